@@ -1,0 +1,1 @@
+"""Case to System: mesh, shapes, charges, ions and the monolayer. Needs numpy alone."""

@@ -1,0 +1,1 @@
+"""Ties the steps together: Case to Result."""

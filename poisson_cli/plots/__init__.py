@@ -1,0 +1,1 @@
+"""Result to pictures. The only package that imports matplotlib."""

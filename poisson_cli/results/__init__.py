@@ -1,0 +1,1 @@
+"""The Result, its HDF5 file, the fields derived from it, and exports."""

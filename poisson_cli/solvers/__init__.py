@@ -1,0 +1,1 @@
+"""System to Solution. Knows arrays, and nothing of YAML, units or monolayers."""

@@ -1,0 +1,1 @@
+"""Many solves: parameter sweeps and mesh refinement."""
