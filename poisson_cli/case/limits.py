@@ -1,0 +1,15 @@
+"""How large an input may be. Each limit is far above real use, and low enough that passing it is noticed at once."""
+
+MAX_FILE_BYTES = 32 * 2**20
+MAX_NESTING = 32
+MAX_VALUES = 3_000_000  # keys and values of one document, with its aliases expanded
+MAX_FORMULA_LENGTH = 10_000
+MAX_FORMULA_NESTING = 64
+MAX_QUANTITY_LENGTH = 200
+MAX_NAME_LENGTH = 100
+MAX_COUNT = 10**15  # cells and iterations; below this a float holds every whole number
+MAX_SITES = 10_000
+MAX_WOOD_MULTIPLE = 1000
+MAX_TABLE_ROWS = 500_000
+MAX_SWEEP_POINTS = 100_000
+MAX_REPORTED_MISTAKES = 50
