@@ -1,4 +1,4 @@
-"""The kinds of block and list in the key table."""
+"""The kinds of block in the key table."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,8 @@ from poisson_cli.case.spelling import folded, listed, nearest, shown
 from poisson_cli.case.units import Kind
 
 REQUIRED = object()
-_FAILED = object()
-_COMMA_HINT = "within brackets a comma separates values, so write decimals with a point"
+FAILED = object()
+COMMA_HINT = "within brackets a comma separates values, so write decimals with a point"
 
 
 def is_empty(raw: object) -> bool:
@@ -37,10 +37,10 @@ def read_child(child: Field, raw: object, key: str, reading: Reading) -> Any:
         reading.record_error(key, error)
     except Unreadable:
         pass
-    return _FAILED
+    return FAILED
 
 
-def _note_place(container: object, step: object, key: str, reading: Reading) -> None:
+def note_place(container: object, step: object, key: str, reading: Reading) -> None:
     if place := getattr(container, "places", {}).get(step):
         reading.places[key] = place
 
@@ -96,12 +96,12 @@ class Section(Field):
                 continue
             elif entry.default is REQUIRED:
                 reading.refuse(joined(key, name), f"missing; add it: {entry.about[0].lower()}{entry.about[1:]}")
-                value = _FAILED
+                value = FAILED
             elif any(rival in given or rival in failed for rival in self.rivals.get(name, ())):
                 continue
             else:
                 value = read_child(entry.field, entry.default, joined(key, name), reading)
-            if value is _FAILED:
+            if value is FAILED:
                 failed.add(name)
             elif value is not None:
                 values[name] = value
@@ -125,7 +125,7 @@ class Section(Field):
                 failed.update([meant] if meant else [])
             elif value is not None:
                 given[name] = value
-                _note_place(raw, typed, joined(key, name), reading)
+                note_place(raw, typed, joined(key, name), reading)
         return given, failed
 
     def _unknown(self, typed: object, homes: Mapping[str, list[str]]) -> tuple[str, str | None]:
@@ -134,7 +134,7 @@ class Section(Field):
             if folded(refused) == folded(word):
                 return reason, None
         if re.match(r"\d", word):
-            return f"{shown(word)} is not a key; {_COMMA_HINT}", None
+            return f"{shown(word)} is not a key; {COMMA_HINT}", None
         if word.count("(") != word.count(")"):
             return f"{shown(word)} is not a key; within braces, put quotes around a formula that holds a comma", None
         if re.search("[:=]", word):
@@ -176,73 +176,6 @@ class Section(Field):
 
 
 @dataclass
-class ListOf(Field):
-    item: Field
-    length: int | None = None
-    example: str = ""
-
-    def child(self, step: str) -> tuple[str, Field]:
-        return step, self.item
-
-    def kind(self, axes: tuple[str, ...]) -> Kind:
-        return self.item.kind(axes)
-
-    def read(self, raw: object, key: str, reading: Reading) -> Any:
-        items = as_list(raw)
-        if items is None:
-            items = [] if is_empty(raw) else [raw]  # a lone item needs no brackets
-        if self.length is not None and len(items) != self.length:
-            hint = f"; {_COMMA_HINT}" if len(items) > self.length else ""
-            raise CaseError(f"found {shown(raw)}; give {self.example}{hint}")
-        return self.read_items(items, key, reading)
-
-    def read_items(self, items: Sequence[Any], key: str, reading: Reading) -> list[Any]:
-        values = []
-        for index, item in enumerate(items):
-            item_key = f"{key}.{index}"
-            if self.length is None:
-                _note_place(items, index, item_key, reading)
-            value = read_child(self.item, item, item_key, reading)
-            if value is _FAILED and isinstance(self.item, Section):
-                value = Incomplete({}, set(self.item.by_name))
-            values.append(value)
-        if any(value is _FAILED for value in values):
-            raise Unreadable
-        return values
-
-    def schema(self) -> Schema:
-        if self.length is None:
-            return {"type": ["array", "null"], "items": self.item.schema()}
-        return {"type": "array", "items": self.item.schema(), "minItems": self.length, "maxItems": self.length}
-
-
-@dataclass
-class Point(ListOf):
-    """A coordinate for each axis of the case."""
-
-    length: int | None = 3
-    height_alone: bool = False
-
-    def child(self, step: str) -> tuple[str, Field]:
-        return str(AXES.index(step.lower())) if step.lower() in AXES else step, self.item
-
-    def read(self, raw: object, key: str, reading: Reading) -> list[float]:
-        items = as_list(raw)
-        if items is None:
-            items = [] if is_empty(raw) or isinstance(raw, Mapping) else [raw]
-        if self.height_alone and len(items) == 1:
-            items = [0, 0, items[0]]
-        if len(items) != len(reading.axes):
-            hint = f"; {_COMMA_HINT}" if len(items) > 1 and len(items) > len(reading.axes) else ""
-            raise CaseError(f"found {shown(raw)}; give the coordinates [{', '.join(reading.axes)}]{hint}")
-        return self.read_items(items, key, reading)
-
-    def schema(self) -> Schema:
-        coordinates = {"type": "array", "items": self.item.schema(), "minItems": 1, "maxItems": 3}
-        return {"anyOf": [coordinates, self.item.schema()]}
-
-
-@dataclass
 class Named(Field):
     """A block whose keys are the user's own names."""
 
@@ -259,13 +192,13 @@ class Named(Field):
         values: Values = {}
         for typed, item in raw.items():
             item_key = joined(key, shown(typed).strip("'") if not str(typed).isprintable() else str(typed).strip())
-            _note_place(raw, typed, item_key, reading)
+            note_place(raw, typed, item_key, reading)
             name = read_child(Name(), typed, item_key, reading)
             if name in values:
                 reading.refuse(item_key, "given twice; keep one")
-            elif name is not _FAILED and item is not None:
+            elif name is not FAILED and item is not None:
                 values[name] = read_child(self.item, item, item_key, reading)
-        return {name: value for name, value in values.items() if value is not _FAILED}
+        return {name: value for name, value in values.items() if value is not FAILED}
 
     def schema(self) -> Schema:
         return {"type": ["object", "null"], "additionalProperties": self.item.schema()}

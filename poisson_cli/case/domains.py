@@ -20,7 +20,6 @@ from poisson_cli.case.spec import (
     VolumeCharge,
 )
 from poisson_cli.case.spelling import listed, shown
-from poisson_cli.case.unit_systems import REDUCED
 
 
 def _covering_keys(boundaries: Values, axes: Sequence[str]) -> dict[str, str | None]:
@@ -113,18 +112,15 @@ def check_probes(case: Values, reading: Reading) -> None:
 def check_conductor_names(case: Values, reading: Reading) -> None:
     taken = dict.fromkeys(FACES, "a face")
     for index, entry in enumerate(case["conductors"]):
-        name = entry["name"] = entry.get("name", f"conductor_{index}")
+        name = entry.get("name", f"conductor_{index}")
+        if not isinstance(entry, Incomplete):
+            case["conductors"][index] = {"name": name, **entry}
         if name in taken:
             reading.refuse(f"conductors.{index}.name", f"{shown(name)} is the name of {taken[name]}; choose another")
         taken[name] = f"conductor {index}"
 
 
-def check_electrolyte_units(case: Values, reading: Reading) -> None:
-    if "electrolyte" in case and reading.units == REDUCED:
-        reading.refuse("electrolyte", "an electrolyte needs physical units; use units: si or molecular")
-
-
-RULES = (check_boundaries, check_charges, check_shapes, check_probes, check_conductor_names, check_electrolyte_units)
+RULES = (check_boundaries, check_charges, check_shapes, check_probes, check_conductor_names)
 
 
 def _varying(value: float | str) -> float | Formula:

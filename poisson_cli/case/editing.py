@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from poisson_cli.case.block_fields import ListOf, Section, ValueOrBlock, as_list, is_empty, takes_text
+from poisson_cli.case.block_fields import Section, ValueOrBlock, as_list, is_empty, takes_text
 from poisson_cli.case.errors import CaseError
+from poisson_cli.case.list_fields import ListOf
 from poisson_cli.case.reading import OVERRIDE_PLACE
 from poisson_cli.case.scalar_fields import Field
 from poisson_cli.case.spelling import plain, shown

@@ -8,20 +8,20 @@ from poisson_cli.case.block_fields import (
     REQUIRED,
     AxisSection,
     Key,
-    ListOf,
     Named,
     PerAxis,
-    Point,
     Section,
     ValueOrBlock,
 )
 from poisson_cli.case.formula import AXES
+from poisson_cli.case.list_fields import ListOf, Point
 from poisson_cli.case.reading import joined
 from poisson_cli.case.scalar_fields import AutoOr, Choice, Condition, Count, FileName, Name, Quantity, Switch, Text
 from poisson_cli.case.spec import Criterion, Method
 from poisson_cli.case.special_fields import (
+    BoxSpans,
     InitialState,
-    OptionalSection,
+    OptionalElectrolyte,
     Plane,
     ProfileFile,
     Span,
@@ -51,7 +51,7 @@ _RHO = ("ρ", "rho", "charge_density")
 
 def _shape_keys(may_be_flat: bool = False) -> list[Key]:
     radius = Key("radius", _SIZE, "The radius.", REQUIRED, ("r",))
-    box = AxisSection([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in AXES])
+    box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in AXES])
     ball = Section([Key("center", _POINT, "The centre.", REQUIRED, ("centre",)), radius])
     ends = [
         Key("from", _POINT, "The centre of one end.", REQUIRED, ("start",)),
@@ -134,7 +134,7 @@ _MONOLAYER_ELECTROLYTE = Section(
     refusals={"exclude": "exclude is for general cases; a monolayer keeps ions away with stern_thickness"},
 )
 _ONLY_MONOLAYERS = "this key is for monolayer cases (sam:); remove it"
-_GENERAL_ELECTROLYTE = OptionalSection(
+_GENERAL_ELECTROLYTE = OptionalElectrolyte(
     [
         *_salt_keys(Choice(("nonlinear", "linear", "steric"), _MODEL_SPELLINGS)),
         Key("exclude", ListOf(Section(_shape_keys(), one_of=[SHAPES])), "Shapes that ions cannot enter.", []),

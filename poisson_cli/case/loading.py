@@ -118,12 +118,10 @@ def _read(document: object, table: Section, reading: Reading) -> Values:
     assert isinstance(units.field, Choice)
     reading.units = UNIT_SYSTEMS[units.field.match(table.find(document, "units")) or str(units.default)]
     axes = _axes_of(document, table)
-    has_axes = bool(axes) and axes == AXES[: len(axes)]
-    reading.axes = axes if has_axes else AXES
+    reading.knows_axes = bool(axes) and axes == AXES[: len(axes)]
+    reading.axes = axes if reading.knows_axes else AXES
     values: Values = table.read(document, "", reading)
-    if not has_axes:
-        # Without them, every point and shape would look wrong too.
-        reading.mistakes = [mistake for mistake in reading.mistakes if "give the coordinates" not in mistake.message]
+    if not reading.knows_axes:
         if "domain" not in getattr(values, "failed", ()):
             reading.refuse("domain", "give x; x and y; or x, y and z, each as [low, high]")
         return values

@@ -42,6 +42,7 @@ class Reading:
     units: UnitSystem
     axes: tuple[str, ...]
     homes: dict[str, list[str]]  # each folded key, and the blocks that it may stand in
+    knows_axes: bool = True  # false when `domain` is itself mistaken
     places: dict[str, str] = field(default_factory=dict)
     mistakes: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)

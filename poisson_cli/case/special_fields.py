@@ -1,15 +1,16 @@
 """The fields that serve one key each."""
 
 import os
-from dataclasses import dataclass
 from typing import Any
 
-from poisson_cli.case.block_fields import AxisSection, ListOf, Section, as_list, is_empty
+from poisson_cli.case.block_fields import AxisSection, Section, as_list, is_empty
 from poisson_cli.case.errors import CaseError
 from poisson_cli.case.lattices import SUBSTRATES, parse_substrate, parse_wood
+from poisson_cli.case.list_fields import ListOf
 from poisson_cli.case.reading import Reading
 from poisson_cli.case.scalar_fields import Choice, Field, FileName, Quantity, Schema
 from poisson_cli.case.spelling import shown
+from poisson_cli.case.unit_systems import REDUCED
 from poisson_cli.case.units import LENGTH, POTENTIAL, Kind
 
 RESULT_SUFFIXES = (".h5", ".hdf5")
@@ -47,6 +48,13 @@ class Span(ListOf):
         return [low, high]
 
 
+class BoxSpans(AxisSection):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if isinstance(raw, str) or as_list(raw) is not None:
+            raise CaseError(f"found {shown(raw)}; give spans such as {{x: [0, 5]}}, or {{}} for the whole domain")
+        return super().read(raw, key, reading)
+
+
 class Plane(AxisSection):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         if as_list(raw) is not None:
@@ -54,11 +62,13 @@ class Plane(AxisSection):
         return super().read(raw, key, reading)
 
 
-class OptionalSection(Section):
-    """A block that is absent when it is empty."""
-
+class OptionalElectrolyte(Section):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
-        return None if is_empty(raw) else super().read(raw, key, reading)
+        if is_empty(raw):
+            return None
+        if reading.units == REDUCED:
+            raise CaseError("an electrolyte needs physical units; use units: si or molecular")
+        return super().read(raw, key, reading)
 
     def schema(self) -> Schema:
         return {"anyOf": [{"type": ["object", "null"], "maxProperties": 0}, super().schema()]}
@@ -97,7 +107,6 @@ class InitialState(Field):
         return {"type": ["number", "string"], "examples": list(self.words.words)}
 
 
-@dataclass
 class ProfileFile(FileName):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         from poisson_cli.case.profile_tables import read_profile_table  # few cases have one

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from poisson_cli.case.errors import CaseError
@@ -17,12 +16,13 @@ _NAMES = {
     "potential": re.compile(r"(electric|electrostatic)?potential|phi|φ|psi|ψ|v|u|voltage"),
 }
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
+_COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)
 _HEADER_LINES = 20
 
 
 class Column(NamedTuple):
     name: str
-    index: int  # type: ignore[assignment]
+    position: int
     unit: str
 
 
@@ -32,70 +32,98 @@ class _Heading(NamedTuple):
     unit: str
 
 
+class Header(NamedTuple):
+    columns: list[Column]
+    width: int
+    notes: list[str]
+
+
 def read_header(
-    above: list[str], first_row: list[str], split: Callable[[str], list[str]], units: UnitSystem
-) -> tuple[list[Column], list[str]]:
-    """The columns to read, and notes. `above` holds the lines before the numbers, comments too."""
-    headings = _find_headings(above[-_HEADER_LINES:], len(first_row), split)
-    filled = [index for index, cell in enumerate(first_row) if cell]
-    names = [headings[index].name for index in filled]
+    above: list[str], filled: list[bool], split: Callable[[str], list[str]], by_spaces: bool, units: UnitSystem
+) -> Header:
+    """`above` holds the lines before the numbers, comments too. `filled` tells which columns hold anything."""
+    headings = _find_headings(above[-_HEADER_LINES:], len(filled), split, by_spaces)
+    positions = [position for position, is_filled in enumerate(filled) if is_filled]
+    used = [headings[position] for position in positions]
+    names = [heading.name for heading in used]
     if repeated := [name for name in KINDS if names.count(name) > 1]:
         raise CaseError(f"two columns are headed {repeated[0]}; keep one")
     notes = []
     if "z" in names and "density" in names:
-        unused = [shown(headings[index].text) for index in filled if not headings[index].name and headings[index].text]
-        notes = [f"the table's column {text} is not used; the known ones are z, density, potential" for text in unused]
+        for position, heading in enumerate(headings):
+            if heading.text and not (heading.name and position in positions):
+                reason = "it is empty in most rows" if heading.name else "the known ones are z, density and potential"
+                notes.append(f"the table's column {shown(heading.text)} is not used; {reason}")
     else:
-        usual = list(KINDS)[: len(filled)]
-        if len(filled) > len(KINDS) or any(name not in (None, place) for name, place in zip(names, usual, strict=True)):
+        usual = list(KINDS)[: len(used)]
+        if len(used) > len(KINDS) or any(name not in (None, place) for name, place in zip(names, usual, strict=True)):
             raise CaseError("cannot tell which column is which; head them z, density and, if there is one, potential")
-        if any(headings[index].text and not headings[index].name and not headings[index].unit for index in filled):
+        if any(heading.text and not heading.name and not heading.unit for heading in used):
             notes = [f"the table's headings are not all known, so its columns were taken as {', '.join(usual)}"]
         names = list(usual)
-    columns = [Column(name, index, headings[index].unit) for index, name in zip(filled, names, strict=True) if name]
+    columns = [Column(name, at, headings[at].unit) for at, name in zip(positions, names, strict=True) if name]
     for column in columns:
+        if column.unit == "MV":  # headings are often set in capitals
+            raise CaseError("MV would be megavolts; write mV")
         if column.unit:
             conversion(column.unit, KINDS[column.name], units)
-    return sorted(columns, key=lambda column: list(KINDS).index(column.name)), notes
+    return Header(sorted(columns, key=lambda column: list(KINDS).index(column.name)), len(headings), notes)
 
 
-def _find_headings(above: list[str], width: int, split: Callable[[str], list[str]]) -> list[_Heading]:
+def _find_headings(above: list[str], width: int, split: Callable[[str], list[str]], by_spaces: bool) -> list[_Heading]:
     """From the nearest line that fits the columns, with the line below it if that holds their units."""
-    unit_row = [""] * width
-    unclear = None
+    unit_row: list[str] = []
+    unknown: list[_Heading] = []
+    unclear = ""
     for line in reversed(above):
-        text = re.sub(r"^\s*(?:#+|%+|//|!|@)\s*(?:columns?\s*:)?", "", plain(line) if " " in line else line, flags=re.I)
-        cells = next((cells for cells in _splittings(text[:2000], split) if len(cells) == width), None)
-        if cells is None:
-            if any(readings(unit) for unit in re.findall(r"[(\[]([^()\[\]]{1,30})[)\]]", text[:2000])):
-                unclear = unclear or line
-            continue
-        bare = [plain(cell).strip("()[]") for cell in cells]
-        if not any(unit_row) and all(readings(cell) for cell in bare if cell):
+        text = _COMMENT_MARK.sub("", line)[:2000]
+        splittings = _splittings(text, split, by_spaces)
+        cells = next((cells for cells in splittings if len(cells) == width), [])
+        if not cells and not by_spaces and len(split(text)) > width:  # the last columns may be empty
+            cells = split(text)
+        bare = [plain(cell).strip("()[]-") for cell in cells]
+        if not unit_row and _is_unit_row(bare):
             unit_row = bare
             continue
-        headings = [_heading(cell, unit) for cell, unit in zip(cells, unit_row, strict=True)]
-        is_nearest = line is above[-1] and text.strip() == plain(line).strip()
-        if is_nearest or any(heading.name or readings(heading.unit) for heading in headings):
+        headings = [_heading(cell, unit) for cell, unit in zip(cells, unit_row + [""] * len(cells), strict=False)]
+        if _is_telling(headings):
             if unclear and not any(heading.unit for heading in headings):
                 break
             return headings
-    if unclear and not any(unit_row):
+        if not cells and any(_is_telling([_heading(cell, "") for cell in cells[:20]]) for cells in splittings):
+            unclear = unclear or line
+        if not unknown and len(cells) == width and not _COMMENT_MARK.match(line):
+            unknown = headings
+    if unclear:
         raise CaseError(
-            f"cannot match the units in {shown(unclear.strip())} to the {width} columns; "
-            "give each column one heading, such as z (nm)"
+            f"cannot match {shown(unclear.strip())} to the {width} columns; give each one heading, such as z (nm)"
         )
-    return [_Heading("", None, unit) for unit in unit_row]
+    if unit_row:
+        return [_Heading("", None, unit) for unit in unit_row]
+    return unknown or [_Heading("", None, "")] * width
 
 
-def _splittings(text: str, split: Callable[[str], list[str]]) -> list[list[str]]:
+def _is_unit_row(cells: list[str]) -> bool:
+    if any(_heading(cell, "").name in ("z", "density") and not readings(cell) for cell in cells):
+        return False
+    return bool(cells) and 2 * sum(bool(readings(cell)) for cell in cells) >= sum(map(bool, cells)) > 0
+
+
+def _is_telling(headings: list[_Heading]) -> bool:
+    """Whether these are headings, and not the words of a title."""
+    names = [heading.name for heading in headings if heading.name]
+    has_unit = any(_name_by_unit(heading.unit) for heading in headings)
+    return has_unit or 2 * len(names) >= len(headings) > 0 or ("z" in names and len(names) > 1)
+
+
+def _splittings(text: str, split: Callable[[str], list[str]], by_spaces: bool) -> list[list[str]]:
     """Headings hold spaces, and a comment need not use the separator of the rows."""
-    text = text.strip(" ")
-    glued = re.sub(r"\s+(?=[(\[/])|(?<=/)\s+|(?<=charge) (?=density)", "", text, flags=re.IGNORECASE)
-    words = re.findall(r"(?:[(\[][^)\]]*[)\]]|\S)+", glued)
-    by_spaces = [words, re.split(r"\s{2,}|\t", text)]
-    by_signs = [[cell.strip() for cell in text.split(sign)] for sign in ";,"]
-    return [*by_spaces, split(text), *by_signs] if split("a b") == ["a", "b"] else [split(text), *by_signs, *by_spaces]
+    glued = re.sub(r"\s+(?=/)|(?<=/)\s+|(?<=charge) (?=density)", "", text, flags=re.IGNORECASE)
+    if re.match(r"\s*[^\s(\[]", glued):  # not a row of units alone
+        glued = re.sub(r"\s+(?=[(\[])", "", glued)
+    spaced = [re.findall(r"(?:[(\[][^)\]]*[)\]]|\S)+", glued), re.split(r"\s{2,}|\t", text.strip())]
+    signed = [[cell.strip() for cell in text.split(sign)] for sign in ";," if sign in text]
+    return [*spaced, split(text), *signed] if by_spaces else [split(text), *signed, *spaced]
 
 
 def _name_of(label: str) -> str | None:
@@ -121,8 +149,5 @@ def _heading(cell: str, unit_below: str) -> _Heading:
 
 
 def _name_by_unit(unit: str) -> str | None:
-    for name, kind in KINDS.items():
-        with suppress(IndexError):
-            if readings(unit)[-1].dimension == readings(kind.si)[-1].dimension:
-                return name
-    return None
+    dimensions = {reading.dimension for reading in readings(unit)}
+    return next((name for name, kind in KINDS.items() if readings(kind.si)[-1].dimension in dimensions), None)

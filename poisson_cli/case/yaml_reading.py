@@ -20,6 +20,7 @@ NULLS = frozenset(("null", "Null", "NULL", "~"))
 _HARMLESS_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")
 }
+_TOO_DEEP = f"blocks and brackets are nested more than {MAX_NESTING} deep; remove the extra ones"
 # What web pages and Japanese keyboards put where YAML needs an ASCII space or colon.
 _ODD_LAYOUT = re.compile(r"^[ \xa0\u3000-]*(?:\w[\w-]*(?::[ \xa0\u3000]+|：[ \xa0\u3000]*))?", re.MULTILINE)
 _PLAIN_LAYOUT = str.maketrans({"\xa0": " ", "\u3000": "  ", "：": ": "})
@@ -49,6 +50,7 @@ class _Open:
     values_before: int
     key: str | None = None
     key_place: str = ""
+    merges: bool = False  # a << in quotes is an ordinary key
 
 
 def read_yaml(text: str, place_of: Callable[[int], str]) -> tuple[object, list[Finding]]:
@@ -89,6 +91,8 @@ class _Builder:
             if kind is yaml.ScalarEvent:
                 self.count(1, event.tag)
                 value = None if event.value in NULLS and not event.style else event.value
+                if value == "<<" and not event.style and self.open:
+                    self.open[-1].merges = True
                 if event.anchor:
                     self.anchors[event.anchor] = value, 1
                 self.add(value, self.place)
@@ -113,14 +117,14 @@ class _Builder:
 
     def begin(self, content: Block | Items, event: Any) -> None:
         if len(self.open) >= MAX_NESTING:
-            self.refuse(f"blocks and brackets are nested more than {MAX_NESTING} deep; no case needs over 6")
+            self.refuse(_TOO_DEEP)
         content.places = {}
-        self.open.append(_Open(content, event.anchor, self.place, self.values))
         self.count(1, event.tag)
+        self.open.append(_Open(content, event.anchor, self.place, self.values - 1))
 
     def end(self) -> None:
         closed = self.open.pop()
-        if isinstance(closed.content, Block) and "<<" in closed.content:
+        if closed.merges and isinstance(closed.content, Block) and "<<" in closed.content:
             self.merge(closed.content)
         if closed.anchor:
             self.anchors[closed.anchor] = closed.content, self.values - closed.values_before
@@ -177,6 +181,10 @@ def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str], place_of: Cal
     line = lines[number]
     if re.match(r"[ -]*\t", line):
         remedy = "this line is indented with a tab; use spaces"
+    elif line.lstrip().startswith("```"):
+        remedy = "delete the ``` lines, which came from Markdown"
+    elif "nesting" in problem:  # libyaml looks ahead, and may meet a limit of its own first
+        remedy = _TOO_DEEP
     elif "flow" in context:
         remedy = "a bracket opened here is not closed, or a comma is missing; put quotes around a formula in brackets"
     elif "escape" in problem or "hex" in problem:
