@@ -45,7 +45,7 @@ def note_place(container: object, step: object, key: str, reading: Reading) -> N
         reading.places[key] = place
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Key:
     name: str
     field: Field
@@ -54,7 +54,7 @@ class Key:
     synonyms: tuple[str, ...] = ()
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Section(Field):
     keys: Sequence[Key]
     one_of: Sequence[tuple[str, ...]] = ()  # alternatives, of which exactly one is needed
@@ -175,7 +175,7 @@ class Section(Field):
         return schema | {"allOf": rules} if rules else schema
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Named(Field):
     """A block whose keys are the user's own names."""
 
@@ -204,7 +204,7 @@ class Named(Field):
         return {"type": ["object", "null"], "additionalProperties": self.item.schema()}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class ValueOrBlock(Field):
     value: Field
     block: Section

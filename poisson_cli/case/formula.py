@@ -83,6 +83,21 @@ class Formula:
         """Each elementary comparison within the formula: the places where its value may jump."""
         return tuple(_Parser(text).formula() for text in self._comparisons)
 
+    def has_finite_constants(self) -> bool:
+        """Whether every part without coordinates is finite. x / 9^9^9^9 would otherwise pass for zero."""
+        stack: list[float | None] = []
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                if isinstance(step, tuple):
+                    function, count = step
+                    arguments = stack[-count:]
+                    stack[-count:] = [None if None in arguments else float(function(*arguments))]
+                else:
+                    stack.append(None if isinstance(step, str) else step)
+                if not math.isfinite(stack[-1] or 0):
+                    return False
+        return True
+
     def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
         return parse_formula, (self.text,)
 

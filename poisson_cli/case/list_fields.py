@@ -16,7 +16,7 @@ from poisson_cli.case.units import Kind
 _LOST_DIGITS = re.compile(r"0\d+")  # what YAML leaves of [1,000] or [0,05]
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class ListOf(Field):
     item: Field
     length: int | None = None
@@ -61,7 +61,7 @@ class ListOf(Field):
         return {"type": "array", "items": self.item.schema(), "minItems": self.length, "maxItems": self.length}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Point(ListOf):
     """A coordinate for each axis of the case."""
 

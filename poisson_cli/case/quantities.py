@@ -68,4 +68,4 @@ def _read_text(text: str, kind: Kind, units: UnitSystem, formulas: bool) -> floa
         return formula
     if formula.is_condition:
         raise CaseError(f"{shown(text)} is a comparison; give {kind.name}")
-    return float(formula({}))
+    return float(formula({})) if formula.has_finite_constants() else math.inf

@@ -35,7 +35,7 @@ class Incomplete(Values):
         return self[key] if key in self else default  # noqa: SIM401 (dict.get would not see failed keys)
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Reading:
     name: str
     folder: Path | None  # of the case file; None when the text must stand alone

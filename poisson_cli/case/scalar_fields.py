@@ -40,7 +40,7 @@ class Field:
         return NUMBER
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Quantity(Field):
     of: Kind | Literal["point charge"]
     sign: Literal["any", "positive", "non-negative"] = "any"
@@ -53,7 +53,7 @@ class Quantity(Field):
         parse = parse_quantity_or_formula if self.formulas else parse_quantity
         value = parse(raw, self.kind(reading.axes), reading.units)
         if isinstance(value, Formula):
-            return _within_axes(value, reading)
+            return _checked_text(value, reading)
         if (self.sign == "positive" and value <= 0) or (self.sign == "non-negative" and value < 0):
             bound = "above zero" if self.sign == "positive" else "of zero or more"
             raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} {bound}")
@@ -64,9 +64,11 @@ class Quantity(Field):
         return {"type": ["number", "string"], **bounds[self.sign]}
 
 
-def _within_axes(formula: Formula, reading: Reading) -> str:
+def _checked_text(formula: Formula, reading: Reading) -> str:
     if foreign := sorted(formula.variables - set(reading.axes)):
         raise CaseError(f"the formula uses {foreign[0]}, which is not an axis here; use {listed(reading.axes)}")
+    if not formula.has_finite_constants():
+        raise CaseError(f"a part of {shown(formula.text)} is not finite; check its powers, roots and divisions")
     return formula.text
 
 
@@ -75,13 +77,13 @@ class Condition(Field):
         formula = parse_formula(raw) if isinstance(raw, str) else None
         if formula is None or not formula.is_condition:
             raise CaseError(f"found {shown(raw)}; give a condition that is true inside, such as x^2 < 4")
-        return _within_axes(formula, reading)
+        return _checked_text(formula, reading)
 
     def schema(self) -> Schema:
         return {"type": "string"}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Count(Field):
     least: int = 1
 
@@ -97,7 +99,7 @@ class Count(Field):
         return {"type": ["integer", "string"], "minimum": self.least}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Choice(Field):
     words: tuple[str, ...]
     synonyms: Mapping[str, str] = field(default_factory=dict)
@@ -120,7 +122,7 @@ class Choice(Field):
         return {"enum": list(self.words)}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class AutoOr(Field):
     other: Field
 

@@ -157,7 +157,7 @@ def test_monolayer_refusal(overrides, expected, film, refusal):
         ({"boundaries": {"all": 0}}, "{potential: 0}"),
         ({"permittivity": "1 + z"}, "not an axis"),
         ({"permittivity": "1 - 2^2"}, "above zero"),
-        ({"permittivity": "9^9^9^9"}, "not finite"),
+        *(({"permittivity": text}, "not finite") for text in ("9^9^9^9", "1 + x / 9^9^9^9", "1 + 1 / 9^9^9^9")),
         ({"probes": {"a": [5, 11]}}, "probes.a: y = 11.0 is outside"),
         ({"charges": [{"point": [-1, 5], "charge": 1}]}, "charges.0.point: x = -1.0 is outside"),
         ({"charges": [{"point": [1, 5], "charge": "1 e"}]}, "per length"),
