@@ -1,0 +1,147 @@
+"""Choosing the mesh. A plan gives its size before anything is allocated."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson_cli.case.spec import Case, Domain, Monolayer
+from poisson_cli.model.ions import Ions
+from poisson_cli.model.mesh import Axis, Mesh
+
+_GROWTH_PER_ANGSTROM = 0.16  # of each step in the electrolyte, per Å of spacing; it shrinks with h to keep second order
+_DEBYE_LENGTHS = 12  # leaves about 1e-5 of the countercharge to the far face
+_MOST_CELLS = 1e18
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Cells up to `end`. With a `scale`, their size is proportional to scale + distance from the start."""
+
+    end: float
+    cells: int
+    scale: float | None = None
+
+
+@dataclass(frozen=True)
+class AxisPlan:
+    name: str
+    start: float
+    stretches: tuple[Stretch, ...]
+    periodic: bool = False
+
+    @property
+    def size(self) -> int:
+        return sum(stretch.cells for stretch in self.stretches) + (not self.periodic)
+
+    def build(self) -> Axis:
+        parts = [np.array([self.start])]
+        for stretch in self.stretches:
+            start = parts[-1][-1]
+            if stretch.scale is None:
+                nodes = np.linspace(start, stretch.end, stretch.cells + 1)
+            else:
+                nodes = start - stretch.scale + np.geomspace(stretch.scale, stretch.scale + stretch.end - start, stretch.cells + 1)
+            parts.append(np.append(nodes[1:-1], stretch.end))
+        return Axis(self.name, np.concatenate(parts), self.periodic)
+
+
+@dataclass(frozen=True)
+class MeshPlan:
+    axes: tuple[AxisPlan, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    def refined(self, factor: int) -> "MeshPlan":
+        """With every cell split into `factor`, so that errors fall by exactly its square."""
+        return MeshPlan(
+            tuple(
+                AxisPlan(axis.name, axis.start, tuple(Stretch(s.end, s.cells * factor, s.scale) for s in axis.stretches), axis.periodic)
+                for axis in self.axes
+            )
+        )
+
+    def build(self) -> Mesh:
+        return Mesh.of([axis.build() for axis in self.axes])
+
+
+def _cells(length: float, spacing: float) -> int:
+    return max(1, math.ceil(min(length / spacing * (1 - 1e-9), _MOST_CELLS)))
+
+
+def _uniform(case: Case, name: str, start: float, end: float, periodic: bool) -> AxisPlan:
+    cells = case.mesh.cells.get(name)
+    if cells is None:
+        cells = max(2, _cells(end - start, case.mesh.spacing[name]))
+        cells += cells % 2 if periodic else 0  # for red-black order, and to put a cell's centre on a node
+    return AxisPlan(name, start, (Stretch(end, cells),), periodic)
+
+
+def _countercharge(film: Monolayer, case: Case, ions: Ions) -> float:
+    """A bound on the ions' charge per area, over ε₀."""
+    units, (width, length) = case.units, film.lattice.cell
+    charge = abs(film.charge) * len(film.lattice.sites) / (width * length) / units.epsilon0
+    assert isinstance(film.electrode.value, float)
+    drive = abs(film.electrode.value)
+    if film.electrode.kind == "surface_charge":
+        return charge + drive * units.per_surface_charge / units.epsilon0
+    gap = film.thickness / film.film_permittivity + film.stern_thickness / film.stern_permittivity
+    bare = math.sqrt(2 * film.water_permittivity * float(ions.pressure(np.array([-drive, drive])).max()))
+    return charge + (min(drive / gap, bare) if gap else bare)
+
+
+def ion_layer_thickness(film: Monolayer, case: Case) -> float:
+    """The Debye length, or the Gouy–Chapman length where crowded ions make that shorter."""
+    ions = Ions.of(film.electrolyte, case.units)
+    debye, charge = ions.debye_length(film.water_permittivity), _countercharge(film, case, ions)
+    if ions.linear or not charge:
+        return debye
+    return min(debye, max(2 * film.water_permittivity * ions.voltage_scale / charge, (film.electrolyte.ion_size or 0.0) / 8))
+
+
+def _electrolyte_lengths(film: Monolayer, case: Case) -> tuple[float, float]:
+    """Its depth, and the length on which the potential changes where it begins."""
+    ions, angstrom = Ions.of(film.electrolyte, case.units), case.units.angstrom
+    debye, charge = ions.debye_length(film.water_permittivity), _countercharge(film, case, ions)
+    packed = charge * ions.molar_volume / (ions.per_molar * np.abs(ions.charges).min())
+    depth = _DEBYE_LENGTHS * debye + packed + max(0.0, film.charge_offset - film.stern_thickness)
+    if film.profile:
+        depth = max(depth, film.profile.z[-1] - film.thickness - film.stern_thickness)
+    scale = max(min(1.25 * angstrom, debye / 2, 2 * ion_layer_thickness(film, case)), 1e-3 * angstrom)
+    # In steps, so that the points of a sweep mostly share a mesh.
+    return film.depth or depth, 1.25 * angstrom * 2 ** (math.floor(2 * math.log2(scale / (1.25 * angstrom)) + 1e-9) / 2)
+
+
+def _monolayer_z(film: Monolayer, case: Case) -> AxisPlan:
+    depth, scale = _electrolyte_lengths(film, case)
+    stern_plane = film.thickness + film.stern_thickness
+
+    def stretches(spacing: float) -> list[Stretch]:
+        layers = ((film.thickness, film.thickness), (stern_plane, film.stern_thickness))
+        dry = [Stretch(end, _cells(thickness, spacing)) for end, thickness in layers if thickness > 0]
+        if not case.mesh.graded:
+            return [*dry, Stretch(stern_plane + depth, _cells(depth, spacing))]
+        growth = min(_GROWTH_PER_ANGSTROM * spacing / case.units.angstrom, 0.5)
+        return [*dry, Stretch(stern_plane + depth, _cells(math.log1p(depth / scale), growth), scale)]
+
+    if "z" in case.mesh.spacing:
+        return AxisPlan("z", 0.0, tuple(stretches(case.mesh.spacing["z"])))
+    wanted, fine, coarse = case.mesh.cells["z"], 1e-12 * case.units.angstrom, stern_plane + depth
+    for _ in range(80):
+        middle = math.sqrt(fine * coarse)
+        fine, coarse = (middle, coarse) if sum(part.cells for part in stretches(middle)) > wanted else (fine, middle)
+    *dry, wet = stretches(coarse)
+    if (rest := wanted - sum(part.cells for part in dry)) < 1:
+        raise case.origin.error("mesh.cells", f"{wanted} cells in z cannot hold the film, Stern layer and electrolyte; give more")
+    return AxisPlan("z", 0.0, (*dry, Stretch(wet.end, rest, wet.scale)))
+
+
+def plan_mesh(case: Case) -> MeshPlan:
+    problem = case.problem
+    if isinstance(problem, Domain):
+        periodic = {name: problem.boundaries[f"{name}_min"].kind == "periodic" for name in problem.spans}
+        return MeshPlan(tuple(_uniform(case, name, *span, periodic[name]) for name, span in problem.spans.items()))
+    lateral = [_uniform(case, name, 0.0, length, True) for name, length in zip("xy", problem.lattice.cell, strict=True)]
+    return MeshPlan((*([] if problem.smeared else lateral), _monolayer_z(problem, case)))

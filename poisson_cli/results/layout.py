@@ -1,0 +1,64 @@
+"""Format version 1: the variables and attributes of a result file."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson_cli._version import __version__
+from poisson_cli.results.result import Result, setting_of
+
+FORMAT_VERSION = 1
+HISTORY = ("iteration", "residual", "update", "action")
+
+
+@dataclass(frozen=True)
+class Variable:
+    dimensions: tuple[str, ...]
+    values: np.ndarray
+    attributes: dict[str, str | float]
+
+
+def variables_of(result: Result) -> dict[str, Variable]:
+    """Coordinates come before the variables that use them."""
+    setting, variables = setting_of(result), {}
+    units, axes = setting.units, tuple(result.coords)
+
+    def add(name: str, dimensions: tuple[str, ...], values: np.ndarray | None, unit: str, long_name: str) -> None:
+        if values is not None:
+            variables[name] = Variable(dimensions, values, {"units": unit or "1", "long_name": long_name})
+
+    for name, nodes in result.coords.items():
+        add(name, (name,), nodes, units.length, name)
+    for name, period in setting.mesh.periods.items():
+        variables[name].attributes["period"] = period
+    add("potential", axes, result.potential, units.potential, "electrostatic potential")
+    described = (
+        ("", "iteration"),
+        (units.per_length(units.potential, 2), "largest residual"),
+        (units.potential, "largest change of the potential"),
+        (units.per_length(units.energy, 3 - len(axes)), "action"),
+    )
+    for name, (unit, long_name) in zip(HISTORY, described, strict=True):
+        add(name, ("iteration",), result.history.get(name), unit, long_name)
+    if result.snapshots:
+        add("snapshot", ("snapshot",), np.array(list(result.snapshots)), "", "iteration of the snapshot")
+        stack = np.stack(list(result.snapshots.values()))
+        add("potential_snapshots", ("snapshot", *axes), stack, units.potential, "potential during the iteration")
+    add("ion_density", ("z",), setting.ion_density, units.per_length(units.charge, 3), "fixed charge density of the ions")
+    add("smeared_potential", ("z",), setting.smeared_potential, units.potential, "potential of the smeared problem")
+    return variables
+
+
+def attributes_of(result: Result) -> dict[str, str | int]:
+    setting = setting_of(result)
+    return {
+        "format_version": FORMAT_VERSION,
+        "program": "poisson-cli",
+        "program_version": __version__,
+        "status": result.summary["status"],
+        "unit_system": setting.units.name,
+        "case": setting.case_text,
+        "summary": json.dumps(result.summary, allow_nan=False),
+        "warnings": json.dumps(result.warnings),
+    }

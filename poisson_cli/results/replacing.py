@@ -1,0 +1,53 @@
+"""Writing a file so that a crash or a full disk never harms what was there."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from poisson_cli.case.errors import CaseError
+
+
+def require_writable(path: Path) -> None:
+    """Make the folder if need be, and fail now rather than after a long solve."""
+    try:
+        if path.is_dir():
+            raise CaseError(f"cannot write {path}: it is a folder; name a file")
+        if path.exists() and not path.is_file():
+            raise CaseError(f"cannot write {path}: it is not a regular file; name another")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        cause = f"{path.parent} is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise CaseError(f"cannot write {path}: {cause}; choose another place for the output") from None
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """A killed writer leaves its draft, which may be gigabytes. The name says which process that was."""
+    for name in os.listdir(folder) if os.name == "posix" else ():
+        if name.startswith(prefix) and (owner := re.match(r"(\d{1,9})\.\w+\.tmp$", name[len(prefix) :])):
+            try:
+                os.kill(int(owner[1]), 0)
+            except ProcessLookupError:
+                (folder / name).unlink(missing_ok=True)
+            except OSError:
+                pass
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a draft beside `path`, which takes its place if the block succeeds."""
+    path = Path(os.path.realpath(path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    host = os.uname().nodename[:20] if os.name == "posix" else ""
+    prefix = f".{path.name[:50]}.{host}."
+    with suppress(OSError):
+        _remove_abandoned(path.parent, prefix)
+    draft = path.with_name(f"{prefix}{os.getpid()}.{os.urandom(4).hex()}.tmp")
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,32 @@
+"""What each summary key is called in words, and its unit."""
+
+from poisson_cli.case.unit_systems import UnitSystem
+
+# These describe the solve rather than the physics.
+SOLVER_KEYS = ("status", "method", "omega", "iterations", "nodes", "solve_seconds", "error_estimate", "residual", "charge_imbalance")
+
+
+def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
+    kind = key.partition(".")[0]
+    if kind in ("probe", "error_estimate") or "potential" in kind:
+        return units.potential
+    energy = units.per_length(units.energy, 3 - dimension)
+    return {
+        "solve_seconds": "s",
+        "residual": units.per_length(units.potential, 2),
+        "charge": units.per_length(units.charge, 3 - dimension),
+        "charge_energy": energy,
+        "action": energy,
+        "electrode_charge": "C/m²",
+        "debye_length": units.length,
+        "peak_concentration": "mol/L",
+        "capacitance": "F/m²",
+    }.get(kind, "")
+
+
+def summary_label(key: str) -> str:
+    kind, _, name = key.partition(".")
+    if name:
+        return f"{'charge on' if kind == 'charge' else kind} {name}"
+    special = {"potential_min": "lowest potential", "potential_max": "highest potential"}
+    return special.get(key, key.replace("_", " ").replace("debye", "Debye").replace("stern", "Stern"))

@@ -1,0 +1,103 @@
+"""Search directions for J x = r from a preconditioner: conjugate gradients, and their unsymmetric counterpart."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from poisson_cli.solvers.equations import Equations
+from poisson_cli.solvers.fields import combine, dot, dot_and_size
+from poisson_cli.solvers.kernels.stencil import Stencil
+from poisson_cli.solvers.stencils import apply_negated
+
+_REMEMBERED = 20
+
+
+class Preconditioner(Protocol):
+    def refresh(self, sink: np.ndarray, plane_sinks: np.ndarray) -> None: ...
+
+    def apply(self, residual: np.ndarray, out: np.ndarray) -> None: ...
+
+
+@dataclass(frozen=True)
+class Step:
+    """Add `length` times `direction` to x, and as much of `image` to r."""
+
+    direction: np.ndarray
+    image: np.ndarray
+    length: float
+    change: float  # the largest at any node
+    error: float  # a measure of the error before the step
+    slope: float  # direction · r
+
+
+class Directions(Protocol):
+    def next(self, jacobian: Stencil, residual: np.ndarray) -> Step: ...
+
+    def restart(self) -> None: ...
+
+
+class ConjugateGradients:
+    """`flexible` allows the preconditioner and the Jacobian to change between steps, and takes one more field."""
+
+    def __init__(self, equations: Equations, preconditioner: Preconditioner, flexible: bool) -> None:
+        self._equations, self._preconditioner, self._flexible = equations, preconditioner, flexible
+        self._guess, self._direction = np.empty(equations.mesh.shape), np.empty(equations.mesh.shape)
+        self._image = np.empty(equations.mesh.shape) if flexible else self._guess
+        self._energy = self._slope = 0.0
+
+    def restart(self) -> None:
+        self._energy = 0.0
+
+    def next(self, jacobian: Stencil, residual: np.ndarray) -> Step:
+        fresh = not self._energy > 0
+        guess = self._direction if fresh else self._guess
+        self._preconditioner.apply(residual, guess)
+        self._equations.remove_mean(guess)
+        if fresh:
+            slope, error = dot_and_size(guess, residual)
+            size = error
+        elif self._flexible:
+            overlap, error = dot_and_size(guess, self._image)
+            size = combine(self._direction, overlap / self._energy, guess, 1.0)
+            slope = dot(self._direction, residual)
+        else:
+            slope, error = dot_and_size(guess, residual)
+            size = combine(self._direction, slope / self._slope, guess, 1.0)
+        apply_negated(jacobian, self._direction, self._image)
+        self._slope, self._energy = slope, -dot(self._direction, self._image) if slope else 0.0
+        length = slope / self._energy if self._energy > 0 else 0.0
+        change = abs(length) * size
+        return Step(self._direction, self._image, length, change, max(error, change), slope)
+
+
+class ConjugateResiduals:
+    """Minimises the preconditioned residual over the recent directions, for the unsymmetric `expanded` scheme."""
+
+    def __init__(self, equations: Equations, preconditioner: Preconditioner) -> None:
+        self._preconditioner = preconditioner
+        self._image = np.empty(equations.mesh.shape)
+        self._past: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def restart(self) -> None:
+        self._past.clear()
+
+    def next(self, jacobian: Stencil, residual: np.ndarray) -> Step:
+        guess, effect = np.empty(residual.shape), np.empty(residual.shape)
+        self._preconditioner.apply(residual, guess)
+        direction = guess.copy()
+        apply_negated(jacobian, direction, self._image)
+        self._preconditioner.apply(self._image, effect)
+        for old_direction, old_effect in self._past:
+            overlap = dot(effect, old_effect)
+            combine(effect, 1.0, old_effect, -overlap)
+            combine(direction, 1.0, old_direction, -overlap)
+        norm = dot(effect, effect) ** 0.5 or 1.0
+        effect /= norm
+        direction /= norm
+        self._past = [*self._past[1 - _REMEMBERED :], (direction, effect)]
+        apply_negated(jacobian, direction, self._image)
+        projection, error = dot_and_size(guess, effect)
+        slope, size = dot_and_size(direction, residual)
+        change = abs(projection) * size
+        return Step(direction, self._image, -projection, change, max(error, change), slope)

@@ -1,0 +1,120 @@
+"""A System in the solvers' layout."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.model.ions import Ions
+from poisson_cli.model.mesh import Mesh
+from poisson_cli.model.rows import RowField
+from poisson_cli.model.system import Electrode, System
+from poisson_cli.solvers import stencils
+from poisson_cli.solvers.fields import slots, split_rows
+from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
+from poisson_cli.solvers.stencils import Residual, symmetric_stencil
+
+# Past a few kT the tangent to the Boltzmann factor says nothing, and a longer step at one node would overshoot.
+_MAX_NODE_STEP = 4.0
+
+
+def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
+    weight = ions.per_molar * ions.thermal_voltage
+    pairs = [
+        (z / ions.thermal_voltage, *(weight * ions.bulk[ions.charges == sign * z].sum() for sign in (1, -1)))
+        for z in np.unique(np.abs(ions.charges))
+    ]
+    return IonTerm(volume, np.array(pairs), ions.molar_volume / weight, _MAX_NODE_STEP * ions.voltage_scale)
+
+
+def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:
+    for electrode in electrodes:
+        if len(electrode.ties):
+            charge = charge.plus_at(electrode.tied_nodes, electrode.ties * electrode.potential)
+    return Source(split_rows(charge.rows[:, None, :].copy()), charge.index[:, :, None].copy())
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    mesh: Mesh
+    stencil: Stencil
+    flux_stencil: Stencil  # the same as `stencil`, unless the scheme is `expanded`
+    source: Source
+    ion_term: IonTerm | None  # linear ions are part of the stencil's sink instead
+    ions: Ions | None
+    ion_volume: np.ndarray | None
+    electrodes: tuple[Electrode, ...]
+    layered: bool
+    singular: bool
+    contrast: float
+
+    @classmethod
+    def taking_over(cls, system: System) -> "Equations":
+        """Reorders the system's arrays in place, since copies would double the memory that they take."""
+        shape, ions, volume = system.mesh.shape, system.ions, system.ion_volume
+        sink = np.zeros((1, 1, shape[2]))
+        if any(len(electrode.ties) for electrode in system.electrodes):
+            sink = np.zeros(shape)
+            for electrode in system.electrodes:
+                np.add.at(sink.reshape(-1), electrode.tied_nodes, electrode.ties)
+        ion_term = None
+        split_rows(sink)
+        if ions is not None and volume is not None:
+            split_rows(volume)
+            if ions.linear:
+                sink = sink + ions.screening * volume
+            else:
+                ion_term = _ion_term(ions, volume)
+        x, y, z = map(split_rows, system.conductances)
+        stencil = flux_stencil = symmetric_stencil(x, y, z, sink, split_rows(system.free))
+        if system.expanded:
+            stencil = Stencil._make([*map(split_rows, system.expanded[0] + system.expanded[1]), sink, system.free])
+        source = _source(system.charge, system.electrodes)
+        return cls(
+            system.mesh, stencil, flux_stencil, source, ion_term, ions, volume, system.electrodes,
+            system.layered, system.singular, system.contrast,
+        )
+
+    def with_charge(self, charge: RowField) -> "Equations":
+        return replace(self, source=_source(charge, self.electrodes))
+
+    @property
+    def symmetric(self) -> bool:
+        return self.stencil is self.flux_stencil
+
+    @cached_property
+    def heights(self) -> np.ndarray:
+        return split_rows(self.mesh.widths(2).copy())
+
+    @cached_property
+    def _per_volume(self) -> tuple[np.ndarray, np.ndarray]:
+        return 1 / self.mesh.areas(2), 1 / self.heights
+
+    def places(self, nodes: np.ndarray) -> np.ndarray:
+        """Where flat node indices are in the solvers' layout."""
+        k = nodes % self.mesh.shape[2]
+        return nodes - k + slots(self.mesh.shape[2])[k]
+
+    def hold_electrodes(self, phi: np.ndarray) -> None:
+        # Conductors come last, and own what they share with a face. Where two faces meet, the node takes their mean.
+        faces = [electrode for electrode in self.electrodes if electrode.face_axis is not None]
+        if faces:
+            nodes, owner = np.unique(np.concatenate([face.nodes for face in faces]), return_inverse=True)
+            values = np.concatenate([np.broadcast_to(face.potential, face.nodes.shape) for face in faces])
+            phi.reshape(-1)[self.places(nodes)] = np.bincount(owner, values) / np.bincount(owner)
+        for electrode in self.electrodes:
+            if electrode.face_axis is None:
+                phi.reshape(-1)[self.places(electrode.nodes)] = electrode.potential
+
+    def residual(self, phi: np.ndarray, out: np.ndarray | None = None, sink: np.ndarray | None = None) -> Residual:
+        return stencils.residual(self.stencil, self.source, self.ion_term, phi, out, sink, self._per_volume)
+
+    def new_sink(self) -> np.ndarray:
+        """Room for the Jacobian's sink, which `residual` fills. Without nonlinear ions it is the stencil's own."""
+        return self.stencil.sink if self.ion_term is None else np.empty(self.mesh.shape)
+
+    def remove_mean(self, field: np.ndarray) -> None:
+        """Fix the zero of a singular problem."""
+        if self.singular:
+            areas = np.broadcast_to(self.mesh.areas(2)[:, :, 0], field.shape[:2])
+            field -= np.vdot(areas, field @ self.heights.ravel()) / (areas.sum() * self.heights.sum())

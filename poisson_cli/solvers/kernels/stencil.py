@@ -1,0 +1,166 @@
+"""The discrete equation at eight nodes of a row. Every sweep and every residual goes through `balance`.
+
+A row runs along the last axis, and holds its even nodes first and its odd nodes after them. Each colour of a row is
+then contiguous, and so are its neighbours.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from poisson_cli.model.ions import MAX_EXPONENT
+from poisson_cli.solvers.kernels.jit import inlined
+from poisson_cli.solvers.kernels.lanes import (
+    WIDTH,
+    load,
+    load_flags,
+    positive,
+    row_of,
+    select,
+    spread,
+    clip,
+    to_exponent,
+)
+
+ALL = 2**WIDTH - 1
+_ROUNDER = 1.5 * 2.0**52 + 1023.0  # adding it rounds to an integer and applies the exponent's bias
+_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
+_EVEN = tuple(1 / math.factorial(n) for n in range(12, -1, -2))
+_ODD = tuple(1 / math.factorial(n) for n in range(11, 0, -2))
+
+
+class Stencil(NamedTuple):
+    """A φ = Σ g (φ − φ_neighbour) + sink · φ at the free nodes.
+
+    Entry i along its axis is the edge from node i to the next. The last one wraps round, and is zero unless the axis
+    is periodic. The lower node weighs an edge by `up` and the upper one by `down`: the same array if A is symmetric.
+    The first two axes of any array may have length 1, so that a layered problem streams no coefficients.
+    """
+
+    up_x: np.ndarray
+    up_y: np.ndarray
+    up_z: np.ndarray
+    down_x: np.ndarray
+    down_y: np.ndarray
+    down_z: np.ndarray
+    sink: np.ndarray
+    free: np.ndarray
+
+
+class Source(NamedTuple):
+    """Row (i, j) of the right-hand side is `rows[index[i, j, 0], 0]`. Rows without charge share one."""
+
+    rows: np.ndarray
+    index: np.ndarray
+
+
+class IonTerm(NamedTuple):
+    """ρ/ε₀ = Σ z (c₊ e^(−zφ) − c₋ e^(zφ)) / (1 + packing · Σ (c₊ (e^(−zφ) − 1) + c₋ (e^(zφ) − 1))), z in 1/V."""
+
+    volume: np.ndarray
+    pairs: np.ndarray  # a row (z, c₊, c₋) for each magnitude of charge, so that one exponential serves both signs
+    packing: float
+    max_step: float
+
+
+@inlined
+def _exponentials(x: Any) -> Any:
+    """e^x and e^(−x), to 2 ulp."""
+    x = clip(x, MAX_EXPONENT)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    doublings = rounded - _ROUNDER
+    rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
+    square = rest * rest
+    even, odd = spread(_EVEN[0]), spread(_ODD[0])
+    for n in range(1, len(_EVEN)):
+        even = even * square + _EVEN[n]
+    for n in range(1, len(_ODD)):
+        odd = odd * square + _ODD[n]
+    return (even + odd * rest) * to_exponent(rounded), (even - odd * rest) * to_exponent(_ROUNDER - doublings)
+
+
+@inlined
+def ion_response(ions: IonTerm, phi: Any) -> Any:
+    """ρ/ε₀ and −d(ρ/ε₀)/dφ."""
+    density = slope = excess = spread(0.0)
+    for n in range(len(ions.pairs)):
+        z, cations, anions = ions.pairs[n, 0], ions.pairs[n, 1], ions.pairs[n, 2]
+        rising, falling = _exponentials(phi * z)
+        # Counted from the bulk, so that zero potential gives exactly zero charge.
+        more_cations, more_anions = falling * cations - cations, rising * anions - anions
+        density += (more_cations - more_anions) * z
+        slope += (falling * cations + rising * anions) * (z * z)
+        excess += more_cations + more_anions
+    if ions.packing > 0.0:
+        room = 1.0 / (excess * ions.packing + 1.0)
+        density *= room
+        slope = slope * room - density * density * ions.packing
+        slope = select(positive(slope), slope, 0.0)  # at saturation only rounding is left
+    return density, slope
+
+
+@inlined
+def slot_of(k: int, nz: int) -> int:
+    """Where node k is in a row."""
+    return (k >> 1) + (k & 1) * ((nz + 1) >> 1)
+
+
+@inlined
+def half_row(nz: int, parity: int) -> tuple[int, int]:
+    """The slots that hold a row's even or odd nodes."""
+    middle = (nz + 1) >> 1
+    return (middle, nz) if parity else (0, middle)
+
+
+@inlined
+def gather(a: Stencil, source: Source, phi: np.ndarray, i: int, j: int) -> Any:
+    """Pointers to all that row (i, j) reads."""
+    nx, ny, nz = phi.shape
+    west, east = (i or nx) - 1, i + 1 if i + 1 < nx else 0
+    south, north = (j or ny) - 1, j + 1 if j + 1 < ny else 0
+    return (
+        (row_of(phi, i, j), row_of(phi, west, j), row_of(phi, east, j), row_of(phi, i, south), row_of(phi, i, north)),
+        (row_of(a.down_x, west, j), row_of(a.up_x, i, j), row_of(a.down_y, i, south), row_of(a.up_y, i, j)),
+        (row_of(a.down_z, i, j), row_of(a.up_z, i, j), row_of(a.sink, i, j)),
+        row_of(source.rows, row_of(source.index, i, j)[0], 0),
+        row_of(a.free, i, j),
+        nz,
+    )
+
+
+@inlined
+def lanes_within(count: int) -> int:
+    return ALL if count >= WIDTH else (1 << count) - 1
+
+
+@inlined
+def balance(row: Any, parity: int, k: int, inside: int, at_end: bool) -> Any:
+    """φ, b − Aφ, A's diagonal, and the bits of the free nodes, for the lanes `inside` from slot k on.
+
+    Only the two ends of a half row need masks. `at_end` is a constant where this is inlined, so the rest have none.
+    Differences rather than products of φ keep the residual exact inside a region of high permittivity.
+    """
+    (centre, west, east, south, north), (g_west, g_east, g_south, g_north), (down, up, sink), rhs, free, nz = row
+    middle, last = (nz + 1) >> 1, slot_of(nz - 1, nz)
+    under = k - middle if parity else k + middle - 1
+    has_below = has_above = ALL
+    if at_end:
+        has_below = inside & ~1 if k == 0 else inside
+        has_above = inside & lanes_within(last - k) if (nz - 1) & 1 == parity else inside
+    phi = load(centre, k, inside)
+    w, e, s, n = load(g_west, k, inside), load(g_east, k, inside), load(g_south, k, inside), load(g_north, k, inside)
+    below, above, leak = load(down, under, has_below, down[last]), load(up, k, inside), load(sink, k, inside)
+    along_x = load(rhs, k, inside) + w * (load(west, k, inside) - phi) + e * (load(east, k, inside) - phi)
+    along_y = s * (load(south, k, inside) - phi) + n * (load(north, k, inside) - phi) - leak * phi
+    along_z = below * (load(centre, under, has_below, centre[last]) - phi)
+    along_z += above * (load(centre, under + 1, has_above, centre[0]) - phi)
+    return phi, along_x + along_y + along_z, (w + e) + (s + n) + (below + above + leak), load_flags(free, k, inside)
+
+
+@inlined
+def volumes_of(a: Stencil, ions: IonTerm | None, i: int, j: int) -> Any:
+    """The row of ion volumes. Without ions it is never read, and any pointer will do."""
+    if ions is None:
+        return row_of(a.sink, i, j)
+    return row_of(ions.volume, i, j)

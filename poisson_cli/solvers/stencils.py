@@ -1,0 +1,94 @@
+"""Threaded calls of the stencil kernels."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from poisson_cli.solvers.fields import largest_of
+from poisson_cli.solvers.kernels.residuals import residual_planes
+from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
+from poisson_cli.solvers.kernels.sweeps import RED, relax_planes
+from poisson_cli.solvers.threads import in_shares, run_all, shares
+
+
+def symmetric_stencil(x: np.ndarray, y: np.ndarray, z: np.ndarray, sink: np.ndarray, free: np.ndarray) -> Stencil:
+    return Stencil(x, y, z, x, y, z, sink, free)
+
+
+def no_source(nz: int) -> Source:
+    return Source(np.zeros((1, 1, nz)), np.zeros((1, 1, 1), np.intp))
+
+
+@lru_cache(maxsize=32)
+def _every_row(nx: int, ny: int) -> np.ndarray:
+    return np.arange(nx * ny).reshape(nx, ny, 1)
+
+
+def as_source(field: np.ndarray) -> Source:
+    return Source(field.reshape(-1, 1, field.shape[2]), _every_row(*field.shape[:2]))
+
+
+@dataclass(frozen=True)
+class Residual:
+    norm: float  # max |residual| per unit volume
+    size: float  # max |φ|
+    plane_sums: np.ndarray
+    plane_sinks: np.ndarray  # of the Jacobian, when there are ions
+
+
+def residual(
+    a: Stencil,
+    source: Source,
+    ions: IonTerm | None,
+    phi: np.ndarray,
+    out: np.ndarray | None = None,
+    sink_out: np.ndarray | None = None,
+    per_volume: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Residual:
+    nz = phi.shape[2]
+    per_area, per_height = per_volume or (np.ones((1, 1, 1)), np.ones((1, 1, nz)))
+
+    def task(start: int, stop: int) -> tuple[float, float, np.ndarray]:
+        sums, discard = np.zeros((2, 1, nz)), np.empty((1, 1, nz))
+        outputs = (discard if field is None else field for field in (out, sink_out))
+        return *residual_planes(a, source, ions, phi, *outputs, sums, per_area, per_height, start, stop), sums
+
+    norms, sizes, sums = zip(*in_shares(task, len(phi), phi.size), strict=True)
+    total = sum(sums[1:], sums[0])
+    return Residual(largest_of(list(norms)), largest_of(list(sizes)), total[:1], total[1:])
+
+
+def apply_negated(a: Stencil, field: np.ndarray, out: np.ndarray) -> None:
+    """out ← −A · field."""
+    residual(a, no_source(field.shape[2]), None, field, out)
+
+
+@lru_cache(maxsize=256)
+def _schedule(runs: tuple[tuple[int, int], ...], nx: int, first: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Passes for each thread; the second colour of the planes between them; and the two in sequence."""
+    leading = [np.array([(first, start, stop)]) for start, stop in runs]
+    rims = sorted({plane for start, stop in runs for plane in (start, stop - 1)})
+    closing = [(1 - first, plane, plane + 1) for plane in rims]
+    # With an odd count, the two ends of a periodic axis share a colour, so the last plane goes on its own.
+    if runs[-1][1] < nx:
+        closing = [(first, nx - 1, nx), *closing, (1 - first, nx - 1, nx)]
+    return leading, np.array(closing), np.vstack([*leading, closing])
+
+
+def red_black_sweeps(
+    a: Stencil, source: Source, ions: IonTerm | None, omega: float | None, phi: np.ndarray, count: int, first: int = RED
+) -> float:
+    """Returns the largest change in the last sweep. The result does not depend on the number of threads."""
+    nx = len(phi)
+    runs = tuple(shares(nx - nx % 2 or 1, phi.size))
+    leading, closing, whole = _schedule(runs, nx, first)
+    if len(runs) == 1:
+        return relax_planes(a, source, ions, omega, phi, phi, whole, count)
+
+    def run(passes: np.ndarray) -> float:
+        return relax_planes(a, source, ions, omega, phi, phi, passes, 1)
+
+    for _ in range(count):
+        changes = [*run_all(run, leading), run(closing)]
+    return largest_of(changes)
