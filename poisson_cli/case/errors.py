@@ -16,6 +16,10 @@ class Finding:
         return ": ".join(part for part in (self.place, self.key, self.message) if part)
 
 
+class Note(Finding):
+    """A limit of the chosen model, rather than something to mend."""
+
+
 class CaseError(ValueError):
     """Bad input: a case, an override, or a file that one of them names."""
 

@@ -42,7 +42,13 @@ def ion_volumes(domain: Domain, mesh: Mesh) -> np.ndarray:
 
 def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
     held = [face for face in faces if face.held]
-    free = np.ones([size if index == 2 or any(face.axis == index for face in held) else 1 for index, size in enumerate(mesh.shape)], bool)
+    free = np.ones(
+        [
+            size if index == 2 or any(face.axis == index for face in held) else 1
+            for index, size in enumerate(mesh.shape)
+        ],
+        bool,
+    )
     for face in held:
         free[face.part] = False
     return free
@@ -52,7 +58,10 @@ def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | N
     if face.boundary.kind == "open":
         background = evaluate(domain.permittivity, face.mesh, product(face.positions))
         if np.ptp(background) > 1e-6 * background.max():
-            raise origin.error("permittivity", f"it varies on the open face {face.name}, which needs one background medium; give a number here, and the rest under dielectrics")
+            raise origin.error(
+                "permittivity",
+                f"it varies on the open face {face.name}, which needs one background medium; give a number here, and the rest under dielectrics",
+            )
         permittivity = float(background.max())
         values = open_potential(charge, face, permittivity, 1 / ions.debye_length(permittivity) if ions else 0.0)
     else:
@@ -74,10 +83,14 @@ def _refuse_short_circuit(face: Electrode, owners: np.ndarray, domain: Domain, o
         )
 
 
-def _neutralised(charge: RowField, domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, warnings: list[Finding]) -> RowField:
+def _neutralised(
+    charge: RowField, domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, warnings: list[Finding]
+) -> RowField:
     net, magnitude = charge.total(), charge.magnitude()
     values = [item.density for item in domain.charges if isinstance(item, VolumeCharge)]
-    is_sampled = any(isinstance(value, Formula) for value in (*values, *(face.value for face in domain.boundaries.values())))
+    is_sampled = any(
+        isinstance(value, Formula) for value in (*values, *(face.value for face in domain.boundaries.values()))
+    )
     amount = f"{net * units.epsilon0:.4g} {units.per_length(units.charge, 3 - len(mesh.named))}".strip()
     if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
         raise origin.error(
@@ -86,7 +99,11 @@ def _neutralised(charge: RowField, domain: Domain, mesh: Mesh, units: UnitSystem
             "conductor at a potential, or add an electrolyte",
         )
     if abs(net) > _ROUNDING * magnitude:
-        warnings.append(origin.finding("charges", f"sampling leaves a net charge of {amount}, which a uniform background now cancels"))
+        warnings.append(
+            origin.finding(
+                "charges", f"sampling leaves a net charge of {amount}, which a uniform background now cancels"
+            )
+        )
     return charge.plus(mesh.volumes() * (-net / np.prod([axis.length for axis in mesh.axes]))) if net else charge
 
 
@@ -109,12 +126,20 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
     volume = ion_volumes(domain, mesh) if ions else None
     if volume is not None and not volume.any():
-        raise origin.error("electrolyte", "the excluded regions and conductors leave no room for ions; shrink them or remove the electrolyte")
+        raise origin.error(
+            "electrolyte",
+            "the excluded regions and conductors leave no room for ions; shrink them or remove the electrolyte",
+        )
     electrodes = [_face_electrode(face, domain, charge, ions, origin) for face in faces if face.held]
     free = _free_nodes(mesh, faces)
     weights = expanded_weights(epsilon, mesh) if epsilon is not None else ()
     if any((array < 0).any() for side in weights for array in side):
-        warnings.append(origin.finding("solver.scheme", "the expanded scheme has negative weights where ε jumps, and converges to a wrong answer at any spacing; use scheme: flux"))
+        warnings.append(
+            origin.finding(
+                "solver.scheme",
+                "the expanded scheme has negative weights where ε jumps, and converges to a wrong answer at any spacing; use scheme: flux",
+            )
+        )
     if domain.conductors:
         edges, conductors = _full(edges, mesh), Conductors(domain, mesh, origin)
         for face, electrode in zip([face for face in faces if face.held], electrodes, strict=True):
@@ -126,7 +151,10 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         free = free & (conductors.owners == 0)
     if not electrodes and not ions:
         if expanded:
-            raise origin.error("solver.scheme", "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; use scheme: flux")
+            raise origin.error(
+                "solver.scheme",
+                "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; use scheme: flux",
+            )
         charge = _neutralised(charge, domain, mesh, units, origin, warnings)
     unsymmetric = None
     if weights:
@@ -134,7 +162,19 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         up = [np.where(free, weight, g) for weight, g in zip(weights[0], edges, strict=True)]
         down = [np.where(np.roll(free, -1, index), weights[1][index], edges[index]) for index in range(3)]
         unsymmetric = (up[0], up[1], up[2]), (down[0], down[1], down[2])
-    return System(mesh, edges, free, charge, tuple(electrodes), ions, volume, is_layered(domain), contrast, unsymmetric, tuple(warnings))
+    return System(
+        mesh,
+        edges,
+        free,
+        charge,
+        tuple(electrodes),
+        ions,
+        volume,
+        is_layered(domain),
+        contrast,
+        unsymmetric,
+        tuple(warnings),
+    )
 
 
 def is_layered(domain: Domain) -> bool:

@@ -13,14 +13,21 @@ from poisson_cli.model.rows import RowField
 from poisson_cli.model.solids import solids_of
 
 
-def sampled(value: Value, mesh: Mesh, positions: list[np.ndarray], origin: Origin, key: str, where: np.ndarray | bool = True) -> np.ndarray:
+def sampled(
+    value: Value, mesh: Mesh, positions: list[np.ndarray], origin: Origin, key: str, where: np.ndarray | bool = True
+) -> np.ndarray:
     """A value on a product of positions, which must be finite `where` it is used."""
     values = np.where(where, evaluate(value, mesh, product(positions)), 0.0)
     if not np.isfinite(values).all():
         assert isinstance(value, Formula)
         bad = np.argwhere(~np.isfinite(values.reshape((1,) * (3 - values.ndim) + values.shape)))[0]
-        place = ", ".join(f"{axis.name} = {positions[i][bad[i]]:g}" for i, axis in mesh.named.items() if axis.name in value.variables)
-        raise origin.error(key, f"the formula {value.text!r} is not finite at {place}; make it finite at every node, for instance with where()")
+        place = ", ".join(
+            f"{axis.name} = {positions[i][bad[i]]:g}" for i, axis in mesh.named.items() if axis.name in value.variables
+        )
+        raise origin.error(
+            key,
+            f"the formula {value.text!r} is not finite at {place}; make it finite at every node, for instance with where()",
+        )
     return values
 
 
@@ -59,7 +66,9 @@ class _Deposit:
             return
         covered = cover(solids_of(charge.shape, mesh), mesh)
         if covered is None:
-            raise self._origin.error(key, "the shape covers no part of the mesh, so its charge would vanish; check it, or refine the mesh")
+            raise self._origin.error(
+                key, "the shape covers no part of the mesh, so its charge would vanish; check it, or refine the mesh"
+            )
         # A self-crossing polygon has no simple area; there the sampled one stands.
         ratio = (_exact_volume(charge.shape, mesh) or 0.0) / covered.volumes.sum()
         scale *= ratio if abs(ratio - 1) < 0.05 else 1.0
@@ -67,13 +76,19 @@ class _Deposit:
         if len(nodes) == 3 and covered.volumes.size < mesh.size / 20:
             volumes, positions = covered.volumes, [each[chosen] for each, chosen in zip(positions, nodes, strict=True)]
             self.nodes.append(np.ravel_multi_index(np.ix_(*nodes), mesh.shape).ravel())
-            self.amounts.append((volumes * scale * sampled(charge.density, mesh, positions, self._origin, key, volumes > 0)).ravel())
+            self.amounts.append(
+                (volumes * scale * sampled(charge.density, mesh, positions, self._origin, key, volumes > 0)).ravel()
+            )
         else:
             volumes = covered.expanded(mesh)
-            self.field = self.field.plus(volumes * scale * sampled(charge.density, mesh, positions, self._origin, key, volumes > 0))
+            self.field = self.field.plus(
+                volumes * scale * sampled(charge.density, mesh, positions, self._origin, key, volumes > 0)
+            )
 
 
-def deposit(charges: tuple[Charge, ...], mesh: Mesh, units: UnitSystem, origin: Origin, onto: RowField | None = None) -> RowField:
+def deposit(
+    charges: tuple[Charge, ...], mesh: Mesh, units: UnitSystem, origin: Origin, onto: RowField | None = None
+) -> RowField:
     """The charge at each node, over ε₀."""
     target = _Deposit(mesh, origin, onto or RowField.zeros(mesh.shape))
     for number, charge in enumerate(charges):

@@ -46,9 +46,15 @@ class Conductors:
 
     def _clash(self, first: int, second: int, relation: str) -> CaseError:
         one, other = (self._domain.conductors[number - 1] for number in sorted((first, second)))
-        remedy = "move them apart or give them one potential" if relation == "touch" else "refine the mesh or move them apart"
+        remedy = (
+            "move them apart or give them one potential"
+            if relation == "touch"
+            else "refine the mesh or move them apart"
+        )
         message = f"conductors {one.name!r} and {other.name!r} {relation} but are at different potentials"
-        return self._origin.error(f"conductors.{max(first, second) - 1}", f"{message} ({one.potential:g} and {other.potential:g}); {remedy}")
+        return self._origin.error(
+            f"conductors.{max(first, second) - 1}", f"{message} ({one.potential:g} and {other.potential:g}); {remedy}"
+        )
 
     def _refuse_mixed(self, first: np.ndarray, second: np.ndarray, relation: str) -> None:
         mixed = np.flatnonzero(np.abs(self._potentials[first] - self._potentials[second]) > 0)
@@ -100,7 +106,9 @@ class Conductors:
         self._ties += [(left[passed], upper[passed], (conductance * after)[passed])]
         alike = self._potentials[below] == self._potentials[above]
         for array in weights:
-            array.reshape(-1)[lower] *= np.select([alike, facing, passed, below > 0], [1.0, between, 0.0, after], before)
+            array.reshape(-1)[lower] *= np.select(
+                [alike, facing, passed, below > 0], [1.0, between, 0.0, after], before
+            )
 
     def electrodes(self) -> list[Electrode]:
         """Call after every axis's edges are cut."""
@@ -113,7 +121,9 @@ class Conductors:
         for number, conductor in enumerate(self._domain.conductors, 1):
             if not self._seen[number]:
                 message = f"conductor {conductor.name!r} meets no node or edge of the mesh, and would vanish"
-                raise self._origin.error(f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it")
+                raise self._origin.error(
+                    f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it"
+                )
             own, tied = held[starts[number - 1] : starts[number]], numbers == number
             electrodes.append(Electrode(conductor.name, own, conductor.potential, None, nodes[tied], ties[tied]))
         return electrodes

@@ -19,7 +19,9 @@ def permittivity_of(domain: Domain, mesh: Mesh, grown: bool = False) -> Painting
 def node_permittivity(domain: Domain, mesh: Mesh) -> np.ndarray:
     """ε at the nodes, as an array that broadcasts. A node on a shape's surface is inside it."""
     painting = permittivity_of(domain, mesh, grown=True)
-    return painting.on_grid([axis.nodes if painting.varies[index] else axis.nodes[:1] for index, axis in enumerate(mesh.axes)])
+    return painting.on_grid(
+        [axis.nodes if painting.varies[index] else axis.nodes[:1] for index, axis in enumerate(mesh.axes)]
+    )
 
 
 def _per_length(mesh: Mesh, index: int) -> np.ndarray:
@@ -37,10 +39,16 @@ def _scaled(values: np.ndarray, factor: np.ndarray) -> np.ndarray:
 def checked_range(values: np.ndarray, domain: Domain, origin: Origin) -> tuple[float, float]:
     lowest, highest = float(values.min()), float(values.max())
     if not 0 < lowest <= highest < np.inf:
-        formulas = [f"dielectrics.{n}.permittivity" for n, item in enumerate(domain.dielectrics) if not isinstance(item.permittivity, float)]
+        formulas = [
+            f"dielectrics.{n}.permittivity"
+            for n, item in enumerate(domain.dielectrics)
+            if not isinstance(item.permittivity, float)
+        ]
         key = formulas[0] if isinstance(domain.permittivity, float) and formulas else "permittivity"
         found = f"{lowest:g}" if lowest <= 0 else "a value that is not finite and positive"
-        raise origin.error(key, f"a permittivity formula gives {found} on the mesh; it must be finite and above 0 everywhere")
+        raise origin.error(
+            key, f"a permittivity formula gives {found} on the mesh; it must be finite and above 0 everywhere"
+        )
     return lowest, highest
 
 
@@ -51,7 +59,9 @@ def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, flo
     A curved surface is followed on the edge's own line alone, which is exact for a field normal to it.
     """
     painting = permittivity_of(domain, mesh)
-    rules = {index: node_rule(axis, painting.flats(index)) for index, axis in enumerate(mesh.axes) if painting.varies[index]}
+    rules = {
+        index: node_rule(axis, painting.flats(index)) for index, axis in enumerate(mesh.axes) if painting.varies[index]
+    }
     positions = [rules[index].positions if index in rules else axis.nodes[:1] for index, axis in enumerate(mesh.axes)]
     edges, ranges = [], []
     for index, axis in enumerate(mesh.axes):

@@ -36,7 +36,9 @@ class Face:
     @property
     def nodes(self) -> np.ndarray:
         shape = self.mesh.shape
-        return np.ravel_multi_index(np.ix_(*(np.arange(size)[run] for size, run in zip(shape, self.part, strict=True))), shape)
+        return np.ravel_multi_index(
+            np.ix_(*(np.arange(size)[run] for size, run in zip(shape, self.part, strict=True))), shape
+        )
 
     def values(self, origin: Origin) -> np.ndarray:
         return sampled(self.boundary.value, self.mesh, self.positions, origin, f"boundaries.{self.name}")

@@ -1,15 +1,18 @@
 """How an electrolyte's concentrations and charge follow the potential."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from poisson_cli.case.errors import Note
 from poisson_cli.case.spec import Electrolyte
 from poisson_cli.case.unit_systems import AVOGADRO, BOLTZMANN, ELEMENTARY_CHARGE, UnitSystem
 
 # exp(200) is far past any concentration, and leaves room to square it.
 MAX_EXPONENT = 200.0
+_CLOSE_PACKED = 15.0  # mol/L, about that of hydrated ions in contact
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,11 @@ class Ions:
         if self.linear:
             return np.full(phi.shape, self.screening)
         present = self.concentrations(phi)
-        return self.per_molar * (present @ self.charges**2 - self.molar_volume * (present @ self.charges) ** 2) / self.thermal_voltage
+        return (
+            self.per_molar
+            * (present @ self.charges**2 - self.molar_volume * (present @ self.charges) ** 2)
+            / self.thermal_voltage
+        )
 
     def pressure(self, phi: np.ndarray) -> np.ndarray:
         """−∫ρ/ε₀ dφ from zero: the ions' term in the action."""
@@ -80,3 +87,18 @@ class Ions:
         if self.molar_volume:
             excess = np.log1p(self.molar_volume * excess) / self.molar_volume
         return self.per_molar * self.thermal_voltage * excess
+
+
+def validity_notes(ions: Ions, potential: float, concentration: float) -> Iterator[Note]:
+    """For the largest potential and concentration that the ions meet."""
+    reduced = abs(potential) / ions.voltage_scale
+    if ions.linear and reduced > 1:
+        yield Note(
+            f"the linear model holds where zeφ/kT is well below 1, and here it reaches {reduced:.3g}; "
+            "electrolyte.model: nonlinear or steric goes further"
+        )
+    elif concentration > _CLOSE_PACKED and not ions.molar_volume:
+        yield Note(
+            f"the peak concentration of {concentration:.3g} mol/L is unphysical for real ions; "
+            "electrolyte.model: steric gives them a size"
+        )

@@ -62,7 +62,9 @@ def exact_lattice_term(film: Monolayer, top: float) -> float:
         return np.interp(k, table, steps, right=0.0)
 
     cell, sites = film.lattice.cell, site_positions(film)
-    kx, ky = (2 * math.pi / length * np.arange(-(n := int(table[-1] * length / (2 * math.pi))), n + 1) for length in cell)
+    kx, ky = (
+        2 * math.pi / length * np.arange(-(n := int(table[-1] * length / (2 * math.pi))), n + 1) for length in cell
+    )
     total, along_y = 0.0, np.exp(1j * np.outer(sites[:, 1], ky))
     for some in np.array_split(kx, min(len(kx), math.ceil(len(kx) * len(ky) / _MODES_AT_ONCE))):
         strength = np.abs(np.exp(1j * np.outer(some, sites[:, 0])) @ along_y) ** 2 / len(sites)
@@ -105,7 +107,9 @@ def mesh_lattice_term(film: Monolayer, mesh: Mesh) -> float:
 
 def step_permittivities(film: Monolayer, nodes: np.ndarray) -> np.ndarray:
     layers = _layers(film, nodes[-1])
-    return np.array([value for _, _, value in layers])[np.searchsorted([high for _, high, _ in layers], (nodes[1:] + nodes[:-1]) / 2)]
+    return np.array([value for _, _, value in layers])[
+        np.searchsorted([high for _, high, _ in layers], (nodes[1:] + nodes[:-1]) / 2)
+    ]
 
 
 def kink(film: Monolayer, mesh: Mesh) -> float:

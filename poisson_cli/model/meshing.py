@@ -41,7 +41,11 @@ class AxisPlan:
             if stretch.scale is None:
                 nodes = np.linspace(start, stretch.end, stretch.cells + 1)
             else:
-                nodes = start - stretch.scale + np.geomspace(stretch.scale, stretch.scale + stretch.end - start, stretch.cells + 1)
+                nodes = (
+                    start
+                    - stretch.scale
+                    + np.geomspace(stretch.scale, stretch.scale + stretch.end - start, stretch.cells + 1)
+                )
             parts.append(np.append(nodes[1:-1], stretch.end))
         return Axis(self.name, np.concatenate(parts), self.periodic)
 
@@ -58,7 +62,12 @@ class MeshPlan:
         """With every cell split into `factor`, so that errors fall by exactly its square."""
         return MeshPlan(
             tuple(
-                AxisPlan(axis.name, axis.start, tuple(Stretch(s.end, s.cells * factor, s.scale) for s in axis.stretches), axis.periodic)
+                AxisPlan(
+                    axis.name,
+                    axis.start,
+                    tuple(Stretch(s.end, s.cells * factor, s.scale) for s in axis.stretches),
+                    axis.periodic,
+                )
                 for axis in self.axes
             )
         )
@@ -98,7 +107,9 @@ def ion_layer_thickness(film: Monolayer, case: Case) -> float:
     debye, charge = ions.debye_length(film.water_permittivity), _countercharge(film, case, ions)
     if ions.linear or not charge:
         return debye
-    return min(debye, max(2 * film.water_permittivity * ions.voltage_scale / charge, (film.electrolyte.ion_size or 0.0) / 8))
+    return min(
+        debye, max(2 * film.water_permittivity * ions.voltage_scale / charge, (film.electrolyte.ion_size or 0.0) / 8)
+    )
 
 
 def _electrolyte_lengths(film: Monolayer, case: Case) -> tuple[float, float]:
@@ -134,7 +145,9 @@ def _monolayer_z(film: Monolayer, case: Case) -> AxisPlan:
         fine, coarse = (middle, coarse) if sum(part.cells for part in stretches(middle)) > wanted else (fine, middle)
     *dry, wet = stretches(coarse)
     if (rest := wanted - sum(part.cells for part in dry)) < 1:
-        raise case.origin.error("mesh.cells", f"{wanted} cells in z cannot hold the film, Stern layer and electrolyte; give more")
+        raise case.origin.error(
+            "mesh.cells", f"{wanted} cells in z cannot hold the film, Stern layer and electrolyte; give more"
+        )
     return AxisPlan("z", 0.0, (*dry, Stretch(wet.end, rest, wet.scale)))
 
 

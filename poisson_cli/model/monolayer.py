@@ -1,11 +1,23 @@
 """A monolayer, written out as a general problem."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from poisson_cli.case.spec import Boundary, Box, Case, Charge, Dielectric, Domain, Monolayer, PlaneCharge, PointCharge, Profile
+from poisson_cli.case.spec import (
+    Boundary,
+    Box,
+    Case,
+    Charge,
+    Dielectric,
+    Domain,
+    Monolayer,
+    PlaneCharge,
+    PointCharge,
+    Profile,
+)
 from poisson_cli.case.unit_systems import UnitSystem
 from poisson_cli.model.mesh import Axis, Mesh
-from dataclasses import replace
 
 
 def head_height(film: Monolayer) -> float:

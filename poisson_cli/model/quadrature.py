@@ -73,8 +73,20 @@ class Cover:
 
     def expanded(self, mesh: Mesh) -> np.ndarray:
         """As an array that broadcasts to the mesh."""
-        whole = np.zeros([size if nodes is None else axis.size for nodes, size, axis in zip(self.nodes, self.volumes.shape, mesh.axes, strict=True)])
-        whole[np.ix_(*(np.arange(size) if nodes is None else nodes for nodes, size in zip(self.nodes, whole.shape, strict=True)))] = self.volumes
+        whole = np.zeros(
+            [
+                size if nodes is None else axis.size
+                for nodes, size, axis in zip(self.nodes, self.volumes.shape, mesh.axes, strict=True)
+            ]
+        )
+        whole[
+            np.ix_(
+                *(
+                    np.arange(size) if nodes is None else nodes
+                    for nodes, size in zip(self.nodes, whole.shape, strict=True)
+                )
+            )
+        ] = self.volumes
         return whole
 
 

@@ -18,7 +18,11 @@ _CELLS_ACROSS = 3
 def ion_layer_warning(case: Case, spacing: float, thickness: float) -> Iterator[Finding]:
     if spacing > thickness / 2:
         unit = case.units.length
-        remedy = "mesh.graded: true or a spacing" if isinstance(case.problem, Monolayer) and not case.mesh.graded else "a spacing"
+        remedy = (
+            "mesh.graded: true or a spacing"
+            if isinstance(case.problem, Monolayer) and not case.mesh.graded
+            else "a spacing"
+        )
         message = f"a spacing of {spacing:.3g} {unit} is too coarse for an ion layer {thickness:.3g} {unit} thick"
         yield case.origin.finding("mesh", f"{message}; use {remedy} well below that, and check with `poisson converge`")
 
@@ -39,14 +43,18 @@ def resolution_warnings(case: Case, mesh: Mesh) -> Iterator[Finding]:
         first = np.searchsorted(z.nodes, problem.thickness + problem.stern_thickness - z.slack)
         yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(problem, case))
         if not problem.smeared and problem.charge and min(mesh.shape[:2]) < 6 * len(problem.lattice.sites) ** 0.5:
-            yield case.origin.finding("mesh", "there are only a few cells between head groups; refine the mesh in x and y")
+            yield case.origin.finding(
+                "mesh", "there are only a few cells between head groups; refine the mesh in x and y"
+            )
         return
     if problem.electrolyte and isinstance(problem.permittivity, float):
         debye = Ions.of(problem.electrolyte, case.units).debye_length(problem.permittivity)
         yield from ion_layer_warning(case, spacing, debye)
     for key, shape in _material_shapes(problem):
         if _is_small(shape, mesh, spacing):
-            message = f"the shape is under {_CELLS_ACROSS} cells across at a spacing of {spacing:.3g} {case.units.length}"
+            message = (
+                f"the shape is under {_CELLS_ACROSS} cells across at a spacing of {spacing:.3g} {case.units.length}"
+            )
             yield case.origin.finding(key, f"{message.rstrip()}, which is too coarse for it; refine the mesh")
 
 

@@ -26,7 +26,9 @@ class RowField:
     def _merged(self, labels: np.ndarray) -> tuple["RowField", np.ndarray]:
         """A copy in which rows are shared only where `labels` agree too, and the label of each of its rows."""
         labels = np.broadcast_to(labels, self.index.shape).ravel()
-        _, first, index = np.unique(labels * len(self.rows) + self.index.ravel(), return_index=True, return_inverse=True)
+        _, first, index = np.unique(
+            labels * len(self.rows) + self.index.ravel(), return_index=True, return_inverse=True
+        )
         return RowField(self.rows[self.index.ravel()[first]], index.reshape(self.index.shape)), labels[first]
 
     def plus(self, field: np.ndarray) -> "RowField":

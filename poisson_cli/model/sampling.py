@@ -18,5 +18,7 @@ def resampled(mesh: Mesh, field: np.ndarray, coords: Mapping[str, np.ndarray]) -
     for index, axis in mesh.named.items():
         if axis.name in coords and not np.array_equal(coords[axis.name], axis.nodes):
             below, above, share = axis.locate(coords[axis.name])
-            field = np.take(field, below, index) * along(index, 1 - share) + np.take(field, above, index) * along(index, share)
+            field = np.take(field, below, index) * along(index, 1 - share) + np.take(field, above, index) * along(
+                index, share
+            )
     return field.reshape([field.shape[index] for index in mesh.named])

@@ -150,7 +150,9 @@ class RegionSolid(Solid):
 
     def __init__(self, formula: Formula, mesh: Mesh, growth: float = 0.0) -> None:
         self._formula, self._names, self._growth = formula, [axis.name for axis in mesh.axes], growth
-        self._bound(np.full(3, -np.inf), np.full(3, np.inf), np.array([name in formula.variables for name in self._names]))
+        self._bound(
+            np.full(3, -np.inf), np.full(3, np.inf), np.array([name in formula.variables for name in self._names])
+        )
         self.curved = any(len(test.variables) > 1 for test in formula.comparisons())
 
     def _holds(self, formula: Formula, points: Points) -> np.ndarray:

@@ -24,7 +24,9 @@ class Film:
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, with_ions: bool = True) -> None:
         self._case, self._film, self._mesh = case, film, mesh
         domain = as_domain(case, mesh, fraction=0.0)
-        self.state = State.of(assemble(domain if with_ions else replace(domain, electrolyte=None), mesh, case.units, case.origin))
+        self.state = State.of(
+            assemble(domain if with_ions else replace(domain, electrolyte=None), mesh, case.units, case.origin)
+        )
         self._electrode_charge = self.state.charge
         self.area = mesh.axes[0].length * mesh.axes[1].length
         self.fraction = 0.0
@@ -33,11 +35,16 @@ class Film:
         self._kink = kink(film, mesh) * head_charge_density(film) / case.units.epsilon0
         sites = site_positions(film)
         nodes, weights = mesh.corners(sites if len(mesh.named) == 3 else sites[:1, 2:])
-        self._site_places, self._site_weights = self.state.equations.places(nodes.ravel()), weights.ravel() / len(weights)
+        self._site_places, self._site_weights = (
+            self.state.equations.places(nodes.ravel()),
+            weights.ravel() / len(weights),
+        )
 
     def _heads(self, fraction: float, onto: RowField) -> RowField:
         case = self._case
-        return deposit(head_groups(self._film, self._mesh, case.units, fraction), self._mesh, case.units, case.origin, onto)
+        return deposit(
+            head_groups(self._film, self._mesh, case.units, fraction), self._mesh, case.units, case.origin, onto
+        )
 
     def ionise(self, fraction: float, ion_charge: np.ndarray | None = None) -> None:
         """`ion_charge` is that of fixed ions in each plane's cell, per area and over ε₀."""
@@ -52,14 +59,18 @@ class Film:
         return float(np.interp(head_height(self._film), self._mesh.axes[2].nodes, means)) + self.fraction * self._kink
 
     def site_potential(self, phi: np.ndarray, fraction: float) -> float:
-        return float(phi.reshape(-1)[self._site_places] @ self._site_weights) + fraction * (self._kink + self.lattice_term)
+        return float(phi.reshape(-1)[self._site_places] @ self._site_weights) + fraction * (
+            self._kink + self.lattice_term
+        )
 
     def face_charges(self) -> tuple[float, float]:
         """Per area and over ε₀: on the electrode, and on the far face."""
         equations, phi = self.state.equations, self.state.phi
         left = stencils.residual(unmasked(equations.stencil), equations.source, equations.ion_term, phi).plane_sums
         first, last = -left.ravel()[slots(phi.shape[2])[[0, -1]]] / self.area
-        return float(first if self._film.electrode.kind == "potential" else self._electrode_charge.total() / self.area), float(last)
+        return float(
+            first if self._film.electrode.kind == "potential" else self._electrode_charge.total() / self.area
+        ), float(last)
 
     def capacitance(self, poll: Callable[[], None]) -> float:
         """dσ/dφ of the electrode over ε₀, from the linear response of the solved state."""
@@ -82,7 +93,9 @@ class Film:
 
         nothing, z = RowField.zeros(mesh.shape), mesh.axes[2].nodes
         # One volt on the electrode acts on the next plane through their edge; or else, one unit of surface charge.
-        site, answer = response(nothing.plus(sheet(mesh, 2, z[1]) * (g / per_node) if grounded else sheet(mesh, 2, 0.0)))
+        site, answer = response(
+            nothing.plus(sheet(mesh, 2, z[1]) * (g / per_node) if grounded else sheet(mesh, 2, 0.0))
+        )
         if grounded:
             answer += (g + self._electrode_screening()) / per_node
             site += float(self._site_weights @ (self._site_places % len(z) == 0))
@@ -90,7 +103,10 @@ class Film:
             assert self.state.equations.ions is not None
             own_site, own_answer = response(self._heads(1.0, nothing))
             own_site += self._kink + self.lattice_term
-            willingness = -math.copysign(self.fraction * (1 - self.fraction), film.charge) / self.state.equations.ions.thermal_voltage
+            willingness = (
+                -math.copysign(self.fraction * (1 - self.fraction), film.charge)
+                / self.state.equations.ions.thermal_voltage
+            )
             answer += own_answer * willingness * site / (1 - willingness * own_site)
         return answer if grounded else 1 / answer
 

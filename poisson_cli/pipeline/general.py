@@ -28,13 +28,20 @@ class GeneralJob:
         return None, None
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
-        equations, phi, fixed, epsilon0 = self.state.equations, self.state.phi, self.state.charge, self._case.units.epsilon0
+        equations, phi, fixed, epsilon0 = (
+            self.state.equations,
+            self.state.phi,
+            self.state.charge,
+            self._case.units.epsilon0,
+        )
         charges, ionic = electrode_charges(equations, phi), ion_charge_by_plane(equations, phi)
         names = [conductor.name for conductor in self._domain.conductors]
         names += [name for name, face in self._domain.boundaries.items() if face.kind == "potential"]
         net = fixed.total() + ionic.sum() + sum(charges.values())
         # Without charge anywhere, the imbalance is measured against what the potential could put on one edge.
-        floor = float(equations.flux_stencil.up_z.min(where=equations.flux_stencil.up_z > 0, initial=np.inf)) * float(phi.max() - min(phi.min(), 0))
+        floor = float(equations.flux_stencil.up_z.min(where=equations.flux_stencil.up_z > 0, initial=np.inf)) * float(
+            phi.max() - min(phi.min(), 0)
+        )
         if finished:
             self._check_ion_layer()
         with in_mesh_order(phi):
@@ -51,7 +58,9 @@ class GeneralJob:
         if equations.ion_term is None or equations.ions is None or not isinstance(permittivity, float):
             return
         ions, wet = equations.ions, equations.ion_term.volume > 0
-        potentials = np.linspace(self.state.phi.min(where=wet, initial=0), self.state.phi.max(where=wet, initial=0), 200)
+        potentials = np.linspace(
+            self.state.phi.min(where=wet, initial=0), self.state.phi.max(where=wet, initial=0), 200
+        )
         screening = ions.screening_at(potentials).max()
         spacing = max(float(axis.steps.max()) for axis in equations.mesh.named.values())
         if spacing <= ions.debye_length(permittivity) / 2:

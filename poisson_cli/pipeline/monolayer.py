@@ -13,7 +13,7 @@ import numpy as np
 
 from poisson_cli.case.errors import Finding
 from poisson_cli.case.spec import Case, Monolayer
-from poisson_cli.model.ions import Ions
+from poisson_cli.model.ions import Ions, validity_notes
 from poisson_cli.model.lattice_sums import exact_lattice_term, mesh_lattice_term
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.monolayer import head_charge_density, stern_plane, tabulated_charge
@@ -27,7 +27,6 @@ from poisson_cli.solvers.iteration import Solution, Status
 from poisson_cli.solvers.planes import solve_line
 
 _MAX_ROUNDS = 30
-_CLOSE_PACKED = 15.0  # mol/L, about that of hydrated ions in contact
 _SHALLOW = 1e-3
 
 
@@ -68,7 +67,9 @@ class MonolayerJob:
 
     def _ionise(self, fraction: float) -> None:
         if self._spec.profile is not None:
-            self._fixed_ions = tabulated_charge(self._spec.profile, self._z).reshape(1, 1, -1) / self._case.units.epsilon0
+            self._fixed_ions = (
+                tabulated_charge(self._spec.profile, self._z).reshape(1, 1, -1) / self._case.units.epsilon0
+            )
         elif self._fixed:
             self._solve_twin(fraction)
             self._fixed_ions = merge_rows(ion_charge_by_plane(self._twin.state.equations, self._twin.state.phi))
@@ -124,7 +125,11 @@ class MonolayerJob:
         film, spec, units, phi = self._film, self._spec, self._case.units, self.state.phi
         means, (electrode, far_face) = film.plane_means(phi), film.face_charges()
         heads = film.fraction * head_charge_density(spec) / units.epsilon0
-        ionic = self._fixed_ions.sum() if self._fixed_ions is not None else ion_charge_by_plane(self.state.equations, phi).sum() / film.area
+        ionic = (
+            self._fixed_ions.sum()
+            if self._fixed_ions is not None
+            else ion_charge_by_plane(self.state.equations, phi).sum() / film.area
+        )
         per_unit = units.epsilon0 / units.per_surface_charge
         summary = {
             "charge_imbalance": imbalance(heads + ionic + electrode, heads, ionic, electrode),
@@ -143,15 +148,11 @@ class MonolayerJob:
         return summary
 
     def _warn(self, unscreened: float, summary: Summary) -> None:
-        def warn(key: str, message: str) -> None:
-            self.warnings.append(self._case.origin.finding(key, message))
-
         if unscreened > _SHALLOW and self._spec.profile:
-            warn("electrolyte.profile", f"the table's charge misses the countercharge by {unscreened:.2%}, so the potentials depend on the depth; check its units and range")
+            message = f"the table's charge misses the countercharge by {unscreened:.2%}"
+            remedy = "so the potentials depend on the depth; check its units and range"
+            self.warnings.append(self._case.origin.finding("electrolyte.profile", f"{message}, {remedy}"))
         elif unscreened > _SHALLOW:
-            warn("electrolyte.depth", f"the box is too shallow: {unscreened:.2%} of the countercharge sits on its far face; raise the depth or use auto")
-        reduced = abs(summary["stern_plane_potential"]) / self._ions.voltage_scale
-        if self._ions.linear and reduced > 1:
-            warn("electrolyte.model", f"the linear model holds where zeφ/kT is well below 1, and here it reaches {reduced:.3g}; use nonlinear or steric")
-        elif summary["peak_concentration"] > _CLOSE_PACKED and not self._ions.molar_volume:
-            warn("electrolyte.model", f"the peak concentration of {summary['peak_concentration']:.3g} mol/L is unphysical for real ions; model: steric gives them a size")
+            message = f"the box is too shallow: {unscreened:.2%} of the countercharge sits on its far face"
+            self.warnings.append(self._case.origin.finding("electrolyte.depth", f"{message}; raise it or use auto"))
+        self.warnings += validity_notes(self._ions, summary["stern_plane_potential"], summary["peak_concentration"])

@@ -1,5 +1,6 @@
 """How a caller follows, saves and stops a solve."""
 
+from poisson_cli.case.errors import Finding
 from poisson_cli.results.result import Result
 
 
@@ -9,7 +10,7 @@ class Observer:
     def compiling(self, will_be_cached: bool) -> None:
         """Called once, if a kernel has to be compiled."""
 
-    def warn(self, message: str) -> None:
+    def warn(self, finding: Finding) -> None:
         """A warning that the plan did not have."""
 
     def progress(self, iteration: int, measure: float | None) -> None:

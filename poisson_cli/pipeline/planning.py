@@ -26,10 +26,14 @@ def _chosen_method(case: Case, layered: bool) -> Method:
     if method == "fft" and not layered:
         assert isinstance(case.problem, Domain)
         last = list(case.problem.spans)[-1]
-        message = f"fft needs a case without conductors whose materials vary along {last} alone; use multigrid, auto or sor"
+        message = (
+            f"fft needs a case without conductors whose materials vary along {last} alone; use multigrid, auto or sor"
+        )
         raise case.origin.error("solver.method", message)
     if method == "minimise" and electrolyte and electrolyte.model in ("nonlinear", "steric"):
-        message = f"minimise serves linear problems, and this electrolyte is {electrolyte.model}; use sor, multigrid or auto"
+        message = (
+            f"minimise serves linear problems, and this electrolyte is {electrolyte.model}; use sor, multigrid or auto"
+        )
         raise case.origin.error("solver.method", message)
     return method if method != "auto" else "fft" if layered else "multigrid"
 
@@ -39,7 +43,10 @@ def _refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
     for name, position in case.probes.items():
         if position[-1] > z.closed[-1] + z.slack:
             top = f"{z.closed[-1]:.4g} {case.units.length}"
-            raise case.origin.error(f"probes.{name}", f"the probe is outside the domain, which ends at z = {top}; lower it, or raise electrolyte.depth")
+            raise case.origin.error(
+                f"probes.{name}",
+                f"the probe is outside the domain, which ends at z = {top}; lower it, or raise electrolyte.depth",
+            )
 
 
 def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> Plan:
@@ -57,7 +64,10 @@ def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> Pla
         )
     mesh = outline.build()
     if not all((axis.steps > 1e3 * axis.slack).all() for axis in mesh.named.values()):
-        raise case.origin.error("mesh", "some cells are too small for double precision to tell their ends apart; check the lengths and their units")
+        raise case.origin.error(
+            "mesh",
+            "some cells are too small for double precision to tell their ends apart; check the lengths and their units",
+        )
     if isinstance(case.problem, Monolayer):
         _refuse_probes_past_the_bulk(case, mesh)
     return Plan(case, mesh, method, memory, (*case.warnings, *resolution_warnings(case, mesh)))

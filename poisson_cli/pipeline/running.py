@@ -35,7 +35,9 @@ def _plain(value: Any) -> Any:
 
 def _record(plan: Plan, resumed: Result | None) -> Record:
     output, epsilon0 = plan.case.output, plan.case.units.epsilon0
-    record = Record(output.snapshots, (lambda equations, phi: epsilon0 * action(equations, phi)) if output.action else None)
+    record = Record(
+        output.snapshots, (lambda equations, phi: epsilon0 * action(equations, phi)) if output.action else None
+    )
     if resumed is not None:
         unknown = np.full(len(resumed.history["iteration"]), np.nan)
         record.samples = list(zip(*(resumed.history.get(name, unknown).tolist() for name in HISTORY), strict=True))
@@ -59,7 +61,7 @@ class _Run:
         else:
             self._job = MonolayerJob(case, problem, plan.mesh, resumed.summary if resumed else None)
         for finding in self._job.warnings:
-            observer.warn(str(finding))
+            observer.warn(finding)
         self._job.state.start_from(start)
 
     def _poll(self) -> None:
@@ -85,11 +87,14 @@ class _Run:
             summary = self._summary(solution)
         summary = summary or self._summary(replace(solution, status=Status.INTERRUPTED))
         case, record = self._plan.case, self._record
-        if solution.status.finished and (missed := [number for number in case.output.snapshots if number > record.iteration]):
-            message = f"the solve ended at iteration {record.iteration}, so there is no snapshot of {', '.join(map(str, missed))}"
+        if solution.status.finished and (
+            missed := [number for number in case.output.snapshots if number > record.iteration]
+        ):
+            numbers = ", ".join(map(str, missed))
+            message = f"the solve ended at iteration {record.iteration}, so there is no snapshot of {numbers}"
             self._job.warnings.append(case.origin.finding("output.snapshots", message))
         for finding in self._job.warnings[said:]:
-            self._observer.warn(str(finding))
+            self._observer.warn(finding)
         merge_rows(self._job.state.phi)
         return self._result(summary)
 
@@ -121,7 +126,9 @@ class _Run:
         return Result(
             potential=phi.reshape(shape),
             summary={key: _plain(value) for key, value in summary.items()},
-            history={name: np.array(column) for name, column in zip(names, zip(*record.samples, strict=True), strict=False)},
+            history={
+                name: np.array(column) for name, column in zip(names, zip(*record.samples, strict=True), strict=False)
+            },
             snapshots={number: values.reshape(shape) for number, values in sorted(record.snapshots.items())},
             warnings=tuple(map(str, (*self._plan.warnings, *self._job.warnings))),
             _setting=Setting(case, case.units, mesh, *self._job.profiles()),

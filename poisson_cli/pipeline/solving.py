@@ -32,8 +32,14 @@ def failure_message(result: Result) -> str | None:
         other = ", or use solver.method: auto" if relaxing else ""
         return f"stalled at iteration {count}{reached}: rounding allows no better; raise solver.tolerance{other}"
     if status == "diverged":
-        remedy = "use solver.scheme: flux" if solver.scheme == "expanded" else "check the size and units of the charges and potentials"
-        return f"diverged at iteration {count}; {remedy}" + (", lower solver.omega, or use solver.method: auto" if relaxing else "")
+        remedy = (
+            "use solver.scheme: flux"
+            if solver.scheme == "expanded"
+            else "check the size and units of the charges and potentials"
+        )
+        return f"diverged at iteration {count}; {remedy}" + (
+            ", lower solver.omega, or use solver.method: auto" if relaxing else ""
+        )
     return None
 
 

@@ -42,7 +42,11 @@ def given_start(case: Case, mesh: Mesh, resumed: Result | None) -> np.ndarray | 
             raise case.origin.error("solver.initial", f"cannot start from this result: {error}") from None
     if not isinstance(initial, str):
         # A smeared monolayer has z alone, and a formula may still name x and y.
-        whole = Mesh.of([*(replace(mesh.axes[0], name=name) for name in "xy"), mesh.axes[2]]) if isinstance(case.problem, Monolayer) and case.problem.smeared else mesh
+        whole = (
+            Mesh.of([*(replace(mesh.axes[0], name=name) for name in "xy"), mesh.axes[2]])
+            if isinstance(case.problem, Monolayer) and case.problem.smeared
+            else mesh
+        )
         return sampled(initial, whole, [axis.nodes for axis in mesh.axes], case.origin, "solver.initial")
     profile = case.problem.profile if isinstance(case.problem, Monolayer) else None
     if profile is not None and profile.potential is not None:

@@ -45,7 +45,13 @@ def variables_of(result: Result) -> dict[str, Variable]:
         add("snapshot", ("snapshot",), np.array(list(result.snapshots)), "", "iteration of the snapshot")
         stack = np.stack(list(result.snapshots.values()))
         add("potential_snapshots", ("snapshot", *axes), stack, units.potential, "potential during the iteration")
-    add("ion_density", ("z",), setting.ion_density, units.per_length(units.charge, 3), "fixed charge density of the ions")
+    add(
+        "ion_density",
+        ("z",),
+        setting.ion_density,
+        units.per_length(units.charge, 3),
+        "fixed charge density of the ions",
+    )
     add("smeared_potential", ("z",), setting.smeared_potential, units.potential, "potential of the smeared problem")
     return variables
 

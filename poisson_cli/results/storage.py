@@ -45,7 +45,9 @@ def _opened(path: Path) -> Iterator[h5py.File]:
             if not isinstance(version, int | np.integer) or not {"case", "summary"} <= file.attrs.keys():
                 raise refusal("this HDF5 file is not a result of poisson; name the file that `poisson run` wrote")
             if version > FORMAT_VERSION:
-                raise refusal(f"its format version {version} is newer than this program's ({FORMAT_VERSION}); upgrade poisson-cli")
+                raise refusal(
+                    f"its format version {version} is newer than this program's ({FORMAT_VERSION}); upgrade poisson-cli"
+                )
             yield file
     except CaseError:
         raise
@@ -73,7 +75,9 @@ def read_description(path: Path) -> tuple[Summary, tuple[str, ...], Setting]:
 
 def read_result(path: Path) -> Result:
     with _opened(path) as file:
-        kept = zip(file["snapshot"][:].tolist(), file["potential_snapshots"][:], strict=True) if "snapshot" in file else ()
+        kept = (
+            zip(file["snapshot"][:].tolist(), file["potential_snapshots"][:], strict=True) if "snapshot" in file else ()
+        )
         return Result(
             potential=file["potential"][:],
             summary=json.loads(file.attrs["summary"]),

@@ -3,7 +3,17 @@
 from poisson_cli.case.unit_systems import UnitSystem
 
 # These describe the solve rather than the physics.
-SOLVER_KEYS = ("status", "method", "omega", "iterations", "nodes", "solve_seconds", "error_estimate", "residual", "charge_imbalance")
+SOLVER_KEYS = (
+    "status",
+    "method",
+    "omega",
+    "iterations",
+    "nodes",
+    "solve_seconds",
+    "error_estimate",
+    "residual",
+    "charge_imbalance",
+)
 
 
 def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:

@@ -17,7 +17,9 @@ def ion_charge_by_plane(equations: Equations, phi: np.ndarray) -> np.ndarray:
     nothing, ions = np.zeros((1, 1, phi.shape[2])), equations.ions
     if ions is None or equations.ion_volume is None:
         return nothing
-    alone = unmasked(stencils.symmetric_stencil(nothing, nothing, nothing, equations.ion_volume if ions.linear else nothing, nothing))
+    alone = unmasked(
+        stencils.symmetric_stencil(nothing, nothing, nothing, equations.ion_volume if ions.linear else nothing, nothing)
+    )
     sums = stencils.residual(alone, stencils.no_source(phi.shape[2]), equations.ion_term, phi).plane_sums
     return sums * ions.screening if ions.linear else sums
 
@@ -29,7 +31,9 @@ def _inward_flux(equations: Equations, phi: np.ndarray, nodes: np.ndarray, axis:
     inner = [np.where(at_start, 1, each - 1) if number == axis else each for number, each in enumerate(index)]
     there = equations.places(np.ravel_multi_index(tuple(inner), phi.shape))
     here = equations.places(nodes)
-    g = np.broadcast_to(equations.flux_stencil[axis], phi.shape)[np.unravel_index(np.where(at_start, here, there), phi.shape)]
+    g = np.broadcast_to(equations.flux_stencil[axis], phi.shape)[
+        np.unravel_index(np.where(at_start, here, there), phi.shape)
+    ]
     return g * (phi.reshape(-1)[here] - phi.reshape(-1)[there])
 
 
@@ -64,7 +68,11 @@ def action(equations: Equations, phi: np.ndarray) -> float:
     stencils.apply_negated(unmasked(equations.flux_stencil), phi, image)
     source = equations.source.rows[equations.source.index[:, :, 0], 0]
     total = -dot(phi, image) / 2 - dot(phi, source)
-    total += sum(float(np.sum(electrode.ties * electrode.potential**2)) / 2 for electrode in equations.electrodes if len(electrode.ties))
+    total += sum(
+        float(np.sum(electrode.ties * electrode.potential**2)) / 2
+        for electrode in equations.electrodes
+        if len(electrode.ties)
+    )
     if equations.ion_term is not None and equations.ions is not None:
         total += float((equations.ion_term.volume * equations.ions.pressure(phi)).sum())
     return total

@@ -71,8 +71,17 @@ class Equations:
             stencil = Stencil._make([*map(split_rows, system.expanded[0] + system.expanded[1]), sink, system.free])
         source = _source(system.charge, system.electrodes)
         return cls(
-            system.mesh, stencil, flux_stencil, source, ion_term, ions, volume, system.electrodes,
-            system.layered, system.singular, system.contrast,
+            system.mesh,
+            stencil,
+            flux_stencil,
+            source,
+            ion_term,
+            ions,
+            volume,
+            system.electrodes,
+            system.layered,
+            system.singular,
+            system.contrast,
         )
 
     def with_charge(self, charge: RowField) -> "Equations":

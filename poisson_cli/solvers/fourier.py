@@ -32,7 +32,9 @@ class Column:
     def _solve_chain(self, eigenvalues: np.ndarray, rows: np.ndarray) -> None:
         def task(start: int, stop: int) -> None:
             scratch = np.empty((len(self.g) + 2, GROUP))
-            solve_columns(self.g, self.sink, self.lateral, self.free, eigenvalues[start:stop], rows[start:stop], scratch)
+            solve_columns(
+                self.g, self.sink, self.lateral, self.free, eigenvalues[start:stop], rows[start:stop], scratch
+            )
 
         in_shares(task, len(rows), rows.size)
 
@@ -68,15 +70,21 @@ class FourierSolver:
         self._axes = (0, 1) if y.name else (0,)
         in_use = stencil.free.any(axis=2)
         self.transforms = [
-            Transform(axis, not lines[0], not lines[-1]) for axis, lines in ((x, in_use.any(axis=1)), (y, in_use.any(axis=0)))
+            Transform(axis, not lines[0], not lines[-1])
+            for axis, lines in ((x, in_use.any(axis=1)), (y, in_use.any(axis=0)))
         ]
         self.eigenvalues = np.add.outer(self.transforms[0].eigenvalues, self.transforms[1].eigenvalues).ravel()
         i, j = (int(transform.free.argmax()) for transform in self.transforms)
         self._area = x.widths[self.transforms[0].free].sum() * y.widths[self.transforms[1].free].sum()
-        along_x, along_y = _row(stencil.up_x, 0, j) * x.steps[0] / y.widths[j], _row(stencil.up_y, i, 0) * y.steps[0] / x.widths[i]
+        along_x, along_y = (
+            _row(stencil.up_x, 0, j) * x.steps[0] / y.widths[j],
+            _row(stencil.up_y, i, 0) * y.steps[0] / x.widths[i],
+        )
         area = x.widths[i] * y.widths[j]
         lateral = along_x if x.size > 1 else along_y
-        self.column = Column(_row(stencil.up_z, i, j) / area, _row(stencil.sink, i, j) / area, lateral, _row(stencil.free, i, j))
+        self.column = Column(
+            _row(stencil.up_z, i, j) / area, _row(stencil.sink, i, j) / area, lateral, _row(stencil.free, i, j)
+        )
 
     def refresh(self, sink: np.ndarray, plane_sinks: np.ndarray) -> None:
         self.column = replace(self.column, sink=plane_sinks.ravel() / self._area)

@@ -130,7 +130,9 @@ class _StoppingRule:
         return Status.CONVERGED if met else Status.STALLED if stuck else None
 
 
-def _run(method: Method, equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher) -> tuple[Status, float | None]:
+def _run(
+    method: Method, equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher
+) -> tuple[Status, float | None]:
     first = record.iteration
     limit = settings.max_iterations if settings.max_iterations is not None else first + method.default_limit
     exhausted = Status.COMPLETED if settings.criterion == "none" else Status.ITERATION_LIMIT
@@ -155,7 +157,9 @@ def _run(method: Method, equations: Equations, phi: np.ndarray, settings: Solver
     return Status.CONVERGED if settings.criterion == "error" and error <= settings.tolerance else exhausted, error
 
 
-def iterate(equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher) -> Solution:
+def iterate(
+    equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher
+) -> Solution:
     """Improve φ in place until the stopping rule ends it. `settings.method` is not `auto`."""
     record.snapshot(equations, phi)
     method: Method | None = None

@@ -118,7 +118,11 @@ class Multigrid:
 
         clear(x)
         red_black_sweeps(a, source, None, 1.0, x, _SWEEPS, RED)
-        in_shares(lambda *run: restrict_residual(a, source, x, below.blocks, coarse_rhs, line(), *run), len(coarse_rhs), x.size)
+        in_shares(
+            lambda *run: restrict_residual(a, source, x, below.blocks, coarse_rhs, line(), *run),
+            len(coarse_rhs),
+            x.size,
+        )
         self._cycle(depth + 1, coarse_rhs, correction)
         if below.accelerated:
             self._improve(depth + 1)

@@ -46,7 +46,9 @@ class Planes:
 
     def add(self, phi: np.ndarray, profile: np.ndarray) -> None:
         free = self._equations.stencil.free
-        in_shares(lambda *run: prolong(free, phi, self._blocks, profile, np.empty(profile.shape), *run), len(phi), phi.size)
+        in_shares(
+            lambda *run: prolong(free, phi, self._blocks, profile, np.empty(profile.shape), *run), len(phi), phi.size
+        )
 
     def _balance(self, plane_sums: np.ndarray, sink: np.ndarray) -> np.ndarray:
         a, profile = self._stencil, plane_sums.copy()
@@ -78,8 +80,14 @@ class Planes:
             ions = ions._replace(volume=_plane_sums(ions.volume, whole.stencil.free, shape))
         rhs = stencils.residual(whole.flux_stencil, whole.source, None, phi).plane_sums
         averaged = replace(
-            whole, mesh=Mesh.of([whole.mesh.axes[2]]), stencil=self._stencil, flux_stencil=self._stencil,
-            source=stencils.as_source(rhs), ion_term=ions, electrodes=(), layered=True,
+            whole,
+            mesh=Mesh.of([whole.mesh.axes[2]]),
+            stencil=self._stencil,
+            flux_stencil=self._stencil,
+            source=stencils.as_source(rhs),
+            ion_term=ions,
+            electrodes=(),
+            layered=True,
         )
         profile = np.zeros(rhs.shape)
         if self._stencil.free.any():

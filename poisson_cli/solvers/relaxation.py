@@ -22,7 +22,9 @@ _LARGE_MESH = 500_000
 
 
 class Relaxation:
-    def __init__(self, equations: Equations, phi: np.ndarray, settings: SolverSettings, poll: Callable[[], None]) -> None:
+    def __init__(
+        self, equations: Equations, phi: np.ndarray, settings: SolverSettings, poll: Callable[[], None]
+    ) -> None:
         self._equations, self._phi, self._settings, self._poll = equations, phi, settings, poll
         self._planes = Planes(equations) if settings.plane_correction else None
         self._linear: LinearSolver | None = None

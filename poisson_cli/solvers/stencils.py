@@ -65,7 +65,9 @@ def apply_negated(a: Stencil, field: np.ndarray, out: np.ndarray) -> None:
 
 
 @lru_cache(maxsize=256)
-def _schedule(runs: tuple[tuple[int, int], ...], nx: int, first: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+def _schedule(
+    runs: tuple[tuple[int, int], ...], nx: int, first: int
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Passes for each thread; the second colour of the planes between them; and the two in sequence."""
     leading = [np.array([(first, start, stop)]) for start, stop in runs]
     rims = sorted({plane for start, stop in runs for plane in (start, stop - 1)})

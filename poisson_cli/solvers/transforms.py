@@ -59,7 +59,9 @@ class Transform:
         shape = (1, len(field), -1) if axis == 0 else field.shape
         source, target = field.reshape(shape), out.reshape(shape)
         width = max(_BLOCK // source.shape[1], 256 if self._by_matrix else 8)
-        blocks = [(i, slice(None), slice(k, k + width)) for i in range(len(source)) for k in range(0, source.shape[2], width)]
+        blocks = [
+            (i, slice(None), slice(k, k + width)) for i in range(len(source)) for k in range(0, source.shape[2], width)
+        ]
         transform = self._backward if backward else self._forward
 
         def task(start: int, stop: int) -> None:

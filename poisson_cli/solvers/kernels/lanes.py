@@ -148,7 +148,9 @@ def larger_magnitude(builder: Any, so_far: Any, value: Any) -> Any:
 @_operation(types.float64)
 def largest(builder: Any, magnitudes: Any) -> Any:
     name = f"llvm.vector.reduce.smax.v{WIDTH}i64"
-    return builder.bitcast(_call(builder, name, ir.IntType(64), builder.bitcast(magnitudes, _INTEGERS)), ir.DoubleType())
+    return builder.bitcast(
+        _call(builder, name, ir.IntType(64), builder.bitcast(magnitudes, _INTEGERS)), ir.DoubleType()
+    )
 
 
 @_operation(types.float64)

@@ -5,12 +5,35 @@ from typing import Any
 import numpy as np
 
 from poisson_cli.solvers.kernels.jit import inlined, kernel
-from poisson_cli.solvers.kernels.lanes import WIDTH, larger_magnitude, largest, load, positive, row_of, select, spread, store
-from poisson_cli.solvers.kernels.stencil import ALL, IonTerm, Source, Stencil, balance, gather, half_row, ion_response, lanes_within, volumes_of
+from poisson_cli.solvers.kernels.lanes import (
+    WIDTH,
+    larger_magnitude,
+    largest,
+    load,
+    positive,
+    row_of,
+    select,
+    spread,
+    store,
+)
+from poisson_cli.solvers.kernels.stencil import (
+    ALL,
+    IonTerm,
+    Source,
+    Stencil,
+    balance,
+    gather,
+    half_row,
+    ion_response,
+    lanes_within,
+    volumes_of,
+)
 
 
 @inlined
-def _residual(row: Any, ions: IonTerm | None, volumes: Any, outputs: Any, parity: int, k: int, inside: int, at_end: bool) -> Any:
+def _residual(
+    row: Any, ions: IonTerm | None, volumes: Any, outputs: Any, parity: int, k: int, inside: int, at_end: bool
+) -> Any:
     out, sink_out, sums, sink_sums, per_height = outputs
     phi, residual, _, free = balance(row, parity, k, inside, at_end)
     if ions is not None:
@@ -50,7 +73,13 @@ def residual_planes(
     for i in range(start, stop):
         for j in range(phi.shape[1]):
             row, volumes = gather(a, source, phi, i, j), volumes_of(a, ions, i, j)
-            outputs = (row_of(out, i, j), row_of(sink_out, i, j), row_of(sums, 0, 0), row_of(sums, 1, 0), row_of(per_height, 0, 0))
+            outputs = (
+                row_of(out, i, j),
+                row_of(sink_out, i, j),
+                row_of(sums, 0, 0),
+                row_of(sums, 1, 0),
+                row_of(per_height, 0, 0),
+            )
             in_row = spread(0.0)
             for parity in range(2):
                 k, end = half_row(phi.shape[2], parity)

@@ -13,13 +13,13 @@ from poisson_cli.model.ions import MAX_EXPONENT
 from poisson_cli.solvers.kernels.jit import inlined
 from poisson_cli.solvers.kernels.lanes import (
     WIDTH,
+    clip,
     load,
     load_flags,
     positive,
     row_of,
     select,
     spread,
-    clip,
     to_exponent,
 )
 

@@ -5,8 +5,31 @@ from typing import Any
 import numpy as np
 
 from poisson_cli.solvers.kernels.jit import inlined, kernel
-from poisson_cli.solvers.kernels.lanes import WIDTH, clip, larger_magnitude, largest, load, positive, row_of, select, spread, store
-from poisson_cli.solvers.kernels.stencil import ALL, IonTerm, Source, Stencil, balance, gather, half_row, ion_response, lanes_within, slot_of, volumes_of
+from poisson_cli.solvers.kernels.lanes import (
+    WIDTH,
+    clip,
+    larger_magnitude,
+    largest,
+    load,
+    positive,
+    row_of,
+    select,
+    spread,
+    store,
+)
+from poisson_cli.solvers.kernels.stencil import (
+    ALL,
+    IonTerm,
+    Source,
+    Stencil,
+    balance,
+    gather,
+    half_row,
+    ion_response,
+    lanes_within,
+    slot_of,
+    volumes_of,
+)
 
 RED, BLACK, EVERY_NODE = 0, 1, -1
 
@@ -27,7 +50,15 @@ def _lowest_action(residual: Any, diagonal: Any) -> Any:
 
 @inlined
 def _relax(
-    row: Any, ions: IonTerm | None, volumes: Any, omega: float | None, out: Any, parity: int, k: int, inside: int, at_end: bool
+    row: Any,
+    ions: IonTerm | None,
+    volumes: Any,
+    omega: float | None,
+    out: Any,
+    parity: int,
+    k: int,
+    inside: int,
+    at_end: bool,
 ) -> Any:
     """Take a Newton step, times ω, at the free nodes from slot k on. No ω means `minimise`. Returns the steps."""
     phi, residual, diagonal, free = balance(row, parity, k, inside, at_end)
@@ -50,10 +81,14 @@ def _relax(
 
 
 @inlined
-def _relax_half_row(row: Any, ions: IonTerm | None, volumes: Any, omega: float | None, out: Any, parity: int, change: Any) -> Any:
+def _relax_half_row(
+    row: Any, ions: IonTerm | None, volumes: Any, omega: float | None, out: Any, parity: int, change: Any
+) -> Any:
     k, stop = half_row(row[-1], parity)
     while k < stop:
-        change = larger_magnitude(change, _relax(row, ions, volumes, omega, out, parity, k, lanes_within(stop - k), True))
+        change = larger_magnitude(
+            change, _relax(row, ions, volumes, omega, out, parity, k, lanes_within(stop - k), True)
+        )
         k += WIDTH
         while k + WIDTH < stop:
             change = larger_magnitude(change, _relax(row, ions, volumes, omega, out, parity, k, ALL, False))

@@ -31,7 +31,14 @@ def _clear(row: Any, count: int) -> None:
 
 @kernel
 def restrict_residual(
-    a: Stencil, source: Source, phi: np.ndarray, blocks: Blocks, coarse: np.ndarray, scratch: np.ndarray, start: int, stop: int
+    a: Stencil,
+    source: Source,
+    phi: np.ndarray,
+    blocks: Blocks,
+    coarse: np.ndarray,
+    scratch: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Sum b − Aφ over each block of coarse planes start..stop-1."""
     nz, line = phi.shape[2], row_of(scratch, 0, 0)
@@ -95,7 +102,14 @@ def sum_blocks(fine: np.ndarray, free: np.ndarray, blocks: Blocks, coarse: np.nd
 
 @kernel
 def sum_edges(
-    g: np.ndarray, free: np.ndarray, axis: int, blocks: Blocks, links: np.ndarray, walls: np.ndarray, start: int, stop: int
+    g: np.ndarray,
+    free: np.ndarray,
+    axis: int,
+    blocks: Blocks,
+    links: np.ndarray,
+    walls: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Of the edges along one axis, add those that join blocks to `links`, and those to fixed nodes to `walls`."""
     nx, ny, nz = blocks.x_starts[-1], blocks.y_starts[-1], g.shape[2]

@@ -1,0 +1,72 @@
+"""The `poisson` command: finding a subcommand, and turning each way of ending into an exit status."""
+
+import gc
+import io
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from poisson_cli._version import __version__
+from poisson_cli.case.errors import CaseError
+from poisson_cli.cli.messages import BAD_INPUT, FAILED, error
+from poisson_cli.cli.signals import Stopped, stop_on_signals
+
+# Each is the function of that name in the module of that name, which imports what is heavy only when it runs.
+_COMMANDS = ("run", "plot", "check", "info", "example", "sweep", "converge", "export")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"poisson_cli.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="poisson")
+def poisson() -> None:
+    """Solve −∇·(ε∇φ) = ρ/ε₀ in 1, 2 or 3 dimensions, with or without an electrolyte.
+
+    \b
+    Example:
+      poisson example cooh_sam_au111 > case.yaml
+      poisson run case.yaml
+
+    Exit status: 0 done, 2 bad input, 3 did not converge, 130 or 143 interrupted, 1 anything else.
+    """
+
+
+def _prepare_process() -> None:
+    # The solvers run their own threads; BLAS's would spin against them, and are slow to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes 100,000 objects and no garbage.
+    gc.set_threshold(200_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Redirected output is UTF-8 whatever the locale, so that a printed case keeps its Å and √.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
+def main() -> None:
+    _prepare_process()
+    stop_on_signals()
+    try:
+        poisson(prog_name="poisson")
+    except CaseError as mistakes:
+        for mistake in mistakes.args:
+            error(str(mistake))
+        sys.exit(BAD_INPUT)
+    except Stopped as stop:
+        error("interrupted")
+        sys.exit(stop.exit_status)
+    except MemoryError:
+        error("out of memory; use a coarser mesh (`poisson check` gives the size)")
+        sys.exit(FAILED)
+    except OSError as failure:
+        error(": ".join(str(part) for part in (failure.filename, failure.strerror or failure) if part))
+        sys.exit(FAILED)
+    finally:
+        gc.freeze()  # a last collection would take a tenth of a second

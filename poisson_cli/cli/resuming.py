@@ -1,0 +1,65 @@
+"""Saving a solve's state as it goes, and finding it again."""
+
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from poisson_cli.case.errors import CaseError, Finding
+from poisson_cli.case.spec import Case
+from poisson_cli.cli.messages import warn
+from poisson_cli.cli.progress import ProgressLine
+from poisson_cli.cli.signals import defer_stops, stop_requested
+from poisson_cli.cli.watching import Watching
+from poisson_cli.pipeline.planning import Plan
+from poisson_cli.pipeline.starting import same_problem
+from poisson_cli.results.result import Result
+from poisson_cli.results.storage import read_description
+
+_SAVE_SECONDS = "POISSON_SAVE_SECONDS"
+_SOLVING_PER_SAVING = 20
+
+
+def holds_state_of(path: Path, case: Case) -> bool:
+    with suppress(CaseError):
+        return same_problem(read_description(path)[2].case, case)
+    return False
+
+
+def find_state(case: Case, expected: Path, others: list[Path]) -> Path | None:
+    """`others` are where it may be if the earlier run had other solver settings in its name."""
+    if not expected.exists():
+        return next((path for path in others if holds_state_of(path, case)), None)
+    if not same_problem(read_description(expected)[2].case, case):
+        message = "this state belongs to a different problem or mesh; run without --resume, or choose another -o"
+        raise CaseError(Finding(message, place=str(expected)))
+    return expected
+
+
+class Saving(Watching):
+    """Also saves the state now and then, and turns a signal into an orderly stop."""
+
+    def __init__(self, plan: Plan, line: ProgressLine, quiet: bool, partial: Path) -> None:
+        super().__init__(plan, line, quiet)
+        self._partial = partial
+        try:
+            self._interval = float(os.environ.get(_SAVE_SECONDS, 60))
+        except ValueError:
+            raise CaseError(f"{_SAVE_SECONDS} must be a number of seconds") from None
+        self._due = time.monotonic() + self._interval
+
+    def should_stop(self) -> bool:
+        defer_stops()  # until the first poll there is nothing to save
+        return stop_requested()
+
+    def should_save(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def save(self, state: Result) -> None:
+        start = time.monotonic()
+        try:
+            state.save(self._partial)
+        except OSError as failure:
+            warn(f"cannot save the state to {self._partial}: {failure.strerror}; the solve goes on")
+        now = time.monotonic()
+        self._due = now + max(self._interval, _SOLVING_PER_SAVING * (now - start))

@@ -1,0 +1,32 @@
+"""Running the command as a real process."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = ROOT / "configs"
+COMMAND = [sys.executable, "-m", "poisson_cli"]
+
+
+def poisson(*arguments, cwd, status=0, env=None, **options):
+    """Run it to its end, and check its exit status."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
+        **options,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def summary_of(*arguments, cwd, status=0):
+    """Of `poisson run`, without pictures."""
+    return json.loads(poisson("run", *arguments, "--json", "--no-plots", cwd=cwd, status=status).stdout)
