@@ -1,0 +1,53 @@
+"""The style that every picture shares, and writing a picture to a file."""
+
+import unicodedata
+import warnings
+from pathlib import Path
+
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from poisson_cli.results.replacing import replacing
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DOTS_PER_INCH = 200
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # a fixed place spares a pass over every tick
+    "axes.linewidth": 0.7,
+    "axes.formatter.limits": (-3, 5),
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=LINE_COLOURS),
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "poisson",
+}
+
+
+def new_figure(width_inches: float, height_inches: float) -> Figure:
+    matplotlib.rcParams.update(_STYLE)
+    figure = Figure((width_inches, height_inches), dpi=DOTS_PER_INCH)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """In the format that the suffix names. Whatever was at `path` stays whole until the picture is complete."""
+    kind = path.suffix[1:].lower()
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(draft, format=kind, **({"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}))
+
+
+def axis_label(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def literal(text: str) -> str:
+    """A user's text on one line, with nothing in it read as mathematics."""
+    printable = "".join(" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in text)
+    return " ".join(printable.split()).replace("$", r"\$")
