@@ -7,7 +7,7 @@ from typing import Any
 from poisson_cli.case.block_fields import Section, ValueOrBlock, as_list, is_empty, takes_text
 from poisson_cli.case.errors import CaseError
 from poisson_cli.case.list_fields import ListOf
-from poisson_cli.case.reading import OVERRIDE_PLACE
+from poisson_cli.case.reading import override_place
 from poisson_cli.case.scalar_fields import Field
 from poisson_cli.case.spelling import plain, shown
 from poisson_cli.case.yaml_reading import NULLS, Block, Items, read_yaml
@@ -46,13 +46,14 @@ def item_index(items: list[Any], step: str) -> int:
 def with_override(document: object, table: Section, key: str, value: object, axes: tuple[str, ...]) -> object:
     """A copy of `document` with one key set. Only the blocks along the key are copied."""
     names, held = resolve_key(table, key)
-    value = _parsed(value, held) if isinstance(value, str) else value
+    place = override_place(value)
+    value = _parsed(value, held, place) if isinstance(value, str) else value
     if names[0] == "mesh" and len(names) > 1 and names[1] in _MESH_RIVALS:
-        document = _make_room_in_mesh(document, table, names, value, axes)
-    return _with_value(document, table, names, value)
+        document = _make_room_in_mesh(document, table, names, value, axes, place)
+    return _with_value(document, table, names, value, place)
 
 
-def _parsed(text: str, held: Field) -> object:
+def _parsed(text: str, held: Field, place: str) -> object:
     """Text as typed after KEY=. Only brackets and quotes make it YAML, so a title may hold a colon or a #."""
     text = text.strip()
     if text in NULLS:
@@ -65,13 +66,15 @@ def _parsed(text: str, held: Field) -> object:
         is_yaml = plain(text)[:1] in ("[", "{", "'", '"') or bool(re.match(r"\w+: ", text))
     if not is_yaml:
         return text
-    value, mistakes = read_yaml(text, lambda line: OVERRIDE_PLACE)
+    value, mistakes = read_yaml(text, lambda line: place)
     if mistakes:
         raise CaseError(*mistakes)
     return value
 
 
-def _make_room_in_mesh(document: object, table: Section, names: list[str], value: object, axes: tuple[str, ...]) -> Any:
+def _make_room_in_mesh(
+    document: object, table: Section, names: list[str], value: object, axes: tuple[str, ...], place: str
+) -> Any:
     """Spacing and cells are alternatives axis by axis, and the axes that an override leaves out keep what they had."""
     mesh_table = table.by_name["mesh"].field
     assert isinstance(mesh_table, Section)
@@ -79,20 +82,20 @@ def _make_room_in_mesh(document: object, table: Section, names: list[str], value
     own, other = mesh_table.find(mesh, name), mesh_table.find(mesh, rival)
     if len(names) > 2 and own is not None and not isinstance(own, Mapping):
         taken = {str(axis).lower() for axis in other} if isinstance(other, Mapping) else set()
-        document = _with_value(document, table, names[:2], {axis: own for axis in axes if axis not in taken})
+        document = _with_value(document, table, names[:2], {axis: own for axis in axes if axis not in taken}, place)
     if value is None or other is None:
         return document
     covered = names[2:3] or ([str(axis).lower() for axis in value] if isinstance(value, Mapping) else axes)
     per_axis = other if isinstance(other, Mapping) else dict.fromkeys(axes, other)
     kept = {axis: step for axis, step in per_axis.items() if str(axis).lower() not in covered}
-    return _with_value(document, table, ["mesh", rival], kept or None)
+    return _with_value(document, table, ["mesh", rival], kept or None, place)
 
 
-def _with_value(raw: object, held: Field, names: list[str], value: object) -> object:
+def _with_value(raw: object, held: Field, names: list[str], value: object, place: str) -> object:
     if not names:
         return value
     if isinstance(held, ListOf):
-        return _list_with_value(raw, held, names, value)
+        return _list_with_value(raw, held, names, value, place)
     name, child = held.child(names[0])
     section = held.block if isinstance(held, ValueOrBlock) else held
     entries = raw if isinstance(raw, Mapping) else {}
@@ -107,14 +110,14 @@ def _with_value(raw: object, held: Field, names: list[str], value: object) -> ob
         dropped |= section.rivals.get(name, set()) | ({"sites"} if name in ("hexagonal", "square") else set())
     block = Block({typed: entry for typed, entry in entries.items() if proper[typed] not in dropped})
     block.places = dict(getattr(raw, "places", {}))
-    block[name] = _with_value(entries.get(old), child, names[1:], value)
-    block.places[name] = (len(names) > 1 and block.places.get(old)) or OVERRIDE_PLACE
+    block[name] = _with_value(entries.get(old), child, names[1:], value, place)
+    block.places[name] = (len(names) > 1 and block.places.get(old)) or place
     if block[name] is None:
         del block[name]
     return block
 
 
-def _list_with_value(raw: object, held: ListOf, names: list[str], value: object) -> Items:
+def _list_with_value(raw: object, held: ListOf, names: list[str], value: object, place: str) -> Items:
     given = as_list(raw)
     items = Items(given if given is not None else [] if is_empty(raw) else [raw])
     if getattr(held, "height_alone", False) and len(items) == 1:
@@ -125,9 +128,9 @@ def _list_with_value(raw: object, held: ListOf, names: list[str], value: object)
         if value is None:
             raise CaseError(f"there is no item {index} to remove; the list has {len(items)}, numbered from 0")
         items.append(None)
-    items[index] = _with_value(items[index], held.item, names[1:], value)
+    items[index] = _with_value(items[index], held.item, names[1:], value, place)
     if len(names) == 1 or index not in items.places:
-        items.places[index] = OVERRIDE_PLACE
+        items.places[index] = place
     if items[index] is None:
         del items[index]
         items.places = {old - (old > index): place for old, place in items.places.items() if old != index}

@@ -11,7 +11,7 @@ from poisson_cli.case.errors import CaseError, Finding
 from poisson_cli.case.formula import AXES
 from poisson_cli.case.keys import DOMAIN, GENERAL, MONOLAYER, key_homes
 from poisson_cli.case.plausibility import warn_of_implausible_values
-from poisson_cli.case.reading import OVERRIDE_PLACE, Reading, TooManyMistakes, Unreadable, Values
+from poisson_cli.case.reading import Reading, TooManyMistakes, Unreadable, Values, override_place
 from poisson_cli.case.scalar_fields import Choice
 from poisson_cli.case.sources import CaseSource, read_case, read_case_text
 from poisson_cli.case.spec import Case
@@ -94,7 +94,7 @@ def _edited(document: object, table: Section, overrides: Mapping[str, object], r
         except CaseError as error:
             for mistake in error.args:
                 message = _misplaced(key, table) or getattr(mistake, "message", mistake)
-                reading.record(Finding(message, shown(key).strip("'"), OVERRIDE_PLACE))
+                reading.record(Finding(message, shown(key).strip("'"), override_place(overrides[key])))
     return document
 
 

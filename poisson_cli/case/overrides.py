@@ -12,7 +12,7 @@ from poisson_cli.case.formula import AXES
 from poisson_cli.case.keys import GENERAL, MONOLAYER
 from poisson_cli.case.limits import MAX_SWEEP_POINTS
 from poisson_cli.case.numerals import EXACT, split_number
-from poisson_cli.case.reading import OVERRIDE_PLACE
+from poisson_cli.case.reading import OVERRIDE_PLACE, VARIATION_PLACE, Varied
 from poisson_cli.case.scalar_fields import Field
 from poisson_cli.case.settings import TOLERANCE_KINDS
 from poisson_cli.case.spec import Case
@@ -40,14 +40,14 @@ def _split_assignment(text: str, place: str, form: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def parse_variation(text: str) -> tuple[str, list[str]]:
+def parse_variation(text: str) -> tuple[str, list[Varied]]:
     """KEY=a,b,c or KEY=start:stop:count[:log], as the key and the text of each value."""
-    key, given = _split_assignment(text, "--vary", "KEY=a,b,c or KEY=start:stop:count")
+    key, given = _split_assignment(text, VARIATION_PLACE, "KEY=a,b,c or KEY=start:stop:count")
     try:
         values = _split_outside_brackets(given, ",，")
         parts = _split_outside_brackets(given, ":")
         if len(parts) > 1 and split_number(parts[0].split(",")[0]):
-            return key, _range(parts)
+            return key, list(map(Varied, _range(parts)))
         if not all(values):
             raise CaseError(f"found an empty value in {shown(given)}; write KEY=a,b,c")
         if len(values) > MAX_SWEEP_POINTS:
@@ -55,8 +55,8 @@ def parse_variation(text: str) -> tuple[str, list[str]]:
         if any(re.match(r"0\d+(?![\w.-])", value) for value in values[1:]):
             raise CaseError(f"a comma in {shown(given)} may be part of a number; write numbers like 0.05 or 1000")
     except CaseError as error:
-        raise CaseError(Finding(str(error), key, "--vary")) from None
-    return key, values
+        raise CaseError(Finding(str(error), key, VARIATION_PLACE)) from None
+    return key, list(map(Varied, values))
 
 
 def _split_outside_brackets(text: str, separators: str) -> list[str]:

@@ -8,10 +8,18 @@ from poisson_cli.case.errors import CaseError, Finding, Origin
 from poisson_cli.case.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.case.unit_systems import UnitSystem
 
-OVERRIDE_PLACE = "--set"
+OVERRIDE_PLACE, VARIATION_PLACE = "--set", "--vary"
 
 # A block of a resolved case: keys in their own spelling, numbers in the case's units, formulas as text.
 Values = dict[str, Any]
+
+
+class Varied(str):
+    """The text of an override that came from --vary."""
+
+
+def override_place(value: object) -> str:
+    return VARIATION_PLACE if isinstance(value, Varied) else OVERRIDE_PLACE
 
 
 class Unreadable(Exception):
@@ -56,7 +64,7 @@ class Reading:
 
     def path(self, key: str, text: str) -> Path:
         """The absolute path of a file that the case names at `key`."""
-        from_override = self.places.get(key) == OVERRIDE_PLACE
+        from_override = self.places.get(key) in (OVERRIDE_PLACE, VARIATION_PLACE)
         folder = Path() if from_override or self.folder is None else self.folder
         return (folder / expand_home(text)).absolute()
 

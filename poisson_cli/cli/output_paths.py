@@ -2,29 +2,22 @@
 
 import glob
 import hashlib
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from poisson_cli.case.errors import CaseError
 from poisson_cli.case.spec import Case
+from poisson_cli.results.file_names import PARTIAL, assignments_text, safe_stem, shortened
 from poisson_cli.results.replacing import require_writable
-
-_PARTIAL = ".partial.h5"
-_LONGEST_STEM = 160  # bytes; pictures add to it, and a name has at most 255
 
 
 def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
     """Different overrides never share a name: where one has to be altered or cut, a hash of them all is added."""
-    wanted = "".join(f"_{key}={''.join(value.split())}" for key, value in overrides.items())
-    stem = case_file.stem + re.sub(r"[^\w.=+-]+", "_", wanted)
-    if (
-        stem != case_file.stem + wanted
-        or len(stem.encode(errors="replace")) > _LONGEST_STEM
-        or stem.endswith(".partial")
-    ):
+    wanted = f"_{assignments_text(overrides)}" if overrides else ""
+    stem = shortened(case_file.stem + safe_stem(wanted))
+    if stem != case_file.stem + wanted or stem.endswith(".partial"):
         digest = hashlib.sha256(repr((case_file.stem, overrides)).encode()).hexdigest()[:8]
-        stem = f"{stem.encode(errors='replace')[:_LONGEST_STEM].decode(errors='ignore').rstrip('_')}_{digest}"
+        stem = f"{stem.rstrip('_')}_{digest}"
     return f"{stem}.h5"
 
 
@@ -34,8 +27,8 @@ def result_path(case: Case, case_file: Path, overrides: Mapping[str, str], given
     path = Path(given or case.output.file or name)
     if given and (path.is_dir() or given.endswith(("/", "\\"))):
         path /= name
-    if path.name.endswith(_PARTIAL):
-        raise CaseError(f"cannot write {path}: {_PARTIAL} marks an unfinished state; choose another name")
+    if path.name.endswith(PARTIAL):
+        raise CaseError(f"cannot write {path}: {PARTIAL} marks an unfinished state; choose another name")
     if path.exists() and path.samefile(case_file):
         raise CaseError(f"cannot write {path}: it is the case file itself; name a .h5 file")
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".h5", ".hdf5", ".nc"):
@@ -47,10 +40,10 @@ def result_path(case: Case, case_file: Path, overrides: Mapping[str, str], given
 
 
 def partial_path(result: Path) -> Path:
-    return result.with_name((result.stem if result.suffix.lower() in (".h5", ".hdf5") else result.name) + _PARTIAL)
+    return result.with_name((result.stem if result.suffix.lower() in (".h5", ".hdf5") else result.name) + PARTIAL)
 
 
 def partials_of(case_file: Path) -> list[Path]:
     """The states that runs of this case file left here under their default names, the newest first."""
-    found = Path().glob(f"{glob.escape(case_file.stem)}*{_PARTIAL}")
+    found = Path().glob(f"{glob.escape(case_file.stem)}*{PARTIAL}")
     return sorted(found, key=lambda path: path.stat().st_mtime, reverse=True)

@@ -9,6 +9,9 @@ from pathlib import Path
 
 from poisson_cli.case.errors import CaseError
 
+_HOST = os.uname().nodename[:20] if os.name == "posix" else ""
+_DRAFT_END = re.compile(rf"\.{re.escape(_HOST)}\.(\d{{1,9}})\.[0-9a-f]{{8}}\.tmp$")
+
 
 def require_writable(path: Path) -> None:
     """Make the folder if need be, and fail now rather than after a long solve."""
@@ -24,10 +27,10 @@ def require_writable(path: Path) -> None:
         raise CaseError(f"cannot write {path}: {cause}; choose another place for the output") from None
 
 
-def _remove_abandoned(folder: Path, prefix: str) -> None:
+def remove_abandoned(folder: Path, prefix: str = ".") -> None:
     """A killed writer leaves its draft, which may be gigabytes. The name says which process that was."""
     for name in os.listdir(folder) if os.name == "posix" else ():
-        if name.startswith(prefix) and (owner := re.match(r"(\d{1,9})\.\w+\.tmp$", name[len(prefix) :])):
+        if name.startswith(prefix) and (owner := _DRAFT_END.search(name)):
             try:
                 os.kill(int(owner[1]), 0)
             except ProcessLookupError:
@@ -41,10 +44,9 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft beside `path`, which takes its place if the block succeeds."""
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
-    host = os.uname().nodename[:20] if os.name == "posix" else ""
-    prefix = f".{path.name[:50]}.{host}."
+    prefix = f".{path.name[:50]}.{_HOST}."
     with suppress(OSError):
-        _remove_abandoned(path.parent, prefix)
+        remove_abandoned(path.parent, prefix)
     draft = path.with_name(f"{prefix}{os.getpid()}.{os.urandom(4).hex()}.tmp")
     try:
         yield draft

@@ -1,0 +1,69 @@
+"""Choosing what a sweep's curves show."""
+
+import hashlib
+import math
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from poisson_cli.case.overrides import canonical_key, unit_label
+from poisson_cli.case.spec import Case, Domain
+from poisson_cli.plots.sweep_curves import MOST_PANELS, Quantity, Variation, draw_curves
+from poisson_cli.results.file_names import safe_stem, shortened
+from poisson_cli.results.summary_keys import SOLVER_KEYS, summary_label, summary_unit
+from poisson_cli.studies.sweep.folder import CURVE_PREFIX
+from poisson_cli.studies.sweep.running import Sweep
+
+
+def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
+    variations = []
+    for axis, key in enumerate(sweep.grid.variations):
+        stride = math.prod(shape[axis + 1 :])
+        values = [point.values[axis] for point in sweep.points[: stride * shape[axis] : stride]]
+        variations.append(Variation(key, unit_label(case, key), values))
+    return variations
+
+
+def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
+    """NaN where a point has no number."""
+    hidden = set(SOLVER_KEYS)
+    if not isinstance(case.problem, Domain):
+        hidden |= {"potential_min", "potential_max"}  # those of the mesh's point charges
+    if any(canonical_key(case, key).startswith(("solver", "mesh")) for key in sweep.grid.variations):
+        hidden.remove("iterations")
+    columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(sweep.points), np.nan))
+    for index, point in enumerate(sweep.points):
+        if (outcome := sweep.folder.outcome(point)) and not outcome.reason:
+            for key, value in outcome.summary.items():
+                if key not in hidden and value is not None:
+                    columns[key][index] = value
+    return columns
+
+
+def _picture_name(key: str) -> str:
+    """Names that differ in more than safe letters, or only in capitals, still get a file each."""
+    stem = shortened(safe_stem(key))
+    digest = "" if stem == key.lower() else f"_{hashlib.sha256(key.encode()).hexdigest()[:4]}"
+    return f"{CURVE_PREFIX}{stem}{digest}.png"
+
+
+def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
+    """A picture for each result that changes along the sweep. `case` is any point's."""
+    shape = tuple(map(len, sweep.grid.variations.values()))
+    variations = _variations(sweep, case, shape)
+    order = sorted(range(len(shape)), key=lambda axis: (shape[axis] == 1, not variations[axis].numeric, -shape[axis]))
+    if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
+        sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
+        return []
+    dimension = len(case.problem.spans) if isinstance(case.problem, Domain) else 1 if case.problem.smeared else 3
+    columns = _columns(sweep, case)
+    changing = [key for key, values in columns.items() if np.nanmax(values) > np.nanmin(values)]
+    sweep.folder.remove_curves()
+    paths = []
+    for key in changing or columns:
+        values = columns[key].reshape(shape).transpose(order)
+        quantity = Quantity(summary_label(key), summary_unit(key, case.units, dimension), values)
+        paths.append(sweep.folder.path / _picture_name(key))
+        draw_curves(quantity, [variations[axis] for axis in order], case.title, paths[-1])
+    return paths

@@ -1,0 +1,89 @@
+"""A sweep's folder: one sweep at a time, with what is left of other sweeps set aside."""
+
+import errno
+import itertools
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from poisson_cli.case.errors import CaseError
+from poisson_cli.results.replacing import remove_abandoned, require_writable
+from poisson_cli.studies.sweep.identity import HASH_LENGTH
+from poisson_cli.studies.sweep.ledger import Ledger
+from poisson_cli.studies.sweep.points import Point
+from poisson_cli.studies.sweep.table import hashes_in
+from poisson_cli.studies.sweep.tasks import Outcome
+
+CURVE_PREFIX = "curve_"
+_TABLE, _LEDGER, _EARLIER = "summary.csv", ".points.jsonl", "earlier"
+_RESULT_END = re.compile(rf"_([0-9a-f]{{{HASH_LENGTH}}})(\.partial)?\.h5$")
+
+
+class Folder:
+    def __init__(self, path: Path, ledger: Ledger) -> None:
+        self.path, self.table, self.earlier, self.ledger = path, path / _TABLE, path / _EARLIER, ledger
+
+    def outcome(self, point: Point) -> Outcome | None:
+        """It names a file only if that is still there."""
+        found = self.ledger.get(point.case_hash)
+        return replace(found, file="") if found and found.file and not (self.path / found.file).is_file() else found
+
+    def make_room(self, points: Sequence[Point]) -> bool:
+        """Move what belongs to other sweeps to `earlier`, and fetch this one's from there. True if any was moved."""
+        hashes = {point.case_hash for point in points}
+        inputs = {point.initial_file.resolve() for point in points if point.initial_file}
+        moves = [
+            (path, self.earlier / path.name)
+            for path, case_hash in _result_files(self.path)
+            if case_hash not in hashes and path.resolve() not in inputs
+        ]
+        curves = list(self.path.glob(f"{CURVE_PREFIX}*.png"))
+        if self.table.exists() and not hashes_in(self.table) <= hashes:
+            number = next(n for n in itertools.count(1) if not (self.earlier / f"{n}_{_TABLE}").exists())
+            moves += [(path, self.earlier / f"{number}_{path.name}") for path in (*curves, self.table)]
+        for path, target in moves:
+            self.earlier.mkdir(exist_ok=True)
+            path.replace(target)
+        for path, case_hash in _result_files(self.earlier):
+            if case_hash in hashes and path.resolve() not in inputs:
+                path.replace(self.path / path.name)
+        return bool(moves)
+
+    def remove_curves(self) -> None:
+        for path in self.path.glob(f"{CURVE_PREFIX}*.png"):
+            path.unlink()
+
+
+def _result_files(folder: Path) -> list[tuple[Path, str]]:
+    names = os.listdir(folder) if folder.is_dir() else []
+    return [(folder / name, found[1]) for name in names if (found := _RESULT_END.search(name))]
+
+
+def _lock(stream: BinaryIO, folder: Path) -> None:
+    """Workers do not inherit this kind of lock, and it ends with the process."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Any other error means a file system without locks.
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                raise CaseError(f"another sweep is writing to {folder}; wait for it, or choose another -o") from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Folder]:
+    require_writable(path / _TABLE)
+    with (path / _LEDGER).open("a+b") as stream:
+        _lock(stream, path)
+        try:
+            yield Folder(path, Ledger(stream))
+        finally:
+            with suppress(OSError):
+                remove_abandoned(path)

@@ -1,0 +1,42 @@
+"""Hashes that tell whether a point has been solved before."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import poisson_cli
+from poisson_cli.case.spec import Case
+
+HASH_LENGTH = 16
+_COMPUTING_FOLDERS = ("case", "model", "solvers", "pipeline", "results")
+
+
+@cache
+def program_identity() -> str:
+    """The version and a hash of the code behind the numbers, since a checkout changes without a new version."""
+    package, digest = Path(poisson_cli.__file__).parent, hashlib.sha256()
+    for folder in _COMPUTING_FOLDERS:
+        for path in sorted((package / folder).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    return f"{poisson_cli.__version__} (code {digest.hexdigest()[:8]})"
+
+
+@cache
+def _content_hash(path: Path, size: int, modified: int) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def case_hash(case: Case) -> str:
+    """Of all that decides the result. A profile table is part of the resolved case."""
+    resolved: dict[str, Any] = dict(case.resolved)
+    resolved["output"] = resolved["output"] | {"file": None, "plots": None}
+    if isinstance(initial := case.solver.initial, Path):
+        status = initial.stat()
+        resolved["solver"] = resolved["solver"] | {
+            "initial": _content_hash(initial, status.st_size, status.st_mtime_ns)
+        }
+    text = json.dumps([program_identity(), resolved], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:HASH_LENGTH]

@@ -1,0 +1,44 @@
+"""The outcome of every point solved into a folder. Lines are only added, so a kill loses at most the last."""
+
+import json
+from contextlib import suppress
+from typing import BinaryIO
+
+from poisson_cli.case.errors import Finding, Note
+from poisson_cli.studies.sweep.tasks import Outcome
+
+
+def _parsed(line: bytes) -> tuple[str, Outcome]:
+    case_hash, summary, reason, warnings, file = json.loads(line)
+    findings = tuple((Note if is_note else Finding)(*parts) for is_note, *parts in warnings)
+    return case_hash, Outcome(summary, reason, findings, file)
+
+
+class Ledger:
+    """Only where each line starts is kept in memory."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._starts: dict[str, int] = {}
+        self._end = stream.seek(0)
+        for line in stream:
+            if not line.endswith(b"\n"):
+                break
+            with suppress(ValueError, TypeError):  # a damaged line is only a point to solve again
+                self._starts[_parsed(line)[0]] = self._end
+            self._end += len(line)
+        stream.truncate(self._end)
+
+    def get(self, case_hash: str) -> Outcome | None:
+        if case_hash not in self._starts:
+            return None
+        self._stream.seek(self._starts[case_hash])
+        return _parsed(self._stream.readline())[1]
+
+    def add(self, case_hash: str, outcome: Outcome) -> None:
+        warnings = [(isinstance(each, Note), each.message, each.key, each.place) for each in outcome.warnings]
+        line = json.dumps([case_hash, outcome.summary, outcome.reason, warnings, outcome.file]).encode() + b"\n"
+        self._stream.write(line)
+        self._stream.flush()
+        self._starts[case_hash] = self._end
+        self._end += len(line)

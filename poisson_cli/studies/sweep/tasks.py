@@ -1,0 +1,80 @@
+"""Solving one point, wherever that happens."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from poisson_cli.case.errors import CaseError, Finding
+from poisson_cli.case.spec import Case
+from poisson_cli.pipeline.observer import Observer
+from poisson_cli.pipeline.planning import make_plan
+from poisson_cli.pipeline.solving import failure_message
+from poisson_cli.results.file_names import PARTIAL
+from poisson_cli.results.result import Summary
+
+# The status of a point that never reached a solver's own.
+FAILED = "failed"
+TICK_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Task:
+    case: Case
+    case_hash: str
+    memory: float  # bytes
+    file_stem: str | None  # None: the fields are not wanted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: Summary = field(default_factory=lambda: {"status": FAILED})
+    reason: str = ""  # empty if the solve finished
+    warnings: tuple[Finding, ...] = ()
+    file: str = ""
+
+
+Outcomes = Generator[tuple[str, Outcome] | None, None, None]
+
+
+class Workers(Protocol):
+    def solve(self, tasks: Iterator[Task], count: int, folder: Path) -> Outcomes:
+        """Yields each task's hash and outcome once its file is in `folder`, and None now and then while it waits.
+
+        Only a few tasks are drawn ahead.
+        """
+
+
+class PointObserver(Observer):
+    def __init__(self) -> None:
+        self.findings: list[Finding] = []
+
+    def warn(self, finding: Finding) -> None:
+        self.findings.append(finding)
+
+
+def unwritten(error: OSError) -> Outcome:
+    return Outcome(reason=f"cannot write its result file: {error.strerror}; make room, or use --no-fields")
+
+
+def solve_task(task: Task, folder: Path, observer: PointObserver) -> Outcome:
+    """Whatever goes wrong becomes the outcome, so that the other points go on."""
+    from poisson_cli.pipeline.running import run_plan
+
+    try:
+        plan = make_plan(task.case, check_memory=False)
+        result = run_plan(plan, observer)
+        reason, name = failure_message(result) or "", ""
+        if task.file_stem:
+            name = task.file_stem + (PARTIAL if reason else ".h5")
+            try:
+                result.save(folder / name)
+            except OSError as error:
+                return unwritten(error)
+    except CaseError as error:
+        return Outcome(reason="; ".join(map(str, error.args)))
+    except MemoryError:
+        return Outcome(reason="out of memory; use fewer --jobs or a coarser mesh")
+    except Exception as error:
+        return Outcome(reason=f"{type(error).__name__}: {error}; `poisson run` on this point shows where")
+    return Outcome(result.summary, reason, (*plan.warnings, *observer.findings), name)
