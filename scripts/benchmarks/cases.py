@@ -1,0 +1,67 @@
+"""The problems that are measured, as the mappings that case files hold."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+CaseData = dict[str, Any]
+Shape = tuple[int, int, int]
+
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
+DEFAULT_CASE = CONFIGS / "cooh_sam_au111.yaml"
+
+# The charged ball, in Å, e, mol/L and K. The probe is on a node of every mesh of 8n + 1 nodes a side.
+BOX_SIDE, BALL_RADIUS, PROBE_DISTANCE = 96.0, 9.0, 12.0
+BALL_CHARGE, BALL_PERMITTIVITY, WATER_PERMITTIVITY = 10.0, 2.0, 78.5
+CONCENTRATION, TEMPERATURE = 0.1, 298.15
+
+
+def bundled(path: Path, method: str) -> CaseData:
+    case = yaml.safe_load(path.read_text(encoding="utf-8"))
+    return case | {"solver": {"method": method}}
+
+
+def monolayer(shape: Shape, model: str, method: str, graded: bool = True) -> CaseData:
+    """The default case with so many nodes."""
+    case = bundled(DEFAULT_CASE, method)
+    case["electrolyte"]["model"] = model
+    return case | {"mesh": {"cells": {"x": shape[0], "y": shape[1], "z": shape[2] - 1}, "graded": graded}}
+
+
+def grounded_box(side_nodes: int, method: str, **contents: Any) -> CaseData:
+    return {
+        "units": "molecular",
+        "domain": {axis: [-BOX_SIDE / 2, BOX_SIDE / 2] for axis in "xyz"},
+        "mesh": {"cells": side_nodes - 1},
+        "boundaries": {"all": {"potential": 0}},
+        "solver": {"method": method},
+        **contents,
+    }
+
+
+def ball(radius: float, x: float = 0.0) -> CaseData:
+    return {"ball": {"center": [x, 0, 0], "radius": radius}}
+
+
+def charged_ball(side_nodes: int, model: str, method: str) -> CaseData:
+    return grounded_box(
+        side_nodes,
+        method,
+        permittivity=WATER_PERMITTIVITY,
+        dielectrics=[ball(BALL_RADIUS) | {"permittivity": BALL_PERMITTIVITY}],
+        charges=[{"point": [0, 0, 0], "charge": BALL_CHARGE}],
+        electrolyte={
+            "concentration": CONCENTRATION,
+            "temperature": TEMPERATURE,
+            "model": model,
+            "exclude": [ball(BALL_RADIUS)],
+        },
+        probes={"outside": [PROBE_DISTANCE, 0, 0]},
+    )
+
+
+def two_conductors(side_nodes: int, method: str) -> CaseData:
+    return grounded_box(
+        side_nodes, method, conductors=[ball(10, -20) | {"potential": 1}, ball(7, 15) | {"potential": -1}]
+    )

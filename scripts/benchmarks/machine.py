@@ -1,0 +1,28 @@
+"""The hardware and versions that the figures belong to."""
+
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.bench import THREADS
+from poisson_cli import __version__
+
+
+def _processor() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    facts = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
+    family = f" (family {facts['cpu family']})" if "cpu family" in facts else ""
+    caches = sorted(Path("/sys/devices/system/cpu/cpu0/cache").glob("index*/size"))
+    cache = f", {int(caches[-1].read_text().rstrip().rstrip('K')) / 1024:g} MiB last-level cache" if caches else ""
+    return facts.get("model name", platform.machine()) + family + cache
+
+
+def describe_machine() -> str:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "h5py"))
+    return (
+        f"- Machine: {_processor()}, {THREADS} of {len(os.sched_getaffinity(0))} cores used, {memory / 2**30:.0f} GiB, "
+        f"{platform.system()} {platform.machine()}, load {os.getloadavg()[0]:.1f} at the start\n"
+        f"- Software: poisson {__version__}, Python {platform.python_version()}, {libraries}"
+    )

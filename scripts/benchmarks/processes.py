@@ -1,0 +1,71 @@
+"""Time and memory of other processes."""
+
+import os
+import shlex
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.bench import InvalidMeasurement
+
+_STOPWATCH = (sys.executable, "-I", "-S", str(Path(__file__).with_name("stopwatch.py")))
+_SAMPLING_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: float
+    stdout: str
+    stderr: str
+
+
+def run(command: Sequence[object], folder: Path, environment: Mapping[str, str] | None = None, status: int = 0) -> Run:
+    """Run in `folder`, and insist on this exit `status`."""
+    words, report = list(map(str, command)), folder / "stopwatch.txt"
+    done = subprocess.run(
+        [*_STOPWATCH, report, *words],
+        cwd=folder,
+        env={**os.environ, **(environment or {})},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+    )
+    if done.returncode != status:
+        last_words = " ".join(done.stderr.split())[-400:]
+        raise InvalidMeasurement(f"`{shlex.join(words)[:200]}` ended with status {done.returncode}: {last_words}")
+    seconds, peak_bytes = map(float, report.read_text().split())
+    return Run(seconds, peak_bytes, done.stdout, done.stderr)
+
+
+def import_seconds(folder: Path) -> float:
+    """What any program built on the product's libraries pays to start."""
+    return run([sys.executable, "-c", "import numba, h5py, click, yaml"], folder).seconds
+
+
+def _resident_bytes_of_descendants() -> int:
+    parents, pages = {}, {}
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError, IndexError):  # it may end while being read
+            fields = (process / "stat").read_text().rpartition(")")[2].split()
+            parents[int(process.name)], pages[int(process.name)] = int(fields[1]), int(fields[21])
+
+    def below(ancestor: int) -> int:
+        return sum(pages[child] + below(child) for child, parent in parents.items() if parent == ancestor)
+
+    return below(os.getpid()) * os.sysconf("SC_PAGE_SIZE")
+
+
+def peak_bytes_of_tree(command: Sequence[object], folder: Path) -> int:
+    """The largest sampled sum over a command and its workers."""
+    with ThreadPoolExecutor(1) as pool:
+        running, peak = pool.submit(run, command, folder), 0
+        while wait([running], _SAMPLING_SECONDS).not_done:
+            peak = max(peak, _resident_bytes_of_descendants())
+        running.result()
+    return peak

@@ -1,0 +1,86 @@
+"""The SOR sweep against a plain loop, the memory's bandwidth, and itself on one thread."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks.bench import THREADS, Bench, InvalidMeasurement, medians, seconds_of
+from benchmarks.cases import Shape, monolayer
+from benchmarks.commands import solve
+from benchmarks.internals import Sweeper, layered_equations
+from benchmarks.layered import largest_error
+from benchmarks.peers.plain_loop import plain_sweeps
+from benchmarks.peers.streaming import bandwidth_probes
+from benchmarks.table import Report, Row, at_least, at_most, dimensions, figure
+
+_OMEGA = 1.8
+_BYTES_PER_UPDATE = 32
+_SWEEPS_PER_CALL = 10  # as between two plane corrections
+_NOISE = 0.05  # small meshes run the same code on any number of threads, so a ratio of 1 must pass
+_SHAPES = ((8, 14, 40), (20, 36, 160), (36, 64, 224), (64, 112, 255), (128, 224, 524))
+
+
+def _rate(updates_per_second: float) -> str:
+    return f"{figure(updates_per_second / 1e6)} M updates/s"
+
+
+def _sweep_rate(bench: Bench, sweep: Callable[[int], object], shape: Shape) -> Callable[[], float]:
+    """A measurement that lasts long enough to be timed on any mesh."""
+    updates = _SWEEPS_PER_CALL * math.prod(shape)
+    calls = math.ceil(bench.size(3e8, 2e7) / updates)
+    sweep(1)
+    return lambda: calls * updates / seconds_of(lambda: [sweep(_SWEEPS_PER_CALL) for _ in range(calls)])
+
+
+def _our_rate(bench: Bench, shape: Shape, model: str, threads: int) -> Callable[[], float]:
+    sweeper = Sweeper(monolayer(shape, model, "sor"), _OMEGA, planar_start=True)
+    return _sweep_rate(bench, partial(sweeper.sweep, threads=threads), shape)
+
+
+def _plain_rate(bench: Bench, shape: Shape) -> Callable[[], float]:
+    """Once it has been seen to do the same work as ours."""
+    case, phi = monolayer(shape, "linear", "sor"), np.zeros(shape)
+    equations, ours = layered_equations(case), Sweeper(case, _OMEGA, planar_start=False)
+    sweep = partial(plain_sweeps, phi, equations.rhs, equations.profiles, _OMEGA)
+    sweep(_SWEEPS_PER_CALL)
+    ours.sweep(_SWEEPS_PER_CALL, THREADS)
+    if not (difference := largest_error(ours.potential(), phi)) < 1e-9:
+        raise InvalidMeasurement(f"our sweeps and the plain loop's differ by {difference:.1e} V")
+    return _sweep_rate(bench, sweep, shape)
+
+
+def _against_the_limits(bench: Bench, shape: Shape) -> Report:
+    def whole_solve_rate() -> float:
+        summary = solve(monolayer(shape, "linear", "sor"), bench.folder).summary
+        return summary["nodes"] * summary["iterations"] / summary["solve_seconds"]
+
+    probes = bandwidth_probes(bench.size(8e8, 1e8))
+    linear, nonlinear, plain, whole, *bandwidths = medians(
+        bench.repeats,
+        _our_rate(bench, shape, "linear", THREADS),
+        _our_rate(bench, shape, "nonlinear", THREADS),
+        _plain_rate(bench, shape),
+        whole_solve_rate,
+        *probes.values(),
+    )
+    limit, size = max(bandwidths) / _BYTES_PER_UPDATE, dimensions(shape)
+    against = f"{figure(max(bandwidths) / 1e9)} GB/s allow {_rate(limit)}"
+    yield Row(
+        f"Linear sweep, {size}: speed-up", _rate(linear), f"plain loop {_rate(plain)}", linear / plain, at_least(4)
+    )
+    yield Row("Linear sweep: share of the bandwidth limit", _rate(linear), against, linear / limit, at_least(0.5))
+    yield Row("Whole SOR solve: share of the bandwidth limit", _rate(whole), against, whole / limit, at_least(0.4))
+    yield Row("Nonlinear sweep: cost", _rate(nonlinear), f"linear {_rate(linear)}", linear / nonlinear, at_most(2))
+    each = ", ".join(f"{name} {figure(rate / 1e9)}" for name, rate in zip(probes, bandwidths, strict=True))
+    yield f"bandwidth on {THREADS} threads in GB/s: {each}."
+
+
+def measure(bench: Bench) -> Report:
+    shapes = bench.size(_SHAPES, _SHAPES[:3])
+    yield from _against_the_limits(bench, shapes[-1])
+    for shape in shapes:
+        several, one = medians(bench.repeats, *(_our_rate(bench, shape, "linear", count) for count in (THREADS, 1)))
+        what = f"{THREADS} threads, {math.prod(shape):,} nodes: speed-up"
+        yield Row(what, _rate(several), f"one thread {_rate(one)}", several / one, at_least(1 - _NOISE))
