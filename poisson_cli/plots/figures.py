@@ -2,11 +2,15 @@
 
 import unicodedata
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import matplotlib
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, fontManager
 
 from poisson_cli.results.replacing import replacing
 
@@ -19,17 +23,53 @@ _STYLE = {
     "axes.titley": 1.0,  # a fixed place spares a pass over every tick
     "axes.linewidth": 0.7,
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
     "axes.prop_cycle": matplotlib.rcsetup.cycler(color=LINE_COLOURS),
     "lines.linewidth": 1.5,
     "legend.frameon": False,
     "legend.fontsize": 8,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "poisson",
+    "text.usetex": False,
+    "text.parse_math": True,  # which is what undoes the escapes of `literal`
 }
+# For letters that matplotlib's own font lacks.
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "Hiragino Sans",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "IPAGothic",
+    "Arial Unicode MS",
+)
+
+
+@cache
+def _apply_style() -> None:
+    installed = {font.name for font in fontManager.ttflist}
+    matplotlib.rcParams.update(_STYLE)
+    matplotlib.rcParams["font.family"] = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+
+
+@contextmanager
+def _missing_glyphs_ignored() -> Iterator[None]:
+    """The picture itself shows a box for each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def text_width(text: str, size: float, weight: str = "normal") -> float:
+    """In inches, for a size in points."""
+    _apply_style()
+    font = FontProperties(size=size, weight=weight)
+    with _missing_glyphs_ignored():
+        return RendererAgg(1, 1, DOTS_PER_INCH).get_text_width_height_descent(text, font, False)[0] / DOTS_PER_INCH
 
 
 def new_figure(width_inches: float, height_inches: float) -> Figure:
-    matplotlib.rcParams.update(_STYLE)
+    _apply_style()
     figure = Figure((width_inches, height_inches), dpi=DOTS_PER_INCH)
     FigureCanvasAgg(figure)
     return figure
@@ -38,8 +78,7 @@ def new_figure(width_inches: float, height_inches: float) -> Figure:
 def save_figure(figure: Figure, path: Path) -> None:
     """In the format that the suffix names. Whatever was at `path` stays whole until the picture is complete."""
     kind = path.suffix[1:].lower()
-    with replacing(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with replacing(path) as draft, _missing_glyphs_ignored():
         figure.savefig(draft, format=kind, **({"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}))
 
 

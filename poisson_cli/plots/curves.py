@@ -1,0 +1,135 @@
+"""A quantity along a line, or its plane means with the ions beneath them."""
+
+import math
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from poisson_cli.case.spec import Monolayer
+from poisson_cli.model.mesh import Axis
+from poisson_cli.model.monolayer import head_height, stern_plane
+from poisson_cli.model.painting import Painting
+from poisson_cli.model.solids import solids_of
+from poisson_cli.plots.figures import LINE_COLOURS, axis_label
+from poisson_cli.plots.layers import layer_key, shade_layers
+from poisson_cli.plots.numbers import ShownUnit, decade, drawable, number, value_range
+from poisson_cli.plots.outlines import METAL
+from poisson_cli.plots.page import Heading, Page
+from poisson_cli.results.cuts import Cut
+from poisson_cli.results.fields import Fields
+from poisson_cli.results.ion_profiles import IonProfiles, ion_profiles
+from poisson_cli.results.quantities import POTENTIAL, Quantity
+
+WIDTH = 4.9  # inches
+_DEBYE_LENGTHS = 5
+
+
+def fit_values(panel: Axes, name: str, unit: str, values: np.ndarray) -> float:
+    """Set the upright axis to hold these values. Returns the size of the unit that it shows."""
+    low, high = value_range(values)
+    shown, margin = ShownUnit.fitting(unit, low, high), (high - low) / 20
+    panel.set(ylim=((low - margin) / shown.size, (high + margin) / shown.size), ylabel=shown.label(name))
+    return shown.size
+
+
+def fit_decades(panel: Axes, label: str, exponents: np.ndarray) -> None:
+    """The same for logarithms, which are drawn as they are: a logarithmic axis overflows on a diverged solve."""
+    finite = exponents[np.isfinite(exponents)]
+    low, high = (math.floor(finite.min() - 0.05), math.ceil(finite.max() + 0.05)) if finite.size else (-1, 1)
+    panel.set(ylim=(low, high), ylabel=label)
+    panel.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: decade(exponent)))
+
+
+def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer) -> float:
+    """Ends where the ions have faded. A double layer much deeper than the film is compressed beyond the film."""
+    dry = max(stern_plane(film), head_height(film), 5 * fields.units.angstrom)
+    end = fields.mesh.axes[2].length
+    if film.profile is None:
+        end = min(end, dry + max(dry / 2, _DEBYE_LENGTHS * (fields.summary.get("debye_length") or end)))
+    length = ShownUnit.fitting(fields.units.length, dry)
+    label, end, bend = length.label("z"), end / length.size, float(f"{1.4 * dry / length.size:.0e}")
+    for panel in panels:
+        shade_layers(panel, film, length.size)
+        if end > 6 * bend:
+            panel.set_xscale("symlog", linthresh=bend, linscale=1.2)
+            steps = bend * 10.0 ** np.arange(math.log10(end / bend) + 1)
+            ticks = np.sort([0, bend / 2, *steps, *(3 * steps if end < 300 * bend else ())])
+            panel.set_xticks(ticks, [number(tick) for tick in ticks])
+            panel.set_xticks([], minor=True)
+            label = f"{length.label('z')}, logarithmic beyond {number(bend)}"
+        panel.set_xlim(0, end)
+    panels[-1].set_xlabel(label)
+    return length.size
+
+
+def _plain_axis(panels: list[Axes], axis: Axis, unit: str) -> float:
+    length = ShownUnit.fitting(unit, *axis.closed[[0, -1]])
+    for panel in panels:
+        panel.set_xlim(*axis.closed[[0, -1]] / length.size)
+    panels[-1].set_xlabel(length.label(axis.name))
+    return length.size
+
+
+def _closed(values: np.ndarray, axis: Axis) -> np.ndarray:
+    return drawable(np.resize(values, len(axis.closed)))
+
+
+def _draw_ions(panel: Axes, ions: IonProfiles, axis: Axis, length: float, lines: dict[str, Line2D]) -> None:
+    curves = np.array([_closed(np.where(ions.reached, values, np.nan), axis) for values in ions.curves.values()])
+    low, high = value_range(curves)
+    # The linear model can give negative concentrations, which must stay in sight.
+    if low > 0 and high > 20 * low:
+        curves = np.log10(curves)
+        fit_decades(panel, axis_label(ions.name, ions.unit), curves)
+    else:
+        curves = curves / fit_values(panel, ions.name, ions.unit, curves)
+    for values, sample in zip(curves, lines.values(), strict=True):
+        panel.plot(axis.closed / length, values, color=sample.get_color())
+
+
+def _conductor_spans(fields: Fields, cut: Cut, axis: Axis) -> np.ndarray:
+    """A row (start, end) for each run of the line that lies in a conductor."""
+    mesh, positions = fields.mesh, fields.positions(cut)
+    solids = [solid for each in fields.domain.conductors for solid in solids_of(each.shape, mesh, grown=True)]
+    index = mesh.index_of(axis.name)
+    painting = Painting(mesh, 0.0, [(solid, 1.0) for solid in solids])
+    ends = painting.flats(index)
+    samples = np.linspace(*axis.closed[[0, -1]], 2000)
+    positions[index] = samples = np.sort([*samples, *(ends[1:] + ends[:-1]) / 2])
+    changes = np.flatnonzero(np.diff(painting.on_grid(positions).ravel(), prepend=0, append=0)).reshape(-1, 2)
+    return samples[changes - [0, 1]]
+
+
+def draw_curve(fields: Fields, quantity: Quantity, cut: Cut) -> Figure:
+    """Without a cut, along the last axis and averaged over any others."""
+    axis, is_mean = fields.free_axes(cut)[-1], not cut and len(fields.mesh.named) > 1
+    values = _closed(fields.on_cut(quantity, cut) if cut else fields.plane_means(quantity), axis)
+    ions = ion_profiles(fields) if quantity is POTENTIAL and not cut else None
+    colours = LINE_COLOURS[1::-1] + LINE_COLOURS[2:]
+    species = enumerate(ions.curves if ions else ())
+    lines = {name.replace("-", "−"): Line2D([], [], color=colours[n % len(colours)]) for n, name in species}
+    film = fields.film if axis.name == "z" else None
+    conductors = _conductor_spans(fields, cut, axis) if fields.domain.conductors and not is_mean else np.zeros((0, 2))
+    key: dict[str, Artist] = {**(layer_key(film) if film else {}), **lines}
+    if len(conductors):
+        key["conductor"] = Patch(color=METAL, alpha=0.5)
+
+    subject = f"{quantity.label} and ions" if ions else quantity.label
+    heading = Heading.of(fields, f"{subject}, averaged over x and y" if is_mean else subject, cut)
+    page = Page(heading, WIDTH, [1.9, 1.7] if ions else [3.0], key=key)
+    panel = page.panels[0]
+    length = _film_axis(page.panels, fields, film) if film else _plain_axis(page.panels, axis, fields.units.length)
+    size = fit_values(panel, quantity.label, quantity.unit(fields.units), values)
+    panel.plot(axis.closed / length, values / size, color="black", ds="default" if quantity.smooth else "steps-mid")
+    for start, end in conductors / length:
+        panel.axvspan(start, end, color=METAL, alpha=0.5, zorder=0)
+    if ions:
+        _draw_ions(page.panels[1], ions, axis, length, lines)
+    page.add_key(key)
+    return page.figure

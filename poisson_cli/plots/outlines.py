@@ -1,0 +1,125 @@
+"""The conductors, dielectrics and point charges of a case, where a map's plane meets them."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from poisson_cli.case.spec import Ball, Box, PointCharge, Polygon, Shape
+from poisson_cli.model.painting import Painting
+from poisson_cli.model.solids import Solid, solids_of
+from poisson_cli.plots.numbers import with_unit
+from poisson_cli.plots.views import View
+
+METAL = "0.55"
+_MOST_NAMED, _MOST_MARKED = 4, 300
+_CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 120)), np.sin(np.linspace(0, 2 * np.pi, 120))])
+_MARKER = {"ls": "none", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "black", "mew": 0.7}
+
+
+def covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
+    """Which pixels lie in any of the shapes, in rows from the bottom up."""
+    mesh = view.fields.mesh
+    positions = view.fields.positions(view.cut)
+    for axis, each in zip(view.axes, pixels, strict=True):
+        positions[mesh.index_of(axis.name)] = each
+    painting = Painting(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
+    return painting.on_grid(positions).reshape(len(pixels[0]), -1).T > 0
+
+
+def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid) -> np.ndarray | None:
+    """Of the part that lies in the plane, if any does."""
+    mesh = view.fields.mesh
+    held = [(mesh.index_of(name), position) for name, position in view.cut.items()]
+    if any(not solid.lower[index] <= position <= solid.upper[index] for index, position in held):
+        return None
+    free = [mesh.index_of(axis.name) for axis in view.axes]
+    lower, upper = solid.lower[free], solid.upper[free]
+    if isinstance(shape, Polygon):
+        return np.array(shape.vertices) - np.min(shape.vertices, axis=0) + lower
+    if isinstance(shape, Ball):
+        square = sum((position - (solid.lower[index] + solid.upper[index]) / 2) ** 2 for index, position in held)
+        return (lower + upper) / 2 + math.sqrt(max(0.0, shape.radius**2 - square)) * _CIRCLE
+    start, end = np.array(view.windows).T
+    (left, bottom), (right, top) = (bound.clip(2 * start - end, 2 * end - start) for bound in (lower, upper))
+    return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
+
+
+class Outline:
+    """Simple shapes are drawn exactly, so that a plate of no thickness shows. The others are traced on the pixels."""
+
+    def __init__(self, view: View, shapes: Iterable[Shape]) -> None:
+        self._view, self._polygons, traced = view, [], []
+        for shape in shapes:
+            if isinstance(shape, Box | Ball | Polygon):
+                found = (_corners(view, shape, solid) for solid in solids_of(shape, view.fields.mesh, grown=True))
+                self._polygons += [corners / view.length.size for corners in found if corners is not None]
+            else:
+                traced.append(shape)
+        self._traced = covered(view, traced, view.pixels()) if traced else np.zeros((), bool)
+
+    @property
+    def visible(self) -> bool:
+        return bool(self._polygons or self._traced.any())
+
+    def draw(self, panel: Axes, fill: str, dashes: str, zorder: float) -> None:
+        style = {"linewidths": 0.8, "linestyles": dashes, "zorder": zorder}
+        panel.add_collection(PolyCollection(self._polygons, facecolors=fill, edgecolors="black", **style), False)
+        if self._traced.any():
+            across, up = (each / self._view.length.size for each in self._view.pixels())
+            inside = self._traced.astype(float)
+            panel.contourf(across, up, inside, [0.5, 2], colors=[fill], zorder=zorder)
+            if not self._traced.all():
+                panel.contour(across, up, inside, [0.5], colors="black", **style)
+
+
+def _charge_positions(view: View) -> np.ndarray:
+    """Of point charges within a step of the plane, and of every head group when seen from above."""
+    mesh, points = view.fields.mesh, [each for each in view.fields.domain.charges if isinstance(each, PointCharge)]
+    positions = np.array([point.position for point in points]).reshape(-1, len(mesh.named))
+    for column, axis in enumerate(mesh.named.values()):
+        if axis.name in view.cut and not (view.fields.film and axis.name == "z"):
+            distance = positions[:, column] - view.cut[axis.name]
+            if axis.periodic:
+                distance = (distance + axis.length / 2) % axis.length - axis.length / 2
+            positions = positions[np.abs(distance) <= axis.steps.min() / 2 + axis.slack]
+    positions = positions[:, [name not in view.cut for name in mesh.coords]]
+    shifts = []
+    for column, (axis, (start, end)) in enumerate(zip(view.axes, view.windows, strict=True)):
+        if axis.periodic:
+            positions[:, column] = start + (positions[:, column] - start) % axis.length
+        shifts.append(np.arange(0, end - start + axis.slack, axis.length) if axis.periodic else np.zeros(1))
+    images = np.concatenate([positions + shift for shift in itertools.product(*shifts)])
+    return images[(images <= np.array(view.windows)[:, 1]).all(axis=1)]
+
+
+class Objects:
+    def __init__(self, view: View, mark_charges: bool) -> None:
+        self._view, domain, film = view, view.fields.domain, view.fields.film
+        self._conductors = Outline(view, [each.shape for each in domain.conductors])
+        self._dielectrics = Outline(view, [] if film else [each.shape for each in domain.dielectrics])
+        self._charges = _charge_positions(view) / view.length.size if mark_charges else np.zeros((0, 2))
+        self.key: dict[str, Artist] = {}
+        if self._conductors.visible:
+            names = ["conductor"]
+            if len(domain.conductors) <= _MOST_NAMED:
+                met = (each for each in domain.conductors if Outline(view, [each.shape]).visible)
+                names = [f"{each.name}: {with_unit(each.potential, view.fields.units.potential)}" for each in met]
+            self.key |= dict.fromkeys(names, Patch(fc=METAL, ec="black", lw=0.8))
+        if self._dielectrics.visible:
+            self.key["edge of a dielectric"] = Line2D([], [], color="black", lw=0.8, ls="dashed")
+        if not 0 < len(self._charges) <= _MOST_MARKED:
+            self._charges = self._charges[:0]
+        else:
+            self.key["head group" if film else "point charge"] = Line2D([], [], **_MARKER)
+
+    def draw(self, panel: Axes) -> None:
+        self._dielectrics.draw(panel, "none", "dashed", 2.5)
+        self._conductors.draw(panel, METAL, "solid", 4.5)
+        panel.plot(*self._charges.T, zorder=5, **_MARKER)

@@ -1,0 +1,54 @@
+"""Planes and lines through a result, as `--slice` names them."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from poisson_cli.case.errors import CaseError, Finding
+from poisson_cli.case.quantities import parse_quantity
+from poisson_cli.case.spelling import listed, plain, shown
+from poisson_cli.case.units import LENGTH
+from poisson_cli.model.mesh import Axis
+from poisson_cli.results.result import Setting
+
+Cut = Mapping[str, float]  # the position along each axis that is held
+
+
+@contextmanager
+def blamed_on(option: str) -> Iterator[None]:
+    try:
+        yield
+    except CaseError as mistake:
+        raise CaseError(Finding(str(mistake), place=option)) from None
+
+
+def _position(text: str, axis: Axis, setting: Setting) -> float:
+    position, (low, high) = parse_quantity(text, LENGTH, setting.units), axis.closed[[0, -1]]
+    # The ends, as the message below rounds them, must be accepted.
+    if abs(position - (inside := float(min(max(position, low), high)))) <= 1e-6 * axis.length:
+        return inside
+    span = f"{low:.8g} to {high:.8g} {setting.units.length}".rstrip()
+    image = f", such as its periodic image {low + (position - low) % axis.length:.8g}" if axis.periodic else ""
+    raise CaseError(f"{axis.name} = {position:g} is outside the domain; give a position from {span}{image}")
+
+
+def parse_cut(texts: Sequence[str], setting: Setting) -> Cut:
+    """One cut from texts such as `z=1.39 nm` or `x=0,y=0`."""
+    axes = {axis.name: axis for axis in setting.mesh.named.values()}
+    cut: dict[str, float] = {}
+    with blamed_on("--slice"):
+        for part in (part for text in texts for part in re.split(r"[,;]\s*(?=\w\s*=)", plain(text))):
+            name, equals, value = (piece.strip() for piece in part.partition("="))
+            name = name.lower()
+            if len(axes) == 1:
+                raise CaseError("this result has one axis and is a line already; leave the option out")
+            if not equals or not value:
+                raise CaseError(f"found {shown(part)}; give an axis and a position, such as {list(axes)[-1]}=0")
+            if name not in axes:
+                raise CaseError(f"this result has no axis {shown(name)}; use {listed(axes)}")
+            if name in cut:
+                raise CaseError(f"one slice cannot lie at two values of {name}; give {name} once")
+            cut[name] = _position(value, axes[name], setting)
+        if len(cut) == len(axes):
+            raise CaseError("holding every axis leaves a single point; leave one free, or add a probe to the case")
+    return {name: cut[name] for name in axes if name in cut}

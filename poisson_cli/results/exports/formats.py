@@ -1,0 +1,35 @@
+"""Choosing the format by a file's suffix, and refusing what that format cannot hold."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+from poisson_cli.case.errors import CaseError
+from poisson_cli.case.spelling import listed
+from poisson_cli.results.exports.cube import write_cube
+from poisson_cli.results.exports.opendx import write_opendx
+from poisson_cli.results.exports.rectilinear import write_rectilinear
+from poisson_cli.results.exports.request import Request
+from poisson_cli.results.exports.table import write_table
+from poisson_cli.results.replacing import replacing, require_writable
+
+# Each returns what the user should know about the file.
+_Writer = Callable[[Request, BinaryIO], list[str]]
+_UNIFORM: dict[str, _Writer] = {".cube": write_cube, ".cub": write_cube, ".dx": write_opendx}
+_WRITERS: dict[str, _Writer] = _UNIFORM | {".vtr": write_rectilinear, ".csv": write_table}
+
+
+def write_export(request: Request, path: Path) -> list[str]:
+    """Returns notes for the user. Whatever was at `path` stays whole until the new file is complete."""
+    suffix, dimension = path.suffix.lower(), len(request.fields.mesh.named)
+    if suffix not in _WRITERS:
+        raise CaseError(f"cannot tell the format of {path}; end its name in {listed(_WRITERS)}")
+    if suffix in _UNIFORM and dimension < 3:
+        raise CaseError(f"a {suffix} file is 3-D, and this result is {dimension}-D; use .vtr or .csv")
+    if suffix in _UNIFORM and request.cut:
+        raise CaseError(f"a {suffix} file holds a volume, not a slice; use .vtr or .csv, or leave out --slice")
+    if suffix not in _UNIFORM and (request.z_spacing, request.z_max) != (None, None):
+        raise CaseError(f"a {suffix} file keeps the mesh as it is; leave out --z-spacing and --z-max")
+    require_writable(path)
+    with replacing(path) as draft, draft.open("wb") as stream:
+        return _WRITERS[suffix](request, stream)

@@ -1,0 +1,65 @@
+"""OpenDX files as molecular viewers expect them: Å and kT/e, z fastest, three values a line, single spaces."""
+
+import math
+from collections.abc import Iterable
+from typing import BinaryIO
+
+import numpy as np
+
+from poisson_cli.case.spec import Electrolyte
+from poisson_cli.case.unit_systems import BOLTZMANN, ELEMENTARY_CHARGE, REDUCED
+from poisson_cli.results.exports.request import Request, ascii_unit, comment
+from poisson_cli.results.exports.uniform_grid import UniformGrid
+
+_FOOTER = b"""attribute "dep" string "positions"
+object "regular positions regular connections" class field
+component "positions" value 1
+component "connections" value 2
+component "data" value 3
+"""
+
+
+def _conversion(request: Request, angstroms: float) -> tuple[float, str]:
+    """The factor from the case's unit to the file's, and the words for the latter."""
+    units, electrolyte = request.fields.units, request.fields.domain.electrolyte
+    if units == REDUCED:
+        return 1.0, ""
+    temperature = electrolyte.temperature if electrolyte else Electrolyte.temperature
+    per_volt = ELEMENTARY_CHARGE / (BOLTZMANN * temperature)
+    return {
+        "potential": (per_volt, f" in kT/e at {temperature:g} K"),
+        "field": (per_volt / angstroms, f" in kT/e/Å at {temperature:g} K"),
+        "density": (units.coulombs / ELEMENTARY_CHARGE / angstroms**3, " in e/Å³"),
+        "permittivity": (1.0, ""),
+    }[request.quantity.kind]
+
+
+def _numbers(values: Iterable[float]) -> str:
+    """PyMOL reads no more than 20 characters of each."""
+    return " ".join(f"{value:.10e}" for value in values)
+
+
+def write_opendx(request: Request, stream: BinaryIO) -> list[str]:
+    grid = UniformGrid(request)
+    factor, unit = _conversion(request, grid.angstroms)
+    content, counts = f"{request.quantity.name}{unit}, lengths in Å", " ".join(map(str, grid.shape))
+    header = [
+        f"# {comment(request.heading)}",
+        f"# {comment(ascii_unit(content))}",
+        f"object 1 class gridpositions counts {counts}",
+        f"origin {_numbers(grid.origin * grid.angstroms)}",
+        *(f"delta {_numbers(step)}" for step in np.diag(grid.steps * grid.angstroms)),
+        f"object 2 class gridconnections counts {counts}",
+        f"object 3 class array type double rank 0 items {math.prod(grid.shape)} data follows",
+    ]
+    stream.write("".join(f"{line}\n" for line in header).encode())
+    waiting: list[float] = []
+    for block in grid.blocks(factor):
+        waiting += block.ravel().tolist()
+        lines = len(waiting) // 3
+        stream.write(b"%.8e %.8e %.8e\n" * lines % tuple(waiting[: 3 * lines]))
+        del waiting[: 3 * lines]
+    if waiting:
+        stream.write(f"{_numbers(waiting)}\n".encode())
+    stream.write(_FOOTER)
+    return [*grid.notes, f"the DX file holds the {content}"]

@@ -1,0 +1,43 @@
+"""What is to be exported, and how a file says so."""
+
+import unicodedata
+from dataclasses import dataclass
+
+from poisson_cli.results.cuts import Cut
+from poisson_cli.results.fields import Fields, unfinished_state
+from poisson_cli.results.quantities import FIELD, Quantity
+
+_ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3"})
+_LONGEST_COMMENT = 77  # with its mark, within the 80 characters that some readers allow a line
+
+
+def ascii_unit(unit: str) -> str:
+    return unit.translate(_ASCII_UNITS)
+
+
+def comment(text: str) -> str:
+    """One short line of printable ASCII, whatever the text holds."""
+    letters = unicodedata.normalize("NFKD", " ".join(text.split()))
+    kept = (letter if " " <= letter <= "~" else "?" for letter in letters if not unicodedata.combining(letter))
+    return "".join(kept)[:_LONGEST_COMMENT]
+
+
+@dataclass(frozen=True)
+class Request:
+    fields: Fields
+    quantity: Quantity
+    cut: Cut
+    z_spacing: float | None = None
+    z_max: float | None = None
+
+    @property
+    def components(self) -> list[Quantity]:
+        """What goes with the quantity in a format that holds several."""
+        return self.fields.components if self.quantity is FIELD else []
+
+    @property
+    def heading(self) -> str:
+        """The title, after any reason why this is not the solution."""
+        iteration = self.fields.iteration
+        state = unfinished_state(self.fields.summary) if iteration is None else f"snapshot of iteration {iteration}"
+        return "; ".join(filter(None, (state, self.fields.case.title))) or "poisson result"
