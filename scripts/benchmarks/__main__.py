@@ -41,7 +41,7 @@ def benchmark(sections: tuple[str, ...], quick: bool, repeats: int | None) -> No
                         notes.append(f"- {name}: {item}")
             except InvalidMeasurement as failure:
                 failed = True
-                notes.append(f"- {name}: FAILED, so its remaining rows are missing: {failure}")
+                notes.append(f"- {name}: FAILED: {failure}")
         durations.append(f"{name} {time.perf_counter() - start:.0f} s")
     click.echo("\n".join(["", *notes]))
     click.echo(f"took: {', '.join(durations)}", err=True)

@@ -37,7 +37,7 @@ def run(command: Sequence[object], folder: Path, environment: Mapping[str, str] 
         errors="replace",
     )
     if done.returncode != status:
-        last_words = " ".join(done.stderr.split())[-400:]
+        last_words = " ".join(done.stderr.strip().splitlines()[-2:])[-400:]
         raise InvalidMeasurement(f"`{shlex.join(words)[:200]}` ended with status {done.returncode}: {last_words}")
     seconds, peak_bytes = map(float, report.read_text().split())
     return Run(seconds, peak_bytes, done.stdout, done.stderr)
