@@ -2,11 +2,12 @@
 
 import glob
 import hashlib
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
 from poisson_cli.case.errors import CaseError
-from poisson_cli.case.spec import Case
+from poisson_cli.pipeline.planning import Plan
 from poisson_cli.results.file_names import PARTIAL, assignments_text, safe_stem, shortened
 from poisson_cli.results.replacing import require_writable
 
@@ -21,21 +22,22 @@ def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
     return f"{stem}.h5"
 
 
-def result_path(case: Case, case_file: Path, overrides: Mapping[str, str], given: str | None) -> Path:
+def result_path(plan: Plan, case_file: Path, overrides: Mapping[str, str], given: str | None) -> Path:
     """Checked to be writable. `given` may name a folder."""
     name = default_name(case_file, overrides)
-    path = Path(given or case.output.file or name)
-    if given and (path.is_dir() or given.endswith(("/", "\\"))):
+    path = Path(given or plan.case.output.file or name)
+    if given and (os.path.isdir(path) or given.endswith(("/", "\\"))):
         path /= name
     if path.name.endswith(PARTIAL):
         raise CaseError(f"cannot write {path}: {PARTIAL} marks an unfinished state; choose another name")
+    require_writable(path, 8 * plan.mesh.size)
+    require_writable(partial_path(path))
     if path.exists() and path.samefile(case_file):
         raise CaseError(f"cannot write {path}: it is the case file itself; name a .h5 file")
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".h5", ".hdf5", ".nc"):
         with path.open("rb") as existing:
             if existing.read(4) != b"\x89HDF":
                 raise CaseError(f"cannot write {path}: it exists and is not a result; name a .h5 file")
-    require_writable(path)
     return path
 
 

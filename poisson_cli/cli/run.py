@@ -54,7 +54,7 @@ def run(
     overrides = parse_assignments(assignments)
     case = load_case(case_file, overrides)
     plan = make_plan(case)
-    target = result_path(case, case_file, overrides, output)
+    target = result_path(plan, case_file, overrides, output)
     partial = partial_path(target)
     state = find_state(case, partial, [] if output or case.output.file else partials_of(case_file)) if resume else None
     for finding in plan.warnings:

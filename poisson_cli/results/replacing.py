@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,15 +14,20 @@ _HOST = os.uname().nodename[:20] if os.name == "posix" else ""
 _DRAFT_END = re.compile(rf"\.{re.escape(_HOST)}\.(\d{{1,9}})\.[0-9a-f]{{8}}\.tmp$")
 
 
-def require_writable(path: Path) -> None:
-    """Make the folder if need be, and fail now rather than after a long solve."""
+def require_writable(path: Path, size: int = 0) -> None:
+    """Make the folder if need be, and fail now rather than after a long solve. `size` bytes must fit."""
+    folder = Path(os.path.realpath(path)).parent
     try:
         if path.is_dir():
             raise CaseError(f"cannot write {path}: it is a folder; name a file")
         if path.exists() and not path.is_file():
             raise CaseError(f"cannot write {path}: it is not a regular file; name another")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        disk = shutil.disk_usage(folder)
+        if disk.total and disk.free < size:  # some network drives report no size
+            sizes = f"it needs {size / 1e6:,.0f} MB, and the disk has {disk.free / 1e6:,.0f} MB free"
+            raise CaseError(f"cannot write {path}: {sizes}; make room, or choose another place for the output")
     except OSError as error:
         cause = f"{path.parent} is a file" if isinstance(error, FileExistsError) else error.strerror
         raise CaseError(f"cannot write {path}: {cause}; choose another place for the output") from None

@@ -14,6 +14,7 @@ from poisson_cli.model.mesh import Mesh
 from poisson_cli.results.layout import FORMAT_VERSION, HISTORY, attributes_of, variables_of
 from poisson_cli.results.replacing import replacing
 from poisson_cli.results.result import Result, Setting, Summary
+from poisson_cli.results.summary_keys import SOLVER_KEYS
 
 
 def write_result(result: Result, path: Path) -> None:
@@ -57,6 +58,13 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise refusal(f"the file is truncated or damaged ({error}); copy it again, or rerun the case") from None
 
 
+def _summary(file: h5py.File) -> Summary:
+    summary = json.loads(file.attrs["summary"])
+    if not isinstance(summary, dict) or not summary.keys() >= set(SOLVER_KEYS):
+        raise ValueError("its summary is incomplete")
+    return summary
+
+
 def _setting(file: h5py.File) -> Setting:
     coords = {name: file[name][:] for name in "xyz" if name in file}
     periods = {name: float(file[name].attrs["period"]) for name in coords if "period" in file[name].attrs}
@@ -70,7 +78,7 @@ def _setting(file: h5py.File) -> Setting:
 def read_description(path: Path) -> tuple[Summary, tuple[str, ...], Setting]:
     """The summary, warnings and setting, without the large arrays."""
     with _opened(path) as file:
-        return json.loads(file.attrs["summary"]), tuple(json.loads(file.attrs["warnings"])), _setting(file)
+        return _summary(file), tuple(json.loads(file.attrs["warnings"])), _setting(file)
 
 
 def read_result(path: Path) -> Result:
@@ -80,7 +88,7 @@ def read_result(path: Path) -> Result:
         )
         return Result(
             potential=file["potential"][:],
-            summary=json.loads(file.attrs["summary"]),
+            summary=_summary(file),
             history={name: file[name][:] for name in HISTORY if name != "action" or name in file},
             snapshots=dict(kept),
             warnings=tuple(json.loads(file.attrs["warnings"])),

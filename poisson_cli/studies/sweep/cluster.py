@@ -24,8 +24,6 @@ try:
 except ImportError:
     raise CaseError(Finding("Dask is not installed; pip install 'poisson-cli[cluster]'", place="--scheduler")) from None
 
-from poisson_cli.studies.sweep.remote import solve_remotely
-
 _RECOUNT_SECONDS = 2.0
 # So many are queued beyond two a thread, which tells an adaptive cluster to grow.
 _SPARE_TASKS = 8
@@ -78,9 +76,15 @@ class ClusterWorkers:
         return self._client.submit(bytes, path.read_bytes(), pure=False)
 
     def _submit(self, task: Task) -> Future:
+        # A nested function travels whole. One named by its module would crash a worker that lacks the module.
+        def solve_point(identity: str, pickled_task: bytes, initial: bytes | None) -> object:
+            from poisson_cli.studies.sweep.remote import solve_remotely
+
+            return solve_remotely(identity, pickled_task, initial)
+
         initial = task.case.solver.initial
         content = self._sent(initial) if isinstance(initial, Path) else None
-        return self._client.submit(solve_remotely, program_identity(), pickle.dumps(task), content, pure=False)
+        return self._client.submit(solve_point, program_identity(), pickle.dumps(task), content, pure=False)
 
     def _fetch(self, future: Future, folder: Path) -> Outcome:
         with self._while_connected():
@@ -92,7 +96,7 @@ class ClusterWorkers:
                 if future.status != "error" or isinstance(error, CaseError):
                     raise
                 cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-                remedy = "the scheduler and its workers need the same poisson-cli as here, and room for temporary files"
+                remedy = "its workers need the same poisson-cli as here, and room for temporary files"
                 raise CaseError(f"the cluster cannot run a point ({cause}); {remedy}") from None
         future.release()
         if outcome.file:

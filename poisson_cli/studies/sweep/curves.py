@@ -15,6 +15,8 @@ from poisson_cli.results.summary_keys import SOLVER_KEYS, summary_label, summary
 from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.running import Sweep
 
+_NOISE = 1e-5  # relative
+
 
 def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
     variations = []
@@ -41,6 +43,10 @@ def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
     return columns
 
 
+def _changes(values: np.ndarray) -> bool:
+    return bool(np.nanmax(values) - np.nanmin(values) > _NOISE * np.nanmax(np.abs(values)))
+
+
 def _picture_name(key: str) -> str:
     """Names that differ in more than safe letters, or only in capitals, still get a file each."""
     stem = shortened(safe_stem(key))
@@ -58,7 +64,7 @@ def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
         return []
     dimension = len(case.problem.spans) if isinstance(case.problem, Domain) else 1 if case.problem.smeared else 3
     columns = _columns(sweep, case)
-    changing = [key for key, values in columns.items() if np.nanmax(values) > np.nanmin(values)]
+    changing = [key for key, values in columns.items() if _changes(values)]
     sweep.folder.remove_curves()
     paths = []
     for key in changing or columns:
