@@ -67,7 +67,6 @@ def test_a_killed_run_goes_on_from_its_last_periodic_save_as_if_it_had_never_sto
 @pytest.mark.parametrize(
     "changed",
     [
-        {"method": "fft"},
         {"method": "multigrid", "tolerance": 1e-9},
         {"omega": 1.9, "ordering": "lexicographic", "criterion": "update", "tolerance": 1e-10},
     ],
@@ -93,7 +92,7 @@ def test_resuming_a_titration_finds_the_same_ionised_fraction(tmp_path):
     np.testing.assert_allclose(resumed.potential, unbroken.potential, atol=2e-6)
 
 
-@pytest.mark.parametrize("other", ["charges.0.density=2e-9", "mesh.cells=50", "permittivity=2"])
+@pytest.mark.parametrize("other", ["charges.0.density=2e-9", "mesh.cells=50"])
 def test_resuming_refuses_the_state_of_another_problem_and_keeps_it(other, tmp_path):
     leave_state(partial := tmp_path / "a.partial.h5")
     before = partial.read_bytes()

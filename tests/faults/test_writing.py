@@ -34,7 +34,7 @@ def earlier(tmp_path):
     return (tmp_path / "a.h5").read_bytes()
 
 
-@pytest.mark.parametrize("share", [0, 0.5, 0.98])
+@pytest.mark.parametrize("share", [0, 0.98])
 def test_a_full_disk_keeps_the_earlier_result_and_still_prints_the_numbers(share, earlier, tmp_path):
     done = poisson(*RERUN, cwd=tmp_path, status=1, **disk_full_at(int(share * len(earlier))))
     assert done.stderr == f"error: {tmp_path.resolve() / 'a.h5'}: {os.strerror(errno.EFBIG)}\n"

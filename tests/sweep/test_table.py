@@ -34,10 +34,11 @@ def test_a_sweep_has_every_digit_of_the_shell_loops_numbers(tmp_path):
 
 
 def test_rows_follow_the_product_and_hold_numbers_in_the_cases_units(tmp_path):
-    variations = "charges.0.density=-1 nC/m3,2e-9", "permittivity=1:100:3:log"
+    variations = "charges.0.density=-1 nC/m3,2e-9", "permittivity=1:100:3:log", "probes.middle=50 cm"
     done, rows = sweep(*variations, cwd=tmp_path, options=["--no-fields", "--quiet", "--jobs=3"])
     assert column(rows, "charges.0.density") == ["-1e-09"] * 3 + ["2e-09"] * 3
     assert numbers(rows, "permittivity") == [1, 10, 100] * 2
+    assert numbers(rows, "probes.middle") == [0.5] * 6
     exact = [5.082341 * density / permittivity for density in (-1, 2) for permittivity in (1, 10, 100)]
     assert numbers(rows, "probe.middle") == pytest.approx(exact, abs=3e-6)
     assert not list(tmp_path.rglob("*.h5"))
@@ -70,6 +71,7 @@ def test_a_result_that_does_not_fit_on_the_disk_fails_its_point_until_there_is_r
 def test_users_text_stays_text(tmp_path):
     titles = ["=1+1", "@SUM(A1)", "-x", "/../../escape", "a/b", "a_b", "$x^$", "膜" * 200]
     arguments = arguments_of(f"title={','.join(titles)}", options=["--set=probes={'/../../$y^$': [0.5]}"])
+    arguments += ["--jobs=1", "--set=solver.method=fft"]
     arguments.remove("--no-plots")
     (here := tmp_path / "a" / "b").mkdir(parents=True)
     poisson(*arguments, cwd=here)

@@ -86,8 +86,8 @@ def test_memory_stays_flat_from_100_to_1000_points(tmp_path):
     peaks = []
     for count in (100, 1000):
         # Each field is 40 kB, so keeping them would show.
-        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=5000", "--set=solver.method=fft"]
-        arguments = arguments_of(f"permittivity=1:2:{count}", options=[*options, "--quiet"])
+        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=5000", "--set=solver.method=fft", "--set=charges=[]"]
+        arguments = arguments_of(f"boundaries.x_max.potential=1:2:{count}", options=[*options, "--quiet"])
         with started(*arguments, cwd=tmp_path, command=command_after(PRINT_PEAKS)) as run:
             run.ends_with(0)
             peaks.append(sum(map(int, run.stdout.split())))

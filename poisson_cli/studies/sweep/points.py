@@ -44,6 +44,8 @@ def _value(case: Case, key: str, typed: str) -> Value:
     if value is None and typed not in NULLS and typed.replace(" ", "") != "{}":
         message = "another --vary replaces this key, so it would have no effect; keep one of the two"
         raise CaseError(Finding(message, key, VARIATION_PLACE))
+    if isinstance(value, list) and value and type(value[-1]) in (int, float) and not typed.startswith("["):
+        return value[-1]  # a number that stands for a list, as a probe's height does
     # A block or a table is best known by what was typed for it.
     return str(typed) if isinstance(value, list | dict) else value
 
