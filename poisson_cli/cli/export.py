@@ -9,6 +9,7 @@ from poisson_cli.case.errors import CaseError
 from poisson_cli.cli.messages import note, warn
 from poisson_cli.cli.options import PATH, quiet_option, result_argument
 from poisson_cli.cli.plot import QUANTITY_HELP, iteration_option
+from poisson_cli.results.quantities import quantity_named
 
 if TYPE_CHECKING:
     from poisson_cli.case.unit_systems import UnitSystem
@@ -50,7 +51,6 @@ def export(
     from poisson_cli.results.exports.formats import write_export
     from poisson_cli.results.exports.request import Request
     from poisson_cli.results.fields import Fields, unfinished_state
-    from poisson_cli.results.quantities import quantity_named
     from poisson_cli.results.result import load_result
 
     result = load_result(result_file)

@@ -7,11 +7,9 @@ import click
 from poisson_cli.case.errors import CaseError
 from poisson_cli.cli.messages import warn
 from poisson_cli.cli.options import PATH, quiet_option
+from poisson_cli.results.quantities import POTENTIAL, QUANTITIES, quantity_named
 
-QUANTITY_HELP = (
-    "potential, field, field-x, field-y, field-z, charge, permittivity, recovered-charge or charge-difference."
-    "  [default: potential]"
-)
+QUANTITY_HELP = f"{', '.join(quantity.name for quantity in QUANTITIES)}.  [default: potential]"
 iteration_option = click.option(
     "--iteration", type=click.IntRange(min=0), metavar="N", help="Use the snapshot that output.snapshots kept."
 )
@@ -54,7 +52,6 @@ def plot(
     from poisson_cli.plots.standard import field_pictures, save_pictures, standard_pictures, stem_of
     from poisson_cli.results.cuts import parse_cut
     from poisson_cli.results.fields import Fields, unfinished_state
-    from poisson_cli.results.quantities import POTENTIAL, quantity_named
     from poisson_cli.results.result import load_result
 
     has_choices = bool(quantities or slices) or iteration is not None

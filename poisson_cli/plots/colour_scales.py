@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,10 +10,11 @@ from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
-from poisson_cli.plots.numbers import ShownUnit, signed_decade, number, value_range
+from poisson_cli.plots.numbers import ShownUnit, aligned, signed_decade, value_range
+from poisson_cli.plots.page import ROUND_STEPS
 from poisson_cli.results.quantities import FIELD, Quantity
 
-_SPIKE_SHARE = 0.005  # of the picture's area
+_SPIKE_SHARE = 0.01  # of the picture's area
 _WIDE = 100  # the ratio of the largest to a typical value that calls for a logarithmic scale
 _MOST_DECADES = 4
 _BAR_END = 0.04
@@ -45,7 +45,7 @@ class ColourScale:
     def levels(self, count: int) -> np.ndarray:
         """Round values within the limits."""
         if self.linear_within is None:
-            found = np.array(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(self.low, self.high))
+            found = np.array(MaxNLocator(count, steps=ROUND_STEPS).tick_values(self.low, self.high))
             found[np.abs(found) < 1e-9 * (self.high - self.low)] = 0.0
         else:
             decades = self.linear_within * 10.0 ** np.arange(_MOST_DECADES + 2)
@@ -59,28 +59,34 @@ class ColourScale:
             if is_clipped:
                 corners = [(0, end), (0.5, tip), (1, end)]
                 bar.add_artist(Polygon(corners, fc=self.colours(end), ec="black", lw=0.7, clip_on=False))
-        ticks, written = self.levels(7), number if self.linear_within is None else signed_decade
+        ticks, label = self.levels(9), self.unit.label(name)
+        if self.linear_within is None:
+            written = aligned(ticks)
+        else:
+            written, label = [signed_decade(tick) for tick in ticks], f"{label},\non a logarithmic scale"
         bar.yaxis.tick_right()
         bar.yaxis.set_label_position("right")
-        bar.set_yticks(self.share(ticks), [written(tick) for tick in ticks])
-        bar.set(xticks=[], ylim=(0, 1), ylabel=self.unit.label(name))
+        bar.set_yticks(self.share(ticks), written)
+        bar.set(xticks=[], ylim=(0, 1), ylabel=label)
 
 
-def _palette(quantity: Quantity, low: float, high: float) -> tuple[Colormap, Literal["signed", "plain"]]:
+def _palette(quantity: Quantity, low: float, high: float) -> tuple[Colormap, bool]:
+    """The colours, and whether their middle must stand for zero."""
     if quantity is FIELD:
-        return ListedColormap(colormaps["magma_r"](np.linspace(0, 0.8, 256))), "plain"
+        return ListedColormap(colormaps["magma_r"](np.linspace(0, 0.8, 256))), False
     if quantity.kind == "permittivity":
-        return ListedColormap(colormaps["YlGnBu"](np.linspace(0.05, 0.7, 256))), "plain"
+        return ListedColormap(colormaps["YlGnBu"](np.linspace(0.05, 0.7, 256))), False
     # Blue is negative and red positive throughout. The darkest shades would hide the lines drawn on them.
     if quantity.kind != "potential" or min(-low, high) > 0.02 * (high - low) or low == -high:
-        return ListedColormap(colormaps["RdBu_r"](np.linspace(0.06, 0.94, 255))), "signed"
+        return ListedColormap(colormaps["RdBu_r"](np.linspace(0.06, 0.94, 255))), True
     if high > -low:
-        return ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.8, 256))), "plain"
-    return ListedColormap(colormaps["YlGnBu"](np.linspace(0.85, 0, 256))), "plain"
+        return ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.7, 256))), False
+    return ListedColormap(colormaps["YlGnBu"](np.linspace(0.85, 0, 256))), False
 
 
-def colour_scale(quantity: Quantity, unit: str, pixels: np.ndarray, has_spikes: bool) -> ColourScale:
-    low, high = limits = value_range(pixels)
+def colour_scale(quantity: Quantity, unit: str, pixels: np.ndarray, nodes: np.ndarray, has_spikes: bool) -> ColourScale:
+    """The pixels say which values are typical, and the nodes in sight which are extreme."""
+    low, high = limits = value_range(np.append(pixels, nodes))
     sample, linear_within = pixels[np.isfinite(pixels) & (pixels != 0)], None
     if has_spikes and sample.size:
         largest, typical = max(-low, high), float(np.median(np.abs(sample)))
@@ -92,8 +98,8 @@ def colour_scale(quantity: Quantity, unit: str, pixels: np.ndarray, has_spikes: 
             inner = value_range(np.quantile(sample, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
             reach = (inner[1] - inner[0]) / 2
             low, high = inner[0] if low < inner[0] - reach else low, inner[1] if high > inner[1] + reach else high
-    colours, kind = _palette(quantity, low, high)
-    if kind == "signed":
+    colours, is_centred = _palette(quantity, low, high)
+    if is_centred:
         low, high = -max(-low, high), max(-low, high)
     elif limits[0] == -limits[1]:  # nothing but zeros
         low = 0.0

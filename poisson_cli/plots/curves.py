@@ -17,9 +17,9 @@ from poisson_cli.model.painting import Painting
 from poisson_cli.model.solids import solids_of
 from poisson_cli.plots.figures import LINE_COLOURS, axis_label
 from poisson_cli.plots.layers import layer_key, shade_layers
-from poisson_cli.plots.numbers import ShownUnit, decade, drawable, number, value_range
+from poisson_cli.plots.numbers import ShownUnit, drawable, number, power_of_ten, value_range
 from poisson_cli.plots.outlines import METAL
-from poisson_cli.plots.page import Heading, Page
+from poisson_cli.plots.page import ROUND_STEPS, Heading, Page
 from poisson_cli.results.cuts import Cut
 from poisson_cli.results.fields import Fields
 from poisson_cli.results.ion_profiles import IonProfiles, ion_profiles
@@ -42,8 +42,22 @@ def fit_decades(panel: Axes, label: str, exponents: np.ndarray) -> None:
     finite = exponents[np.isfinite(exponents)]
     low, high = (math.floor(finite.min() - 0.05), math.ceil(finite.max() + 0.05)) if finite.size else (-1, 1)
     panel.set(ylim=(low, high), ylabel=label)
-    panel.yaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
-    panel.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: decade(exponent)))
+    panel.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=ROUND_STEPS))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: power_of_ten(exponent)))
+
+
+def _compress(panel: Axes, bend: float, end: float) -> None:
+    """The scale keeps its slope at the bend, or else every curve would seem to have a kink there."""
+    panel.set_xscale(
+        "function",
+        functions=(
+            lambda z: np.minimum(z / bend, 1) + np.log(np.maximum(z / bend, 1)),
+            lambda place: bend * np.minimum(place, 1) * np.exp(np.maximum(place - 1, 0)),
+        ),
+    )
+    marks = np.outer(10.0 ** np.arange(-3, math.log10(end)), (1, 3) if end < 1000 * bend else (1,)).ravel()
+    ticks = [0.0, bend, *marks[marks > 2 * bend]]
+    panel.set_xticks(ticks, [number(tick) for tick in ticks])
 
 
 def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer) -> float:
@@ -56,12 +70,8 @@ def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer) -> float:
     label, end, bend = length.label("z"), end / length.size, float(f"{1.4 * dry / length.size:.0e}")
     for panel in panels:
         shade_layers(panel, film, length.size)
-        if end > 6 * bend:
-            panel.set_xscale("symlog", linthresh=bend, linscale=1.2)
-            steps = bend * 10.0 ** np.arange(math.log10(end / bend) + 1)
-            ticks = np.sort([0, bend / 2, *steps, *(3 * steps if end < 300 * bend else ())])
-            panel.set_xticks(ticks, [number(tick) for tick in ticks])
-            panel.set_xticks([], minor=True)
+        if end > 10 * bend:
+            _compress(panel, bend, end)
             label = f"{length.label('z')}, logarithmic beyond {number(bend)}"
         panel.set_xlim(0, end)
     panels[-1].set_xlabel(label)
@@ -99,11 +109,11 @@ def _conductor_spans(fields: Fields, cut: Cut, axis: Axis) -> np.ndarray:
     solids = [solid for each in fields.domain.conductors for solid in solids_of(each.shape, mesh, grown=True)]
     index = mesh.index_of(axis.name)
     painting = Painting(mesh, 0.0, [(solid, 1.0) for solid in solids])
-    ends = painting.flats(index)
-    samples = np.linspace(*axis.closed[[0, -1]], 2000)
-    positions[index] = samples = np.sort([*samples, *(ends[1:] + ends[:-1]) / 2])
-    changes = np.flatnonzero(np.diff(painting.on_grid(positions).ravel(), prepend=0, append=0)).reshape(-1, 2)
-    return samples[changes - [0, 1]]
+    faces, (start, end) = painting.flats(index), axis.closed[[0, -1]]
+    # Between each pair of faces too, so that a thin plate is not missed.
+    positions[index] = np.sort(np.append(np.linspace(start, end, 2000), (faces[1:] + faces[:-1]) / 2))
+    changes = np.flatnonzero(np.diff(painting.on_grid(positions).ravel(), prepend=0, append=0))
+    return positions[index][changes.reshape(-1, 2) - np.array([0, 1])]
 
 
 def draw_curve(fields: Fields, quantity: Quantity, cut: Cut) -> Figure:

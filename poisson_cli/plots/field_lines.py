@@ -1,83 +1,94 @@
-"""Equipotentials and field lines on a map."""
+"""Field lines on a 2-D map. Each runs from end to end, since one that stops in empty space would suggest a charge."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.contour import ContourSet
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
-from poisson_cli.plots.colour_scales import ColourScale
-from poisson_cli.plots.numbers import signed_decade, number
-from poisson_cli.plots.outlines import covered
+from poisson_cli.plots.outlines import in_conductors
 from poisson_cli.plots.views import View
 
-EQUIPOTENTIAL = Line2D([], [], color="0.15", lw=0.5)
-FIELD_LINE = Line2D([], [], color="#1b7837", lw=0.6, marker=">", ms=3)
-_SAMPLES_PER_INCH = 70
-_LABEL_ROOM = np.array([0.42, 0.42])  # inches between labels
-_FRAME_ROOM, _OBJECT_ROOM = 0.25, 0.2
+_COLOUR, _THICKNESS = "#1b7837", 0.6
+FIELD_LINE = Line2D([], [], color=_COLOUR, lw=_THICKNESS, marker=">", ms=3)
+# Points and directions are complex numbers here, in inches from the map's lower left corner.
+_SAMPLES_PER_INCH, _SEEDS_PER_INCH = 100, 6
+_STEP, _LONGEST, _MEAN_GAP = 0.015, 15.0, 0.24
+_MOST_LINES = 150
+_ARROW = np.array([0.035, -0.03 + 0.022j, -0.03 - 0.022j])
 
 
-def _label_places(contours: ContourSet, view: View, blocked: np.ndarray) -> list[np.ndarray]:
-    """For each level, the point of its lines with the most room, if that is enough for a label."""
-    corner, far = np.array(view.windows).T / view.length.size
-    size = np.array(view.inches)
-    taken, places = np.zeros((0, 2)), []
-    for path in contours.get_paths():
-        vertices = np.asarray(path.vertices)
-        # A label would erase a short line.
-        if len(vertices) < _SAMPLES_PER_INCH:
-            continue
-        vertices = vertices[:: max(3, len(vertices) // 300)]
-        points = (vertices - corner) / (far - corner) * size
-        room = np.minimum(points, size - points).min(axis=1) / _FRAME_ROOM
-        for others, wanted in ((blocked, _OBJECT_ROOM), (taken, _LABEL_ROOM)):
-            distances = np.linalg.norm((points[:, None] - others) / wanted, axis=2)
-            room = np.minimum(room, distances.min(axis=1, initial=np.inf))
-        if room.max() >= 1:
-            taken = np.vstack([taken, points[room.argmax()]])
-            places.append(vertices[room.argmax()])
-    return places
+class _Field:
+    def __init__(self, view: View) -> None:
+        fields, pixels = view.fields, view.pixels(_SAMPLES_PER_INCH)
+        self._size = view.inches
+        across, up = (view.raster(each, fields.on_cut(each, view.cut), pixels) for each in fields.components)
+        strength = np.hypot(across, up)
+        # Where there is next to no field, its direction is the solver's noise.
+        self._open = (strength > 1e-5 * np.nanmax(strength, initial=0)) & ~in_conductors(view, pixels)
+        self.open_share = self._open.mean()
+        stretch = np.ptp(view.windows, axis=1) / self._size
+        self._values = np.where(self._open, across + 1j * up * (stretch[0] / stretch[1]), 0)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Zero where a line has to end."""
+        rows, columns = self._values.shape
+        u, v = points.real / self._size[0], points.imag / self._size[1]
+        column, row = (u * columns - 0.5).clip(0, columns - 1.001), (v * rows - 0.5).clip(0, rows - 1.001)
+        i, j, s, t = row.astype(int), column.astype(int), row % 1, column % 1
+        lower, upper = (self._values[k, j] * (1 - t) + self._values[k, j + 1] * t for k in (i, i + 1))
+        inside = (np.abs(u - 0.5) <= 0.5) & (np.abs(v - 0.5) <= 0.5) & self._open[i + (s > 0.5), j + (t > 0.5)]
+        return (lower * (1 - s) + upper * s) * inside
+
+    def direction(self, points: np.ndarray) -> np.ndarray:
+        return np.sign(self.at(points))
 
 
-def _conductor_pixels(view: View, pixels: list[np.ndarray]) -> np.ndarray:
-    return covered(view, [conductor.shape for conductor in view.fields.domain.conductors], pixels)
+def _traced(field: _Field, seeds: np.ndarray, step: float) -> np.ndarray:
+    """By the midpoint rule, a column for each seed, with NaN past its line's end."""
+    paths = np.full((round(_LONGEST / _STEP), len(seeds)), np.nan, complex)
+    going, points = np.arange(len(seeds)), seeds
+    before = field.direction(seeds)
+    for row in paths:
+        row[going] = points
+        first = field.direction(points)
+        second = field.direction(points + step / 2 * first)
+        # The direction turns round at a charge.
+        onward = np.minimum((first * second.conj()).real, (first * before.conj()).real) > 0.3
+        going, points, before = going[onward], (points + step * second)[onward], second[onward]
+        if not len(going):
+            break
+    return paths
 
 
-def draw_equipotentials(panel: Axes, view: View, shown: np.ndarray, scale: ColourScale) -> None:
-    """`shown` is the potential on the view's pixels, in the scale's unit."""
-    stride = 3
-    across, up = (each[::stride] / view.length.size for each in view.pixels())
-    shown, levels = shown[::stride, ::stride], scale.levels(14)
-    finite = shown[np.isfinite(shown)]
-    margin = 1e-3 * np.diff(levels).min()
-    levels = levels[(levels > finite.min(initial=np.inf) + margin) & (levels < finite.max(initial=-np.inf) - margin)]
-    if not len(levels):
-        return
-    style = {"colors": EQUIPOTENTIAL.get_color(), "linewidths": EQUIPOTENTIAL.get_linewidth(), "linestyles": "solid"}
-    contours = panel.contour(across, up, shown, levels, **style)
-    if not view.fields.film:
-        blocked = (np.argwhere(_conductor_pixels(view, view.pixels(12)).T) + 0.5) / 12
-        written = number if scale.linear_within is None else signed_decade
-        places = _label_places(contours, view, blocked)
-        for label in contours.clabel(fmt=written, fontsize=7, manual=places, inline_spacing=6) if places else ():
-            label.set_zorder(4)
+def field_lines(view: View) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each line and its arrowhead, as rows of positions."""
+    field = _Field(view)
+    across, up = (np.linspace(0, inches, 2 * round(inches * _SEEDS_PER_INCH) + 1)[1::2] for inches in view.inches)
+    seeds = (across + 1j * up[:, None]).ravel()
+    seeds = seeds[field.at(seeds) != 0]
+    paths = np.vstack([_traced(field, seeds, -_STEP)[:0:-1], _traced(field, seeds, _STEP)])
+
+    def placed(points: np.ndarray) -> np.ndarray:
+        shares = np.column_stack([points.real, points.imag]) / view.inches
+        return np.array(view.windows)[:, 0] + shares * np.ptp(view.windows, axis=1)
+
+    lines: list[tuple[np.ndarray, np.ndarray]] = []
+    strength, room = np.abs(field.at(seeds)), np.full(len(seeds), _LONGEST)
+    ink = view.inches[0] * view.inches[1] * field.open_share / _MEAN_GAP
+    while ink > 0 and room.any() and len(lines) < _MOST_LINES:
+        # Each line goes where the most flux passes between the earlier ones, so they crowd where the field is strong.
+        line = paths[:, np.where(room > 0, room * strength, -1).argmax()]
+        line = line[np.isfinite(line)]
+        distances = np.abs(seeds[:, None] - line).min(axis=1)
+        room = np.minimum(room, distances * (distances > _STEP))
+        ink -= len(line) * _STEP
+        if len(line) > 6:
+            middle = line[len(line) // 2 :][:1]
+            lines.append((placed(line), placed(middle + _ARROW * field.direction(middle))))
+    return lines
 
 
 def draw_field_lines(panel: Axes, view: View) -> None:
-    """Evenly spread, so they show the field's direction and not its strength."""
-    fields, pixels = view.fields, view.pixels(_SAMPLES_PER_INCH)
-    across, up = (view.raster(each, fields.on_cut(each, view.cut), pixels) for each in fields.components)
-    strength = np.hypot(across, up)
-    # Where there is next to no field, its direction is the solver's noise.
-    hidden = ~(strength > 1e-5 * np.nanmax(strength, initial=0)) | _conductor_pixels(view, pixels)
-    if hidden.all():
-        return
-    panel.streamplot(
-        *(np.linspace(each[0], each[-1], len(each)) / view.length.size for each in pixels),
-        *(np.ma.array(each / np.where(hidden, 1, strength), mask=hidden) for each in (across, up)),
-        density=(view.inches[0] / 5.5, view.inches[1] / 5.5),
-        color=FIELD_LINE.get_color(),
-        linewidth=FIELD_LINE.get_linewidth(),
-        arrowsize=0.7,
-        minlength=0.15,
-    )
+    found, size = field_lines(view), view.length.size
+    panel.add_collection(LineCollection([line / size for line, _ in found], colors=_COLOUR, lw=_THICKNESS), False)
+    panel.add_collection(PolyCollection([arrow / size for _, arrow in found], fc=_COLOUR, lw=0, zorder=2), False)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
@@ -17,17 +18,18 @@ from poisson_cli.results.replacing import replacing
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DOTS_PER_INCH = 200
-_STYLE = {
+KEY_SIZE = 8  # points
+_STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # a fixed place spares a pass over every tick
     "axes.linewidth": 0.7,
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=LINE_COLOURS),
+    "axes.prop_cycle": f"cycler(color={LINE_COLOURS})",
     "lines.linewidth": 1.5,
     "legend.frameon": False,
-    "legend.fontsize": 8,
+    "legend.fontsize": KEY_SIZE,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "poisson",
     "text.usetex": False,
@@ -78,8 +80,9 @@ def new_figure(width_inches: float, height_inches: float) -> Figure:
 def save_figure(figure: Figure, path: Path) -> None:
     """In the format that the suffix names. Whatever was at `path` stays whole until the picture is complete."""
     kind = path.suffix[1:].lower()
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
     with replacing(path) as draft, _missing_glyphs_ignored():
-        figure.savefig(draft, format=kind, **({"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}))
+        figure.savefig(draft, format=kind, **options)
 
 
 def axis_label(name: str, unit: str) -> str:

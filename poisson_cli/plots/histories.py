@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from poisson_cli.plots.curves import WIDTH, fit_decades, fit_values
 from poisson_cli.plots.figures import LINE_COLOURS, axis_label
 from poisson_cli.plots.numbers import drawable, number
-from poisson_cli.plots.page import Heading, Page
+from poisson_cli.plots.page import ROUND_STEPS, Heading, Page
 from poisson_cli.results.fields import unfinished_state
 from poisson_cli.results.result import Result, Summary, setting_of
 from poisson_cli.results.summary_keys import summary_unit
@@ -51,7 +52,7 @@ class History:
 def _draw(name: str, histories: Sequence[History], compared: bool) -> Figure:
     first, is_mixed = histories[0], len({history.units[name] for history in histories}) > 1
     unit = "units as in the key" if is_mixed else first.units[name]
-    styles = [
+    styles: list[dict[str, Any]] = [
         {"color": LINE_COLOURS[n % len(LINE_COLOURS)], "ls": _DASHES[n // len(LINE_COLOURS) % len(_DASHES)]}
         for n in range(len(histories))
     ]
@@ -76,12 +77,12 @@ def _draw(name: str, histories: Sequence[History], compared: bool) -> Figure:
         marker = "o" if np.isfinite(curve).sum() <= _MOST_MARKERS else ""
         panel.plot(history.columns["iteration"], curve, marker=marker, ms=3, clip_on=False, **style)
     ends = [max(1, int(history.columns["iteration"][-1])) for history in histories]
-    # Otherwise the fastest method would lie on the axis.
-    if max(ends) > 20 * min(ends):
+    # Otherwise the fastest method would lie on the axis, and so would the early fall of every action.
+    if max(ends) > 20 * min(ends) or (compared and name == "action"):
         panel.set_xscale("symlog", linthresh=1, linscale=0.3)
         panel.xaxis.set_major_formatter(lambda value, _: number(value))
     else:
-        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=ROUND_STEPS))
     panel.set(xlim=(0, 1.02 * max(ends)), xlabel="iteration")
     panel.grid(color="0.9", lw=0.6)
     page.add_key(key)

@@ -1,5 +1,7 @@
 """A monolayer's electrode, film, Stern layer and electrolyte, marked on maps and curves."""
 
+from typing import Any
+
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -11,7 +13,7 @@ from poisson_cli.plots.views import View
 
 _GOLD = "#d9b036"
 _SHADES = {"film": "#f3e9c9", "Stern layer": "#dcebf5"}
-_HEADS = {"color": "0.3", "lw": 0.8, "ls": "dotted"}
+_HEADS: dict[str, Any] = {"color": "0.3", "lw": 0.8, "ls": "dotted"}
 _LABEL_HEIGHT = 0.16  # inches
 
 

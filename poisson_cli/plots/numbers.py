@@ -15,7 +15,13 @@ _LEAST_RELATIVE_SPAN = 1e-4
 
 
 def number(value: float) -> str:
-    return f"{value + 0.0:.6g}".replace("-", "−")
+    return f"{value + 0.0:.7g}".replace("-", "−")
+
+
+def aligned(values: np.ndarray) -> list[str]:
+    """Round numbers, all with as many decimals."""
+    places = max(len(f"{value:.10f}".rstrip("0").partition(".")[2]) for value in values)
+    return [f"{value + 0.0:.{places}f}".replace("-", "−") for value in values]
 
 
 def with_unit(value: float, unit: str) -> str:
@@ -26,13 +32,9 @@ def power_of_ten(exponent: float) -> str:
     return "10" + f"{exponent + 0.0:.0f}".translate(_RAISED)
 
 
-def decade(exponent: float) -> str:
-    return number(10.0**exponent) if -2.5 < exponent < 3.5 else power_of_ten(exponent)
-
-
 def signed_decade(value: float) -> str:
     """Zero, or a power of ten of either sign."""
-    return "−" * bool(value < 0) + decade(round(math.log10(abs(value)))) if value else "0"
+    return "−" * bool(value < 0) + power_of_ten(round(math.log10(abs(value)))) if value else "0"
 
 
 def drawable(values: np.ndarray) -> np.ndarray:
@@ -46,7 +48,8 @@ def value_range(values: np.ndarray) -> tuple[float, float]:
     if not finite.any():
         return -1.0, 1.0
     low, high = float(finite.min()), float(finite.max())
-    missing = max(0.0, _LEAST_RELATIVE_SPAN * max(-low, high) - (high - low))
+    least = _LEAST_RELATIVE_SPAN if low < high else 0.2
+    missing = max(0.0, least * max(-low, high) - (high - low))
     return low - missing / 2, high + missing / 2
 
 
@@ -65,7 +68,7 @@ class ShownUnit:
         exponent = 3 * math.floor(math.log10(largest) / 3)
         if unit.startswith(("m", "V")) and exponent in _PREFIXES:
             return cls(10.0**exponent, _PREFIXES[exponent] + unit)
-        return cls(10.0**exponent, f"{power_of_ten(exponent)} {unit}" if unit else f"× {power_of_ten(exponent)}")
+        return cls(10.0**exponent, f"{power_of_ten(exponent)} {unit}" if unit else f"units of {power_of_ten(exponent)}")
 
     def label(self, name: str) -> str:
         return axis_label(name, self.text)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,10 +21,10 @@ from poisson_cli.plots.views import View
 METAL = "0.55"
 _MOST_NAMED, _MOST_MARKED = 4, 300
 _CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 120)), np.sin(np.linspace(0, 2 * np.pi, 120))])
-_MARKER = {"ls": "none", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "black", "mew": 0.7}
+_MARKER: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "black", "mew": 0.7}
 
 
-def covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
+def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
     """Which pixels lie in any of the shapes, in rows from the bottom up."""
     mesh = view.fields.mesh
     positions = view.fields.positions(view.cut)
@@ -31,6 +32,10 @@ def covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np
         positions[mesh.index_of(axis.name)] = each
     painting = Painting(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
     return painting.on_grid(positions).reshape(len(pixels[0]), -1).T > 0
+
+
+def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
+    return _covered(view, [conductor.shape for conductor in view.fields.domain.conductors], pixels)
 
 
 def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid) -> np.ndarray | None:
@@ -51,7 +56,7 @@ def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid) -> np.ndarra
     return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
 
 
-class Outline:
+class _Outline:
     """Simple shapes are drawn exactly, so that a plate of no thickness shows. The others are traced on the pixels."""
 
     def __init__(self, view: View, shapes: Iterable[Shape]) -> None:
@@ -62,14 +67,21 @@ class Outline:
                 self._polygons += [corners / view.length.size for corners in found if corners is not None]
             else:
                 traced.append(shape)
-        self._traced = covered(view, traced, view.pixels()) if traced else np.zeros((), bool)
+        self._traced = _covered(view, traced, view.pixels()) if traced else np.zeros((), bool)
 
     @property
     def visible(self) -> bool:
         return bool(self._polygons or self._traced.any())
 
+    @property
+    def has_edge(self) -> bool:
+        """A box that spans the whole map has none in sight."""
+        start, end = np.array(self._view.windows).T / self._view.length.size
+        partial = ((corners.min(axis=0) > start) | (corners.max(axis=0) < end) for corners in self._polygons)
+        return any(each.any() for each in partial) or self._traced.any() != self._traced.all()
+
     def draw(self, panel: Axes, fill: str, dashes: str, zorder: float) -> None:
-        style = {"linewidths": 0.8, "linestyles": dashes, "zorder": zorder}
+        style: dict[str, Any] = {"linewidths": 0.8, "linestyles": dashes, "zorder": zorder}
         panel.add_collection(PolyCollection(self._polygons, facecolors=fill, edgecolors="black", **style), False)
         if self._traced.any():
             across, up = (each / self._view.length.size for each in self._view.pixels())
@@ -81,7 +93,10 @@ class Outline:
 
 def _charge_positions(view: View) -> np.ndarray:
     """Of point charges within a step of the plane, and of every head group when seen from above."""
-    mesh, points = view.fields.mesh, [each for each in view.fields.domain.charges if isinstance(each, PointCharge)]
+    mesh, points = (
+        view.fields.mesh,
+        [each for each in view.fields.domain.charges if isinstance(each, PointCharge) and each.charge],
+    )
     positions = np.array([point.position for point in points]).reshape(-1, len(mesh.named))
     for column, axis in enumerate(mesh.named.values()):
         if axis.name in view.cut and not (view.fields.film and axis.name == "z"):
@@ -102,24 +117,24 @@ def _charge_positions(view: View) -> np.ndarray:
 class Objects:
     def __init__(self, view: View, mark_charges: bool) -> None:
         self._view, domain, film = view, view.fields.domain, view.fields.film
-        self._conductors = Outline(view, [each.shape for each in domain.conductors])
-        self._dielectrics = Outline(view, [] if film else [each.shape for each in domain.dielectrics])
-        self._charges = _charge_positions(view) / view.length.size if mark_charges else np.zeros((0, 2))
+        self._conductors = _Outline(view, [each.shape for each in domain.conductors])
+        self._dielectrics = _Outline(view, [] if film else [each.shape for each in domain.dielectrics])
+        self.charges = _charge_positions(view) / view.length.size if mark_charges else np.zeros((0, 2))
         self.key: dict[str, Artist] = {}
         if self._conductors.visible:
             names = ["conductor"]
             if len(domain.conductors) <= _MOST_NAMED:
-                met = (each for each in domain.conductors if Outline(view, [each.shape]).visible)
+                met = (each for each in domain.conductors if _Outline(view, [each.shape]).visible)
                 names = [f"{each.name}: {with_unit(each.potential, view.fields.units.potential)}" for each in met]
             self.key |= dict.fromkeys(names, Patch(fc=METAL, ec="black", lw=0.8))
-        if self._dielectrics.visible:
+        if self._dielectrics.has_edge:
             self.key["edge of a dielectric"] = Line2D([], [], color="black", lw=0.8, ls="dashed")
-        if not 0 < len(self._charges) <= _MOST_MARKED:
-            self._charges = self._charges[:0]
-        else:
+        if len(self.charges) > _MOST_MARKED:
+            self.charges = self.charges[:0]
+        if len(self.charges):
             self.key["head group" if film else "point charge"] = Line2D([], [], **_MARKER)
 
     def draw(self, panel: Axes) -> None:
         self._dielectrics.draw(panel, "none", "dashed", 2.5)
         self._conductors.draw(panel, METAL, "solid", 4.5)
-        panel.plot(*self._charges.T, zorder=5, **_MARKER)
+        panel.plot(*self.charges.T, zorder=5, **_MARKER)

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from poisson_cli.plots.figures import literal, new_figure, text_width
+from poisson_cli.plots.figures import KEY_SIZE, literal, new_figure, text_width
 from poisson_cli.plots.numbers import with_unit
 from poisson_cli.results.cuts import Cut
 from poisson_cli.results.fields import Fields, unfinished_state
 
 # In inches.
 _LEFT, _BOTTOM, _GAP, _EDGE = 0.85, 0.52, 0.16, 0.12
-_HEADING_LINE, _KEY_LINE, _KEY_HANDLE = 0.2, 0.17, 0.55
+_HEADING_LINE, _KEY_LINE, _KEY_HANDLE = 0.2, 0.17, 0.47
 _LEAST_WIDTH = 5.0
-_KEY_SIZE = 8  # points
+
+ROUND_STEPS = (1, 2, 5, 10)
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,8 @@ class Heading:
     def of(cls, fields: Fields, subject: str, cut: Cut) -> "Heading":
         if cut:
             subject += " at " + ", ".join(f"{name} = {with_unit(cut[name], fields.units.length)}" for name in cut)
-        if fields.iteration is not None:
-            subject += f", after iteration {fields.iteration}"
+        if fields.stage:
+            subject += f", {fields.stage}"
         return cls(fields.case.title, subject, unfinished_state(fields.summary))
 
 
@@ -58,9 +60,10 @@ class Page:
             if line[0].strip()
         ]
         full_width = max(_LEFT + width + right, _LEAST_WIDTH)
-        self._labels = {text: _fitted(text, full_width - 1.0, _KEY_SIZE, keep_end=True) for text in key}
-        widest = max((text_width(label, _KEY_SIZE) for label in self._labels.values()), default=0.0)
-        self._columns = max(1, int((full_width - 2 * _EDGE) / (widest + _KEY_HANDLE)))
+        self._labels = {text: _fitted(text, full_width - 1.0, KEY_SIZE, keep_end=True) for text in key}
+        widths = [text_width(label, KEY_SIZE) + _KEY_HANDLE for label in self._labels.values()]
+        room = full_width - 2 * _EDGE
+        self._columns = max(1, len(widths) if sum(widths) <= room else int(room / max(widths)))
         rows = -(-len(self._labels) // self._columns)
         bottom = _BOTTOM + rows * _KEY_LINE + 0.08 * bool(rows)
         top = bottom + sum(heights) + _GAP * (len(heights) - 1)
@@ -73,7 +76,10 @@ class Page:
         left = _LEFT + (full_width - _LEFT - width - right) / 2
         self.panels: list[Axes] = []
         for height in heights:
-            self.panels.append(self.add_panel(left, top - height, width, height))
+            panel = self.add_panel(left, top - height, width, height)
+            panel.xaxis.set_major_locator(MaxNLocator(max(3, int(1.9 * width)), steps=ROUND_STEPS))
+            panel.yaxis.set_major_locator(MaxNLocator(max(3, int(1.4 * height) + 4), steps=ROUND_STEPS))
+            self.panels.append(panel)
             top -= height + _GAP
         for panel in self.panels[:-1]:
             panel.tick_params(labelbottom=False)
@@ -86,5 +92,10 @@ class Page:
         if samples:
             labels = [self._labels[text] for text in samples]
             self.figure.legend(
-                samples.values(), labels, loc="lower center", ncols=self._columns, columnspacing=1.4, borderaxespad=0.3
+                list(samples.values()),
+                labels,
+                loc="lower center",
+                ncols=self._columns,
+                columnspacing=1.4,
+                borderaxespad=0.3,
             )

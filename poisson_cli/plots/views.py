@@ -84,9 +84,14 @@ class View:
     def pixels(self, per_inch: float = DOTS_PER_INCH) -> list[np.ndarray]:
         """The positions of their centres, across and up."""
         return [
-            np.linspace(*window, 2 * round(inches * per_inch) + 1)[1::2]
+            np.linspace(*window, 2 * int(inches * per_inch) + 1)[1::2]
             for window, inches in zip(self.windows, self.inches, strict=True)
         ]
+
+    def in_sight(self, values: np.ndarray) -> np.ndarray:
+        """The values at the nodes that the map shows. Only the upright axis is ever cut short."""
+        axis, (bottom, top) = self.axes[1], self.windows[1]
+        return drawable(values[:, axis.periodic | ((axis.nodes >= bottom) & (axis.nodes <= top))])
 
     @np.errstate(all="ignore")
     def raster(self, quantity: Quantity, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:

@@ -5,13 +5,17 @@ import numpy as np
 from poisson_cli.case.errors import Origin
 from poisson_cli.case.spec import Domain
 from poisson_cli.model.conductors import Conductors
+from poisson_cli.model.dielectrics import permittivity_of
 from poisson_cli.model.mesh import Mesh, along
 from poisson_cli.results.slabs import Slab
+
+# ε jumps on an edge if its logarithm changes by this much, and by many times more than on the node's other edge.
+_JUMP, _MANY = 0.02, 10
 
 
 class ElectricField:
     def __init__(self, domain: Domain, mesh: Mesh, origin: Origin) -> None:
-        self._mesh = mesh
+        self._mesh, self._permittivity = mesh, permittivity_of(domain, mesh, grown=True)
         self._owners = np.zeros((1, 1, 1), np.uint8)
         # An edge's length over that of its part outside conductors; zero where one passes between its nodes.
         self._gains = {index: np.ones((1, 1, 1), np.float32) for index in mesh.named}
@@ -33,7 +37,23 @@ class ElectricField:
         weight = per_length * counts
         return np.where(weight > 0, side * (slab.of(phi) - slab.beside(phi, index, side)) * per_length, 0.0), weight
 
+    def _log_permittivity(self, slab: Slab, index: int, side: int) -> np.ndarray:
+        """At the nodes, or just short of their neighbours to one side."""
+        axis, positions = self._mesh.axes[index], slab.positions
+        steps = np.take(axis.steps, np.arange(axis.size)[slab.part[index]] + min(side, 0), mode="clip")
+        shifted, (start, end) = positions[index] + 0.9999 * side * steps, axis.closed[[0, -1]]
+        shifted = start + (shifted - start) % axis.length if axis.periodic else shifted.clip(start, end)
+        positions[index], order = np.unique(shifted, return_inverse=True)
+        return np.log(self._permittivity.on_grid(positions)).take(order, index)
+
     def component(self, phi: np.ndarray, slab: Slab, index: int) -> np.ndarray:
-        (below, lower_weight), (above, upper_weight) = (self._edge(phi, slab, index, side) for side in (-1, 1))
-        total = lower_weight + upper_weight
-        return (below * lower_weight + above * upper_weight) / np.where(total > 0, total, 1.0)
+        (below, lower), (above, upper) = (self._edge(phi, slab, index, side) for side in (-1, 1))
+        if self._permittivity.varies[index]:
+            # The field jumps with ε, so a node next to an interface takes that of its own medium.
+            here = self._log_permittivity(slab, index, 0)
+            down, up = (np.abs(self._log_permittivity(slab, index, side) - here) for side in (-1, 1))
+            lower, upper = (
+                np.where((down > _JUMP + _MANY * up) & (upper > 0), 0.0, lower),
+                np.where((up > _JUMP + _MANY * down) & (lower > 0), 0.0, upper),
+            )
+        return (below * lower + above * upper) / np.where(lower + upper > 0, lower + upper, 1.0)

@@ -47,6 +47,13 @@ class Fields:
         self.film = self.case.problem if isinstance(self.case.problem, Monolayer) else None
         self.phi = (result.potential if iteration is None else _snapshot(result, iteration)).reshape(self.mesh.shape)
 
+    @property
+    def stage(self) -> str:
+        """Words for a snapshot, and for a run of a set length, since neither need be near the solution."""
+        if self.iteration is None and self.summary["status"] != "completed":
+            return ""
+        return f"after iteration {self.summary['iterations'] if self.iteration is None else self.iteration}"
+
     @cached_property
     def domain(self) -> Domain:
         fraction = self.summary.get("ionised_fraction")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poisson_cli.model.assembly import ion_volumes
+from poisson_cli.model.ion_volumes import ion_volumes
 from poisson_cli.model.ions import Ions
 from poisson_cli.results.fields import Fields
 from poisson_cli.results.quantities import CHARGE

@@ -38,11 +38,11 @@ COMPONENTS = {axis: Quantity(f"field-{axis}", f"field along {axis}", "field", (f
 CHARGE = Quantity("charge", "charge density", "density", ("rho", "ρ", "density", "charge density", "given charge"))
 PERMITTIVITY = Quantity("permittivity", "relative permittivity", "permittivity", ("epsilon", "eps", "ε", "dielectric"))
 RECOVERED = Quantity(
-    "recovered-charge", "recovered charge density", "density", ("recovered", "charge recovered", "recovered density")
+    "recovered-charge", "recovered charge", "density", ("recovered", "charge recovered", "recovered density")
 )
 DIFFERENCE = Quantity(
     "charge-difference",
-    "recovered minus given charge density",
+    "recovered − given charge",
     "density",
     ("difference", "diff", "charge diff", "charge error", "charge residual", "recovered difference"),
 )

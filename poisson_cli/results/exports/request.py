@@ -38,6 +38,5 @@ class Request:
     @property
     def heading(self) -> str:
         """The title, after any reason why this is not the solution."""
-        iteration = self.fields.iteration
-        state = unfinished_state(self.fields.summary) if iteration is None else f"snapshot of iteration {iteration}"
-        return "; ".join(filter(None, (state, self.fields.case.title))) or "poisson result"
+        parts = unfinished_state(self.fields.summary), self.fields.stage, self.fields.case.title
+        return "; ".join(filter(None, parts)) or "poisson result"

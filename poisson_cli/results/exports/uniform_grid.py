@@ -28,8 +28,6 @@ def _film_spacing(fields: Fields) -> float:
 
 def _cell_means(values: np.ndarray, old: Axis, edges: np.ndarray) -> np.ndarray:
     """Over new cells along the last axis, so that no charge is lost or gained."""
-    if old.periodic:
-        values = np.concatenate([values, values[:, :1]], axis=1)
     running = np.pad(np.cumsum(values * np.diff(old.cell_edges), axis=1), ((0, 0), (1, 0)))
     cell = (np.searchsorted(old.cell_edges, edges, side="right") - 1).clip(max=values.shape[1] - 1)
     return np.diff(running[:, cell] + values[:, cell] * (edges - old.cell_edges[cell]), axis=1) / np.diff(edges)
@@ -44,6 +42,8 @@ class UniformGrid:
         """In the case's unit of length."""
         if fields.units == REDUCED:
             self.notes.append("the case has no units, so its unit of length is written as 1 Å")
+        if z.periodic and request.z_spacing is not None:
+            raise CaseError("--z-spacing: z is periodic, and another step would not fit its period; leave it out")
         is_even = np.ptp(z.steps) <= _ROUNDING * z.steps.min()
         self._resampled = request.z_spacing is not None or not is_even
         step = request.z_spacing or (z.length / len(z.steps) if is_even else _film_spacing(fields))

@@ -1,0 +1,208 @@
+"""What the pictures show, read back from their pixels, lines and labels."""
+
+import dataclasses
+import itertools
+import re
+
+import numpy as np
+import pytest
+from commands import CONFIGS
+from matplotlib.contour import ContourSet
+from scipy.interpolate import RegularGridInterpolator
+from solving import MONOLAYER, solved
+
+from poisson_cli.plots.curves import draw_curve
+from poisson_cli.plots.field_lines import field_lines
+from poisson_cli.plots.figures import save_figure
+from poisson_cli.plots.histories import History, history_pictures
+from poisson_cli.plots.maps import draw_map
+from poisson_cli.plots.standard import field_pictures, standard_pictures
+from poisson_cli.plots.views import View
+from poisson_cli.results.fields import Fields
+from poisson_cli.results.quantities import CHARGE, DIFFERENCE, FIELD, PERMITTIVITY, POTENTIAL
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+BOX = {"domain": {"x": [0, 3], "y": [0, 2]}, "mesh": {"spacing": 0.1}, "boundaries": {"all": {"potential": 0}}}
+SHAPES = [
+    {"name": "$a^$", "polygon": [[0.3, 0.3], [0.9, 0.3], [0.3, 0.9]], "potential": 1},
+    {"name": "_plate", "box": {"x": [1, 2], "y": [1.53, 1.53]}, "potential": -1},
+    {"name": "W" * 100, "region": "(x - 2.3)^2 + (y - 0.6)^2 < 0.1", "potential": 2},
+]
+AWKWARD = {
+    "all zero": (BOX, {}),
+    "shapes and users' text": (BOX, {"conductors": SHAPES, "title": "$x^$ \\$ 日本語\n" + "W" * 200}),
+    "a thread": (BOX, {"domain.y": [0, 1e-4], "boundaries.x_min": {"potential": 1e-7}, "boundaries.y": "insulating"}),
+    "smeared and dilute": (MONOLAYER, {"sam.smeared": True, "electrolyte.concentration": "10 uM"}),
+    "a monolayer in metres": (
+        {"units": "si", "sam": {"thickness": "1 nm"}, "electrolyte": {"concentration": 0.1, "model": "fixed"}},
+        {"mesh.spacing": "0.8 Å"},
+    ),
+}
+
+
+def rendered(figure, tmp_path):
+    save_figure(figure, tmp_path / "picture.png")
+    return np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
+
+
+def read_number(text):
+    digits = text.translate(str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789"))
+    return float(digits.replace("10", "1e", 1) if re.search("[⁰¹²³⁴-⁹]", text) else digits)
+
+
+def value_by_colour(figure, pixels, position):
+    """As a reader would: match the colour at a place on the map to the bar, and read the bar's ticks."""
+    panel, bar = figure.axes
+    column, row = panel.transData.transform(position).astype(int)
+    box = bar.get_window_extent()
+    rows = np.arange(int(box.y0) + 3, int(box.y1) - 2)
+    mismatch = np.abs(pixels[rows, int(box.x0) + 10] - pixels[row, column]).sum(axis=1)
+    ticks = [read_number(label.get_text()) for label in bar.get_yticklabels()]
+    return np.interp((rows[mismatch == mismatch.min()].mean() - box.y0) / box.height, bar.get_yticks(), ticks)
+
+
+def texts_of(figure):
+    texts = [*figure.texts, *(text for legend in figure.legends for text in legend.get_texts())]
+    for panel in figure.axes:
+        texts += panel.texts
+        for axis in (panel.xaxis, panel.yaxis):
+            low, high = axis.get_view_interval()
+            ticks = zip(axis.get_ticklocs(), axis.get_ticklabels(), strict=False)
+            texts += [axis.label, axis.offsetText, *(label for place, label in ticks if low <= place <= high)]
+    return [text for text in texts if text.get_text()]
+
+
+def assert_legible(figure, tmp_path):
+    rendered(figure, tmp_path)
+    boxes = [(text.get_text(), text.get_window_extent().padded(-3)) for text in texts_of(figure)]
+    for text, box in boxes:
+        assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), f"{text} is cut off"
+    for (one, first), (other, second) in itertools.combinations(boxes, 2):
+        assert not first.overlaps(second), f"{one} overlaps {other}"
+
+
+def test_the_monolayer_pictures_are_legible_and_have_units(film, tmp_path):
+    labels = {}
+    for name, figure in standard_pictures(film):
+        assert_legible(figure, tmp_path)
+        labels[name] = [label for panel in figure.axes for label in (panel.get_xlabel(), panel.get_ylabel()) if label]
+    assert labels == {
+        "xy": ["x (Å)", "y (Å)", "potential (V)"],
+        "xz": ["x (Å)", "z (Å)", "potential (V)"],
+        "profile": ["potential (V)", "z (Å)", "concentration (mol/L)"],
+        "residual": ["iteration", "largest residual (V/Å²)"],
+    }
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")  # measuring the title here, after the product has drawn it
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_cases_are_legible(name, tmp_path):
+    for _, figure in standard_pictures(solved(*AWKWARD[name], method="auto")):
+        assert_legible(figure, tmp_path)
+
+
+@pytest.mark.parametrize("quantity", [FIELD, PERMITTIVITY, DIFFERENCE], ids=lambda quantity: quantity.name)
+def test_other_quantities_are_legible(film, quantity, tmp_path):
+    for _, figure in field_pictures(Fields(film), quantity):
+        assert_legible(figure, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda values: values * np.nan, lambda values: np.where(values < -0.3, np.inf, 1e280)]
+)
+def test_a_diverged_result_is_drawn_and_says_so(film, spoil, tmp_path):
+    summary = dict.fromkeys(film.summary) | {"status": "diverged", "method": "sor", "iterations": 1}
+    history = {"iteration": np.array([1]), "residual": spoil(np.array([-1.0]))}
+    broken = dataclasses.replace(film, potential=spoil(film.potential), summary=summary, history=history)
+    for _, figure in standard_pictures(broken):
+        assert_legible(figure, tmp_path)
+        assert "not converged: diverged at iteration 1" in [text.get_text() for text in figure.texts]
+
+
+def test_colours_and_equipotentials_tell_the_true_values(tmp_path):
+    case = BOX | {"domain": {"x": ["1 mm", "4 mm"], "y": [0, "2 mm"]}, "mesh": {"cells": 20}}
+    figure = draw_map(
+        Fields(solved(case, {"boundaries.all": {"potential": "3*x - 7*y"}}, tolerance=1e-12)), POTENTIAL, {}
+    )
+    panel, bar = figure.axes
+    assert (panel.get_xlabel(), panel.get_ylabel(), bar.get_ylabel()) == ("x (mm)", "y (mm)", "potential (mV)")
+    (contours,) = (each for each in panel.collections if isinstance(each, ContourSet))
+    for level, path in zip(contours.levels, contours.get_paths(), strict=True):
+        np.testing.assert_allclose(path.vertices @ [3, -7], level, atol=1e-6)
+    assert len(panel.texts) > 5
+    for label in panel.texts:
+        assert np.dot(label.get_position(), [3, -7]) == pytest.approx(read_number(label.get_text()), abs=0.01)
+    for line in (*panel.collections, *panel.texts):
+        line.set_visible(False)
+    pixels = rendered(figure, tmp_path)
+    for x, y in ((1.3, 1.7), (3.6, 0.3), (2, 0.4)):
+        assert value_by_colour(figure, pixels, (x, y)) == pytest.approx(3 * x - 7 * y, abs=0.2)
+
+
+def test_the_lattice_is_tiled_hexagonally(film, tmp_path):
+    figure = draw_map(Fields(film), POTENTIAL, {"z": 13.86})
+    panel = figure.axes[0]
+    sites = panel.lines[0].get_xydata()
+    assert np.isclose(np.hypot(*sites.T), 2.884 * 3**0.5).sum() == 6
+    panel.collections[0].set_visible(False)
+    pixels = rendered(figure, tmp_path)
+    exact = RegularGridInterpolator(tuple(film.coords.values()), film.potential)([0.9, 0.3, 13.86])[0]
+    for site in sites[np.hypot(*sites.T) < 6]:
+        assert value_by_colour(figure, pixels, np.add(site, [0.9, 0.3])) == pytest.approx(exact, abs=2e-3)
+
+
+def test_the_spike_and_the_bulk_are_left_out_of_the_side_view(film):
+    panel, bar = draw_map(Fields(film), POTENTIAL, {"y": 0.0}).axes
+    assert read_number(bar.get_yticklabels()[0].get_text()) > film.potential.min() / 2
+    assert len(bar.patches) == 1  # the pointed end
+    assert panel.get_ylim()[1] < film.coords["z"][-1] / 4
+    assert [text.get_text() for text in panel.texts] == ["electrode", "film", "Stern layer", "electrolyte"]
+
+
+def test_the_profile_passes_through_the_summary(film):
+    above, below = draw_curve(Fields(film), POTENTIAL, {}).axes
+    assert np.interp(15.36, *above.lines[-1].get_data()) == pytest.approx(film.summary["stern_plane_potential"])
+    cations, anions = (10 ** line.get_ydata() for line in below.lines[-2:])
+    assert np.nanmax(cations) > 100 and np.nanmax(anions) == pytest.approx(0.1)
+
+
+def test_negative_concentrations_stay_in_sight():
+    result = solved(MONOLAYER, {"sam.smeared": True, "electrolyte.model": "linear"})
+    below = draw_curve(Fields(result), POTENTIAL, {}).axes[1]
+    assert below.get_ylim()[0] < np.nanmin(below.lines[-1].get_ydata()) < -1
+
+
+def test_field_lines_run_from_the_positive_electrode_to_the_negative():
+    result = solved(CONFIGS / "two_electrodes.yaml", {"mesh.spacing": 0.2}, method="auto")
+    lines = field_lines(View.of(Fields(result), {}))
+    assert len(lines) > 10
+    for line, (tip, *tail) in lines:
+        assert np.hypot(*(line[[0, -1]] - [[-3, 0], [3, 0]]).T).max() < 0.6
+        assert np.dot(tip - np.mean(tail, axis=0), line[len(line) // 2 + 1] - line[len(line) // 2]) > 0
+
+
+def test_a_charge_smaller_than_a_pixel_is_not_lost():
+    points = [{"point": [x, 1], "charge": 1e-12} for x in np.arange(1, 12) * 0.251]
+    result = solved(BOX, {"mesh.spacing.x": 0.001, "charges": points}, criterion="none", max_iterations=1)
+    image = draw_map(Fields(result), CHARGE, {}).axes[0].images[0].get_array()
+    assert (image[len(image) // 2] != image[0]).any(axis=1).sum() == len(points)
+
+
+def test_conductors_are_drawn_where_they_are(tmp_path):
+    figure = draw_map(Fields(solved(BOX, {"conductors": SHAPES})), PERMITTIVITY, {})
+    pixels = rendered(figure, tmp_path)
+    places = figure.axes[0].transData.transform([(0.4, 0.4), (1.5, 1.53), (2.3, 0.6), (0.8, 0.8), (1.5, 1.6)])
+    is_grey = [np.ptp(pixels[row, column]) < 5 for column, row in places.astype(int)]
+    assert is_grey == [True, True, True, False, False]
+
+
+def test_histories_in_different_units_say_so(film, dipole, tmp_path):
+    pictures = dict(history_pictures([History.of(film, "$f^$.h5"), History.of(dipole, "_d.h5")]))
+    residual = pictures["residual"]
+    assert_legible(residual, tmp_path)
+    for line, result in zip(residual.axes[0].lines, (film, dipole), strict=True):
+        np.testing.assert_allclose(10 ** line.get_ydata(), result.history["residual"])
+    assert [text.get_text().rpartition(", ")[2] for text in residual.legends[0].get_texts()] == ["V/Å²", "no unit"]
+    (action,) = pictures["action"].axes[0].lines
+    np.testing.assert_array_equal(action.get_ydata(), dipole.history["action"])
