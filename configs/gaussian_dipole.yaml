@@ -14,7 +14,7 @@ charges:
 
 solver:
   method: sor
-  ordering: lexicographic     # node by node, as in the textbooks; red-black is faster
+  ordering: red-black         # or lexicographic: node by node, as in the textbooks
   omega: auto
 
 output:

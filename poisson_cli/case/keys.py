@@ -77,7 +77,7 @@ _LATTICE = Section(
 )
 _SAM = Section(
     [
-        Key("thickness", _SIZE, "The film's thickness, such as 12 Å.", REQUIRED),
+        Key("thickness", Quantity(units.LENGTH, "non-negative"), "The film's thickness, such as 12 Å.", REQUIRED),
         Key("permittivity", _PERMITTIVITY, "The film's relative permittivity.", 3, _EPSILON),
         Key("substrate", Substrate(), "The face that Wood notation refers to.", "Au(111)"),
         Key("lattice", ValueOrBlock(WoodNotation(), _LATTICE), "Where the head groups sit.", "√3×√3 R30°"),
@@ -154,7 +154,12 @@ _BOUNDARY = ValueOrBlock(
     Section(
         [
             Key("potential", Quantity(units.POTENTIAL, formulas=True), "A number or a formula.", synonyms=_PHI),
-            Key("surface_charge", _SURFACE_CHARGE, "A charge per area, with no field behind it.", synonyms=_SIGMA),
+            Key(
+                "surface_charge",
+                Quantity(units.SURFACE_CHARGE, formulas=True),
+                "A charge per area, with no field behind it.",
+                synonyms=_SIGMA,
+            ),
         ],
         one_of=[("potential", "surface_charge")],
     ),

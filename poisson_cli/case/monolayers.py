@@ -61,7 +61,11 @@ def _check_distances(lattice: Lattice, reading: Reading) -> None:
 def check_head_groups(case: Values, reading: Reading) -> None:
     sam, electrolyte, unit = case["sam"], case["electrolyte"], reading.units.length
     offset = sam["charge_offset"]
-    if sam["thickness"] + offset <= 0:
+    if sam["thickness"] == offset == 0:
+        if sam["charge"]:
+            message = "the head groups would lie on the electrode; give a thickness, or sam.charge: 0 for a bare one"
+            reading.refuse("sam.thickness", message)
+    elif sam["thickness"] + offset <= 0:
         reading.refuse(
             "sam.charge_offset",
             f"the head groups would be at or below the electrode; give an offset above {-sam['thickness']:g} {unit}",

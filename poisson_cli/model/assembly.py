@@ -10,34 +10,16 @@ from poisson_cli.model.charges import deposit
 from poisson_cli.model.conductors import Conductors
 from poisson_cli.model.dielectrics import checked_range, conductances, expanded_weights, node_permittivity
 from poisson_cli.model.faces import Face, add_face_charges, faces_of
+from poisson_cli.model.ion_volumes import ion_volumes
 from poisson_cli.model.ions import Ions
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.open_faces import open_potential
 from poisson_cli.model.painting import evaluate, product
-from poisson_cli.model.quadrature import cover
 from poisson_cli.model.rows import RowField
-from poisson_cli.model.solids import solids_of
 from poisson_cli.model.system import Edges, Electrode, System
 
 # The net charge, over the sum of all magnitudes, that rounding or the sampling of a formula may leave.
 _ROUNDING, _SAMPLING = 1e-9, 2e-3
-
-
-def ion_volumes(domain: Domain, mesh: Mesh) -> np.ndarray:
-    """The part of each cell that ions can reach."""
-    assert domain.electrolyte is not None
-    shapes = [*domain.electrolyte.exclude, *(conductor.shape for conductor in domain.conductors)]
-    solids = [solid for shape in shapes for solid in solids_of(shape, mesh)]
-    covered = cover(solids, mesh) if solids else None
-    if covered is None:
-        return mesh.volumes()
-    whole = covered.expanded(mesh)
-    area, height = mesh.areas(2), mesh.widths(2)
-    for plane, areas in zip(whole, np.broadcast_to(area, (len(whole), *area.shape[1:])), strict=True):
-        cells = areas * height[0]
-        np.subtract(cells, plane, out=plane)
-        plane[plane < 1e-8 * cells] = 0.0
-    return whole
 
 
 def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
@@ -60,7 +42,8 @@ def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | N
         if np.ptp(background) > 1e-6 * background.max():
             raise origin.error(
                 "permittivity",
-                f"it varies on the open face {face.name}, which needs one background medium; give a number here, and the rest under dielectrics",
+                f"it varies on the open face {face.name}, which needs one background medium; "
+                "give a number here, and the rest under dielectrics",
             )
         permittivity = float(background.max())
         values = open_potential(charge, face, permittivity, 1 / ions.debye_length(permittivity) if ions else 0.0)
@@ -121,7 +104,8 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
     edges, contrast = conductances(domain, mesh, origin)
     epsilon = node_permittivity(domain, mesh) if expanded else None
     if epsilon is not None:
-        checked_range(epsilon, domain, origin)
+        lowest, highest = checked_range(epsilon, domain, origin)
+        epsilon = None if lowest == highest and contrast == 1 else epsilon  # the two schemes are then the same
     charge = add_face_charges(deposit(domain.charges, mesh, units, origin), faces, units, origin, epsilon)
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
     volume = ion_volumes(domain, mesh) if ions else None
@@ -137,7 +121,8 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         warnings.append(
             origin.finding(
                 "solver.scheme",
-                "the expanded scheme has negative weights where ε jumps, and converges to a wrong answer at any spacing; use scheme: flux",
+                "the expanded scheme has negative weights where ε jumps, "
+                "and converges to a wrong answer at any spacing; use scheme: flux",
             )
         )
     if domain.conductors:
@@ -150,10 +135,11 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         electrodes += conductors.electrodes()
         free = free & (conductors.owners == 0)
     if not electrodes and not ions:
-        if expanded:
+        if weights:
             raise origin.error(
                 "solver.scheme",
-                "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; use scheme: flux",
+                "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; "
+                "use scheme: flux",
             )
         charge = _neutralised(charge, domain, mesh, units, origin, warnings)
     unsymmetric = None

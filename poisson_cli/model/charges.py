@@ -26,7 +26,8 @@ def sampled(
         )
         raise origin.error(
             key,
-            f"the formula {value.text!r} is not finite at {place}; make it finite at every node, for instance with where()",
+            f"the formula {value.text!r} is not finite at {place}; "
+            "make it finite at every node, for instance with where()",
         )
     return values
 

@@ -63,7 +63,7 @@ def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, flo
         index: node_rule(axis, painting.flats(index)) for index, axis in enumerate(mesh.axes) if painting.varies[index]
     }
     positions = [rules[index].positions if index in rules else axis.nodes[:1] for index, axis in enumerate(mesh.axes)]
-    edges, ranges = [], []
+    edges, ranges = [], list[float]()
     for index, axis in enumerate(mesh.axes):
         if not axis.name:
             edges.append(np.zeros((1, 1, mesh.shape[2])))

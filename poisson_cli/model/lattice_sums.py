@@ -1,10 +1,13 @@
-"""What a lattice of charges adds, at its own sites, to the potential of the uniform sheet, without ions.
+"""What a lattice of charges adds, at its own sites, to the potential of the uniform sheet.
 
 The mesh's version of this sum holds all the error that comes from the charges being points. Exchanging it for the exact
 one turns a value that diverges as 1/h into a site potential that converges as h².
+The ions are stood in for by a uniform `screening` (εκ²) beyond the Stern plane. Any value gives the same limit; the
+nearer it is to the truth, the more of the mesh's error cancels.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,19 +18,35 @@ from poisson_cli.model.monolayer import head_height, site_positions, stern_plane
 _MODES_AT_ONCE = 200_000
 
 
-def _layers(film: Monolayer, top: float) -> list[tuple[float, float, float]]:
-    """Bottom, top and permittivity."""
-    planes = (0.0, film.thickness, stern_plane(film), top)
-    values = (film.film_permittivity, film.stern_permittivity, film.water_permittivity)
-    return [(low, high, value) for low, high, value in zip(planes, planes[1:], values, strict=False) if high > low]
+class _Layer(NamedTuple):
+    bottom: float
+    top: float
+    permittivity: float
+    screening: float = 0.0
 
 
-def _admittance(k: np.ndarray, layers: list[tuple[float, float]], grounded: bool) -> np.ndarray:
-    """Flux over potential for wavenumber k, looking through (thickness, ε) layers listed from the far end."""
+def _layers(film: Monolayer, top: float, screening: float) -> list[_Layer]:
+    layers = (
+        _Layer(0.0, film.thickness, film.film_permittivity),
+        _Layer(film.thickness, stern_plane(film), film.stern_permittivity),
+        _Layer(stern_plane(film), top, film.water_permittivity, screening),
+    )
+    return [layer for layer in layers if layer.top > layer.bottom]
+
+
+def _materials(film: Monolayer, nodes: np.ndarray, screening: float) -> np.ndarray:
+    """The permittivity and the screening of each step between `nodes`."""
+    layers = np.array(_layers(film, nodes[-1], screening))
+    return layers[np.searchsorted(layers[:, 1], (nodes[1:] + nodes[:-1]) / 2), 2:].T
+
+
+def _admittance(k: np.ndarray, layers: list[_Layer], grounded: bool) -> np.ndarray:
+    """Flux over potential for wavenumber k, looking through layers listed from the far end."""
     flux, potential = (np.ones_like(k), np.zeros_like(k)) if grounded else (np.zeros_like(k), np.ones_like(k))
-    for thickness, epsilon in layers:
-        fade = np.tanh(k * thickness)
-        flux, potential = flux + potential * epsilon * k * fade, potential + flux * fade / (epsilon * k)
+    for bottom, top, epsilon, screening in layers:
+        decay = np.sqrt(k**2 + screening / epsilon)
+        fade = np.tanh(decay * (top - bottom))
+        flux, potential = flux + potential * epsilon * decay * fade, potential + flux * fade / (epsilon * decay)
     return flux / potential
 
 
@@ -40,16 +59,16 @@ def _nearest_distance(film: Monolayer) -> float:
     return float(nearest)
 
 
-def exact_lattice_term(film: Monolayer, top: float) -> float:
+def exact_lattice_term(film: Monolayer, top: float, screening: float) -> float:
     """Per unit of q/ε₀, and less the charge's own Coulomb term.
 
     The sum over the reciprocal lattice diverges. A smooth window keeps its start; the rest is so smooth that its sum
     equals its integral, from which the Coulomb term can be taken.
     """
-    height, layers, slack = head_height(film), _layers(film, top), 1e-9 * top
-    below = [(min(high, height) - low, value) for low, high, value in layers if low < height - slack]
-    above = [(high - max(low, height), value) for low, high, value in reversed(layers) if high > height + slack]
-    mean_permittivity = (below[-1][1] + above[-1][1]) / 2
+    height, layers, slack = head_height(film), _layers(film, top, screening), 1e-9 * top
+    below = [layer._replace(top=min(layer.top, height)) for layer in layers if layer.bottom < height - slack]
+    above = [layer._replace(bottom=max(layer.bottom, height)) for layer in layers[::-1] if layer.top > height + slack]
+    mean_permittivity = (below[-1].permittivity + above[-1].permittivity) / 2
 
     def response(k: np.ndarray) -> np.ndarray:
         return 1 / (_admittance(k, below, film.electrode.kind == "potential") + _admittance(k, above, True))
@@ -70,15 +89,15 @@ def exact_lattice_term(film: Monolayer, top: float) -> float:
         strength = np.abs(np.exp(1j * np.outer(some, sites[:, 0])) @ along_y) ** 2 / len(sites)
         k = np.hypot(some[:, None], ky)
         total += float((strength[k > 0] * kept(k[k > 0]) * response(k[k > 0])).sum())
-    # In log k, since an image charge just across an interface reaches to k ~ 1/distance.
-    nearest_interface = min(below[-1][0], above[-1][0])
-    logs = np.arange(math.log(1e-9 * width), math.log(max(table[-1], 20 / nearest_interface)), 0.01)
+    # In log k, since an image charge just across an interface reaches to k ~ 1/distance, and screening fades as 1/k.
+    nearest_interface = min(height - below[-1].bottom, above[-1].top - height)
+    logs = np.arange(math.log(1e-9 * width), math.log(max(1e6 * width, 20 / nearest_interface)), 0.01)
     k = np.exp(logs)
     rest = np.trapezoid((k * response(k) * (1 - kept(k)) - 1 / (2 * mean_permittivity)) * k, logs) / (2 * math.pi)
     return total / (cell[0] * cell[1]) + float(rest)
 
 
-def mesh_lattice_term(film: Monolayer, mesh: Mesh) -> float:
+def mesh_lattice_term(film: Monolayer, mesh: Mesh, screening: float) -> float:
     """The same sum as the mesh sees it, own term included: deposit at the sites, solve each mode, interpolate back."""
     x, y, z = mesh.axes
     sites = site_positions(film)
@@ -87,15 +106,15 @@ def mesh_lattice_term(film: Monolayer, mesh: Mesh) -> float:
     strength = np.abs(np.fft.fft2(pattern)).ravel()[1:] ** 2 / len(sites)
     along_x, along_y = ((2 * np.sin(np.pi * np.arange(axis.size) / axis.size) / axis.steps[0]) ** 2 for axis in (x, y))
     eigenvalues, mode = np.unique(np.add.outer(along_x, along_y).ravel()[1:], return_inverse=True)
-    epsilon = step_permittivities(film, z.nodes)
-    g, lateral = epsilon / z.steps, np.convolve(epsilon * z.steps, [0.5, 0.5])
+    materials = _materials(film, z.nodes, screening)
+    g, (lateral, sink) = materials[0] / z.steps, (np.convolve(values * z.steps, [0.5, 0.5]) for values in materials)
     lower, upper, share = (values[0] for values in z.locate(sites[:1, 2]))
 
     def admittance(order: range, grounded: bool) -> np.ndarray:
         """Of the last node in `order`, through all those before it."""
         value = np.full(len(eigenvalues), np.inf) if grounded else eigenvalues * lateral[order[0]]
         for node in order[1:]:
-            value = eigenvalues * lateral[node] + 1 / (1 / value + 1 / g[min(node, node - order.step)])
+            value = eigenvalues * lateral[node] + sink[node] + 1 / (1 / value + 1 / g[min(node, node - order.step)])
         return value
 
     down = 1 / admittance(range(lower + 1), film.electrode.kind == "potential")
@@ -105,15 +124,8 @@ def mesh_lattice_term(film: Monolayer, mesh: Mesh) -> float:
     return float(strength @ response[mode]) / (x.length * y.length)
 
 
-def step_permittivities(film: Monolayer, nodes: np.ndarray) -> np.ndarray:
-    layers = _layers(film, nodes[-1])
-    return np.array([value for _, _, value in layers])[
-        np.searchsorted([high for _, high, _ in layers], (nodes[1:] + nodes[:-1]) / 2)
-    ]
-
-
 def kink(film: Monolayer, mesh: Mesh) -> float:
     """What linear interpolation misses of the peak at a sheet between two planes, per unit of σ/ε₀."""
     z = mesh.axes[2]
     lower, _, share = (values[0] for values in z.locate(np.array([head_height(film)])))
-    return float(z.steps[lower] * share * (1 - share) / step_permittivities(film, z.nodes)[lower])
+    return float(z.steps[lower] * share * (1 - share) / _materials(film, z.nodes, 0.0)[0, lower])

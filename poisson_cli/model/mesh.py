@@ -46,10 +46,15 @@ class Axis:
         """Positions this close count as one, so that rounding never decides which side of a surface a node is on."""
         return 1e-9 * float(self.steps.min()) + 4 * float(np.spacing(np.abs(self.closed).max()))
 
+    def folded(self, positions: np.ndarray) -> np.ndarray:
+        """Brought into the axis's range: by whole periods, or else to the nearer end."""
+        if self.periodic:
+            return self.closed[0] + (positions - self.closed[0]) % self.length
+        return np.clip(positions, self.closed[0], self.closed[-1])
+
     def locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The nodes below and above each position, and the share of the one above."""
-        if self.periodic:
-            positions = self.closed[0] + (positions - self.closed[0]) % self.length
+        positions = self.folded(positions)
         below = np.clip(np.searchsorted(self.closed, positions, side="right") - 1, 0, len(self.steps) - 1)
         share = (positions - self.closed[below]) / self.steps[below]
         share = np.where(share < 1e-10, 0.0, np.where(share > 1 - 1e-10, 1.0, share))

@@ -128,10 +128,13 @@ def _electrolyte_lengths(film: Monolayer, case: Case) -> tuple[float, float]:
 def _monolayer_z(film: Monolayer, case: Case) -> AxisPlan:
     depth, scale = _electrolyte_lengths(film, case)
     stern_plane = film.thickness + film.stern_thickness
+    # Across a thin Stern layer the head groups' field is still steep where it meets the ions.
+    stern_share = min(max(film.stern_thickness / (2 * case.units.angstrom), 0.5), 1.0) if case.mesh.graded else 1.0
 
     def stretches(spacing: float) -> list[Stretch]:
-        layers = ((film.thickness, film.thickness), (stern_plane, film.stern_thickness))
-        dry = [Stretch(end, _cells(thickness, spacing)) for end, thickness in layers if thickness > 0]
+        dry = [Stretch(film.thickness, _cells(film.thickness, spacing))] if film.thickness else []
+        if film.stern_thickness:
+            dry.append(Stretch(stern_plane, _cells(film.stern_thickness, spacing * stern_share)))
         if not case.mesh.graded:
             return [*dry, Stretch(stern_plane + depth, _cells(depth, spacing))]
         growth = min(_GROWTH_PER_ANGSTROM * spacing / case.units.angstrom, 0.5)

@@ -68,7 +68,7 @@ def as_domain(case: Case, mesh: Mesh, fraction: float = 1.0) -> Domain:
 
 
 def tabulated_charge(profile: Profile, z: Axis) -> np.ndarray:
-    """The charge per area in each cell: the exact integral of the table, taken as linear between rows and zero outside."""
+    """The charge per area in each cell: the exact integral of the table, linear between rows and zero outside."""
     rows, density = np.array(profile.z), np.array(profile.density)
     running = np.concatenate([[0.0], np.cumsum(np.diff(rows) * (density[1:] + density[:-1]) / 2)])
     edges = z.cell_edges.clip(rows[0], rows[-1])

@@ -44,7 +44,7 @@ def _convolved(block: np.ndarray, corner: list[int], face: Face, kappa: float, c
 def open_potential(charge: RowField, face: Face, permittivity: float, kappa: float) -> np.ndarray:
     mesh = face.mesh
     cell = math.prod(axis.steps[0] for axis in mesh.axes) ** (1 / 3)
-    charged = charge.rows.any(axis=1)[charge.index]
+    charged = charge.nonzero_rows()
     total = np.zeros([len(each) for each in face.positions])
     if not charged.any():
         return total

@@ -1,5 +1,6 @@
 """A value that is set by solids lying on top of each other, and its exact course along mesh lines."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from poisson_cli.model.solids import Points, RegionSolid, Solid
 Value = float | Formula
 
 
-def evaluate(value: Value, mesh: Mesh, points: Points) -> np.ndarray:
+def evaluate(value: Value, mesh: Mesh, points: Points | np.ndarray) -> np.ndarray:
     if isinstance(value, Formula):
         return value({axis.name: points[index] for index, axis in mesh.named.items()})
     return np.array(value)
@@ -64,7 +65,7 @@ class Painting:
             np.copyto(values[part], evaluate(value, self._mesh, points), where=solid.contains(points))
         return values
 
-    def at(self, points: Points) -> np.ndarray:
+    def at(self, points: Points | np.ndarray) -> np.ndarray:
         values = np.empty(len(points[0]))
         values[...] = evaluate(self._background, self._mesh, points)
         for solid, value in self._layers:
@@ -72,6 +73,14 @@ class Painting:
             chosen = [each[near] for each in points]
             values[near] = np.where(solid.contains(chosen), evaluate(value, self._mesh, chosen), values[near])
         return values
+
+    def largest_around(self, points: np.ndarray) -> np.ndarray:
+        """A point on a surface, to within rounding, takes the larger of the values on its two sides."""
+        mesh, found = self._mesh, []
+        for (index, axis), sign in itertools.product(mesh.named.items(), (-1, 1)):
+            nudged = points + sign * 8 * axis.slack * np.eye(3)[:, [index]]
+            found.append(self.at([each.folded(values) for each, values in zip(mesh.axes, nudged, strict=True)]))
+        return np.max(found, axis=0)
 
     def pieces(self, axis: int, positions: Sequence[np.ndarray], ends: np.ndarray, slack: float) -> Pieces:
         """Cut the segments between `ends`, on the lines through `positions`. Cuts within `slack` of an end are none."""

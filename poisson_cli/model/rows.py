@@ -57,7 +57,11 @@ class RowField:
     def magnitude(self) -> float:
         return float(self._uses() @ np.abs(self.rows).sum(axis=1))
 
+    def nonzero_rows(self) -> np.ndarray:
+        """A flag for each (i, j)."""
+        return np.take(self.rows.any(axis=1), self.index)
+
     def dot(self, field: np.ndarray) -> float:
-        charged = self.rows.any(axis=1)[self.index]
+        charged = self.nonzero_rows()
         planes = np.flatnonzero(charged.any(axis=1))
         return float(sum(np.vdot(self.rows[self.index[i, charged[i]]], field[i, charged[i]]) for i in planes))

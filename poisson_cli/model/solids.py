@@ -44,7 +44,7 @@ class BoxSolid(Solid):
 
     def contains(self, points: Points) -> np.ndarray:
         inside = np.ones((), bool)
-        for axis in np.flatnonzero(self.varies):
+        for axis in itertools.compress(range(3), self.varies):
             inside = inside & ((self.lower[axis] <= points[axis]) & (points[axis] <= self.upper[axis]))
         return inside
 
@@ -68,7 +68,7 @@ class BallSolid(Solid):
 
     def _room(self, points: Points, skip: int = -1) -> np.ndarray:
         room = np.array(self._radius**2)
-        for axis in np.flatnonzero(self.varies):
+        for axis in itertools.compress(range(3), self.varies):
             if axis != skip:
                 room = room - (points[axis] - self._centre[axis]) ** 2
         return room

@@ -14,6 +14,9 @@ from poisson_cli.model.rows import RowField
 
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]
 
+# Past this ratio of permittivities, multigrid needs coarse levels that follow the materials.
+HIGH_CONTRAST = 85.0
+
 
 @dataclass(frozen=True, eq=False)
 class Electrode:

@@ -6,6 +6,7 @@ import numpy as np
 
 from poisson_cli.case.spec import Case, Domain
 from poisson_cli.model.assembly import assemble
+from poisson_cli.model.ions import Ions, validity_notes
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.resolution import ion_layer_warning
 from poisson_cli.pipeline.state import Iterate, State, imbalance
@@ -28,22 +29,16 @@ class GeneralJob:
         return None, None
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
-        equations, phi, fixed, epsilon0 = (
-            self.state.equations,
-            self.state.phi,
-            self.state.charge,
-            self._case.units.epsilon0,
-        )
+        equations, phi, fixed = self.state.equations, self.state.phi, self.state.charge
+        epsilon0, g = self._case.units.epsilon0, equations.flux_stencil.up_z
         charges, ionic = electrode_charges(equations, phi), ion_charge_by_plane(equations, phi)
         names = [conductor.name for conductor in self._domain.conductors]
         names += [name for name, face in self._domain.boundaries.items() if face.kind == "potential"]
         net = fixed.total() + ionic.sum() + sum(charges.values())
         # Without charge anywhere, the imbalance is measured against what the potential could put on one edge.
-        floor = float(equations.flux_stencil.up_z.min(where=equations.flux_stencil.up_z > 0, initial=np.inf)) * float(
-            phi.max() - min(phi.min(), 0)
-        )
-        if finished:
-            self._check_ion_layer()
+        floor = float(g.min(where=g > 0, initial=np.inf) * (phi.max() - min(phi.min(), 0)))
+        if finished and equations.ions is not None and equations.ion_volume is not None:
+            self._check_ions(equations.ions, equations.ion_volume)
         with in_mesh_order(phi):
             energy = fixed.dot(phi) / 2
         return {
@@ -52,16 +47,12 @@ class GeneralJob:
             "charge_energy": energy * epsilon0,
         }
 
-    def _check_ion_layer(self) -> None:
-        """Crowded ions screen over far less than the Debye length, which only the solution shows."""
-        equations, permittivity = self.state.equations, self._domain.permittivity
-        if equations.ion_term is None or equations.ions is None or not isinstance(permittivity, float):
-            return
-        ions, wet = equations.ions, equations.ion_term.volume > 0
-        potentials = np.linspace(
-            self.state.phi.min(where=wet, initial=0), self.state.phi.max(where=wet, initial=0), 200
-        )
-        screening = ions.screening_at(potentials).max()
-        spacing = max(float(axis.steps.max()) for axis in equations.mesh.named.values())
-        if spacing <= ions.debye_length(permittivity) / 2:
-            self.warnings += ion_layer_warning(self._case, spacing, (2 * permittivity / screening) ** 0.5)
+    def _check_ions(self, ions: Ions, volume: np.ndarray) -> None:
+        phi, wet, permittivity = self.state.phi, volume > 0, self._domain.permittivity
+        potentials = np.linspace(phi.min(where=wet, initial=0), phi.max(where=wet, initial=0), 200)
+        self.warnings += validity_notes(ions, np.abs(potentials).max(), ions.concentrations(potentials).max())
+        # Crowded ions screen over far less than the Debye length, which only the solution shows.
+        spacing = max(float(axis.steps.max()) for axis in self.state.equations.mesh.named.values())
+        if isinstance(permittivity, float) and spacing <= ions.debye_length(permittivity) / 2:
+            thickness = (2 * permittivity / ions.screening_at(potentials).max()) ** 0.5
+            self.warnings += ion_layer_warning(self._case, spacing, thickness)

@@ -54,8 +54,5 @@ def available_bytes() -> float:
 
 
 def size_text(count: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB"):
-        count /= 1000
-        if count < 999.5:
-            break
-    return f"{count:.3g} {unit}"
+    power = next((power for power in (1, 2, 3) if count < 999.5 * 1000**power), 4)
+    return f"{count / 1000**power:.3g} {'kMGT'[power - 1]}B"

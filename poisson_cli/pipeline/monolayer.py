@@ -7,7 +7,6 @@ gives `model: fixed` its ions, and, once told what the lattice adds at a site, t
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -38,22 +37,24 @@ class MonolayerJob:
         self.state = self._film.state
         self.warnings: list[Finding] = []
         self._fixed_ions: np.ndarray | None = None
-        self._lattice_term = 0.0
+        self._twin = Film(case, film, Mesh.of([self._z]))
+        self._twin.state.start_from(np.zeros(()))
         if not film.smeared and film.charge:
-            scale = film.charge / case.units.epsilon0
-            self._lattice_term = scale * exact_lattice_term(film, self._z.length)
-            self._film.lattice_term = self._lattice_term - scale * mesh_lattice_term(film, mesh)
+            self._add_lattice_terms(mesh)
         if film.pka is None:
             self._ionise(1.0)
         else:
             self._ionise((resumed or {}).get("ionised_fraction") or self._twins_fraction())
 
-    @cached_property
-    def _twin(self) -> Film:
-        twin = Film(self._case, self._spec, Mesh.of([self._z]))
-        twin.lattice_term = self._lattice_term
-        twin.state.start_from(np.zeros(()))
-        return twin
+    def _add_lattice_terms(self, mesh: Mesh) -> None:
+        spec, scale = self._spec, self._spec.charge / self._case.units.epsilon0
+        screening = 0.0
+        if not self._fixed:
+            self._solve_twin(1.0)
+            surface = np.interp(stern_plane(spec), self._z.nodes, self._twin.plane_means(self._twin.state.phi))
+            screening = float(self._ions.screening_at(surface))
+        self._twin.lattice_term = scale * exact_lattice_term(spec, self._z.length, screening)
+        self._film.lattice_term = self._twin.lattice_term - scale * mesh_lattice_term(spec, mesh, screening)
 
     def _solve_twin(self, fraction: float) -> float:
         """Returns its site potential."""
@@ -111,15 +112,16 @@ class MonolayerJob:
         self._solve_twin(self._film.fraction)
         return self._twin.capacitance(poll)
 
-    def _peak_concentration(self) -> float:
+    def _peak_concentration(self, means: np.ndarray) -> float:
+        """Of any one species, averaged over a plane."""
         density, smeared = self.profiles()
         if density is not None and smeared is None:
             return float(np.abs(density).max() / self._case.units.per_molar / np.abs(self._ions.charges).min())
         wet = self._z.nodes >= stern_plane(self._spec) - self._z.slack
         if smeared is not None:
             return float(self._ions.concentrations(smeared[wet]).max())
-        extremes = [extreme(self.state.phi, axis=(0, 1))[slots(self._z.size)][wet] for extreme in (np.min, np.max)]
-        return float(self._ions.concentrations(np.concatenate(extremes)).max())
+        planes = slots(self._z.size)[wet][[means[wet].argmin(), means[wet].argmax()]]
+        return float(self._ions.concentrations(self.state.phi[:, :, planes]).mean(axis=(0, 1)).max())
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         film, spec, units, phi = self._film, self._spec, self._case.units, self.state.phi
@@ -141,7 +143,7 @@ class MonolayerJob:
             "capacitance": self._capacitance(poll) * per_unit if finished else math.nan,
             "ionised_fraction": film.fraction,
             "debye_length": self._ions.debye_length(spec.water_permittivity),
-            "peak_concentration": self._peak_concentration(),
+            "peak_concentration": self._peak_concentration(means),
         }
         if finished:
             self._warn(imbalance(far_face, heads, ionic, electrode), summary)

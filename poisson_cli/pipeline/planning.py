@@ -8,6 +8,7 @@ from poisson_cli.case.spec import Case, Domain, Method, Monolayer
 from poisson_cli.model.assembly import is_layered
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.meshing import plan_mesh
+from poisson_cli.model.pitfalls import open_face_warnings, refuse_collapsing_ions
 from poisson_cli.model.resolution import resolution_warnings
 from poisson_cli.pipeline.memory import available_bytes, needed_bytes, size_text
 
@@ -68,6 +69,10 @@ def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> Pla
             "mesh",
             "some cells are too small for double precision to tell their ends apart; check the lengths and their units",
         )
+    warnings = [*case.warnings, *resolution_warnings(case, mesh)]
     if isinstance(case.problem, Monolayer):
         _refuse_probes_past_the_bulk(case, mesh)
-    return Plan(case, mesh, method, memory, (*case.warnings, *resolution_warnings(case, mesh)))
+    else:
+        refuse_collapsing_ions(case, case.problem, mesh)
+        warnings += open_face_warnings(case, case.problem)
+    return Plan(case, mesh, method, memory, tuple(warnings))

@@ -27,7 +27,8 @@ def failure_message(result: Result) -> str | None:
         return f"interrupted at iteration {count}"
     if status == "iteration-limit":
         faster = "use solver.omega: auto or solver.method: auto" if solver.omega else "use solver.method: auto"
-        return f"did not converge in {count} iterations: it stopped{reached}; raise solver.max_iterations, or {faster if relaxing else 'loosen solver.tolerance'}"
+        remedy = f"raise solver.max_iterations, or {faster if relaxing else 'loosen solver.tolerance'}"
+        return f"did not converge: stopped at iteration {count}{reached}; {remedy}"
     if status == "stalled":
         other = ", or use solver.method: auto" if relaxing else ""
         return f"stalled at iteration {count}{reached}: rounding allows no better; raise solver.tolerance{other}"

@@ -91,7 +91,7 @@ def test_a_flood_of_mistakes_is_cut_short(square, refusal):
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
-        ({"sam.thickness": -1}, "sam.thickness: found '-1'; give a length above zero"),
+        ({"sam.thickness": -1}, "sam.thickness: found '-1'; give a length of zero or more"),
         ({"sam.thickness": None}, "sam.thickness: missing"),
         ({"sam.permittivity": 0}, "above zero"),
         ({"sam.smeared": "maybe"}, "true or false"),

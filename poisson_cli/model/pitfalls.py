@@ -1,0 +1,49 @@
+"""General cases that are well formed, but have no converged answer or not the one that was meant."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from poisson_cli.case.errors import Finding
+from poisson_cli.case.spec import Case, Domain, PointCharge
+from poisson_cli.model.dielectrics import permittivity_of
+from poisson_cli.model.ion_volumes import reachable
+from poisson_cli.model.ions import Ions
+from poisson_cli.model.mesh import Mesh
+
+
+def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
+    electrolyte, named = domain.electrolyte, list(mesh.named)
+    points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
+    if not (points and electrolyte and electrolyte.model == "nonlinear" and len(named) > 1):
+        return
+    positions = np.zeros((3, len(points)))
+    positions[named] = np.array([point.position for point in points.values()]).T
+    touched = reachable(domain, mesh).largest_around(positions) > 0
+    if len(named) == 2:
+        # Ions condense on a line only past Manning's threshold.
+        strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
+        scale = Ions.of(electrolyte, case.units).voltage_scale
+        touched &= strength >= scale * permittivity_of(domain, mesh).largest_around(positions)
+    if touched.any():
+        raise case.origin.error(
+            f"charges.{list(points)[touched.argmax()]}",
+            "point ions touch this point charge and collapse onto it, so no mesh gives a converged answer; put a "
+            "Stern layer round it with electrolyte.exclude, or use model: steric with an ion_size, or model: linear",
+        )
+
+
+def open_face_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
+    kinds = {face.kind for face in domain.boundaries.values()}
+    if "open" in kinds and domain.conductors:
+        yield case.origin.finding(
+            "boundaries",
+            "open faces follow the listed charges only, and act as grounded walls for the charge on conductors; "
+            "check the result against a larger domain",
+        )
+    elif "open" in kinds and len(kinds) > 1 and domain.charges:
+        yield case.origin.finding(
+            "boundaries",
+            "open faces leave out the charges' images in the other faces; check the result against a larger domain",
+        )
