@@ -66,7 +66,7 @@ def action(equations: Equations, phi: np.ndarray) -> float:
     """∫ (½ ε |∇φ|² − ρφ/ε₀), plus the ions' osmotic pressure."""
     image = np.empty(phi.shape)
     stencils.apply_negated(unmasked(equations.flux_stencil), phi, image)
-    source = equations.source.rows[equations.source.index[:, :, 0], 0]
+    source = equations.source.rows[equations.source.which[:, :, 0], 0]
     total = -dot(phi, image) / 2 - dot(phi, source)
     total += sum(
         float(np.sum(electrode.ties * electrode.potential**2)) / 2

@@ -1,5 +1,6 @@
 """Search directions for J x = r from a preconditioner: conjugate gradients, and their unsymmetric counterpart."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from poisson_cli.solvers.fields import combine, dot, dot_and_size
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.stencils import apply_negated
 
-_REMEMBERED = 20
+_INNER_STEPS, _INNER_REDUCTION = 20, 1e-3
 
 
 class Preconditioner(Protocol):
@@ -72,32 +73,35 @@ class ConjugateGradients:
 
 
 class ConjugateResiduals:
-    """Minimises the preconditioned residual over the recent directions, for the unsymmetric `expanded` scheme."""
+    """For the unsymmetric `expanded` scheme: each step is a short solve that minimises the preconditioned residual."""
 
-    def __init__(self, equations: Equations, preconditioner: Preconditioner) -> None:
-        self._preconditioner = preconditioner
-        self._image = np.empty(equations.mesh.shape)
-        self._past: list[tuple[np.ndarray, np.ndarray]] = []
+    def __init__(self, preconditioner: Preconditioner, poll: Callable[[], None]) -> None:
+        self._preconditioner, self._poll = preconditioner, poll
 
     def restart(self) -> None:
-        self._past.clear()
+        """Nothing is kept between steps."""
 
     def next(self, jacobian: Stencil, residual: np.ndarray) -> Step:
-        guess, effect = np.empty(residual.shape), np.empty(residual.shape)
-        self._preconditioner.apply(residual, guess)
-        direction = guess.copy()
-        apply_negated(jacobian, direction, self._image)
-        self._preconditioner.apply(self._image, effect)
-        for old_direction, old_effect in self._past:
-            overlap = dot(effect, old_effect)
-            combine(effect, 1.0, old_effect, -overlap)
-            combine(direction, 1.0, old_direction, -overlap)
-        norm = dot(effect, effect) ** 0.5 or 1.0
-        effect /= norm
-        direction /= norm
-        self._past = [*self._past[1 - _REMEMBERED :], (direction, effect)]
-        apply_negated(jacobian, direction, self._image)
-        projection, error = dot_and_size(guess, effect)
-        slope, size = dot_and_size(direction, residual)
-        change = abs(projection) * size
-        return Step(direction, self._image, -projection, change, max(error, change), slope)
+        total, left, image = np.zeros(residual.shape), np.empty(residual.shape), np.empty(residual.shape)
+        self._preconditioner.apply(residual, left)
+        goal, past = _INNER_REDUCTION**2 * dot(left, left), list[tuple[np.ndarray, np.ndarray]]()
+        while len(past) < _INNER_STEPS and dot(left, left) > goal:
+            self._poll()
+            direction, effect = left.copy(), np.empty(residual.shape)
+            apply_negated(jacobian, direction, image)
+            self._preconditioner.apply(image, effect)
+            for old_direction, old_effect in past:
+                overlap = dot(effect, old_effect)
+                combine(effect, 1.0, old_effect, -overlap)
+                combine(direction, 1.0, old_direction, -overlap)
+            norm = dot(effect, effect) ** 0.5 or 1.0
+            effect /= norm
+            direction /= norm
+            past.append((direction, effect))
+            length = -dot(left, effect)
+            combine(total, 1.0, direction, length)
+            combine(left, 1.0, effect, length)
+        apply_negated(jacobian, total, image)
+        slope, change = dot_and_size(total, residual)
+        # If the solve stagnated, what it left says more about the error than the step does.
+        return Step(total, image, 1.0, change, max(change, dot_and_size(left, left)[1]), slope)

@@ -14,9 +14,6 @@ from poisson_cli.solvers.fields import slots, split_rows
 from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
 from poisson_cli.solvers.stencils import Residual, symmetric_stencil
 
-# Past a few kT the tangent to the Boltzmann factor says nothing, and a longer step at one node would overshoot.
-_MAX_NODE_STEP = 4.0
-
 
 def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
     weight = ions.per_molar * ions.thermal_voltage
@@ -24,7 +21,7 @@ def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
         (z / ions.thermal_voltage, *(weight * ions.bulk[ions.charges == sign * z].sum() for sign in (1, -1)))
         for z in np.unique(np.abs(ions.charges))
     ]
-    return IonTerm(volume, np.array(pairs), ions.molar_volume / weight, _MAX_NODE_STEP * ions.voltage_scale)
+    return IonTerm(volume, np.array(pairs), ions.molar_volume / weight, ions.voltage_scale)
 
 
 def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:

@@ -68,7 +68,7 @@ class FourierSolver:
     def __init__(self, mesh: Mesh, stencil: Stencil) -> None:
         x, y, _ = mesh.axes
         self._axes = (0, 1) if y.name else (0,)
-        in_use = stencil.free.any(axis=2)
+        in_use = stencil.free.max(axis=2)
         self.transforms = [
             Transform(axis, not lines[0], not lines[-1])
             for axis, lines in ((x, in_use.any(axis=1)), (y, in_use.any(axis=0)))

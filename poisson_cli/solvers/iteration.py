@@ -168,7 +168,7 @@ def iterate(
             status, error = Status.COMPLETED if settings.criterion == "none" else Status.CONVERGED, 0.0
         else:
             if settings.method in ("multigrid", "fft"):
-                method = Newton(equations, phi, fourier=settings.method == "fft")
+                method = Newton(equations, phi, settings.method == "fft", lambda: watch(None))
             else:
                 method = Relaxation(equations, phi, settings, lambda: watch(None))
             record.omega = method.omega

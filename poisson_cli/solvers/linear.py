@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from poisson_cli.model.system import HIGH_CONTRAST
 from poisson_cli.solvers.directions import ConjugateGradients, ConjugateResiduals, Directions, Preconditioner
 from poisson_cli.solvers.equations import Equations
 from poisson_cli.solvers.fields import combine
@@ -22,9 +23,9 @@ class Interrupted(Exception):
 def make_preconditioner(equations: Equations, fourier: bool) -> Preconditioner:
     if fourier:
         return FourierSolver(equations.mesh, equations.flux_stencil)
-    from poisson_cli.solvers.multigrid import Multigrid
+    from poisson_cli.solvers.multigrid.cycle import Multigrid
 
-    return Multigrid(equations.mesh, equations.flux_stencil, equations.singular)
+    return Multigrid(equations)
 
 
 def is_direct(equations: Equations, preconditioner: Preconditioner) -> bool:
@@ -33,10 +34,12 @@ def is_direct(equations: Equations, preconditioner: Preconditioner) -> bool:
     return isinstance(preconditioner, FourierSolver) and flat and equations.symmetric
 
 
-def make_directions(equations: Equations, preconditioner: Preconditioner, flexible: bool) -> Directions:
+def make_directions(
+    equations: Equations, preconditioner: Preconditioner, flexible: bool, poll: Callable[[], None]
+) -> Directions:
     if equations.symmetric:
         return ConjugateGradients(equations, preconditioner, flexible or not isinstance(preconditioner, FourierSolver))
-    return ConjugateResiduals(equations, preconditioner)
+    return ConjugateResiduals(preconditioner, poll)
 
 
 def remaining_error(equations: Equations, preconditioner: Preconditioner, errors: list[float]) -> float:
@@ -51,9 +54,7 @@ def remaining_error(equations: Equations, preconditioner: Preconditioner, errors
     if not span or not errors[-1] < errors[-1 - span]:
         return math.inf
     rate = (errors[-1] / errors[-1 - span]) ** (1 / span)
-    hidden = 1.0 if isinstance(preconditioner, FourierSolver) else equations.contrast / 50
-    if not equations.symmetric:
-        hidden = equations.contrast
+    hidden = 1.0 if isinstance(preconditioner, FourierSolver) else min(equations.contrast, HIGH_CONTRAST) / 30
     return errors[-1] * max(1.0, hidden, 3 * rate / (1 - rate))
 
 
@@ -80,7 +81,7 @@ class LinearSolver:
             self.preconditioner.apply(rhs, rhs)
             equations.remove_mean(rhs)
             return rhs
-        directions = make_directions(equations, self.preconditioner, flexible=False)
+        directions = make_directions(equations, self.preconditioner, flexible=False, poll=self._poll)
         solution = np.zeros(rhs.shape, np.float32 if compact else np.float64)
         errors = []
         for _ in range(_MAX_STEPS):

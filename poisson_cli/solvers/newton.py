@@ -5,6 +5,7 @@ and linear and nonlinear problems share everything but the line search.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,11 +25,13 @@ class Newton:
     default_limit = 500
     longest_batch = 1
 
-    def __init__(self, equations: Equations, phi: np.ndarray, fourier: bool) -> None:
+    def __init__(
+        self, equations: Equations, phi: np.ndarray, fourier: bool, poll: Callable[[], None] = lambda: None
+    ) -> None:
         self._equations, self._phi = equations, phi
         self._preconditioner = make_preconditioner(equations, fourier)
         self._direct = equations.ion_term is None and is_direct(equations, self._preconditioner)
-        self._directions = make_directions(equations, self._preconditioner, flexible=True)
+        self._directions = make_directions(equations, self._preconditioner, flexible=True, poll=poll)
         self._residual = np.empty(phi.shape)
         self._jacobian = equations.stencil._replace(sink=equations.new_sink())
         self._errors: list[float] = []
@@ -99,7 +102,7 @@ class Newton:
             return math.inf
         # At the limit of rounding the measures stop falling, and are themselves the size of the error.
         if self._errors[-1] < 1e-14 * self._state.size:
-            return 4 * max(self._errors[-3:])
+            return 4 * max(error for error in self._errors[-3:] if error <= self.noise())
         return remaining_error(self._equations, self._preconditioner, self._errors)
 
     def worth_checking(self, tolerance: float) -> bool:

@@ -79,10 +79,13 @@ def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, plan
     return gap
 
 
-def best_omega(solver: LinearSolver, phi: np.ndarray, planes: Planes | None) -> float:
+def best_omega(solver: LinearSolver, phi: np.ndarray, planes: Planes | None, keeps_symmetry: bool) -> float:
     equations = solver.equations
     residual = np.empty(phi.shape)
     jacobian = solver.linearise(phi, residual)
+    if not keeps_symmetry:
+        residual = np.random.default_rng(0).random(phi.shape) * jacobian.free
+        residual -= residual.mean() if equations.singular else 0.0
     fourier = solver.preconditioner
     if isinstance(fourier, FourierSolver) and planes is not None and equations.stencil.free.shape[:2] == (1, 1):
         gap = _layered_gap(fourier, residual)

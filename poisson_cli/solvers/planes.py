@@ -41,7 +41,7 @@ class Planes:
         g = _plane_sums(a.up_z, a.free & ahead, shape)
         sink = self._walls + _plane_sums(a.sink, a.free, shape)
         nothing = np.zeros(g.shape)
-        self._stencil = stencils.symmetric_stencil(nothing, nothing, g, sink, a.free.any(axis=(0, 1), keepdims=True))
+        self._stencil = stencils.symmetric_stencil(nothing, nothing, g, sink, a.free.max(axis=(0, 1), keepdims=True))
         self._blocks = Blocks(np.arange(shape[0] + 1), np.array([0, shape[1]]), np.arange(shape[2]))
 
     def add(self, phi: np.ndarray, profile: np.ndarray) -> None:
@@ -63,7 +63,7 @@ class Planes:
         if ions is not None:
             # Damped as a whole, so that it stays smooth, to where the ions' tangent still holds.
             reach = np.abs(profile[residual.plane_sinks > 0]).max(initial=0.0)
-            profile /= max(1.0, 4 * reach / ions.max_step)
+            profile /= max(1.0, reach / ions.voltage_scale)
         return profile
 
     def remove_from(self, mode: np.ndarray, jacobian: Stencil) -> None:

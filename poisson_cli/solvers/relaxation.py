@@ -34,7 +34,9 @@ class Relaxation:
         self._spare = np.empty(phi.shape) if settings.method == "jacobi" else phi
         self.omega = None
         if settings.method == "sor":
-            self.omega = settings.omega or best_omega(self._solver(), phi, self._planes)
+            self.omega = settings.omega or best_omega(
+                self._solver(), phi, self._planes, settings.ordering == "red-black"
+            )
         elif settings.method == "gauss-seidel":
             self.omega = 1.0
         self._longest_axis = sum(phi.shape)
@@ -49,7 +51,7 @@ class Relaxation:
 
     def _remove_chequerboard(self) -> None:
         """With no fixed potential, Jacobi flips this one pattern for ever, so take it out of the error first."""
-        pattern = split_rows(1.0 - 2.0 * (sum(np.indices(self._phi.shape, sparse=True)) % 2))
+        pattern = split_rows(np.fromfunction(lambda i, j, k: 1 - 2 * ((i + j + k) % 2), self._phi.shape))
         residual = np.empty(pattern.shape)
         self._equations.residual(self._phi, residual)
         self._phi += pattern * (dot(pattern, residual) / (2 * diagonal(self._equations.stencil, pattern.shape).sum()))

@@ -52,7 +52,8 @@ def residual(
     def task(start: int, stop: int) -> tuple[float, float, np.ndarray]:
         sums, discard = np.zeros((2, 1, nz)), np.empty((1, 1, nz))
         outputs = (discard if field is None else field for field in (out, sink_out))
-        return *residual_planes(a, source, ions, phi, *outputs, sums, per_area, per_height, start, stop), sums
+        norm, size = residual_planes(a, source, ions, phi, *outputs, sums, per_area, per_height, start, stop)
+        return norm, size, sums
 
     norms, sizes, sums = zip(*in_shares(task, len(phi), phi.size), strict=True)
     total = sum(sums[1:], sums[0])

@@ -56,7 +56,7 @@ class Transform:
 
     def apply(self, field: np.ndarray, out: np.ndarray, axis: int, backward: bool = False) -> None:
         """Transform along axis 0 or 1. `out` may be `field` itself."""
-        shape = (1, len(field), -1) if axis == 0 else field.shape
+        shape = (1, len(field), -1) if axis == 0 else (len(field), field.shape[1], -1)
         source, target = field.reshape(shape), out.reshape(shape)
         width = max(_BLOCK // source.shape[1], 256 if self._by_matrix else 8)
         blocks = [

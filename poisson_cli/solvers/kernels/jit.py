@@ -23,7 +23,7 @@ def _cache_folder() -> Path | None:
     here = Path(__file__).parent
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))).hexdigest()[:12]
     personal = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "poisson")
-    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", personal)):
+    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(here / "__pycache__"), personal)):
         folder = Path(parent, f"kernels-{digest}")
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -138,10 +138,15 @@ def clip(builder: Any, value: Any, limit: Any) -> Any:
 
 
 @_operation(_LANES)
+def magnitude(builder: Any, value: Any) -> Any:
+    return _call(builder, f"llvm.fabs.v{WIDTH}f64", _DOUBLES, value)
+
+
+@_operation(_LANES)
 def larger_magnitude(builder: Any, so_far: Any, value: Any) -> Any:
     """max(so_far, |value|). The bit patterns are compared, under which NaN is the largest."""
-    magnitude = builder.and_(builder.bitcast(value, _INTEGERS), _INTEGERS([2**63 - 1] * WIDTH))
-    larger = _call(builder, f"llvm.smax.v{WIDTH}i64", _INTEGERS, builder.bitcast(so_far, _INTEGERS), magnitude)
+    unsigned = builder.and_(builder.bitcast(value, _INTEGERS), _INTEGERS([2**63 - 1] * WIDTH))
+    larger = _call(builder, f"llvm.smax.v{WIDTH}i64", _INTEGERS, builder.bitcast(so_far, _INTEGERS), unsigned)
     return builder.bitcast(larger, _DOUBLES)
 
 

@@ -49,10 +49,10 @@ class Stencil(NamedTuple):
 
 
 class Source(NamedTuple):
-    """Row (i, j) of the right-hand side is `rows[index[i, j, 0], 0]`. Rows without charge share one."""
+    """Row (i, j) of the right-hand side is `rows[which[i, j, 0], 0]`. Rows without charge share one."""
 
     rows: np.ndarray
-    index: np.ndarray
+    which: np.ndarray
 
 
 class IonTerm(NamedTuple):
@@ -61,7 +61,7 @@ class IonTerm(NamedTuple):
     volume: np.ndarray
     pairs: np.ndarray  # a row (z, c₊, c₋) for each magnitude of charge, so that one exponential serves both signs
     packing: float
-    max_step: float
+    voltage_scale: float
 
 
 @inlined
@@ -123,7 +123,7 @@ def gather(a: Stencil, source: Source, phi: np.ndarray, i: int, j: int) -> Any:
         (row_of(phi, i, j), row_of(phi, west, j), row_of(phi, east, j), row_of(phi, i, south), row_of(phi, i, north)),
         (row_of(a.down_x, west, j), row_of(a.up_x, i, j), row_of(a.down_y, i, south), row_of(a.up_y, i, j)),
         (row_of(a.down_z, i, j), row_of(a.up_z, i, j), row_of(a.sink, i, j)),
-        row_of(source.rows, row_of(source.index, i, j)[0], 0),
+        row_of(source.rows, row_of(source.which, i, j)[0], 0),
         row_of(a.free, i, j),
         nz,
     )

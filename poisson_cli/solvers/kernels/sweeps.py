@@ -7,10 +7,10 @@ import numpy as np
 from poisson_cli.solvers.kernels.jit import inlined, kernel
 from poisson_cli.solvers.kernels.lanes import (
     WIDTH,
-    clip,
     larger_magnitude,
     largest,
     load,
+    magnitude,
     positive,
     row_of,
     select,
@@ -32,6 +32,7 @@ from poisson_cli.solvers.kernels.stencil import (
 )
 
 RED, BLACK, EVERY_NODE = 0, 1, -1
+_DAMPING = 1.0
 
 
 @inlined
@@ -71,8 +72,10 @@ def _relax(
         wet = positive(volume)
         if wet:
             density, slope = ion_response(ions, phi)
-            step = (residual + volume * density) * omega / (diagonal + volume * slope)
-            step = select(wet, clip(step, ions.max_step), step)
+            residual += volume * density
+            # Steps of several kT are shortened so that each lowers the action; otherwise SOR can cycle for ever.
+            damping = select(wet, magnitude(residual) * (_DAMPING / ions.voltage_scale), 0.0)
+            step = residual * omega / (diagonal + volume * slope + damping)
         else:
             step = residual * omega / diagonal
     step = select(free, step, 0.0)

@@ -1,0 +1,142 @@
+"""Coarse levels that are graphs rather than meshes. The last node of a graph is the ground."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from poisson_cli.solvers.kernels.jit import inlined, kernel
+
+
+class EdgeList(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+    g: np.ndarray
+
+
+class Neighbours(NamedTuple):
+    """Node n's are entries starts[n] up to starts[n + 1]."""
+
+    starts: np.ndarray
+    nodes: np.ndarray
+    g: np.ndarray
+
+
+@inlined
+def _root(parents: np.ndarray, node: int) -> int:
+    while parents[node] != node:
+        node = parents[node]
+    return node
+
+
+@kernel
+def add_weights(edges: EdgeList, weights: np.ndarray) -> None:
+    """Add to each node the conductances of its edges, but for those to the ground."""
+    for n in range(len(edges.g)):
+        first, second = edges.first[n], edges.second[n]
+        if first != second and max(first, second) + 1 < len(weights):
+            weights[first] += edges.g[n]
+            weights[second] += edges.g[n]
+
+
+@kernel
+def join_strong(edges: EdgeList, blocks: np.ndarray, parents: np.ndarray, weights: np.ndarray, limit: float) -> None:
+    """Join clusters within a block, unless the edge is so weak for their weights that the smoother cannot cross it."""
+    for n in range(len(edges.g)):
+        if blocks[edges.first[n]] == blocks[edges.second[n]]:
+            one, other = _root(parents, edges.first[n]), _root(parents, edges.second[n])
+            together = weights[one] + weights[other]
+            if one != other and weights[one] * weights[other] < limit * edges.g[n] * together:
+                parents[max(one, other)], weights[min(one, other)] = min(one, other), together
+
+
+@kernel
+def number_clusters(parents: np.ndarray, weights: np.ndarray, roots: np.ndarray) -> int:
+    """Replace each parent by its cluster's number, list the roots, and count them. A lone node joins the ground."""
+    count = 0
+    for node in range(len(parents)):
+        if parents[node] != node:
+            parents[node] = parents[parents[node]]
+        elif weights[node] > 0.0:
+            parents[node], roots[count] = count, node
+            count += 1
+        else:
+            parents[node] = -1
+    for node in range(len(parents)):
+        if parents[node] < 0:
+            parents[node] = count
+    return count
+
+
+@kernel
+def sum_links(
+    edges: EdgeList,
+    labels: np.ndarray,
+    inner: np.ndarray,
+    links: EdgeList,
+    heads: np.ndarray,
+    chain: np.ndarray,
+    count: int,
+) -> int:
+    """Add edges between clusters to the first `count` links or after them, and edges within one to `inner`.
+
+    `heads` and `chain` list the links of each cluster. Returns the new count.
+    """
+    for n in range(len(edges.g)):
+        one, other = labels[edges.first[n]], labels[edges.second[n]]
+        if one == other:
+            inner[one] += edges.g[n]
+        elif edges.g[n] > 0.0:
+            link = heads[min(one, other)]
+            while link >= 0 and links.second[link] != max(one, other):
+                link = chain[link]
+            if link < 0:
+                link, count = count, count + 1
+                links.first[link], links.second[link], links.g[link] = min(one, other), max(one, other), 0.0
+                chain[link], heads[min(one, other)] = heads[min(one, other)], link
+            links.g[link] += edges.g[n]
+    return count
+
+
+@kernel
+def file_neighbours(edges: EdgeList, places: np.ndarray, table: Neighbours) -> None:
+    """Enter each edge under both its nodes, at the next of their `places`."""
+    for n in range(len(edges.g)):
+        for node, other in ((edges.first[n], edges.second[n]), (edges.second[n], edges.first[n])):
+            table.nodes[places[node]], table.g[places[node]] = other, edges.g[n]
+            places[node] += 1
+
+
+@kernel
+def graph_residual(table: Neighbours, sink: np.ndarray, rhs: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    for node in range(len(x) - 1):
+        total = rhs[node] - sink[node] * x[node]
+        for n in range(table.starts[node], table.starts[node + 1]):
+            total += table.g[n] * (x[table.nodes[n]] - x[node])
+        out[node] = total
+    out[-1] = 0.0
+
+
+@kernel
+def graph_sweep(table: Neighbours, inverses: np.ndarray, rhs: np.ndarray, x: np.ndarray, backward: bool) -> None:
+    """Gauss–Seidel, with the `inverses` of the diagonal."""
+    for step in range(len(x) - 1):
+        node = len(x) - 2 - step if backward else step
+        total = rhs[node]
+        for n in range(table.starts[node], table.starts[node + 1]):
+            total += table.g[n] * x[table.nodes[n]]
+        x[node] = total * inverses[node]
+
+
+@kernel
+def sum_clusters(field: np.ndarray, labels: np.ndarray, coarse: np.ndarray) -> None:
+    for cluster in range(len(coarse)):
+        coarse[cluster] = 0.0
+    for node in range(len(field)):
+        coarse[labels[node]] += field[node]
+    coarse[-1] = 0.0
+
+
+@kernel
+def add_clusters(coarse: np.ndarray, labels: np.ndarray, field: np.ndarray) -> None:
+    for node in range(len(field)):
+        field[node] += coarse[labels[node]]

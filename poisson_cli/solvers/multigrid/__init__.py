@@ -1,0 +1,1 @@
+"""A multigrid cycle, as a preconditioner for any geometry."""

@@ -1,0 +1,87 @@
+"""Coarser graphs, whose nodes are the well-connected clusters within each block.
+
+A block that holds two good conductors with a poor one between them hides every error in which the two differ. Here
+each gets a node of its own. A cycle costs more than on blocks, but the count of cycles does not grow with the contrast.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from poisson_cli.model.mesh import Mesh, along
+from poisson_cli.solvers.fields import split_rows
+from poisson_cli.solvers.kernels import graphs
+from poisson_cli.solvers.kernels.graphs import EdgeList
+from poisson_cli.solvers.multigrid.cells import pairings
+from poisson_cli.solvers.multigrid.levels import GraphLevel, Level, MeshLevel, Transfer
+
+# Clusters' weights over the edge between them. Two halves of a block in a uniform medium come to 12.
+_WEAKEST_JOIN = 20.0
+
+
+class _ClusterTransfer:
+    def __init__(self, fine: Level, labels: np.ndarray, count: int) -> None:
+        self._fine, self._labels, self._count = fine, labels, count
+        self._scratch = np.empty(fine.shape)
+
+    def restrict_residual(self, rhs: np.ndarray, x: np.ndarray, coarse: np.ndarray) -> None:
+        self._fine.residual(rhs, x, self._scratch)
+        graphs.sum_clusters(self._scratch.ravel(), self._labels, coarse.ravel())
+
+    def prolong(self, coarse: np.ndarray, x: np.ndarray) -> None:
+        graphs.add_clusters(coarse.ravel(), self._labels, x.ravel())
+
+    def coarse_sink(self) -> np.ndarray:
+        self._scratch[...], sink = self._fine.sink, np.empty((1, 1, self._count + 1))
+        graphs.sum_clusters(self._scratch.ravel(), self._labels, sink.ravel())
+        return sink
+
+
+def _clusters(level: Level, blocks: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's cluster, and one node of each cluster."""
+    weights, labels = np.zeros(level.size + 1), np.arange(level.size + 1, dtype=np.int32)
+    for axis in range(3):
+        for edges in level.edges(axis):
+            graphs.add_weights(edges, weights)
+    for axis in range(3):
+        for edges in level.edges(axis):
+            graphs.join_strong(edges, blocks, labels, weights, limit)
+    roots = np.empty(level.size, np.int32)
+    return labels, roots[: graphs.number_clusters(labels, weights, roots)].copy()
+
+
+def _links(level: Level, axis: int, labels: np.ndarray, count: int, most: int) -> EdgeList:
+    """Each is in series with half the way across the clusters at its ends."""
+    links = EdgeList(np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most))
+    inner, heads, chain, found = np.zeros(count + 1), np.full(count + 1, -1), np.empty(most, np.intp), 0
+    for edges in level.edges(axis):
+        found = graphs.sum_links(edges, labels, inner, links, heads, chain, found)
+    first, second, g = (column[:found].copy() for column in links)
+    half_way = np.divide(0.5, inner, out=np.zeros(count + 1), where=inner > 0)
+    half_way[count] = 0.0
+    return EdgeList(
+        first, second, g / (1 + np.minimum(g * half_way[first], 0.5) + np.minimum(g * half_way[second], 0.5))
+    )
+
+
+def cluster_levels(mesh: Mesh, finest: MeshLevel) -> Iterator[tuple[Transfer, Level]]:
+    """Ever coarser levels, less their sinks."""
+    level: Level = finest
+    cells = [along(axis, np.arange(size)) for axis, size in enumerate(mesh.shape)]  # where each node lies
+    split_rows(cells[2])
+    limit, most_links = _WEAKEST_JOIN, [mesh.size] * 3
+    for _, starts in pairings(mesh):
+        shape = [len(each) - 1 for each in starts]
+        i, j, k = (np.searchsorted(start, each, side="right") - 1 for start, each in zip(starts, cells, strict=True))
+        blocks = np.full(level.size + 1, -1, np.int32)
+        np.add(
+            (i * shape[1] + j) * shape[2], k, out=blocks[:-1].reshape(np.broadcast_shapes(i.shape, j.shape, k.shape))
+        )
+        labels, roots = _clusters(level, blocks, limit)
+        cells, count = list(np.unravel_index(blocks[roots], shape)), len(roots)
+        if shape == [1, 1, 1] and count > level.size / 2:
+            limit *= 4  # nothing else would end the coarsening
+        edges = [_links(level, axis, labels, count, most) for axis, most in enumerate(most_links)]
+        transfer, most_links = _ClusterTransfer(level, labels.view(np.uint32), count), [len(each.g) for each in edges]
+        level = GraphLevel(count, edges)
+        yield transfer, level
