@@ -16,9 +16,13 @@ SOLVER_KEYS = (
 )
 
 
-def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
+def is_potential(key: str) -> bool:
     kind = key.partition(".")[0]
-    if kind in ("probe", "error_estimate") or "potential" in kind:
+    return kind in ("probe", "error_estimate") or "potential" in kind
+
+
+def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
+    if is_potential(key):
         return units.potential
     energy = units.per_length(units.energy, 3 - dimension)
     return {
@@ -31,7 +35,7 @@ def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
         "debye_length": units.length,
         "peak_concentration": "mol/L",
         "capacitance": "F/m²",
-    }.get(kind, "")
+    }.get(key.partition(".")[0], "")
 
 
 def summary_label(key: str) -> str:

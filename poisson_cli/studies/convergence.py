@@ -1,0 +1,69 @@
+"""One case on meshes of halving spacing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from poisson_cli.case.errors import CaseError
+from poisson_cli.case.spec import Case, SolverSettings
+from poisson_cli.pipeline.observer import Observer
+from poisson_cli.pipeline.planning import Plan, make_plan
+from poisson_cli.pipeline.running import run_plan
+from poisson_cli.pipeline.solving import ConvergenceError, failure_message
+from poisson_cli.results.result import Result, Summary
+from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential
+from poisson_cli.studies.extrapolation import Estimate, extrapolate
+
+# Of the largest potential. The solver's error must not show in the differences between meshes.
+_TIGHT = 1e-9
+# Of the largest value of its kind. The capacitance comes from a looser solve of its own.
+_NOISE, _CAPACITANCE_NOISE = 1e-7, 1e-5
+
+
+def plan_levels(case: Case, levels: int) -> list[Plan]:
+    """Every method solves the same equations, so the fastest is used, with the criterion that bounds the error."""
+    solver = replace(case.solver, method="auto", criterion="error")
+    if case.solver.criterion != "error":
+        solver = replace(solver, tolerance=SolverSettings.tolerance, max_iterations=None)
+    case = replace(case, solver=solver, output=replace(case.output, snapshots=()))
+    plans = [make_plan(case)]
+    for level in range(1, levels):
+        try:
+            plans.append(make_plan(case, 2**level))
+        except CaseError as error:
+            raise CaseError(f"at level {level + 1} of {levels}: {error}, or fewer --levels") from None
+    return plans
+
+
+def solve_level(plan: Plan, observer_for: Callable[[Plan], Observer], coarser: Summary | None) -> Result:
+    """Raises `ConvergenceError` if even the case's own tolerance is missed."""
+    solver = plan.case.solver
+    scale = _largest_potential(coarser or run_plan(plan, observer_for(plan)).summary)
+    tight = replace(solver, tolerance=min(solver.tolerance, _TIGHT * scale) or solver.tolerance)
+    plan = replace(plan, case=replace(plan.case, solver=tight))
+    result = run_plan(plan, observer_for(plan))
+    if failure_message(result):
+        plan = replace(plan, case=replace(plan.case, solver=solver))
+        result = run_plan(plan, observer_for(plan))
+    if message := failure_message(result):
+        raise ConvergenceError(message, result)
+    return result
+
+
+def _largest_potential(summary: Summary) -> float:
+    return max(abs(summary[key] or 0.0) for key in ("potential_min", "potential_max"))
+
+
+def estimates(summaries: Sequence[Summary], tolerance: float) -> dict[str, Estimate]:
+    """For each physical summary key. No potential's error bar is below `tolerance`, or the solver's error."""
+    finest = summaries[-1]
+
+    def noise(key: str) -> float:
+        if is_potential(key):
+            solver_error = max(summary["error_estimate"] for summary in summaries)
+            return max(solver_error, min(tolerance, 1e-6 * _largest_potential(summaries[0])))
+        kind = key.partition(".")[0]
+        largest = max(abs(value or 0.0) for other, value in finest.items() if other.partition(".")[0] == kind)
+        return largest * (_CAPACITANCE_NOISE if key == "capacitance" else _NOISE)
+
+    keys = [key for key in finest if key not in SOLVER_KEYS]
+    return {key: extrapolate([summary[key] for summary in summaries], noise(key)) for key in keys}
