@@ -1,0 +1,63 @@
+import json
+
+import pytest
+from commands import CONFIGS, poisson
+from references import MONOLAYER_TABLE
+from scipy.constants import epsilon_0
+
+from poisson_cli.studies.extrapolation import extrapolate
+
+MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
+
+
+def converged(path, *changes, cwd):
+    done = poisson("converge", path, *(f"--set={change}" for change in changes if change), "--json", cwd=cwd)
+    return json.loads(done.stdout), done.stderr
+
+
+def test_the_default_site_potential(tmp_path):
+    found, messages = converged(MONOLAYER, "probes.on_charge=[0,0,12.36]", cwd=tmp_path)
+    site = found["site_potential"]
+    assert abs(site["extrapolated"] + 0.211404) < min(2e-5, site["error"]) < 2e-4 > site["error"]
+    assert (len(site["values"]), site["order"]) == (3, pytest.approx(2, abs=0.1))
+    assert found["probe.on_charge"]["extrapolated"] is found["probe.on_charge"]["error"] is None
+    assert "not converging on these meshes: potential_min, probe.on_charge" in messages
+
+
+@pytest.mark.parametrize("change", [each for each in MONOLAYER_TABLE if "6x6" not in each])
+def test_error_bars_hold_the_reference_even_from_a_coarse_start(tmp_path, change):
+    found, _ = converged(MONOLAYER, change, "mesh.spacing=0.5", cwd=tmp_path)
+    for key, value in MONOLAYER_TABLE[change].items():
+        assert abs(found[key]["extrapolated"] - value) <= found[key]["error"] < 2e-3, key
+
+
+def test_corners_lower_the_order(tmp_path):
+    charge = converged(CONFIGS / "square_coax.yaml", "mesh.cells=64", cwd=tmp_path)[0]["charge.inner"]
+    assert charge["order"] == pytest.approx(4 / 3, abs=0.05)
+    assert abs(charge["extrapolated"] - 10.23409 * epsilon_0) < charge["error"] < 1e-3 * charge["extrapolated"]
+
+
+def test_the_table_has_error_bars_and_units(tmp_path):
+    assert "± 1e-06 V" in poisson("converge", CONFIGS / "charged_slab.yaml", cwd=tmp_path).stdout
+
+
+def test_a_level_too_large_for_memory_is_refused_before_any_solve(tmp_path):
+    assert "fewer --levels" in poisson("converge", MONOLAYER, "--levels", 12, cwd=tmp_path, status=2).stderr
+
+
+def test_a_failed_solve_gives_exit_3(tmp_path):
+    assert (
+        "mesh 1 of 3" in poisson("converge", MONOLAYER, "--set=solver.max_iterations=1", cwd=tmp_path, status=3).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "error", [lambda h: h**2, lambda h: h, lambda h: h**2 - 0.7 * h**3, lambda h: h**2 * (-1) ** (1 / h // 2)]
+)
+def test_the_bar_holds_the_limit(error):
+    estimate = extrapolate([7 + error(h) for h in (1, 0.5, 0.25)], 1e-9)
+    assert abs(estimate.extrapolated - 7) <= estimate.error < 1
+
+
+def test_a_logarithm_has_no_limit():
+    assert extrapolate([1.0, 2.02, 3.02], 1e-9).extrapolated is None
