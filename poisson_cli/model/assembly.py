@@ -8,7 +8,13 @@ from poisson_cli.case.spec import Box, Domain, Region, VolumeCharge
 from poisson_cli.case.unit_systems import UnitSystem
 from poisson_cli.model.charges import deposit
 from poisson_cli.model.conductors import Conductors
-from poisson_cli.model.dielectrics import checked_range, conductances, expanded_weights, node_permittivity
+from poisson_cli.model.dielectrics import (
+    checked_range,
+    conductances,
+    expanded_weights,
+    node_permittivity,
+    permittivity_of,
+)
 from poisson_cli.model.faces import Face, add_face_charges, faces_of
 from poisson_cli.model.ion_volumes import ion_volumes
 from poisson_cli.model.ions import Ions
@@ -106,7 +112,8 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
     if epsilon is not None:
         lowest, highest = checked_range(epsilon, domain, origin)
         epsilon = None if lowest == highest and contrast == 1 else epsilon  # the two schemes are then the same
-    charge = add_face_charges(deposit(domain.charges, mesh, units, origin), faces, units, origin, epsilon)
+    charge = deposit(domain.charges, mesh, units, origin, None if expanded else permittivity_of(domain, mesh))
+    charge = add_face_charges(charge, faces, units, origin, epsilon)
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
     volume = ion_volumes(domain, mesh) if ions else None
     if volume is not None and not volume.any():

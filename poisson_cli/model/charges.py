@@ -6,11 +6,12 @@ from poisson_cli.case.errors import Origin
 from poisson_cli.case.formula import Formula
 from poisson_cli.case.spec import Charge, PlaneCharge, PointCharge, Polygon, Shape, VolumeCharge
 from poisson_cli.case.unit_systems import UnitSystem
-from poisson_cli.model.mesh import Mesh, along
-from poisson_cli.model.painting import Value, evaluate, product
+from poisson_cli.model.mesh import Mesh
+from poisson_cli.model.painting import Painting, Value, evaluate, product
 from poisson_cli.model.quadrature import cover
 from poisson_cli.model.rows import RowField
 from poisson_cli.model.solids import solids_of
+from poisson_cli.model.weights import plane_weights, point_weights
 
 
 def sampled(
@@ -30,14 +31,6 @@ def sampled(
             "make it finite at every node, for instance with where()",
         )
     return values
-
-
-def sheet(mesh: Mesh, index: int, position: float) -> np.ndarray:
-    """The area of a plane that goes to each node."""
-    axis = mesh.axes[index]
-    below, above, share = axis.locate(np.array([position]))
-    shares = np.bincount([*below, *above], [*(1 - share), *share], axis.size)
-    return along(index, shares) * mesh.areas(index)
 
 
 def _exact_volume(shape: Shape, mesh: Mesh) -> float | None:
@@ -88,18 +81,25 @@ class _Deposit:
 
 
 def deposit(
-    charges: tuple[Charge, ...], mesh: Mesh, units: UnitSystem, origin: Origin, onto: RowField | None = None
+    charges: tuple[Charge, ...],
+    mesh: Mesh,
+    units: UnitSystem,
+    origin: Origin,
+    epsilon: Painting | None,
+    onto: RowField | None = None,
 ) -> RowField:
-    """The charge at each node, over ε₀."""
+    """The charge at each node, over ε₀. Without `epsilon`, points and planes are shared by distance alone."""
     target = _Deposit(mesh, origin, onto or RowField.zeros(mesh.shape))
     for number, charge in enumerate(charges):
         if isinstance(charge, PlaneCharge):
             amount = charge.surface_charge * units.per_surface_charge / units.epsilon0
-            target.field = target.field.plus(amount * sheet(mesh, mesh.index_of(charge.axis), charge.position))
+            target.field = target.field.plus(
+                amount * plane_weights(mesh, mesh.index_of(charge.axis), charge.position, epsilon)
+            )
         elif isinstance(charge, VolumeCharge):
             target.add_volume(charge, f"charges.{number}", 1 / units.epsilon0)
     if points := [charge for charge in charges if isinstance(charge, PointCharge)]:
-        nodes, weights = mesh.corners(np.array([point.position for point in points]))
+        nodes, weights = point_weights(mesh, np.array([point.position for point in points]), epsilon)
         amounts = weights * np.array([point.charge for point in points])[:, None] / units.epsilon0
         target.nodes.append(nodes[weights > 0])
         target.amounts.append(amounts[weights > 0])

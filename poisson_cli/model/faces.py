@@ -8,9 +8,10 @@ import numpy as np
 from poisson_cli.case.errors import Origin
 from poisson_cli.case.spec import Boundary, Domain
 from poisson_cli.case.unit_systems import UnitSystem
-from poisson_cli.model.charges import sampled, sheet
+from poisson_cli.model.charges import sampled
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.rows import RowField
+from poisson_cli.model.weights import plane_weights
 
 
 @dataclass(frozen=True)
@@ -63,5 +64,5 @@ def add_face_charges(
             epsilon = np.broadcast_to(expanded_epsilon, face.mesh.shape)
             inner = np.take(epsilon, [face.layer - 1 if face.layer else 1], face.axis)
             sigma = sigma * (1.5 - inner / (2 * epsilon[face.part]))
-        charge = charge.plus(sigma * sheet(face.mesh, face.axis, face.positions[face.axis][0]))
+        charge = charge.plus(sigma * plane_weights(face.mesh, face.axis, face.positions[face.axis][0]))
     return charge

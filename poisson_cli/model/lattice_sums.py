@@ -14,6 +14,7 @@ import numpy as np
 from poisson_cli.case.spec import Monolayer
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.monolayer import head_height, site_positions, stern_plane
+from poisson_cli.model.weights import point_weights
 
 _MODES_AT_ONCE = 200_000
 
@@ -101,7 +102,7 @@ def mesh_lattice_term(film: Monolayer, mesh: Mesh, screening: float) -> float:
     """The same sum as the mesh sees it, own term included: deposit at the sites, solve each mode, interpolate back."""
     x, y, z = mesh.axes
     sites = site_positions(film)
-    nodes, weights = Mesh.of([x, y]).corners(sites[:, :2])
+    nodes, weights = point_weights(Mesh.of([x, y]), sites[:, :2])
     pattern = np.bincount(nodes.ravel(), weights.ravel(), x.size * y.size).reshape(x.size, y.size)
     strength = np.abs(np.fft.fft2(pattern)).ravel()[1:] ** 2 / len(sites)
     along_x, along_y = ((2 * np.sin(np.pi * np.arange(axis.size) / axis.size) / axis.steps[0]) ** 2 for axis in (x, y))

@@ -129,11 +129,8 @@ class Mesh:
     def volumes(self) -> np.ndarray:
         return self.areas(2) * self.widths(2)
 
-    def corners(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Flat indices of the nodes around each point, and their multilinear weights: a row for each point."""
-        nodes, weights = np.zeros((len(points), 1), np.intp), np.ones((len(points), 1))
-        for column, axis in enumerate(self.named.values()):
-            below, above, share = (values[:, None] for values in axis.locate(points[:, column]))
-            nodes = np.hstack([nodes * axis.size + below, nodes * axis.size + above])
-            weights = np.hstack([weights * (1 - share), weights * share])
-        return nodes, weights
+    def lifted(self, points: np.ndarray) -> np.ndarray:
+        """From a row for each point, to a row for each of the three axes."""
+        positions = np.zeros((3, len(points)))
+        positions[list(self.named)] = points.T
+        return positions

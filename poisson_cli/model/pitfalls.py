@@ -14,14 +14,13 @@ from poisson_cli.model.mesh import Mesh
 
 
 def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
-    electrolyte, named = domain.electrolyte, list(mesh.named)
+    electrolyte, dimension = domain.electrolyte, len(mesh.named)
     points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
-    if not (points and electrolyte and electrolyte.model == "nonlinear" and len(named) > 1):
+    if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
         return
-    positions = np.zeros((3, len(points)))
-    positions[named] = np.array([point.position for point in points.values()]).T
+    positions = mesh.lifted(np.array([point.position for point in points.values()]))
     touched = reachable(domain, mesh).largest_around(positions) > 0
-    if len(named) == 2:
+    if dimension == 2:
         # Ions condense on a line only past Manning's threshold.
         strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
         scale = Ions.of(electrolyte, case.units).voltage_scale

@@ -8,11 +8,12 @@ import numpy as np
 
 from poisson_cli.case.spec import Case, Monolayer
 from poisson_cli.model.assembly import assemble
-from poisson_cli.model.charges import deposit, sheet
+from poisson_cli.model.charges import deposit
 from poisson_cli.model.lattice_sums import kink
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.monolayer import as_domain, head_charge_density, head_groups, head_height, site_positions
 from poisson_cli.model.rows import RowField
+from poisson_cli.model.weights import plane_weights, point_weights
 from poisson_cli.pipeline.state import State
 from poisson_cli.solvers import stencils
 from poisson_cli.solvers.balance import unmasked
@@ -34,7 +35,7 @@ class Film:
         """What the fully ionised lattice adds to the potential interpolated at its sites."""
         self._kink = kink(film, mesh) * head_charge_density(film) / case.units.epsilon0
         sites = site_positions(film)
-        nodes, weights = mesh.corners(sites if len(mesh.named) == 3 else sites[:1, 2:])
+        nodes, weights = point_weights(mesh, sites if len(mesh.named) == 3 else sites[:1, 2:])
         self._site_places, self._site_weights = (
             self.state.equations.places(nodes.ravel()),
             weights.ravel() / len(weights),
@@ -43,7 +44,7 @@ class Film:
     def _heads(self, fraction: float, onto: RowField) -> RowField:
         case = self._case
         return deposit(
-            head_groups(self._film, self._mesh, case.units, fraction), self._mesh, case.units, case.origin, onto
+            head_groups(self._film, self._mesh, case.units, fraction), self._mesh, case.units, case.origin, None, onto
         )
 
     def ionise(self, fraction: float, ion_charge: np.ndarray | None = None) -> None:
@@ -94,7 +95,7 @@ class Film:
         nothing, z = RowField.zeros(mesh.shape), mesh.axes[2].nodes
         # One volt on the electrode acts on the next plane through their edge; or else, one unit of surface charge.
         site, answer = response(
-            nothing.plus(sheet(mesh, 2, z[1]) * (g / per_node) if grounded else sheet(mesh, 2, 0.0))
+            nothing.plus(plane_weights(mesh, 2, z[1]) * (g / per_node) if grounded else plane_weights(mesh, 2, 0.0))
         )
         if grounded:
             answer += (g + self._electrode_screening()) / per_node

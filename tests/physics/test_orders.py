@@ -105,6 +105,19 @@ def test_two_layers_are_exact_with_the_interface_between_nodes():
     assert result.summary["charge.x_min"] == pytest.approx(1 / resistance, rel=1e-9)
 
 
+@pytest.mark.parametrize("kind", ["point", "plane"])
+@pytest.mark.parametrize("position", [0.305, 0.3137, 0.32])
+def test_charges_and_probes_are_exact_in_the_cell_of_an_interface(kind, position):
+    def resistance(x):
+        return min(x, 0.3137) / 3 + max(x - 0.3137, 0) / 78.5
+
+    charge = {"point": [position], "charge": 1} if kind == "point" else {"plane": {"x": position}, "surface_charge": 1}
+    grounded = solved(CAPACITOR, {"charges": [charge], "boundaries.x_min.potential": 0}, method="fft")
+    assert grounded.summary["charge.x_max"] == pytest.approx(-resistance(position) / resistance(1), rel=1e-9)
+    probed = solved(CAPACITOR, {"probes.here": [position]}, method="fft")
+    assert probed.summary["probe.here"] == pytest.approx(1 - resistance(position) / resistance(1), rel=1e-9)
+
+
 def test_the_expanded_scheme_is_wrong_at_a_jump_and_says_so():
     result = solved(CAPACITOR, scheme="expanded", method="auto")
     steps = np.diff(result.potential)
