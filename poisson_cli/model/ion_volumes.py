@@ -54,6 +54,8 @@ def _move_off_buried_nodes(volumes: np.ndarray, cut: np.ndarray, mesh: Mesh, wet
 
     index = np.array(np.unravel_index(cut, volumes.shape))
     index = index[:, wet.largest_around(positions(index)) == 0]
+    if not index.size:
+        return
     own, sizes = epsilon.largest_around(positions(index)), np.array(volumes.shape)[:, None]
     periodic = np.array([[axis.periodic] for axis in mesh.axes])
     targets, weights = [], []

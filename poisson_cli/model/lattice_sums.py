@@ -76,7 +76,7 @@ def exact_lattice_term(film: Monolayer, top: float, screening: float) -> float:
 
     width = 9 / _nearest_distance(film)
     table = np.linspace(0, 9 * width, 4001)
-    steps = np.array([math.erfc(k / width - 4.5) / 2 for k in table])
+    steps = np.fromiter(map(math.erfc, (table / width - 4.5).tolist()), float) / 2
 
     def kept(k: np.ndarray) -> np.ndarray:
         return np.interp(k, table, steps, right=0.0)
@@ -85,9 +85,11 @@ def exact_lattice_term(film: Monolayer, top: float, screening: float) -> float:
     kx, ky = (
         2 * math.pi / length * np.arange(-(n := int(table[-1] * length / (2 * math.pi))), n + 1) for length in cell
     )
+    kx = kx[kx >= 0]  # the sum is even in k
     total, along_y = 0.0, np.exp(1j * np.outer(sites[:, 1], ky))
     for some in np.array_split(kx, min(len(kx), math.ceil(len(kx) * len(ky) / _MODES_AT_ONCE))):
         strength = np.abs(np.exp(1j * np.outer(some, sites[:, 0])) @ along_y) ** 2 / len(sites)
+        strength[some > 0] *= 2
         k = np.hypot(some[:, None], ky)
         total += float((strength[k > 0] * kept(k[k > 0]) * response(k[k > 0])).sum())
     # In log k, since an image charge just across an interface reaches to k ~ 1/distance, and screening fades as 1/k.

@@ -73,6 +73,8 @@ class _Run:
             self._job = MonolayerJob(case, problem, plan.mesh, resumed.summary if resumed else None)
         for finding in self._job.warnings:
             observer.warn(finding)
+        if start is None and plan.method == "fft" and self._job.state.equations.ion_term is None:
+            start = None if 0 in case.output.snapshots else np.zeros(())  # a direct solve gains nothing from a start
         self._job.state.start_from(start)
 
     def _poll(self) -> None:

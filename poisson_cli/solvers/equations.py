@@ -17,11 +17,12 @@ from poisson_cli.solvers.stencils import Residual, symmetric_stencil
 
 def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
     weight = ions.per_molar * ions.thermal_voltage
-    pairs = [
-        (z / ions.thermal_voltage, *(weight * ions.bulk[ions.charges == sign * z].sum() for sign in (1, -1)))
-        for z in np.unique(np.abs(ions.charges))
-    ]
-    return IonTerm(volume, np.array(pairs), ions.molar_volume / weight, ions.voltage_scale)
+
+    def amount(charge: float) -> float:
+        return weight * float(ions.bulk[ions.charges == charge].sum())
+
+    pairs = tuple((z / ions.thermal_voltage, amount(z), amount(-z)) for z in sorted(set(np.abs(ions.charges).tolist())))
+    return IonTerm(volume, pairs, ions.molar_volume / weight, ions.voltage_scale)
 
 
 def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:

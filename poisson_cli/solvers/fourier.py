@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from poisson_cli.model.mesh import Mesh
-from poisson_cli.solvers.fields import slots
+from poisson_cli.solvers.fields import clear, slots
 from poisson_cli.solvers.kernels.stencil import Stencil
-from poisson_cli.solvers.kernels.tridiagonal import GROUP, solve_columns
+from poisson_cli.solvers.kernels.tridiagonal import solve_columns
+from poisson_cli.solvers.kernels.lanes import WIDTH
 from poisson_cli.solvers.threads import in_shares
 from poisson_cli.solvers.transforms import Transform
 
@@ -31,9 +32,9 @@ class Column:
 
     def _solve_chain(self, eigenvalues: np.ndarray, rows: np.ndarray) -> None:
         def task(start: int, stop: int) -> None:
-            scratch = np.empty((len(self.g) + 2, GROUP))
+            scratch = np.zeros((2, 1, len(self.g) * WIDTH))
             solve_columns(
-                self.g, self.sink, self.lateral, self.free, eigenvalues[start:stop], rows[start:stop], scratch
+                self.g, self.sink, self.lateral, self.free, eigenvalues[None, None, start:stop], rows[None, start:stop], scratch
             )
 
         in_shares(task, len(rows), rows.size)
@@ -90,6 +91,17 @@ class FourierSolver:
         self.column = replace(self.column, sink=plane_sinks.ravel() / self._area)
 
     def to_modes(self, field: np.ndarray, out: np.ndarray) -> None:
+        # Point charges and plates fill only a few planes, and the rest stay zero. One row tells whether to look.
+        few = field.shape[2] // 8
+        if np.count_nonzero(field[len(field) // 2, field.shape[1] // 2]) < few:
+            filled = np.flatnonzero(field.any(axis=(0, 1)))
+            if 0 < len(filled) < few:
+                planes = np.ascontiguousarray(field[:, :, filled])
+                self.to_modes(planes, planes)
+                if out is not field:
+                    clear(out)
+                out[:, :, filled] = planes
+                return
         for axis in self._axes:
             self.transforms[axis].apply(out if axis else field, out, axis)
 

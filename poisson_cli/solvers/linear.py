@@ -11,6 +11,7 @@ from poisson_cli.solvers.equations import Equations
 from poisson_cli.solvers.fields import combine
 from poisson_cli.solvers.fourier import FourierSolver
 from poisson_cli.solvers.kernels.stencil import Stencil
+from poisson_cli.solvers.multigrid.cycle import Multigrid
 
 _MAX_STEPS = 200
 _ERROR_ACCURACY = 0.1
@@ -23,8 +24,6 @@ class Interrupted(Exception):
 def make_preconditioner(equations: Equations, fourier: bool) -> Preconditioner:
     if fourier:
         return FourierSolver(equations.mesh, equations.flux_stencil)
-    from poisson_cli.solvers.multigrid.cycle import Multigrid
-
     return Multigrid(equations)
 
 

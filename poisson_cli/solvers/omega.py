@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from poisson_cli.solvers import stencils
-from poisson_cli.solvers.fields import dot, merge_rows, slots, split_rows
+from poisson_cli.solvers.fields import dot, slots
 from poisson_cli.solvers.fourier import FourierSolver
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.linear import LinearSolver
@@ -17,16 +17,6 @@ from poisson_cli.solvers.planes import Planes
 
 _INVERSE_ITERATIONS = 5
 _SETTLED = 0.9
-
-
-def diagonal(a: Stencil, shape: tuple[int, ...]) -> np.ndarray:
-    below = split_rows(np.roll(merge_rows(a.down_z.copy()), 1, 2))
-    total = np.zeros(shape)
-    for part in (a.sink, a.up_x, a.up_y, a.up_z, below):
-        total += part
-    total += np.roll(a.down_x, 1, 0)
-    total += np.roll(a.down_y, 1, 1)
-    return total
 
 
 def _layered_gap(fourier: FourierSolver, residual: np.ndarray) -> float:
@@ -56,7 +46,7 @@ def _layered_gap(fourier: FourierSolver, residual: np.ndarray) -> float:
 
 def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, planes: Planes | None) -> float:
     """1 − ρ, by inverse iteration from the initial error."""
-    weights, gap = diagonal(jacobian, load.shape), 1.0
+    weights, gap = stencils.diagonal(jacobian, load.shape), 1.0
     for _ in range(_INVERSE_ITERATIONS):
         mode = solver.solve(jacobian, load, 0.02)
         if mode is None:

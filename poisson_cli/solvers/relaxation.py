@@ -11,9 +11,10 @@ from poisson_cli.solvers.fields import dot, largest_of, split_rows
 from poisson_cli.solvers.kernels.lanes import WIDTH
 from poisson_cli.solvers.kernels.sweeps import EVERY_NODE, relax_in_order, relax_planes
 from poisson_cli.solvers.linear import LinearSolver
-from poisson_cli.solvers.omega import best_omega, diagonal
+from poisson_cli.solvers.omega import best_omega
 from poisson_cli.solvers.planes import Planes
-from poisson_cli.solvers.stencils import Residual, red_black_sweeps
+from poisson_cli.solvers.red_black import RedBlack
+from poisson_cli.solvers.stencils import Residual, diagonal
 from poisson_cli.solvers.threads import in_shares
 
 CORRECTION_INTERVAL = 10
@@ -39,6 +40,7 @@ class Relaxation:
             )
         elif settings.method == "gauss-seidel":
             self.omega = 1.0
+        self._red_black = RedBlack(equations.stencil, equations.ion_term, self.omega, phi.shape)
         self._longest_axis = sum(phi.shape)
         self.default_limit = int(10_000 + 50 * self._longest_axis**2 * equations.contrast)
         self.longest_batch = max(1, _UPDATES_PER_BATCH // phi.size)
@@ -100,7 +102,7 @@ class Relaxation:
         if z.periodic and z.size % 2 and z.size < 2 * WIDTH:
             # The row's two ends are neighbours of one colour, and would be relaxed at once.
             return relax_in_order(*problem, self.omega, phi, 2, count)
-        return red_black_sweeps(*problem, self.omega, phi, count)
+        return self._red_black.sweep(equations.source, phi, count)
 
     def _jacobi(self, count: int) -> float:
         equations, fields = self._equations, [self._phi, self._spare]

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from poisson_cli.solvers.fields import largest_of
+from poisson_cli.solvers.fields import largest_of, merge_rows, split_rows
 from poisson_cli.solvers.kernels.residuals import residual_planes
 from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
-from poisson_cli.solvers.kernels.sweeps import RED, relax_planes
-from poisson_cli.solvers.threads import in_shares, run_all, shares
+from poisson_cli.solvers.threads import in_shares
 
 
 def symmetric_stencil(x: np.ndarray, y: np.ndarray, z: np.ndarray, sink: np.ndarray, free: np.ndarray) -> Stencil:
@@ -65,33 +64,15 @@ def apply_negated(a: Stencil, field: np.ndarray, out: np.ndarray) -> None:
     residual(a, no_source(field.shape[2]), None, field, out)
 
 
-@lru_cache(maxsize=256)
-def _schedule(
-    runs: tuple[tuple[int, int], ...], nx: int, first: int
-) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """Passes for each thread; the second colour of the planes between them; and the two in sequence."""
-    leading = [np.array([(first, start, stop)]) for start, stop in runs]
-    rims = sorted({plane for start, stop in runs for plane in (start, stop - 1)})
-    closing = [(1 - first, plane, plane + 1) for plane in rims]
-    # With an odd count, the two ends of a periodic axis share a colour, so the last plane goes on its own.
-    if runs[-1][1] < nx:
-        closing = [(first, nx - 1, nx), *closing, (1 - first, nx - 1, nx)]
-    return leading, np.array(closing), np.vstack([*leading, closing])
+def edges_below(g: np.ndarray) -> np.ndarray:
+    """Conductances along z, filed under their upper nodes."""
+    return split_rows(np.roll(merge_rows(g.copy()), 1, 2))
 
 
-def red_black_sweeps(
-    a: Stencil, source: Source, ions: IonTerm | None, omega: float | None, phi: np.ndarray, count: int, first: int = RED
-) -> float:
-    """Returns the largest change in the last sweep. The result does not depend on the number of threads."""
-    nx = len(phi)
-    runs = tuple(shares(nx - nx % 2 or 1, phi.size))
-    leading, closing, whole = _schedule(runs, nx, first)
-    if len(runs) == 1:
-        return relax_planes(a, source, ions, omega, phi, phi, whole, count)
-
-    def run(passes: np.ndarray) -> float:
-        return relax_planes(a, source, ions, omega, phi, phi, passes, 1)
-
-    for _ in range(count):
-        changes = [*run_all(run, leading), run(closing)]
-    return largest_of(changes)
+def diagonal(a: Stencil, shape: tuple[int, ...]) -> np.ndarray:
+    total = np.zeros(shape)
+    for part in (a.sink, a.up_x, a.up_y, a.up_z, edges_below(a.down_z)):
+        total += part
+    total += np.roll(a.down_x, 1, 0)
+    total += np.roll(a.down_y, 1, 1)
+    return total

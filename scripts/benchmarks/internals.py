@@ -11,7 +11,7 @@ from poisson_cli.model.system import System
 from poisson_cli.pipeline.planning import make_plan
 from poisson_cli.pipeline.state import State
 from poisson_cli.solvers.fields import merge_rows
-from poisson_cli.solvers.stencils import red_black_sweeps
+from poisson_cli.solvers.red_black import RedBlack
 from poisson_cli.solvers.threads import set_thread_count
 
 
@@ -38,13 +38,14 @@ class Sweeper:
     """The product's red-black sweeps alone, from zero or from the planar start."""
 
     def __init__(self, case: CaseData, omega: float, planar_start: bool) -> None:
-        self._state, self._omega = State.of(_system(load_case(case))), omega
+        self._state = State.of(_system(load_case(case)))
+        equations = self._state.equations
+        self._red_black = RedBlack(equations.stencil, equations.ion_term, omega, self._state.phi.shape)
         self._state.start_from(None if planar_start else np.zeros(()))
 
     def sweep(self, count: int, threads: int) -> None:
-        equations = self._state.equations
         set_thread_count(threads)
-        red_black_sweeps(equations.stencil, equations.source, equations.ion_term, self._omega, self._state.phi, count)
+        self._red_black.sweep(self._state.equations.source, self._state.phi, count)
         set_thread_count(None)
 
     def potential(self) -> np.ndarray:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, event
+import numpy as np
+from numba.core import caching, entrypoints, event
 
 # No fastmath: NaN and infinity must survive, since divergence is detected through them.
 # No runtime: kernels allocate nothing, and reference counts would cost more than a short row does.
@@ -33,12 +34,16 @@ def _cache_folder() -> Path | None:
 
 
 CACHE_FOLDER = _cache_folder()
+# These finish numba's lazy imports, which would otherwise count as solving.
+numba.typeof(np.empty(0))
+entrypoints.init_all()
 
 
 class _SharedCache(caching.FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # The base class first imports all that numba can compile, which takes as long as the rest of a run.
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged entry is only a miss.
             with suppress(OSError):
                 self.flush()

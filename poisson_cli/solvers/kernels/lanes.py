@@ -118,6 +118,12 @@ def store(builder: Any, row: Any, k: Any, bits: Any, value: Any) -> None:
     _call(builder, name, ir.VoidType(), value, _address(builder, row, k), _INDEX(1), _mask(builder, bits))
 
 
+@_operation(types.none)
+def prefetch(builder: Any, row: Any, k: Any) -> None:
+    address = _address(builder, row, k, ir.IntType(8))
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INDEX(0), _INDEX(3), _INDEX(1))
+
+
 @_operation(_LANES)
 def select(builder: Any, bits: Any, chosen: Any, other: Any) -> Any:
     return builder.select(_mask(builder, bits), _spread(builder, chosen), _spread(builder, other))

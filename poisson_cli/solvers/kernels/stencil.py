@@ -1,4 +1,4 @@
-"""The discrete equation at eight nodes of a row. Every sweep and every residual goes through `balance`.
+"""The discrete equation at eight nodes of a row. The general sweeps and every residual go through `balance`.
 
 A row runs along the last axis, and holds its even nodes first and its odd nodes after them. Each colour of a row is
 then contiguous, and so are its neighbours.
@@ -25,9 +25,8 @@ from poisson_cli.solvers.kernels.lanes import (
 
 ALL = 2**WIDTH - 1
 _ROUNDER = 1.5 * 2.0**52 + 1023.0  # adding it rounds to an integer and applies the exponent's bias
-_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
-_EVEN = tuple(1 / math.factorial(n) for n in range(12, -1, -2))
-_ODD = tuple(1 / math.factorial(n) for n in range(11, 0, -2))
+_EVEN = tuple(1 / math.factorial(n) for n in range(10, -1, -2))
+_ODD = tuple(1 / math.factorial(n) for n in range(9, 0, -2))
 
 
 class Stencil(NamedTuple):
@@ -59,18 +58,19 @@ class IonTerm(NamedTuple):
     """ρ/ε₀ = Σ z (c₊ e^(−zφ) − c₋ e^(zφ)) / (1 + packing · Σ (c₊ (e^(−zφ) − 1) + c₋ (e^(zφ) − 1))), z in 1/V."""
 
     volume: np.ndarray
-    pairs: np.ndarray  # a row (z, c₊, c₋) for each magnitude of charge, so that one exponential serves both signs
+    # (z, c₊, c₋) for each magnitude of charge, so that one exponential serves both signs. As a tuple, it unrolls.
+    pairs: tuple[tuple[float, float, float], ...]
     packing: float
     voltage_scale: float
 
 
 @inlined
 def _exponentials(x: Any) -> Any:
-    """e^x and e^(−x), to 2 ulp."""
+    """e^x and e^(−x), to 3e-13, which is worth 1e-14 V."""
     x = clip(x, MAX_EXPONENT)
     rounded = x * (1 / math.log(2)) + _ROUNDER
     doublings = rounded - _ROUNDER
-    rest = x - doublings * _LN2_HIGH - doublings * _LN2_LOW
+    rest = x - doublings * math.log(2)
     square = rest * rest
     even, odd = spread(_EVEN[0]), spread(_ODD[0])
     for n in range(1, len(_EVEN)):
@@ -83,14 +83,13 @@ def _exponentials(x: Any) -> Any:
 @inlined
 def ion_response(ions: IonTerm, phi: Any) -> Any:
     """ρ/ε₀ and −d(ρ/ε₀)/dφ."""
-    density = slope = excess = spread(0.0)
-    for n in range(len(ions.pairs)):
-        z, cations, anions = ions.pairs[n, 0], ions.pairs[n, 1], ions.pairs[n, 2]
+    density = slope = excess = spread(-0.0)  # unlike 0.0, adding it is no work
+    for z, cations, anions in ions.pairs:
         rising, falling = _exponentials(phi * z)
         # Counted from the bulk, so that zero potential gives exactly zero charge.
         more_cations, more_anions = falling * cations - cations, rising * anions - anions
         density += (more_cations - more_anions) * z
-        slope += (falling * cations + rising * anions) * (z * z)
+        slope += (more_cations + more_anions) * (z * z) + (cations + anions) * (z * z)
         excess += more_cations + more_anions
     if ions.packing > 0.0:
         room = 1.0 / (excess * ions.packing + 1.0)
@@ -114,6 +113,11 @@ def half_row(nz: int, parity: int) -> tuple[int, int]:
 
 
 @inlined
+def source_row(source: Source, i: int, j: int) -> Any:
+    return row_of(source.rows, row_of(source.which, i, j)[0], 0)
+
+
+@inlined
 def gather(a: Stencil, source: Source, phi: np.ndarray, i: int, j: int) -> Any:
     """Pointers to all that row (i, j) reads."""
     nx, ny, nz = phi.shape
@@ -123,7 +127,7 @@ def gather(a: Stencil, source: Source, phi: np.ndarray, i: int, j: int) -> Any:
         (row_of(phi, i, j), row_of(phi, west, j), row_of(phi, east, j), row_of(phi, i, south), row_of(phi, i, north)),
         (row_of(a.down_x, west, j), row_of(a.up_x, i, j), row_of(a.down_y, i, south), row_of(a.up_y, i, j)),
         (row_of(a.down_z, i, j), row_of(a.up_z, i, j), row_of(a.sink, i, j)),
-        row_of(source.rows, row_of(source.which, i, j)[0], 0),
+        source_row(source, i, j),
         row_of(a.free, i, j),
         nz,
     )
@@ -135,6 +139,18 @@ def lanes_within(count: int) -> int:
 
 
 @inlined
+def z_neighbours(row: Any, nz: int, parity: int, k: int, inside: int, at_end: bool) -> Any:
+    """The values below and above the nodes from slot k on. The row's ends wrap round."""
+    middle, last = (nz + 1) >> 1, slot_of(nz - 1, nz)
+    under = k - middle if parity else k + middle - 1
+    has_below = has_above = ALL
+    if at_end:
+        has_below = inside & ~1 if k == 0 else inside
+        has_above = inside & lanes_within(last - k) if (nz - 1) & 1 == parity else inside
+    return load(row, under, has_below, row[last]), load(row, under + 1, has_above, row[0])
+
+
+@inlined
 def balance(row: Any, parity: int, k: int, inside: int, at_end: bool) -> Any:
     """φ, b − Aφ, A's diagonal, and the bits of the free nodes, for the lanes `inside` from slot k on.
 
@@ -142,19 +158,13 @@ def balance(row: Any, parity: int, k: int, inside: int, at_end: bool) -> Any:
     Differences rather than products of φ keep the residual exact inside a region of high permittivity.
     """
     (centre, west, east, south, north), (g_west, g_east, g_south, g_north), (down, up, sink), rhs, free, nz = row
-    middle, last = (nz + 1) >> 1, slot_of(nz - 1, nz)
-    under = k - middle if parity else k + middle - 1
-    has_below = has_above = ALL
-    if at_end:
-        has_below = inside & ~1 if k == 0 else inside
-        has_above = inside & lanes_within(last - k) if (nz - 1) & 1 == parity else inside
     phi = load(centre, k, inside)
     w, e, s, n = load(g_west, k, inside), load(g_east, k, inside), load(g_south, k, inside), load(g_north, k, inside)
-    below, above, leak = load(down, under, has_below, down[last]), load(up, k, inside), load(sink, k, inside)
+    below, above = z_neighbours(down, nz, parity, k, inside, at_end)[0], load(up, k, inside)
+    (under, over), leak = z_neighbours(centre, nz, parity, k, inside, at_end), load(sink, k, inside)
     along_x = load(rhs, k, inside) + w * (load(west, k, inside) - phi) + e * (load(east, k, inside) - phi)
     along_y = s * (load(south, k, inside) - phi) + n * (load(north, k, inside) - phi) - leak * phi
-    along_z = below * (load(centre, under, has_below, centre[last]) - phi)
-    along_z += above * (load(centre, under + 1, has_above, centre[0]) - phi)
+    along_z = below * (under - phi) + above * (over - phi)
     return phi, along_x + along_y + along_z, (w + e) + (s + n) + (below + above + leak), load_flags(free, k, inside)
 
 

@@ -32,7 +32,6 @@ from poisson_cli.solvers.kernels.stencil import (
 )
 
 RED, BLACK, EVERY_NODE = 0, 1, -1
-_DAMPING = 1.0
 
 
 @inlined
@@ -47,6 +46,15 @@ def _lowest_action(residual: Any, diagonal: Any) -> Any:
         lower = positive(lowest - action)
         best, lowest = select(lower, shift, best), select(lower, action, lowest)
     return best
+
+
+@inlined
+def ion_step(ions: IonTerm, volume: Any, phi: Any, residual: Any, diagonal: Any, omega: Any) -> Any:
+    """Newton's step times ω. One of several kT is shortened so that it lowers the action, or SOR could cycle for ever."""
+    density, slope = ion_response(ions, phi)
+    residual += volume * density
+    damping = select(positive(volume), magnitude(residual) * (1 / ions.voltage_scale), 0.0)
+    return residual * omega / (diagonal + volume * slope + damping)
 
 
 @inlined
@@ -69,13 +77,8 @@ def _relax(
         step = residual * omega / diagonal
     else:
         volume = load(volumes, k, inside)
-        wet = positive(volume)
-        if wet:
-            density, slope = ion_response(ions, phi)
-            residual += volume * density
-            # Steps of several kT are shortened so that each lowers the action; otherwise SOR can cycle for ever.
-            damping = select(wet, magnitude(residual) * (_DAMPING / ions.voltage_scale), 0.0)
-            step = residual * omega / (diagonal + volume * slope + damping)
+        if positive(volume):
+            step = ion_step(ions, volume, phi, residual, diagonal, spread(omega))
         else:
             step = residual * omega / diagonal
     step = select(free, step, 0.0)

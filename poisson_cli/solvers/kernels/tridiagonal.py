@@ -1,11 +1,10 @@
-"""One tridiagonal system along z for each lateral mode."""
+"""One tridiagonal system along z for each lateral mode, a mode to a lane."""
 
 import numpy as np
 
 from poisson_cli.solvers.kernels.jit import kernel
-from poisson_cli.solvers.kernels.stencil import slot_of
-
-GROUP = 8  # systems in flight at once, which hides the latency of the division
+from poisson_cli.solvers.kernels.lanes import WIDTH, load, positive, row_of, select, spread, store
+from poisson_cli.solvers.kernels.stencil import ALL, lanes_within, slot_of
 
 
 @kernel
@@ -18,27 +17,34 @@ def solve_columns(
     columns: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Solve, in place, row m of `columns` with edges `g` and the sink `sink + eigenvalues[m] · lateral`.
+    """Solve, in place, `columns[0, m]` with edges `g` and the sink `sink + eigenvalues[0, 0, m] · lateral`.
 
     Pivots are built from sums of positive terms, so they lose no digits, and a singular system ends on an exact zero:
     its last node is then held at 0.
     """
-    count, nz = columns.shape
-    for first in range(0, count, GROUP):
-        width = min(GROUP, count - first)
-        grounded, carried = scratch[nz], scratch[nz + 1]
+    _, count, nz = columns.shape
+    values, factors = row_of(scratch, 0, 0), row_of(scratch, 1, 0)
+    for first in range(0, count, WIDTH):
+        width = min(WIDTH, count - first)
         for m in range(width):
-            grounded[m], carried[m] = 1.0, 0.0
+            column = row_of(columns, 0, first + m)
+            for k in range(nz):
+                values[k * WIDTH + m] = column[k]
+        eigenvalue = load(row_of(eigenvalues, 0, 0), first, lanes_within(width))
+        grounded, carried, behind = spread(1.0), spread(0.0), g[slot_of(nz - 1, nz)]
         for node in range(nz):
             k = slot_of(node, nz)
-            behind, ahead = g[slot_of(node - 1 if node else nz - 1, nz)], g[k]
-            for m in range(width):
-                excess = sink[k] + eigenvalues[first + m] * lateral[k] + behind * grounded[m]
-                inverse = 1.0 / (excess + ahead) if free[k] and excess + ahead > 0.0 else 0.0
-                grounded[m] = excess * inverse if free[k] else 1.0
-                carried[m] = columns[first + m, k] = (columns[first + m, k] + behind * carried[m]) * inverse
-                scratch[node, m] = ahead * inverse
+            excess = (eigenvalue * lateral[k] + sink[k]) + grounded * behind
+            inverse = select(positive(excess + g[k]) if free[k] else 0, 1.0 / (excess + g[k]), 0.0)
+            grounded = excess * inverse if free[k] else spread(1.0)
+            carried, behind = (load(values, k * WIDTH, ALL) + carried * behind) * inverse, g[k]
+            store(values, k * WIDTH, ALL, carried)
+            store(factors, k * WIDTH, ALL, inverse * behind)
         for node in range(nz - 2, -1, -1):
-            k = slot_of(node, nz)
-            for m in range(width):
-                carried[m] = columns[first + m, k] = columns[first + m, k] + scratch[node, m] * carried[m]
+            place = slot_of(node, nz) * WIDTH
+            carried = load(values, place, ALL) + load(factors, place, ALL) * carried
+            store(values, place, ALL, carried)
+        for m in range(width):
+            column = row_of(columns, 0, first + m)
+            for k in range(nz):
+                column[k] = values[k * WIDTH + m]

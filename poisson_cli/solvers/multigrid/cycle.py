@@ -15,6 +15,7 @@ from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
 _DIRECT_NODES = 150
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice.
 _SHRINKAGE = 3.5
+_SMALLEST_TWICE = 1000  # below this, a visit is all overhead
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Multigrid:
         while size > _DIRECT_NODES:
             transfer, level = next(coarser)
             size = level.size
-            if twice := _DIRECT_NODES < size <= last_visited_twice / _SHRINKAGE:
+            if twice := _SMALLEST_TWICE < size <= last_visited_twice / _SHRINKAGE:
                 last_visited_twice = size
             self._stages.append(_Stage(transfer, level, twice, [np.empty(level.shape) for _ in range(2 + 2 * twice)]))
         self.refresh(self._finest.sink)

@@ -13,6 +13,7 @@ from poisson_cli.solvers.fields import clear, slots
 from poisson_cli.solvers.kernels.graphs import EdgeList, Neighbours, file_neighbours, graph_residual, graph_sweep
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.kernels.sweeps import BLACK, RED
+from poisson_cli.solvers.red_black import RedBlack
 
 _SWEEPS = 2
 _NODES_AT_ONCE = 200_000
@@ -63,13 +64,14 @@ class MeshLevel:
 
     def set_sink(self, sink: np.ndarray) -> None:
         self.stencil = self.stencil._replace(sink=sink)
+        self._smoother = RedBlack(self.stencil, None, 1.0, self.shape)
 
     def presmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
         clear(x)
-        stencils.red_black_sweeps(self.stencil, stencils.as_source(rhs), None, 1.0, x, _SWEEPS, RED)
+        self._smoother.sweep(stencils.as_source(rhs), x, _SWEEPS, RED)
 
     def postsmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
-        stencils.red_black_sweeps(self.stencil, stencils.as_source(rhs), None, 1.0, x, _SWEEPS, BLACK)
+        self._smoother.sweep(stencils.as_source(rhs), x, _SWEEPS, BLACK)
 
     def residual(self, rhs: np.ndarray | None, x: np.ndarray, out: np.ndarray) -> None:
         source = stencils.no_source(self.shape[2]) if rhs is None else stencils.as_source(rhs)
