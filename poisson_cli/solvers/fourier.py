@@ -6,9 +6,9 @@ import numpy as np
 
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.solvers.fields import clear, slots
+from poisson_cli.solvers.kernels.lanes import WIDTH
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.kernels.tridiagonal import solve_columns
-from poisson_cli.solvers.kernels.lanes import WIDTH
 from poisson_cli.solvers.threads import in_shares
 from poisson_cli.solvers.transforms import Transform
 
@@ -34,7 +34,13 @@ class Column:
         def task(start: int, stop: int) -> None:
             scratch = np.zeros((2, 1, len(self.g) * WIDTH))
             solve_columns(
-                self.g, self.sink, self.lateral, self.free, eigenvalues[None, None, start:stop], rows[None, start:stop], scratch
+                self.g,
+                self.sink,
+                self.lateral,
+                self.free,
+                eigenvalues[None, None, start:stop],
+                rows[None, start:stop],
+                scratch,
             )
 
         in_shares(task, len(rows), rows.size)

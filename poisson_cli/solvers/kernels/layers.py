@@ -18,10 +18,20 @@ from poisson_cli.solvers.kernels.lanes import (
     positive,
     prefetch,
     row_of,
+    select,
     spread,
     store,
 )
-from poisson_cli.solvers.kernels.stencil import ALL, IonTerm, Source, half_row, lanes_within, source_row, z_neighbours
+from poisson_cli.solvers.kernels.stencil import (
+    ALL,
+    ROWS_AHEAD,
+    IonTerm,
+    Source,
+    half_row,
+    lanes_within,
+    source_row,
+    z_neighbours,
+)
 from poisson_cli.solvers.kernels.sweeps import ion_step
 
 # The columns of the table of coefficients. GAIN is ω over the diagonal, and zero at a fixed node.
@@ -41,15 +51,15 @@ def _step(table: Any, ions: IonTerm | None, phi: Any, west: Any, east: Any, row:
         volume = load(table[WET_VOLUME], entry, inside)
         if positive(volume):
             diagonal = load(table[DIAGONAL], entry, inside)
-            return ion_step(ions, volume, phi, residual, diagonal, gain * diagonal)
+            return select(inside, ion_step(ions, volume, phi, residual, diagonal, gain * diagonal), 0.0)
     return residual * gain
 
 
 @inlined
 def _relax(table: Any, ions: IonTerm | None, rows: Any, place: Any, at_end: bool, both: bool, change: Any) -> Any:
-    (far_west, behind, ahead, east, coming), (_, _, k, inside) = rows, place
-    for row in coming:
-        prefetch(row, k)
+    (far_west, behind, ahead, east), (nz, _, k, inside) = rows, place
+    for stream in (ahead[0], east):
+        prefetch(stream, k + ROWS_AHEAD * nz)
     phi, west = load(ahead[0], k, inside), load(behind[0], k, inside)
     step = _step(table, ions, phi, west, load(east, k, inside), ahead, place, at_end)
     store(ahead[0], k, inside, phi + step)
@@ -91,10 +101,7 @@ def relax_layers(
                 west, east, both = (i or nx) - 1, i + 1 if i + 1 < nx else 0, i > start + 1
                 for j in range(ny):
                     behind, ahead = _row(source, phi, west, j), _row(source, phi, i, j)
-                    # Half rows are too short for the processor to see them coming.
-                    later = min(j + 2, ny - 1)
-                    coming = (row_of(phi, east, later), row_of(phi, i, later))
-                    rows = (row_of(phi, (west or nx) - 1, j), behind, ahead, row_of(phi, east, j), coming)
+                    rows = (row_of(phi, (west or nx) - 1, j), behind, ahead, row_of(phi, east, j))
                     parity = (i + j + colour) & 1
                     table, (k, end) = _columns(coefficients, parity), half_row(nz, parity)
                     while k < end:

@@ -17,6 +17,7 @@ from poisson_cli.solvers.kernels.lanes import (
     load,
     load_flags,
     positive,
+    prefetch,
     row_of,
     select,
     spread,
@@ -24,6 +25,7 @@ from poisson_cli.solvers.kernels.lanes import (
 )
 
 ALL = 2**WIDTH - 1
+ROWS_AHEAD = 2  # to prefetch, since half rows are too short for the processor to see them coming
 _ROUNDER = 1.5 * 2.0**52 + 1023.0  # adding it rounds to an integer and applies the exponent's bias
 _EVEN = tuple(1 / math.factorial(n) for n in range(10, -1, -2))
 _ODD = tuple(1 / math.factorial(n) for n in range(9, 0, -2))
@@ -158,6 +160,8 @@ def balance(row: Any, parity: int, k: int, inside: int, at_end: bool) -> Any:
     Differences rather than products of φ keep the residual exact inside a region of high permittivity.
     """
     (centre, west, east, south, north), (g_west, g_east, g_south, g_north), (down, up, sink), rhs, free, nz = row
+    for stream in (centre, east, g_east, g_north, up, sink, rhs):
+        prefetch(stream, k + ROWS_AHEAD * nz)
     phi = load(centre, k, inside)
     w, e, s, n = load(g_west, k, inside), load(g_east, k, inside), load(g_south, k, inside), load(g_north, k, inside)
     below, above = z_neighbours(down, nz, parity, k, inside, at_end)[0], load(up, k, inside)

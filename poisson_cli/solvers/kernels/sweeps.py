@@ -50,7 +50,7 @@ def _lowest_action(residual: Any, diagonal: Any) -> Any:
 
 @inlined
 def ion_step(ions: IonTerm, volume: Any, phi: Any, residual: Any, diagonal: Any, omega: Any) -> Any:
-    """Newton's step times ω. One of several kT is shortened so that it lowers the action, or SOR could cycle for ever."""
+    """Newton's step times ω. One of several kT is shortened until it lowers the action, or SOR could cycle."""
     density, slope = ion_response(ions, phi)
     residual += volume * density
     damping = select(positive(volume), magnitude(residual) * (1 / ions.voltage_scale), 0.0)
