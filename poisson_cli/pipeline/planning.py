@@ -50,25 +50,32 @@ def _refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
             )
 
 
+def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available: float) -> None:
+    if needed > available:
+        counts = " × ".join(f"{count:,}" if count < 1e7 else f"{count:.2g}" for count in shape)
+        bare = f" (a bare length is in {case.units.length})" if case.units.length and case.mesh.spacing else ""
+        raise case.origin.error(
+            "mesh.spacing" if case.mesh.spacing else "mesh.cells",
+            f"a mesh of {counts} = {math.prod(map(float, shape)):.3g} nodes would need {size_text(needed)} of "
+            f"memory, and {size_text(available)} is available; use a coarser mesh{bare}",
+        )
+
+
 def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> Plan:
     """`refinement` splits every cell of the case's mesh into so many along each axis."""
     layered = isinstance(case.problem, Monolayer) or is_layered(case.problem)
     method, outline = _chosen_method(case, layered), plan_mesh(case).refined(refinement)
-    memory = needed_bytes(case, outline.shape, method, layered)
-    if memory > (available := available_bytes() if check_memory else 2.0**48):
-        counts = " × ".join(f"{count:,}" if count < 1e7 else f"{count:.2g}" for count in outline.shape)
-        bare = f" (a bare length is in {case.units.length})" if case.units.length and case.mesh.spacing else ""
-        raise case.origin.error(
-            "mesh.spacing" if case.mesh.spacing else "mesh.cells",
-            f"a mesh of {counts} = {math.prod(map(float, outline.shape)):.3g} nodes would need {size_text(memory)} of "
-            f"memory, and {size_text(available)} is available; use a coarser mesh{bare}",
-        )
+    available = available_bytes() if check_memory else 2.0**48
+    # First a lower bound, since even the axes of an absurd mesh would not fit.
+    _require_memory(case, outline.shape, needed_bytes(case, outline.shape, method, layered, None), available)
     mesh = outline.build()
     if not all((axis.steps > 1e3 * axis.slack).all() for axis in mesh.named.values()):
         raise case.origin.error(
             "mesh",
             "some cells are too small for double precision to tell their ends apart; check the lengths and their units",
         )
+    memory = needed_bytes(case, outline.shape, method, layered, mesh)
+    _require_memory(case, outline.shape, memory, available)
     warnings = [*case.warnings, *resolution_warnings(case, mesh)]
     if isinstance(case.problem, Monolayer):
         _refuse_probes_past_the_bulk(case, mesh)

@@ -4,10 +4,13 @@ Kernels release the GIL and run on plain Python threads. Unlike numba's own thre
 and concurrent solves, and they compile several times faster.
 """
 
+import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,8 +21,17 @@ NODES_PER_THREAD = 250_000
 _limit: int | None = None
 
 
+@cache
+def _container_quota() -> float:
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return int(quota) / int(period)
+    return math.inf
+
+
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _container_quota()))
 
 
 def set_thread_count(count: int | None) -> None:

@@ -4,6 +4,8 @@ Only those that are about as close as any are paired, which evens out graded and
 smoother suits them. An odd one out stays single, so any node count will do.
 """
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -57,3 +59,9 @@ def pairings(mesh: Mesh) -> Iterator[tuple[list[Cells], list[np.ndarray]]]:
         starts = [axis.pair_up(reach) for axis in cells]
         yield cells, starts
         cells, reach = [axis.merged(start) for axis, start in zip(cells, starts, strict=True)], 2 * reach
+
+
+def coarse_share(mesh: Mesh) -> float:
+    """The nodes of all coarser levels together, over the mesh's."""
+    sizes = (math.prod(len(each) - 1 for each in starts) for _, starts in pairings(mesh))
+    return sum(itertools.takewhile(lambda size: size > 100, sizes)) / mesh.size
