@@ -21,7 +21,7 @@ def examples(page):
     return [(language, code) for language, code in blocks if not NOT_RUN.search(code)]
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     shutil.copytree(CONFIGS, tmp_path / "configs")
     shutil.copy(MONOLAYER, tmp_path / "case.yaml")

@@ -125,7 +125,9 @@ def draw_curves(quantity: Quantity, variations: Sequence[Variation], title: str,
     for number, place in enumerate(places):
         axes = figure.add_subplot(rows, columns, number + 1, sharey=panels[0] if panels else None)
         panels.append(axes)
-        _draw_lines(axes, along, quantity.values[..., *place].reshape(len(along.values), -1), _colours(family))
+        _draw_lines(
+            axes, along, quantity.values.reshape(len(along.values), -1, len(places))[:, :, number], _colours(family)
+        )
         heading = [f"{literal(other.key)} = {other.text(index)}" for other, index in zip(others, place, strict=True)]
         axes.set_title("\n".join(heading), fontsize=8)
         axes.set_xlabel(along.label)
