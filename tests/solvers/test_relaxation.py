@@ -23,15 +23,30 @@ def box(cells, boundary):
     }
 
 
+LAYERED = {
+    "conductors": [],
+    "permittivity": "2 + z^2",
+    "boundaries.z_max": {"potential": 1},
+    "boundaries.z_min": "insulating",
+}
+
+
 @pytest.mark.parametrize(
-    ("cells", "boundary"), [((37,), "insulating"), ((6, 20), "periodic"), ((4, 5, 19), {"potential": 2})]
+    ("cells", "boundary", "change"),
+    [
+        ((37,), "insulating", {}),
+        ((6, 20), "periodic", {}),
+        ((4, 5, 19), {"potential": 2}, {}),
+        ((6, 4, 50), "periodic", LAYERED),
+        ((2, 2, 3), "periodic", LAYERED),
+    ],
 )
 @pytest.mark.parametrize(
     "solver",
     [{"method": "jacobi"}, {"method": "gauss-seidel"}, {"omega": 1.6}, {"omega": 1.6, "ordering": "lexicographic"}],
 )
-def test_sweeps_follow_their_definition(cells, boundary, solver):
-    result = solved(box(cells, boundary), **solver)
+def test_sweeps_follow_their_definition(cells, boundary, change, solver):
+    result = solved(box(cells, boundary), change, **solver)
     equations, phi = SparseEquations(result), result.snapshots[0].ravel().copy()
     colours = np.indices(result.potential.shape).sum(axis=0).ravel() % 2
     groups = [colours == 0, colours == 1]

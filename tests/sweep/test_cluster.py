@@ -154,4 +154,4 @@ def test_a_missing_dask_names_the_extra(tmp_path):
     without = command_after("import sys; sys.modules['distributed'] = None")
     with started(*arguments_of("title=a", options=on("unused")), cwd=tmp_path, command=without) as run:
         run.ends_with(2)
-        assert "poisson-cli[cluster]" in run.stderr
+        assert "dask[distributed]" in run.stderr

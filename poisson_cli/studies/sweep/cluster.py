@@ -22,7 +22,7 @@ try:
     import dask
     from distributed import Client, Future, KilledWorker
 except ImportError:
-    raise CaseError(Finding("Dask is not installed; pip install 'poisson-cli[cluster]'", place="--scheduler")) from None
+    raise CaseError(Finding("Dask is not installed; pip install 'dask[distributed]'", place="--scheduler")) from None
 
 _RECOUNT_SECONDS = 2.0
 # So many are queued beyond two a thread, which tells an adaptive cluster to grow.
