@@ -1,5 +1,7 @@
 """The salt of either kind of case: its rules, and the `Electrolyte` it becomes."""
 
+import math
+
 from poisson_cli.case.reading import Reading, Values
 from poisson_cli.case.spec import Electrolyte, Ion, Shape
 from poisson_cli.case.unit_systems import AVOGADRO
@@ -9,8 +11,20 @@ _NEUTRAL = 1e-9  # of the total charge: room for rounding in the sum, and no mor
 
 def ions_of(electrolyte: Values) -> tuple[Ion, ...]:
     if "concentration" in electrolyte:
-        return Ion(1.0, electrolyte["concentration"]), Ion(-1.0, electrolyte["concentration"])
+        cation, anion = (abs(valence) for valence in electrolyte.get("valences", (1.0, 1.0)))
+        common = electrolyte["concentration"] / (math.gcd(int(cation), int(anion)) or 1)
+        return Ion(cation, anion * common), Ion(-anion, cation * common)
     return tuple(Ion(ion["charge"], ion["concentration"]) for ion in electrolyte["ions"])
+
+
+def check_valences(case: Values, reading: Reading) -> None:
+    if "valences" not in case.get("electrolyte", {}):
+        return
+    cation, anion = case["electrolyte"]["valences"]
+    if "ions" in case["electrolyte"]:
+        reading.refuse("electrolyte.valences", "has no effect beside ions, which have their own charges; remove it")
+    elif not (cation > 0 and anion and cation % 1 == anion % 1 == 0):
+        reading.refuse("electrolyte.valences", "give whole numbers, the cation's first, as [2, 1] for CaCl₂")
 
 
 def check_ions(case: Values, reading: Reading) -> None:

@@ -17,7 +17,7 @@ class Finding:
 
 
 class Note(Finding):
-    """A limit of the chosen model, rather than something to mend."""
+    """Worth knowing about the result, rather than something to mend."""
 
 
 class CaseError(ValueError):

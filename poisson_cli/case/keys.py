@@ -21,6 +21,7 @@ from poisson_cli.case.spec import Criterion, Method
 from poisson_cli.case.special_fields import (
     BoxSpans,
     InitialState,
+    IonList,
     OptionalElectrolyte,
     Plane,
     ProfileFile,
@@ -107,13 +108,16 @@ _PROFILE = Section(
         Key("potential", ListOf(_POTENTIAL), "The initial potential at each height.", synonyms=_PHI),
     ]
 )
+_VALENCES = ListOf(Quantity(units.VALENCE), 2, "the cation's and the anion's, as [2, 1] for CaCl₂")
+_SALT_HINT = "name a salt by its valences, as in {concentration: 10 mM, valences: [2, 1]} for CaCl₂"
 _MODEL_SPELLINGS = {"linearised": "linear", "linearized": "linear"}
 
 
 def _salt_keys(model: Choice) -> list[Key]:
     return [
-        Key("concentration", _CONCENTRATION, "The concentration of a 1:1 salt.", synonyms=("conc",)),
-        Key("ions", ListOf(_ION), "Each kind of ion. Together they must be neutral."),
+        Key("concentration", _CONCENTRATION, "The concentration of a single salt.", synonyms=("conc",)),
+        Key("valences", _VALENCES, "Of that salt's cation and anion, if not 1 and 1.", None, ("valence", "valencies")),
+        Key("ions", IonList(_ION), "Each kind of ion. Together they must be neutral."),
         Key("temperature", Quantity(units.TEMPERATURE, "positive"), "The temperature.", "298.15 K", ("T", "temp")),
         Key("model", model, "How the ions answer the potential.", "nonlinear"),
         Key("ion_size", _SIZE, "The side of the cube that one ion fills, for model: steric."),
@@ -131,7 +135,10 @@ _MONOLAYER_ELECTROLYTE = Section(
         Key("pH", _NUMBER, "The bulk pH, with sam.pKa."),
     ],
     one_of=[("concentration", "ions")],
-    refusals={"exclude": "exclude is for general cases; a monolayer keeps ions away with stern_thickness"},
+    refusals={
+        "salt": _SALT_HINT,
+        "exclude": "exclude is for general cases; a monolayer keeps ions away with stern_thickness",
+    },
 )
 _ONLY_MONOLAYERS = "this key is for monolayer cases (sam:); remove it"
 _GENERAL_ELECTROLYTE = OptionalElectrolyte(
@@ -146,6 +153,7 @@ _GENERAL_ELECTROLYTE = OptionalElectrolyte(
             "in a general case the electrolyte has the case's own permittivity; move this key to the top level",
         ),
         **dict.fromkeys(("profile", "stern_thickness", "stern_permittivity", "depth", "pH"), _ONLY_MONOLAYERS),
+        "salt": _SALT_HINT,
     },
 )
 

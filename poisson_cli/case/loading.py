@@ -21,7 +21,12 @@ from poisson_cli.case.unit_systems import SI, UNIT_SYSTEMS
 __all__ = ["CaseSource", "load_case", "load_case_text", "read_case"]
 
 _Rule = Callable[[Values, Reading], None]
-_SHARED_RULES: tuple[_Rule, ...] = (electrolytes.check_ions, electrolytes.check_ion_size, *settings.RULES)
+_SHARED_RULES: tuple[_Rule, ...] = (
+    electrolytes.check_valences,
+    electrolytes.check_ions,
+    electrolytes.check_ion_size,
+    *settings.RULES,
+)
 
 
 def load_case(
@@ -45,6 +50,7 @@ def load_case(
     if reading.mistakes:
         raise CaseError(*_in_order(reading.mistakes))
     warn_of_implausible_values(values, reading)
+    _warn_of_replaced_ions(written.document, table, values, reading)
     return Case(
         units=reading.units,
         problem=monolayers.build_monolayer(values, reading.units) if "sam" in values else domains.build_domain(values),
@@ -62,6 +68,16 @@ def load_case(
 def load_case_text(text: str, name: str = "stored case") -> Case:
     """Load the YAML that a result file holds. No other file is opened, and none needs to exist."""
     return load_case(read_case_text(text, name))
+
+
+def _warn_of_replaced_ions(document: object, table: Section, values: Values, reading: Reading) -> None:
+    """An override of the concentration drops the list of ions, where it may have been meant to scale it."""
+    block, electrolyte = table.by_name["electrolyte"].field, values.get("electrolyte", {})
+    is_one_to_one = "concentration" in electrolyte and "valences" not in electrolyte
+    assert isinstance(block, Section)
+    if block.find(table.find(document, "electrolyte"), "ions") and is_one_to_one:
+        message = "this replaces the case's ions by a 1:1 salt; for another salt, set electrolyte.valences too"
+        reading.warn("electrolyte.concentration", message)
 
 
 def _table_for(written: CaseSource, overrides: Mapping[str, object]) -> Section:

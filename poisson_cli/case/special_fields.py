@@ -48,6 +48,14 @@ class Span(ListOf):
         return [low, high]
 
 
+class IonList(ListOf):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if as_list(raw) is None and not is_empty(raw):
+            example = "[{charge: 2, concentration: 10 mM}, {charge: -1, concentration: 20 mM}]"
+            raise CaseError(f"found {shown(raw)}; list every kind of ion, as in {example}")
+        return super().read(raw, key, reading)
+
+
 class BoxSpans(AxisSection):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         if isinstance(raw, str) or as_list(raw) is not None:

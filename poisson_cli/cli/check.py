@@ -45,7 +45,9 @@ def check(case_file: Path, assignments: tuple[str, ...]) -> None:
 
     case = load_case(case_file, parse_assignments(assignments))
     plan = make_plan(case)
-    for finding in (*plan.warnings, *vet(plan)):
+    for finding in plan.warnings:  # first, since one may explain a mistake
+        report_finding(finding)
+    for finding in vet(plan):
         report_finding(finding)
     axes = plan.mesh.named.values()
     click.echo(case_to_yaml(case))

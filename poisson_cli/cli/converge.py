@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from poisson_cli.cli.messages import NOT_CONVERGED, error, warn
+from poisson_cli.case.errors import Finding
+from poisson_cli.cli.messages import NOT_CONVERGED, error, note, report_finding, warn
 from poisson_cli.cli.options import case_argument, json_option, set_option, threads_option
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     from poisson_cli.cli.progress import ProgressLine
     from poisson_cli.cli.summaries import print_json
     from poisson_cli.cli.watching import Watching
+    from poisson_cli.model.sharp_edges import converges_irregularly
     from poisson_cli.pipeline.solving import ConvergenceError
     from poisson_cli.solvers.threads import set_thread_count
     from poisson_cli.studies.convergence import estimates, plan_levels, solve_level
@@ -42,24 +44,28 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     set_thread_count(threads)
     summaries: list[dict[str, float]] = []
 
-    class Level(Watching):
-        def warn(self, finding: object) -> None:
-            """Only the finest mesh's warnings are shown."""
+    findings: list[Finding] = []
 
-    def watching(plan: "Plan") -> Level:
-        return Level(plan, line, False, f"mesh {len(summaries) + 1} of {levels}: ")
+    class Level(Watching):
+        """Keeps the latest solve's warnings, since those of the coarser meshes may have gone."""
+
+        def __init__(self, plan: "Plan") -> None:
+            super().__init__(plan, line, False, f"mesh {len(summaries) + 1} of {levels}: ")
+            findings[:] = plan.warnings
+
+        def warn(self, finding: Finding) -> None:
+            findings.append(finding)
 
     try:
         with ProgressLine() as line:
             for plan in plans:
-                result = solve_level(plan, watching, summaries[0] if summaries else None)
-                summaries.append(result.summary)
+                summaries.append(solve_level(plan, Level, summaries[0] if summaries else None).summary)
     except ConvergenceError as failure:
         error(f"mesh {len(summaries) + 1} of {levels} {failure}")
         sys.exit(NOT_CONVERGED)
-    for finding in result.warnings:
-        warn(finding)
-    found = estimates(summaries, plans[0].case.solver.tolerance)
+    for finding in findings:
+        report_finding(finding)
+    found = estimates(summaries, plans[0])
     if as_json:
         print_json({key: asdict(estimate) for key, estimate in found.items()})
     else:
@@ -69,8 +75,13 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
             f"not converging on these meshes: {', '.join(unsettled)}. A value on a point charge has no limit; "
             "for any other, start from a finer mesh"
         )
+    if converges_irregularly(plans[0].case, plans[0].mesh):
+        note(
+            "a conductor may have sharp edges between mesh lines, where the error is irregular, so the bars are wide; "
+            "boxes and polygons with their corners on nodes converge evenly"
+        )
     if levels == 2:
-        warn("two meshes show no order, so the error bars assume that it is 2; use --levels 3 to check")
+        warn("two meshes show no order, so the error bars assume one; use --levels 3 to check")
 
 
 def _with_error_bar(estimate: "Estimate", unit: str) -> str:

@@ -31,7 +31,7 @@ def find_state(case: Case, expected: Path, others: list[Path]) -> Path | None:
     if not expected.exists():
         return next((path for path in others if holds_state_of(path, case)), None)
     if not same_problem(read_description(expected)[2].case, case):
-        message = "this state belongs to a different problem or mesh; run without --resume, or choose another -o"
+        message = "this state belongs to a different problem or mesh; repeat its --set options, or leave out --resume"
         raise CaseError(Finding(message, place=str(expected)))
     return expected
 

@@ -72,7 +72,7 @@ def run(
         if spent and spent.exists() and holds_state_of(spent, case):
             spent.unlink(missing_ok=True)
     if result.summary["status"] == "interrupted":
-        note(f"the state at iteration {result.summary['iterations']} is in {partial}; --resume continues from it")
+        note(f"the state is in {partial}; the same command with --resume continues from it")
     allow_stops()
     pictures = []
     if case.output.plots and not no_plots:

@@ -1,9 +1,11 @@
 """Printing a summary, for people or for programs."""
 
 import json
+import math
 
 import click
 
+from poisson_cli.case.spec import Case, Monolayer, PointCharge
 from poisson_cli.results.result import Setting, Summary
 from poisson_cli.results.summary_keys import SOLVER_KEYS, summary_label, summary_unit
 
@@ -43,8 +45,21 @@ def print_summary(summary: Summary, setting: Setting, as_json: bool) -> None:
     ]
     # The extremes come last: in a monolayer they are those of the mesh's point charges.
     keys = sorted((key for key in summary if key not in SOLVER_KEYS), key=lambda key: key.startswith("potential_m"))
-    width = max(len(summary_label(key)) for key in keys)
-    for key in keys:
-        value = quantity(key)
-        lines.append(f"  {summary_label(key):<{width}}  {' ' * (value[0] != '-')}{value}")
+    rows = {summary_label(key): quantity(key) + _remark(key, summary, setting.case) for key in keys}
+    width = max(map(len, rows))
+    lines += [f"  {label:<{width}}  {' ' * (value[0] != '-')}{value}" for label, value in rows.items()]
     click.echo("\n".join(lines))
+
+
+def _remark(key: str, summary: Summary, case: Case) -> str:
+    problem, value = case.problem, summary[key]
+    if not isinstance(problem, Monolayer):
+        if key == "charge_energy" and any(isinstance(charge, PointCharge) for charge in problem.charges):
+            return "  (includes the point charges' own energy on this mesh)" * (len(problem.spans) > 1)
+        return "  (of fixed charges, and there are none)" * (key == "charge_energy" and not problem.charges)
+    if key == "ionised_fraction" and problem.ph is not None and value is not None and 0 < value < 1:
+        pka = problem.ph + math.copysign(1.0, problem.charge) * math.log10(value / (1 - value))
+        return f"  (apparent pKa {pka:.2f} at this pH)"
+    spike = "potential_min" if problem.charge < 0 else "potential_max"
+    is_spike = key == spike and problem.charge and not problem.smeared and value != summary["electrode_potential"]
+    return "  (on a point charge, so it depends on the mesh)" if is_spike else ""

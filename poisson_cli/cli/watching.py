@@ -4,6 +4,7 @@ import math
 import time
 
 from poisson_cli.case.errors import Finding
+from poisson_cli.case.overrides import unit_label
 from poisson_cli.cli.messages import note, note_compiling, report_finding
 from poisson_cli.cli.progress import ProgressLine
 from poisson_cli.pipeline.observer import Observer
@@ -17,7 +18,9 @@ class Watching(Observer):
         self._solver, self._line, self._quiet, self._prefix = plan.case.solver, line, quiet, prefix
         self._hint_due = not quiet and plan.method not in ("multigrid", "fft") and self._solver.criterion != "none"
         self._samples: list[tuple[float, int, float]] = []  # time, iteration, log of the measure
-        self._measure = ""
+        self._measure, self._unit = "", unit_label(plan.case, "solver.tolerance")
+        # Between checks, the error is only a guess from the updates.
+        self._label = {"none": "update", "error": "error roughly"}.get(self._solver.criterion, self._solver.criterion)
 
     def compiling(self, will_be_cached: bool) -> None:
         if not self._quiet:
@@ -30,7 +33,7 @@ class Watching(Observer):
         now = time.monotonic()
         if measure is not None and 0 < measure < math.inf:
             self._samples.append((now, iteration, math.log(measure)))
-            self._measure = f", {self._solver.criterion.replace('none', 'update')} {measure:.1e}"
+            self._measure = f", {self._label} {measure:.1e} {self._unit}".rstrip()
         left = self._seconds_left(now)
         spent = now - self._samples[0][0] if self._samples else 0.0
         done = None if left is None else spent / (spent + left or 1.0)

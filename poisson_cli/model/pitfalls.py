@@ -6,11 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from poisson_cli.case.errors import Finding
-from poisson_cli.case.spec import Case, Domain, PointCharge
+from poisson_cli.case.spec import Box, Case, Domain, PointCharge, Polygon
 from poisson_cli.model.dielectrics import permittivity_of
 from poisson_cli.model.ion_volumes import reachable
 from poisson_cli.model.ions import Ions
 from poisson_cli.model.mesh import Mesh
+from poisson_cli.model.resolution import material_shapes
+
+_OVERSIZE = 10
 
 
 def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
@@ -46,3 +49,21 @@ def open_face_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
             "boundaries",
             "open faces leave out the charges' images in the other faces; check the result against a larger domain",
         )
+
+
+def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
+    """A length without its unit, in a domain of millimetres, is a thousand times too long."""
+    size = max(high - low for low, high in domain.spans.values())
+    if case.units.metres != 1 or not case.units.length or size > 0.5:
+        return
+    for key, shape in material_shapes(domain):
+        match shape:
+            case Box():
+                length = max((high - low for low, high in shape.spans.values()), default=0.0)
+            case Polygon():
+                length = np.ptp(shape.vertices, axis=0).max()
+            case _:
+                length = 2 * getattr(shape, "radius", 0.0)
+        if length > _OVERSIZE * size:
+            message = f"the shape is {length:.3g} m across, in a domain of {size:.3g} m; a bare length is in m"
+            yield case.origin.finding(key, f"{message}, so check its units")

@@ -50,7 +50,7 @@ def resolution_warnings(case: Case, mesh: Mesh) -> Iterator[Finding]:
     if problem.electrolyte and isinstance(problem.permittivity, float):
         debye = Ions.of(problem.electrolyte, case.units).debye_length(problem.permittivity)
         yield from ion_layer_warning(case, spacing, debye)
-    for key, shape in _material_shapes(problem):
+    for key, shape in material_shapes(problem):
         if _is_small(shape, mesh, spacing):
             message = (
                 f"the shape is under {_CELLS_ACROSS} cells across at a spacing of {spacing:.3g} {case.units.length}"
@@ -58,7 +58,7 @@ def resolution_warnings(case: Case, mesh: Mesh) -> Iterator[Finding]:
             yield case.origin.finding(key, f"{message.rstrip()}, which is too coarse for it; refine the mesh")
 
 
-def _material_shapes(domain: Domain) -> Iterator[tuple[str, Shape]]:
+def material_shapes(domain: Domain) -> Iterator[tuple[str, Shape]]:
     yield from ((f"dielectrics.{number}", item.shape) for number, item in enumerate(domain.dielectrics))
     yield from ((f"conductors.{number}", item.shape) for number, item in enumerate(domain.conductors))
     excluded = domain.electrolyte.exclude if domain.electrolyte else ()

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from poisson_cli.case.errors import Note
 from poisson_cli.case.spec import Domain
 from poisson_cli.model.dielectrics import permittivity_of
 from poisson_cli.model.weights import point_weights
@@ -71,6 +72,9 @@ class _Run:
             self._job = GeneralJob(case, problem, plan.mesh)
         else:
             self._job = MonolayerJob(case, problem, plan.mesh, resumed.summary if resumed else None)
+        if resumed is not None and resumed.summary["method"] != plan.method:
+            earlier = f"{resumed.summary['method']}, up to iteration {self._record.iteration}"
+            self._job.warnings.append(Note(f"the count and the history include a resumed solve by {earlier}"))
         for finding in self._job.warnings:
             observer.warn(finding)
         if start is None and plan.method == "fft" and self._job.state.equations.ion_term is None:

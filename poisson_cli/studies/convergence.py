@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from poisson_cli.case.errors import CaseError
 from poisson_cli.case.spec import Case, SolverSettings
+from poisson_cli.model.sharp_edges import converges_irregularly
 from poisson_cli.pipeline.observer import Observer
 from poisson_cli.pipeline.planning import Plan, make_plan
 from poisson_cli.pipeline.running import run_plan
@@ -53,9 +54,10 @@ def _largest_potential(summary: Summary) -> float:
     return max(abs(summary[key] or 0.0) for key in ("potential_min", "potential_max"))
 
 
-def estimates(summaries: Sequence[Summary], tolerance: float) -> dict[str, Estimate]:
-    """For each physical summary key. No potential's error bar is below `tolerance`, or the solver's error."""
-    finest = summaries[-1]
+def estimates(summaries: Sequence[Summary], coarsest: Plan) -> dict[str, Estimate]:
+    """For each physical summary key. Each error bar includes the solver's error."""
+    finest, tolerance = summaries[-1], coarsest.case.solver.tolerance
+    irregular = converges_irregularly(coarsest.case, coarsest.mesh)
 
     def noise(key: str) -> float:
         if is_potential(key):
@@ -66,4 +68,4 @@ def estimates(summaries: Sequence[Summary], tolerance: float) -> dict[str, Estim
         return largest * (_CAPACITANCE_NOISE if key == "capacitance" else _NOISE)
 
     keys = [key for key in finest if key not in SOLVER_KEYS]
-    return {key: extrapolate([summary[key] for summary in summaries], noise(key)) for key in keys}
+    return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular) for key in keys}

@@ -9,6 +9,7 @@ _SCHEME_ORDER = 2.0
 _SLOWEST_ORDER = 0.3
 # Roache's factors of safety: for an order that was observed, and for one that is only assumed.
 _OBSERVED, _ASSUMED = 1.25, 3.0
+_IRREGULAR = 1.5  # on thin strips with their edges anywhere in a cell, 1.2 was needed
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,11 @@ class Estimate:
     error: float | None
 
 
-def extrapolate(values: Sequence[float | None], noise: float) -> Estimate:
-    """Richardson's extrapolation from the last three values. `noise` is their uncertainty on their own meshes."""
+def extrapolate(values: Sequence[float | None], noise: float, irregular: bool = False) -> Estimate:
+    """Richardson's extrapolation from the last three values. `noise` is their uncertainty on their own meshes.
+
+    If the error is known to be `irregular`, an observed order is chance, and the values are not extrapolated.
+    """
     known = [value for value in values[-3:] if value is not None]
     if len(known) < len(values[-3:]):
         return Estimate(values, None, None, None)
@@ -33,15 +37,17 @@ def extrapolate(values: Sequence[float | None], noise: float) -> Estimate:
         return Estimate(values, observed, last + change / shrink, safety * size / shrink + noise)
 
     if len(known) == 2:
-        return limit(None, _SCHEME_ORDER, _ASSUMED, abs(change))
+        return limit(None, 1.0 if irregular else _SCHEME_ORDER, _ASSUMED, abs(change))
     before = known[-2] - known[-3]
     if abs(change) <= noise / 100 or max(abs(before), abs(change)) <= noise:
         return Estimate(values, None, last, max(abs(change), abs(before) / 4) + noise)
     order = math.log2(abs(before / change)) if before else None
-    if order is None or order < _SLOWEST_ORDER:
+    is_slow, alternates = order is None or order < _SLOWEST_ORDER, before * change < 0
+    if is_slow and not (irregular and alternates):
         return Estimate(values, order, None, None)
-    if before * change < 0:
-        return Estimate(values, None, last, max(abs(change), abs(before) / 2) + noise)
+    if irregular or alternates:
+        return Estimate(values, None, last, _IRREGULAR * max(abs(change), abs(before)) + noise)
+    assert order is not None
     if order > _SCHEME_ORDER + 0.5:
         # Faster than the scheme can be: errors happened to cancel, so the last change understates what is left.
         return limit(order, _SCHEME_ORDER, _ASSUMED, abs(before) / 4)

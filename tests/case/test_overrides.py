@@ -151,3 +151,20 @@ def test_variation(given, values):
 def test_bad_variation(given, reason):
     with pytest.raises(CaseError, match=f"^--vary: key: .*{reason}"):
         parse_variation(f"key={given}")
+
+
+@pytest.mark.parametrize(
+    ("valences", "ions"),
+    [("[2, 1]", [(2, 0.1), (-1, 0.2)]), ("[2, -2]", [(2, 0.1), (-2, 0.1)]), ("[3, 2]", [(3, 0.2), (-2, 0.3)])],
+)
+def test_valences_give_the_ions_of_a_formula_unit(film, valences, ions):
+    found = load_case(film, {"electrolyte.valences": valences}).problem.electrolyte.ions
+    assert [(ion.charge, round(ion.concentration, 12)) for ion in found] == ions
+
+
+def test_replacing_a_list_of_ions_by_a_concentration_is_warned_of(film, refusal):
+    film["electrolyte"] = {"ions": [{"charge": 2, "concentration": 0.1}, {"charge": -1, "concentration": 0.2}]}
+    assert "1:1 salt" in str(load_case(film, {"electrolyte.concentration": 0.1}).warnings[0])
+    assert not load_case(film, {"electrolyte.concentration": 0.1, "electrolyte.valences": [2, 1]}).warnings
+    assert "beside ions" in refusal(film, {"electrolyte.valences": [2, 1]})
+    assert "{charge: 2, concentration" in refusal(film, {"electrolyte.ions": "CaCl2"})

@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 from commands import CONFIGS, poisson
 from references import MONOLAYER_TABLE
 from scipy.constants import epsilon_0
+from scipy.special import ellipk
 
 from poisson_cli.studies.extrapolation import extrapolate
 
@@ -56,8 +58,21 @@ def test_a_failed_solve_gives_exit_3(tmp_path):
 )
 def test_the_bar_holds_the_limit(error):
     estimate = extrapolate([7 + error(h) for h in (1, 0.5, 0.25)], 1e-9)
-    assert abs(estimate.extrapolated - 7) <= estimate.error < 1
+    assert abs(estimate.extrapolated - 7) <= estimate.error < 2
 
 
 def test_a_logarithm_has_no_limit():
     assert extrapolate([1.0, 2.02, 3.02], 1e-9).extrapolated is None
+
+
+@pytest.mark.parametrize("spacing", [0.1, 0.125, 0.15])
+def test_bars_hold_for_a_strip_whose_edges_lie_between_nodes(tmp_path, spacing):
+    (tmp_path / "strip.yaml").write_text(
+        "units: reduced\ndomain: {x: [-10, 10], y: [-1, 1]}\nboundaries: {all: {potential: 0}}\n"
+        "conductors: [{name: strip, box: {x: [-0.72, 0.72], y: [0, 0]}, potential: 1}]"
+    )
+    found, messages = converged("strip.yaml", f"mesh.spacing={spacing}", cwd=tmp_path)
+    square = np.tanh(np.pi * 1.44 / 4) ** 2
+    charge, exact = found["charge.strip"], 4 * ellipk(square) / ellipk(1 - square)
+    assert abs(charge["extrapolated"] - exact) < charge["error"] < 0.05 * exact
+    assert "thin plate" in messages

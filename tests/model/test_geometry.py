@@ -106,6 +106,10 @@ def test_the_named_remedies_for_collapsing_ions_work(remedy):
     ("case", "cause"),
     [
         (box("xy", conductors=[disc(5, 0.4, 1)]), "too coarse for it"),
+        (
+            box("x", units="si", domain={"x": [0, "2 mm"]}, dielectrics=[{"box": {"x": [0, 1.6]}, "permittivity": 4}]),
+            "check its units",
+        ),
         (box("x", **SALT | {"domain": {"x": [0, 1000]}}), "too coarse for an ion layer"),
         (
             box("xyz", boundaries={"all": "open"}, conductors=[{"box": dict.fromkeys("xyz", (4, 6)), "potential": 1}]),

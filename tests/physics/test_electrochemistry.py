@@ -124,3 +124,20 @@ def test_a_profile_table_reproduces_the_computed_ions(tmp_path):
     result = solved(MONOLAYER, {"electrolyte.model": "fixed", "electrolyte.profile": str(tmp_path / "ions.csv")})
     assert result.summary["head_plane_potential"] == pytest.approx(-0.509524, abs=3e-4)
     assert result.summary["site_potential"] == pytest.approx(-0.211464, abs=5e-4)
+
+
+def test_a_fraction_that_is_not_unique_is_warned_of():
+    def warned(*changes):
+        return any(
+            "more than one" in warning for warning in solved(TITRATION, {"mesh.spacing": 0.5}, *changes).warnings
+        )
+
+    images = {"electrolyte.stern_permittivity": 3, "electrolyte.stern_thickness": 1}
+    assert not warned()
+    assert warned(images, {"electrolyte.pH": 0})
+    assert not warned(images, {"electrolyte.pH": 12})
+
+
+def test_half_the_charge_gives_the_ph_of_half_ionisation():
+    half = solved(TITRATION, {"sam.pKa": None, "electrolyte.pH": None, "sam.charge": -0.5}).summary
+    assert 4.8 - half["site_potential"] * elementary_charge / KT / np.log(10) == pytest.approx(7.524, abs=0.002)
