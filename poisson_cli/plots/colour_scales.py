@@ -30,6 +30,7 @@ class ColourScale:
     high: float
     clipped: tuple[bool, bool] = (False, False)
     linear_within: float | None = None  # logarithmic beyond
+    all_zero: bool = False  # then the limits mean nothing, and the bar shows none
 
     def _stretched(self, values: np.ndarray | float) -> np.ndarray:
         return np.asarray(values) if self.linear_within is None else np.arcsinh(2 * values / self.linear_within)
@@ -59,7 +60,7 @@ class ColourScale:
             if is_clipped:
                 corners = [(0, end), (0.5, tip), (1, end)]
                 bar.add_artist(Polygon(corners, fc=self.colours(end), ec="black", lw=0.7, clip_on=False))
-        ticks, label = self.levels(9), self.unit.label(name)
+        ticks, label = np.zeros(1) if self.all_zero else self.levels(9), self.unit.label(name)
         if self.linear_within is None:
             written = aligned(ticks)
         else:
@@ -105,6 +106,5 @@ def colour_scale(quantity: Quantity, unit: str, pixels: np.ndarray, nodes: np.nd
         low = 0.0
     shown = ShownUnit.fitting(unit, low, high) if linear_within is None else ShownUnit(1.0, unit)
     clipped = limits[0] < low and sample.size > 0, limits[1] > high
-    return ColourScale(
-        colours.with_extremes(bad="0.85"), shown, low / shown.size, high / shown.size, clipped, linear_within
-    )
+    colours, all_zero = colours.with_extremes(bad="0.85"), not (pixels.any() or nodes.any())
+    return ColourScale(colours, shown, low / shown.size, high / shown.size, clipped, linear_within, all_zero)

@@ -13,8 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from poisson_cli.case.spec import Monolayer
 from poisson_cli.model.mesh import Axis
 from poisson_cli.model.monolayer import head_height, stern_plane
-from poisson_cli.model.painting import Painting
-from poisson_cli.model.solids import solids_of
+from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors, metal_of
 from poisson_cli.plots.figures import LINE_COLOURS, axis_label
 from poisson_cli.plots.layers import layer_key, shade_layers
 from poisson_cli.plots.numbers import ShownUnit, drawable, number, power_of_ten, value_range
@@ -27,6 +26,7 @@ from poisson_cli.results.quantities import POTENTIAL, Quantity
 
 WIDTH = 4.9  # inches
 _DEBYE_LENGTHS = 5
+_SEARCH_STEPS = 2000  # along a line, for the conductors on it
 
 
 def fit_values(panel: Axes, name: str, unit: str, values: np.ndarray) -> float:
@@ -60,13 +60,16 @@ def _compress(panel: Axes, bend: float, end: float) -> None:
     panel.set_xticks(ticks, [number(tick) for tick in ticks])
 
 
-def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer) -> float:
+def _dry_height(fields: Fields, film: Monolayer) -> float:
+    return max(stern_plane(film), head_height(film), 5 * fields.units.angstrom)
+
+
+def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer, length: ShownUnit) -> None:
     """Ends where the ions have faded. A double layer much deeper than the film is compressed beyond the film."""
-    dry = max(stern_plane(film), head_height(film), 5 * fields.units.angstrom)
+    dry = _dry_height(fields, film)
     end = fields.mesh.axes[2].length
     if film.profile is None:
         end = min(end, dry + max(dry / 2, _DEBYE_LENGTHS * (fields.summary.get("debye_length") or end)))
-    length = ShownUnit.fitting(fields.units.length, dry)
     label, end, bend = length.label("z"), end / length.size, float(f"{1.4 * dry / length.size:.0e}")
     for panel in panels:
         shade_layers(panel, film, length.size)
@@ -75,15 +78,12 @@ def _film_axis(panels: list[Axes], fields: Fields, film: Monolayer) -> float:
             label = f"{length.label('z')}, logarithmic beyond {number(bend)}"
         panel.set_xlim(0, end)
     panels[-1].set_xlabel(label)
-    return length.size
 
 
-def _plain_axis(panels: list[Axes], axis: Axis, unit: str) -> float:
-    length = ShownUnit.fitting(unit, *axis.closed[[0, -1]])
+def _plain_axis(panels: list[Axes], axis: Axis, length: ShownUnit) -> None:
     for panel in panels:
         panel.set_xlim(*axis.closed[[0, -1]] / length.size)
     panels[-1].set_xlabel(length.label(axis.name))
-    return length.size
 
 
 def _closed(values: np.ndarray, axis: Axis) -> np.ndarray:
@@ -105,41 +105,59 @@ def _draw_ions(panel: Axes, ions: IonProfiles, axis: Axis, length: float, lines:
 
 def _conductor_spans(fields: Fields, cut: Cut, axis: Axis) -> np.ndarray:
     """A row (start, end) for each run of the line that lies in a conductor."""
-    mesh, positions = fields.mesh, fields.positions(cut)
-    solids = [solid for each in fields.domain.conductors for solid in solids_of(each.shape, mesh, grown=True)]
-    index = mesh.index_of(axis.name)
-    painting = Painting(mesh, 0.0, [(solid, 1.0) for solid in solids])
+    positions, index, painting = fields.positions(cut), fields.mesh.index_of(axis.name), metal_of(fields)
     faces, (start, end) = painting.flats(index), axis.closed[[0, -1]]
     # Between each pair of faces too, so that a thin plate is not missed.
-    positions[index] = np.sort(np.append(np.linspace(start, end, 2000), (faces[1:] + faces[:-1]) / 2))
+    positions[index] = np.sort(np.append(np.linspace(start, end, _SEARCH_STEPS + 1), (faces[1:] + faces[:-1]) / 2))
     changes = np.flatnonzero(np.diff(painting.on_grid(positions).ravel(), prepend=0, append=0))
     return positions[index][changes.reshape(-1, 2) - np.array([0, 1])]
+
+
+def _broken_at_surfaces(
+    fields: Fields, quantity: Quantity, cut: Cut, axis: Axis, spans: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and values of a field that runs up to each conductor's surface, with a gap for the jump there."""
+    step, (start, end) = 1.01 * axis.length / _SEARCH_STEPS, axis.closed[[0, -1]]
+    surfaces = spans[(spans > start) & (spans < end)]
+    clear = np.abs(axis.closed[:, None] - surfaces).min(axis=1, initial=np.inf) > step
+    outside = (spans + np.array([-step, step])).clip(start, end)
+    positions = np.unique(np.concatenate([axis.closed[clear], surfaces, outside.ravel()]))
+    values = drawable(field_by_sides(fields, quantity, cut, [positions]))
+    return positions, np.where(np.isin(positions, surfaces), np.nan, values)
 
 
 def draw_curve(fields: Fields, quantity: Quantity, cut: Cut) -> Figure:
     """Without a cut, along the last axis and averaged over any others."""
     axis, is_mean = fields.free_axes(cut)[-1], not cut and len(fields.mesh.named) > 1
-    values = _closed(fields.on_cut(quantity, cut) if cut else fields.plane_means(quantity), axis)
     ions = ion_profiles(fields) if quantity is POTENTIAL and not cut else None
     colours = LINE_COLOURS[1::-1] + LINE_COLOURS[2:]
     species = enumerate(ions.curves if ions else ())
     lines = {name.replace("-", "−"): Line2D([], [], color=colours[n % len(colours)]) for n, name in species}
     film = fields.film if axis.name == "z" else None
     conductors = _conductor_spans(fields, cut, axis) if fields.domain.conductors and not is_mean else np.zeros((0, 2))
+    if len(conductors) and jumps_at_conductors(fields, quantity):
+        positions, values = _broken_at_surfaces(fields, quantity, cut, axis, conductors)
+    else:
+        positions = axis.closed
+        values = _closed(fields.on_cut(quantity, cut) if cut else fields.plane_means(quantity), axis)
     key: dict[str, Artist] = {**(layer_key(film) if film else {}), **lines}
     if len(conductors):
         key["conductor"] = Patch(color=METAL, alpha=0.5)
 
     subject = f"{quantity.label} and ions" if ions else quantity.label
-    heading = Heading.of(fields, f"{subject}, averaged over x and y" if is_mean else subject, cut)
+    length = ShownUnit.fitting(fields.units.length, *([_dry_height(fields, film)] if film else axis.closed[[0, -1]]))
+    heading = Heading.of(fields, quantity, f"{subject}, averaged over x and y" if is_mean else subject, cut, length)
     page = Page(heading, WIDTH, [1.9, 1.7] if ions else [3.0], key=key)
     panel = page.panels[0]
-    length = _film_axis(page.panels, fields, film) if film else _plain_axis(page.panels, axis, fields.units.length)
+    if film:
+        _film_axis(page.panels, fields, film, length)
+    else:
+        _plain_axis(page.panels, axis, length)
     size = fit_values(panel, quantity.label, quantity.unit(fields.units), values)
-    panel.plot(axis.closed / length, values / size, color="black", ds="default" if quantity.smooth else "steps-mid")
-    for start, end in conductors / length:
+    panel.plot(positions / length.size, values / size, color="black", ds="default" if quantity.smooth else "steps-mid")
+    for start, end in conductors / length.size:
         panel.axvspan(start, end, color=METAL, alpha=0.5, zorder=0)
     if ions:
-        _draw_ions(page.panels[1], ions, axis, length, lines)
+        _draw_ions(page.panels[1], ions, axis, length.size, lines)
     page.add_key(key)
     return page.figure

@@ -1,43 +1,79 @@
-"""Field lines on a 2-D map. Each runs from end to end, since one that stops in empty space would suggest a charge."""
+"""Field lines on a 2-D map, with an equal flux of εE between neighbours.
+
+Each runs from end to end, since one that stops in empty space would suggest a charge.
+"""
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
+from poisson_cli.plots.flux_seeds import Gate
+from poisson_cli.plots.numbers import value_range
 from poisson_cli.plots.outlines import in_conductors
 from poisson_cli.plots.views import View
+from poisson_cli.results.quantities import PERMITTIVITY, POTENTIAL
 
 _COLOUR, _THICKNESS = "#1b7837", 0.6
 FIELD_LINE = Line2D([], [], color=_COLOUR, lw=_THICKNESS, marker=">", ms=3)
 # Points and directions are complex numbers here, in inches from the map's lower left corner.
-_SAMPLES_PER_INCH, _SEEDS_PER_INCH = 100, 6
-_STEP, _LONGEST, _MEAN_GAP = 0.015, 15.0, 0.24
-_MOST_LINES = 150
+_SAMPLES_PER_INCH = 100
+_STEP, _LONGEST = 0.015, 15.0
+_LINES = 32  # through the equipotential with the most flux
+# Equipotentials on which lines begin, as shares of the potential's range, from the middle outwards.
+_LEVELS = sorted(np.arange(1, 32) / 32, key=lambda share: abs(share - 0.5))
 _ARROW = np.array([0.035, -0.03 + 0.022j, -0.03 - 0.022j])
+_ARROW_ROOM = 0.06
 
 
 class _Field:
     def __init__(self, view: View) -> None:
         fields, pixels = view.fields, view.pixels(_SAMPLES_PER_INCH)
         self._size = view.inches
-        across, up = (view.raster(each, fields.on_cut(each, view.cut), pixels) for each in fields.components)
+        across, up, potential, self._permittivity = (
+            view.raster(each, fields.on_cut(each, view.cut), pixels)
+            for each in (*fields.components, POTENTIAL, PERMITTIVITY)
+        )
+        low, high = value_range(potential)
+        self._shares = (potential - low) / (high - low)
+        # An equipotential that hugs a conductor is partly lost in its pixels.
+        held = (np.array([each.potential for each in fields.domain.conductors]) - low) / (high - low)
+        self.levels = [each for each in _LEVELS if not np.any((abs(held - each) > 1e-3) & (abs(held - each) < 1 / 64))]
+        x, y = (np.linspace(0, size, 2 * len(each) + 1)[1::2] for size, each in zip(self._size, pixels, strict=True))
+        self._contours = contour_generator(x, y, self._shares)
         strength = np.hypot(across, up)
         # Where there is next to no field, its direction is the solver's noise.
         self._open = (strength > 1e-5 * np.nanmax(strength, initial=0)) & ~in_conductors(view, pixels)
-        self.open_share = self._open.mean()
         stretch = np.ptp(view.windows, axis=1) / self._size
         self._values = np.where(self._open, across + 1j * up * (stretch[0] / stretch[1]), 0)
 
-    def at(self, points: np.ndarray) -> np.ndarray:
-        """Zero where a line has to end."""
-        rows, columns = self._values.shape
+    def _sampled(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        rows, columns = values.shape
         u, v = points.real / self._size[0], points.imag / self._size[1]
         column, row = (u * columns - 0.5).clip(0, columns - 1.001), (v * rows - 0.5).clip(0, rows - 1.001)
         i, j, s, t = row.astype(int), column.astype(int), row % 1, column % 1
-        lower, upper = (self._values[k, j] * (1 - t) + self._values[k, j + 1] * t for k in (i, i + 1))
+        lower, upper = (values[k, j] * (1 - t) + values[k, j + 1] * t for k in (i, i + 1))
         inside = (np.abs(u - 0.5) <= 0.5) & (np.abs(v - 0.5) <= 0.5) & self._open[i + (s > 0.5), j + (t > 0.5)]
         return (lower * (1 - s) + upper * s) * inside
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Zero where a line has to end."""
+        return self._sampled(self._values, points)
+
+    def crosses(self, line: np.ndarray, levels: list[float]) -> bool:
+        shares = self._sampled(self._shares, line[self.at(line) != 0])
+        low, high = shares.min(initial=1), shares.max(initial=0)
+        return any(low < level < high for level in levels)
+
+    def gates(self, level: float) -> list[Gate]:
+        found = []
+        for vertices in self._contours.lines(level):
+            points = np.asarray(vertices) @ np.array([1, 1j])
+            middles = (points[1:] + points[:-1]) / 2
+            fluxes = np.abs((self.at(middles).conj() * np.diff(points)).imag)
+            found.append(Gate(points, fluxes * self._sampled(self._permittivity, middles)))
+        return found
 
     def direction(self, points: np.ndarray) -> np.ndarray:
         return np.sign(self.at(points))
@@ -60,32 +96,39 @@ def _traced(field: _Field, seeds: np.ndarray, step: float) -> np.ndarray:
     return paths
 
 
+def _arrows(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """A row of corners for each. They shrink where lines crowd, or they would merge into a blot."""
+    distances = np.abs(places[:, None] - places)
+    sizes = (distances.min(axis=1, where=distances > 0, initial=np.inf) / _ARROW_ROOM).clip(0.4, 1)
+    return places[:, None] + _ARROW * (sizes * directions)[:, None]
+
+
 def field_lines(view: View) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each line and its arrowhead, as rows of positions."""
     field = _Field(view)
-    across, up = (np.linspace(0, inches, 2 * round(inches * _SEEDS_PER_INCH) + 1)[1::2] for inches in view.inches)
-    seeds = (across + 1j * up[:, None]).ravel()
-    seeds = seeds[field.at(seeds) != 0]
+    gates = [field.gates(level) for level in field.levels]
+    most = max((sum(gate.fluxes.sum() for gate in pieces) for pieces in gates), default=0)
+    if not most > 0:
+        return []
+    ranked = [
+        (rank, seed) for rank, pieces in enumerate(gates) for gate in pieces for seed in gate.seeds(most / _LINES)
+    ]
+    seeds = np.array([seed for _, seed in ranked], complex)
     paths = np.vstack([_traced(field, seeds, -_STEP)[:0:-1], _traced(field, seeds, _STEP)])
 
     def placed(points: np.ndarray) -> np.ndarray:
         shares = np.column_stack([points.real, points.imag]) / view.inches
         return np.array(view.windows)[:, 0] + shares * np.ptp(view.windows, axis=1)
 
-    lines: list[tuple[np.ndarray, np.ndarray]] = []
-    strength, room = np.abs(field.at(seeds)), np.full(len(seeds), _LONGEST)
-    ink = view.inches[0] * view.inches[1] * field.open_share / _MEAN_GAP
-    while ink > 0 and room.any() and len(lines) < _MOST_LINES:
-        # Each line goes where the most flux passes between the earlier ones, so they crowd where the field is strong.
-        line = paths[:, np.where(room > 0, room * strength, -1).argmax()]
-        line = line[np.isfinite(line)]
-        distances = np.abs(seeds[:, None] - line).min(axis=1)
-        room = np.minimum(room, distances * (distances > _STEP))
-        ink -= len(line) * _STEP
-        if len(line) > 6:
-            middle = line[len(line) // 2 :][:1]
-            lines.append((placed(line), placed(middle + _ARROW * field.direction(middle))))
-    return lines
+    lines = []
+    for (rank, _), path in zip(ranked, paths.T, strict=True):
+        line = path[np.isfinite(path)]
+        # Flux that passes an earlier equipotential has its lines already.
+        if len(line) > 2 and not field.crosses(line, field.levels[:rank]):
+            lines.append(line)
+    middles = np.array([line[len(line) // 2] for line in lines], complex)
+    arrows = _arrows(middles, field.direction(middles))
+    return [(placed(line), placed(arrow)) for line, arrow in zip(lines, arrows, strict=True)]
 
 
 def draw_field_lines(panel: Axes, view: View) -> None:

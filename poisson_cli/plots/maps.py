@@ -53,7 +53,9 @@ def draw_map(fields: Fields, quantity: Quantity, cut: Cut) -> Figure:
     subject = quantity.label if view.to_scale else f"{quantity.label} (not to scale)"
     height *= 1 + depth
     margin = _BAR_GAP + _BAR_WIDTH + _BAR_LABELS
-    page = Page(Heading.of(fields, subject, cut), width, [max(height, _LEAST_HEIGHT)], margin, key)
+    page = Page(
+        Heading.of(fields, quantity, subject, cut, view.length), width, [max(height, _LEAST_HEIGHT)], margin, key
+    )
     panel = page.panels[0]
     box = panel.get_window_extent().transformed(page.figure.dpi_scale_trans.inverted())
     panel.set_box_aspect(height / width)

@@ -13,33 +13,43 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from poisson_cli.case.spec import Ball, Box, PointCharge, Polygon, Shape
-from poisson_cli.model.painting import Painting
 from poisson_cli.model.solids import Solid, solids_of
+from poisson_cli.plots.conductor_sides import metal_of, painted, touched
 from poisson_cli.plots.numbers import with_unit
 from poisson_cli.plots.views import View
 
 METAL = "0.55"
-_MOST_NAMED, _MOST_MARKED = 4, 300
+_METALS = (METAL, "#c9a227", "white", "0.25")  # a fill for each conductor, if they are few enough to name
+_MOST_MARKED = 300
+_THINNEST_PLATE = 0.04  # inches: a thinner one would pass for an equipotential
 _CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 120)), np.sin(np.linspace(0, 2 * np.pi, 120))])
 _MARKER: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "black", "mew": 0.7}
 
 
-def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
-    """Which pixels lie in any of the shapes, in rows from the bottom up."""
-    mesh = view.fields.mesh
+def _on_mesh_axes(view: View, pixels: list[np.ndarray]) -> list[np.ndarray]:
     positions = view.fields.positions(view.cut)
     for axis, each in zip(view.axes, pixels, strict=True):
-        positions[mesh.index_of(axis.name)] = each
-    painting = Painting(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
-    return painting.on_grid(positions).reshape(len(pixels[0]), -1).T > 0
+        positions[view.fields.mesh.index_of(axis.name)] = each
+    return positions
+
+
+def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
+    """Which pixels lie in any of the shapes, in rows from the bottom up."""
+    return painted(view.fields.mesh, shapes).on_grid(_on_mesh_axes(view, pixels)).reshape(len(pixels[0]), -1).T > 0
 
 
 def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
-    return _covered(view, [conductor.shape for conductor in view.fields.domain.conductors], pixels)
+    """The same for the conductors, with the pixels that a thin one only passes through."""
+    metal, positions = metal_of(view.fields), _on_mesh_axes(view, pixels)
+    across, up = (
+        touched(metal, view.fields.mesh.index_of(axis.name), positions, np.linspace(*window, len(each) + 1))
+        for axis, window, each in zip(view.axes, view.windows, pixels, strict=True)
+    )
+    return (across | up).reshape(len(pixels[0]), -1).T
 
 
-def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid) -> np.ndarray | None:
-    """Of the part that lies in the plane, if any does."""
+def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid, thinnest: float) -> np.ndarray | None:
+    """Of the part that lies in the plane, if any does. A box is widened to `thinnest` inches."""
     mesh = view.fields.mesh
     held = [(mesh.index_of(name), position) for name, position in view.cut.items()]
     if any(not solid.lower[index] <= position <= solid.upper[index] for index, position in held):
@@ -52,18 +62,21 @@ def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid) -> np.ndarra
         square = sum((position - (solid.lower[index] + solid.upper[index]) / 2) ** 2 for index, position in held)
         return (lower + upper) / 2 + math.sqrt(max(0.0, shape.radius**2 - square)) * _CIRCLE
     start, end = np.array(view.windows).T
-    (left, bottom), (right, top) = (bound.clip(2 * start - end, 2 * end - start) for bound in (lower, upper))
+    extra = np.maximum(thinnest * (end - start) / view.inches - (upper - lower), 0) / 2
+    bounds = lower - extra, upper + extra
+    (left, bottom), (right, top) = (bound.clip(2 * start - end, 2 * end - start) for bound in bounds)
     return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
 
 
 class _Outline:
     """Simple shapes are drawn exactly, so that a plate of no thickness shows. The others are traced on the pixels."""
 
-    def __init__(self, view: View, shapes: Iterable[Shape]) -> None:
+    def __init__(self, view: View, shapes: Iterable[Shape], thinnest: float = 0.0) -> None:
         self._view, self._polygons, traced = view, [], []
         for shape in shapes:
             if isinstance(shape, Box | Ball | Polygon):
-                found = (_corners(view, shape, solid) for solid in solids_of(shape, view.fields.mesh, grown=True))
+                solids = solids_of(shape, view.fields.mesh, grown=True)
+                found = (_corners(view, shape, solid, thinnest) for solid in solids)
                 self._polygons += [corners / view.length.size for corners in found if corners is not None]
             else:
                 traced.append(shape)
@@ -117,16 +130,17 @@ def _charge_positions(view: View) -> np.ndarray:
 class Objects:
     def __init__(self, view: View, mark_charges: bool) -> None:
         self._view, domain, film = view, view.fields.domain, view.fields.film
-        self._conductors = _Outline(view, [each.shape for each in domain.conductors])
         self._dielectrics = _Outline(view, [] if film else [each.shape for each in domain.dielectrics])
         self.charges = _charge_positions(view) / view.length.size if mark_charges else np.zeros((0, 2))
         self.key: dict[str, Artist] = {}
-        if self._conductors.visible:
-            names = ["conductor"]
-            if len(domain.conductors) <= _MOST_NAMED:
-                met = (each for each in domain.conductors if _Outline(view, [each.shape]).visible)
-                names = [f"{each.name}: {with_unit(each.potential, view.fields.units.potential)}" for each in met]
-            self.key |= dict.fromkeys(names, Patch(fc=METAL, ec="black", lw=0.8))
+        groups = {"conductor": [each.shape for each in domain.conductors]}
+        if len(domain.conductors) <= len(_METALS):
+            unit = view.fields.units.potential
+            groups = {f"{each.name}: {with_unit(each.potential, unit)}": [each.shape] for each in domain.conductors}
+        self._conductors: dict[str, _Outline] = {}  # by fill
+        for (name, shapes), fill in zip(groups.items(), _METALS, strict=False):
+            if (outline := _Outline(view, shapes, _THINNEST_PLATE)).visible:
+                self._conductors[fill], self.key[name] = outline, Patch(fc=fill, ec="black", lw=0.8)
         if self._dielectrics.has_edge:
             self.key["edge of a dielectric"] = Line2D([], [], color="black", lw=0.8, ls="dashed")
         if len(self.charges) > _MOST_MARKED:
@@ -136,5 +150,6 @@ class Objects:
 
     def draw(self, panel: Axes) -> None:
         self._dielectrics.draw(panel, "none", "dashed", 2.5)
-        self._conductors.draw(panel, METAL, "solid", 4.5)
+        for fill, outline in self._conductors.items():
+            outline.draw(panel, fill, "solid", 4.5)
         panel.plot(*self.charges.T, zorder=5, **_MARKER)

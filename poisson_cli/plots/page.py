@@ -7,10 +7,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from poisson_cli.plots.charge_notes import charge_notes
 from poisson_cli.plots.figures import KEY_SIZE, literal, new_figure, text_width
-from poisson_cli.plots.numbers import with_unit
+from poisson_cli.plots.numbers import ShownUnit, with_unit
 from poisson_cli.results.cuts import Cut
 from poisson_cli.results.fields import Fields, unfinished_state
+from poisson_cli.results.quantities import Quantity
 
 # In inches.
 _LEFT, _BOTTOM, _GAP, _EDGE = 0.85, 0.52, 0.16, 0.12
@@ -25,14 +27,16 @@ class Heading:
     title: str
     detail: str
     warning: str = ""
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, fields: Fields, subject: str, cut: Cut) -> "Heading":
+    def of(cls, fields: Fields, quantity: Quantity, subject: str, cut: Cut, length: ShownUnit) -> "Heading":
+        """`length` is the unit of the picture's axes."""
         if cut:
-            subject += " at " + ", ".join(f"{name} = {with_unit(cut[name], fields.units.length)}" for name in cut)
+            subject += " at " + ", ".join(f"{name} = {with_unit(cut[name] / length.size, length.text)}" for name in cut)
         if fields.stage:
             subject += f", {fields.stage}"
-        return cls(fields.case.title, subject, unfinished_state(fields.summary))
+        return cls(fields.case.title, subject, unfinished_state(fields.summary), charge_notes(fields, quantity, cut))
 
 
 def _fitted(text: str, inches: float, size: float, weight: str = "normal", keep_end: bool = False) -> str:
@@ -55,6 +59,7 @@ class Page:
             for line in (
                 (heading.title, 10.5, "bold", "black"),
                 (heading.detail[:1].upper() + heading.detail[1:], 9, "normal", "0.25"),
+                *((note, 8, "bold", "0.25") for note in heading.notes),
                 (heading.warning, 9, "bold", "#c00000"),
             )
             if line[0].strip()

@@ -27,7 +27,7 @@ _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 230)))  # its 
 
 @dataclass(frozen=True)
 class Variation:
-    key: str
+    name: str
     unit: str
     values: Sequence[Any]
 
@@ -47,7 +47,7 @@ class Variation:
 
     @property
     def label(self) -> str:
-        return axis_label(literal(self.key), self.unit if self.numeric else "")
+        return axis_label(literal(self.name), self.unit if self.numeric else "")
 
     def text(self, index: int) -> str:
         value = self.values[index]
@@ -110,7 +110,7 @@ def _explain_colours(figure: Figure, panels: list[Axes], family: Variation) -> N
         figure.colorbar(scale, ax=panels, label=family.label)
     else:
         texts = list(map(family.text, range(len(family.values))))
-        figure.legend(panels[0].lines, texts, title=literal(family.key), title_fontsize=8, loc="outside right center")
+        figure.legend(panels[0].lines, texts, title=literal(family.name), title_fontsize=8, loc="outside right center")
 
 
 def draw_curves(quantity: Quantity, variations: Sequence[Variation], title: str, path: Path) -> None:
@@ -128,7 +128,7 @@ def draw_curves(quantity: Quantity, variations: Sequence[Variation], title: str,
         _draw_lines(
             axes, along, quantity.values.reshape(len(along.values), -1, len(places))[:, :, number], _colours(family)
         )
-        heading = [f"{literal(other.key)} = {other.text(index)}" for other, index in zip(others, place, strict=True)]
+        heading = [f"{literal(other.name)} = {other.text(index)}" for other, index in zip(others, place, strict=True)]
         axes.set_title("\n".join(heading), fontsize=8)
         axes.set_xlabel(along.label)
         if number % columns == 0:

@@ -9,6 +9,7 @@ from poisson_cli.case.spec import Interval, Monolayer
 from poisson_cli.model.mesh import Axis, Mesh
 from poisson_cli.model.monolayer import head_height, stern_plane
 from poisson_cli.model.sampling import resampled
+from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors
 from poisson_cli.plots.figures import DOTS_PER_INCH
 from poisson_cli.plots.numbers import ShownUnit, drawable
 from poisson_cli.results.cuts import Cut
@@ -96,6 +97,8 @@ class View:
     @np.errstate(all="ignore")
     def raster(self, quantity: Quantity, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
         """Values at the nodes, to rows of pixels from the bottom up."""
+        if jumps_at_conductors(self.fields, quantity):
+            return drawable(field_by_sides(self.fields, quantity, self.cut, positions)).T
         values = drawable(values)
         if quantity.smooth:
             coords = {axis.name: each for axis, each in zip(self.axes, positions, strict=True)}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from poisson_cli.case.errors import CaseError, Finding
+from poisson_cli.case.numerals import split_number
 from poisson_cli.case.quantities import parse_quantity
 from poisson_cli.case.spelling import listed, plain, shown
 from poisson_cli.case.units import LENGTH
@@ -22,6 +23,18 @@ def blamed_on(option: str) -> Iterator[None]:
         raise CaseError(Finding(str(mistake), place=option)) from None
 
 
+def _unit_hint(text: str, axis: Axis, setting: Setting) -> str:
+    """A bare number may have been read off a picture, whose axes can be in a smaller unit."""
+    number = split_number(text)
+    if not setting.units.length or not number or number[1]:
+        return ""
+    hint = f". A bare length is in {setting.units.length}"
+    for unit in ("mm", "um", "nm"):
+        if axis.closed[0] <= parse_quantity(text + unit, LENGTH, setting.units) <= axis.closed[-1]:
+            return f"{hint}; for another unit, write {axis.name}={text}{unit}"
+    return hint
+
+
 def _position(text: str, axis: Axis, setting: Setting) -> float:
     position, (low, high) = parse_quantity(text, LENGTH, setting.units), axis.closed[[0, -1]]
     # The ends, as the message below rounds them, must be accepted.
@@ -29,7 +42,8 @@ def _position(text: str, axis: Axis, setting: Setting) -> float:
         return inside
     span = f"{low:.8g} to {high:.8g} {setting.units.length}".rstrip()
     image = f", such as its periodic image {low + (position - low) % axis.length:.8g}" if axis.periodic else ""
-    raise CaseError(f"{axis.name} = {position:g} is outside the domain; give a position from {span}{image}")
+    found, hint = f"{axis.name} = {position:g} {setting.units.length}".rstrip(), _unit_hint(text, axis, setting)
+    raise CaseError(f"{found} is outside the domain; give a position from {span}{image}{hint}")
 
 
 def parse_cut(texts: Sequence[str], setting: Setting) -> Cut:

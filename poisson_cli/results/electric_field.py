@@ -11,6 +11,7 @@ from poisson_cli.results.slabs import Slab
 
 # ε jumps on an edge if its logarithm changes by this much, and by many times more than on the node's other edge.
 _JUMP, _MANY = 0.02, 10
+_CLEARLY = 1.001  # so that the solver's noise does not choose between the equal sides of a plate
 
 
 class ElectricField:
@@ -27,15 +28,17 @@ class ElectricField:
                 conductors.cut_edges(index, [self._gains[index]])
 
     def _edge(self, phi: np.ndarray, slab: Slab, index: int, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """The field on the edge to one side of each node, and 1/length as its weight: zero if it does not count."""
+        """The field on the edge to one side of each node, and 1/step as its weight: zero if it does not count."""
         axis, entry = self._mesh.axes[index], min(side, 0)
         steps = along(index, axis.steps if axis.periodic else np.append(axis.steps, np.inf))
         gain = slab.beside(self._gains[index], index, entry)
-        per_length = gain / slab.beside(steps, index, entry)
+        per_step = 1 / slab.beside(steps, index, entry)
         # A conductor's node has a field only if it lies on the surface, and then that of the outer side.
         counts = (slab.of(self._owners) == 0) | ((gain == 1) & (slab.beside(self._owners, index, side) == 0))
-        weight = per_length * counts
-        return np.where(weight > 0, side * (slab.of(phi) - slab.beside(phi, index, side)) * per_length, 0.0), weight
+        # The solver takes a cut edge's slope for that at the cell's face, so it weighs as a whole edge does.
+        weight = per_step * (counts & (gain > 0))
+        slope = side * (slab.of(phi) - slab.beside(phi, index, side)) * gain * per_step
+        return np.where(weight > 0, slope, 0.0), weight
 
     def _log_permittivity(self, slab: Slab, index: int, side: int) -> np.ndarray:
         """At the nodes, or just short of their neighbours to one side."""
@@ -56,4 +59,8 @@ class ElectricField:
                 np.where((down > _JUMP + _MANY * up) & (upper > 0), 0.0, lower),
                 np.where((up > _JUMP + _MANY * down) & (lower > 0), 0.0, upper),
             )
+        # The two sides of a thin plate have unrelated fields, and their mean is found nowhere.
+        on_plate = (slab.of(self._owners) > 0) & (lower > 0) & (upper > 0)
+        is_below = np.abs(below) > _CLEARLY * np.abs(above)
+        lower, upper = lower * ~(on_plate & ~is_below), upper * ~(on_plate & is_below)
         return (below * lower + above * upper) / np.where(lower + upper > 0, lower + upper, 1.0)

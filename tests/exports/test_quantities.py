@@ -95,6 +95,26 @@ def test_the_field_is_exact_beside_conductors_and_interfaces(surface, interface)
     np.testing.assert_allclose(fields.on_cut(COMPONENTS["x"], {}), exact, rtol=1e-6)
 
 
+def test_a_thin_plate_has_the_field_of_its_stronger_side():
+    case = {
+        "units": "reduced",
+        "domain": {"x": [0, 1]},
+        "mesh": {"cells": 10},
+        "boundaries": {"all": {"potential": 0}},
+        "conductors": [{"box": {"x": [0.2, 0.2]}, "potential": 1}, {"box": {"x": [0.9, 0.9]}, "potential": 1}],
+    }
+    assert Fields(solved(case, tolerance=1e-12)).on_cut(COMPONENTS["x"], {})[[2, 9]] == pytest.approx([-5, 10])
+
+
+def test_a_refused_bare_length_suggests_the_unit_that_fits():
+    case = {"domain": {"x": [0, "100 um"], "y": [0, "100 um"]}, "mesh": {"cells": 4}}
+    setting = Fields(solved(case, {"boundaries.all": {"potential": 0}})).setting
+    with pytest.raises(CaseError, match=r"A bare length is in m; .* y=20um"):
+        parse_cut(["y=20"], setting)
+    with pytest.raises(CaseError, match=r"0\.0001 m$"):
+        parse_cut(["y=20mm"], setting)
+
+
 def test_the_ions_balance_the_film_and_match_their_concentrations(film):
     fields = Fields(film)
     density, z = fields.plane_means(CHARGE), fields.mesh.axes[2]

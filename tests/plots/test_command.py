@@ -40,6 +40,7 @@ def test_a_snapshot_and_a_comparison(dipole, tmp_path):
     ("options", "said"),
     [
         (["--slice", "z=14", "--slice", "z=1 mm"], "outside the domain; give a position from 0 to 130.79"),
+        (["--slice", "z=-1"], "z = -1 Å is outside the domain"),
         (["--slice", "x=6"], "its periodic image 1.0047"),
         (["--slice", "z=3 V"], "this is a length"),
         (["--slice", "13.9"], "such as z=0"),

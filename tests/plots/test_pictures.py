@@ -7,10 +7,12 @@ import re
 import numpy as np
 import pytest
 from commands import CONFIGS
+from matplotlib.colors import to_rgb
 from matplotlib.contour import ContourSet
 from scipy.interpolate import RegularGridInterpolator
 from solving import MONOLAYER, solved
 
+from poisson_cli.plots.conductor_sides import field_by_sides
 from poisson_cli.plots.curves import draw_curve
 from poisson_cli.plots.field_lines import field_lines
 from poisson_cli.plots.figures import save_figure
@@ -19,7 +21,7 @@ from poisson_cli.plots.maps import draw_map
 from poisson_cli.plots.standard import field_pictures, standard_pictures
 from poisson_cli.plots.views import View
 from poisson_cli.results.fields import Fields
-from poisson_cli.results.quantities import CHARGE, DIFFERENCE, FIELD, PERMITTIVITY, POTENTIAL
+from poisson_cli.results.quantities import CHARGE, DIFFERENCE, FIELD, PERMITTIVITY, POTENTIAL, RECOVERED
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -193,8 +195,69 @@ def test_conductors_are_drawn_where_they_are(tmp_path):
     figure = draw_map(Fields(solved(BOX, {"conductors": SHAPES})), PERMITTIVITY, {})
     pixels = rendered(figure, tmp_path)
     places = figure.axes[0].transData.transform([(0.4, 0.4), (1.5, 1.53), (2.3, 0.6), (0.8, 0.8), (1.5, 1.6)])
-    is_grey = [np.ptp(pixels[row, column]) < 5 for column, row in places.astype(int)]
-    assert is_grey == [True, True, True, False, False]
+    found = [tuple(pixels[row, column]) for column, row in places.astype(int)]
+    swatches = [tuple(np.round(255 * np.array(to_rgb(each.get_fc())))) for each in figure.legends[0].get_patches()]
+    assert found[:3] == swatches and len(set(swatches)) == 3
+    assert not set(found[3:]) & set(swatches)
+
+
+def plates(height):
+    conductors = [{"box": {"x": [0.5, 2.5], "y": [1 + side * height] * 2}, "potential": side} for side in (-1, 1)]
+    return Fields(solved(BOX, {"conductors": conductors}))
+
+
+def test_labels_keep_off_thin_plates():
+    positions = np.array([label.get_position() for label in draw_map(plates(0.1), POTENTIAL, {}).axes[0].texts])
+    assert len(positions) and (np.abs(positions - [1.5, 1]) > [1.02, 0.16]).any(axis=1).all()
+
+
+@pytest.mark.parametrize("height", [0.1, 0.13])
+def test_the_field_between_thin_plates_is_uniform_up_to_them(height):
+    y, field = draw_curve(plates(height), FIELD, {"x": 1.5}).axes[0].lines[0].get_data()
+    between, outside = np.abs(y - 1) < height - 1e-4, np.abs(y - 1) > height + 1e-4
+    assert np.ptp(y[between]) > 1.95 * height
+    np.testing.assert_allclose(field[between], 1 / height, rtol=1e-3)
+    assert field[outside].max() < 0.2 / height
+
+
+def test_the_field_is_even_round_a_ball():
+    case = {
+        "units": "reduced",
+        "domain": {axis: [-2, 2] for axis in "xyz"},
+        "mesh": {"spacing": 0.2},
+        "boundaries": {"all": {"potential": "1 / sqrt(x^2 + y^2 + z^2)"}},
+        "conductors": [{"ball": {"center": [0, 0, 0], "radius": 1}, "potential": 1}],
+    }
+    fields, line = Fields(solved(case)), np.linspace(-1.2, 1.2, 121)
+    for y in (0.0, 0.5):
+        square = line**2 + line[:, None] ** 2 + y**2
+        field = field_by_sides(fields, FIELD, {"y": y}, [line, line])
+        np.testing.assert_allclose((field * square)[square > 1.001], 1, atol=0.13)
+
+
+def test_field_lines_share_out_the_flux_and_keep_the_symmetry():
+    strip = {"box": {"x": [1.2, 1.8], "y": [0.3, 0.3]}, "potential": 1}
+    result = solved(BOX, {"conductors": [strip], "dielectrics": [{"box": {"y": [0, 0.3]}, "permittivity": 4}]})
+    ends = np.array([line[-1] for line, _ in field_lines(View.of(Fields(result), {}))])
+    np.testing.assert_allclose(np.sort(ends[:, 0]), np.sort(3 - ends[:, 0]), atol=0.02)
+    charges = {key: value for key, value in result.summary.items() if key.startswith("charge.")}
+    assert np.mean(ends[:, 1] < 0.02) == pytest.approx(-charges["charge.y_min"] / max(charges.values()), abs=0.07)
+
+
+def test_a_picture_without_charge_says_what_it_shows(dipole, tmp_path):
+    fields = plates(0.1)
+    given, recovered = (draw_map(fields, quantity, {}) for quantity in (CHARGE, RECOVERED))
+    assert [label.get_text() for label in given.axes[1].get_yticklabels()] == ["0"]
+    for figure, said in ((given, "no charge in the volume."), (recovered, "solver's residual.")):
+        assert_legible(figure, tmp_path)
+        assert figure.texts[1].get_text().endswith(said) and figure.texts[2].get_text().endswith("in the summary.")
+    assert "no charge" not in str(draw_map(Fields(dipole), RECOVERED, {}).texts)
+
+
+def test_a_slice_is_titled_in_the_unit_of_its_axes():
+    fields = Fields(solved(BOX | {"domain": {axis: [0, "100 um"] for axis in "xyz"}, "mesh": {"cells": 4}}))
+    assert draw_map(fields, POTENTIAL, {"z": 2e-5}).texts[0].get_text() == "Potential at z = 20 µm"
+    assert draw_curve(fields, POTENTIAL, {"x": 0, "y": 5e-5}).texts[0].get_text().endswith("y = 50 µm")
 
 
 def test_histories_in_different_units_say_so(film, dipole, tmp_path):

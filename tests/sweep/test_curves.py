@@ -38,6 +38,15 @@ def test_titration_curves_run_along_the_key_with_most_values_with_a_line_for_eac
     assert "curve_electrode_potential.png" not in figures
 
 
+def test_keys_are_named_in_words_and_not_drawn_against_themselves(draw):
+    variations = "--vary=sam.smeared=false,true", "--vary=Electrode.Potential=-0.1,0,0.1"
+    figures = draw(CONFIGS / "cooh_sam_au111.yaml", *variations, "--set=mesh.spacing=0.7")
+    assert "curve_electrode_potential.png" not in figures
+    figure = figures["curve_electrode_charge.png"]
+    assert figure.axes[0].get_xlabel() == "electrode potential (V)"
+    assert [text.get_text() for text in figure.legends[0].texts] == ["lattice", "smeared"]
+
+
 def test_a_third_key_makes_panels_and_a_failed_point_leaves_a_gap(draw):
     variations = "solver.max_iterations=auto,2", "charges.0.density=1e-9,2e-9", "permittivity=1:100:3:log"
     good, failed = draw(SLAB, *(f"--vary={text}" for text in variations), status=3)["curve_probe.middle.png"].axes

@@ -16,6 +16,26 @@ from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.running import Sweep
 
 _NOISE = 1e-5  # relative
+# Any other key is shown as it is, since it may be one of several alike.
+_KEY_WORDS = {
+    "sam.thickness": "film thickness",
+    "sam.permittivity": "film permittivity",
+    "sam.charge": "head-group charge",
+    "sam.charge_offset": "head-group offset",
+    "sam.smeared": "head groups",
+    "sam.pKa": "pKa",
+    "electrode.potential": "electrode potential",
+    "electrode.surface_charge": "electrode charge",
+    "electrolyte.pH": "pH",
+    "electrolyte.concentration": "salt concentration",
+    "electrolyte.temperature": "temperature",
+    "electrolyte.model": "ion model",
+    "electrolyte.ion_size": "ion size",
+    "electrolyte.permittivity": "solvent permittivity",
+    "electrolyte.stern_thickness": "Stern-layer thickness",
+    "electrolyte.stern_permittivity": "Stern-layer permittivity",
+    "mesh.spacing": "mesh spacing",
+}
 
 
 def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
@@ -23,7 +43,10 @@ def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variat
     for axis, key in enumerate(sweep.grid.variations):
         stride = math.prod(shape[axis + 1 :])
         values = [point.values[axis] for point in sweep.points[: stride * shape[axis] : stride]]
-        variations.append(Variation(key, unit_label(case, key), values))
+        canonical = canonical_key(case, key)
+        if canonical == "sam.smeared":
+            values = ["smeared" if value else "lattice" for value in values]
+        variations.append(Variation(_KEY_WORDS.get(canonical, key), unit_label(case, key), values))
     return variations
 
 
@@ -47,6 +70,16 @@ def _changes(values: np.ndarray) -> bool:
     return bool(np.nanmax(values) - np.nanmin(values) > _NOISE * np.nanmax(np.abs(values)))
 
 
+def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
+    """Whether a result, with an axis for each variation, is only the value that one of them was given."""
+    known = ~np.isnan(values)
+    return any(
+        np.all(np.isclose(np.moveaxis(values, axis, -1), each.values, _NOISE, 0), where=np.moveaxis(known, axis, -1))
+        for axis, each in enumerate(variations)
+        if each.numeric
+    )
+
+
 def _picture_name(key: str) -> str:
     """Names that differ in more than safe letters, or only in capitals, still get a file each."""
     stem = shortened(safe_stem(key))
@@ -63,12 +96,13 @@ def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
         sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
         return []
     dimension = len(case.problem.spans) if isinstance(case.problem, Domain) else 1 if case.problem.smeared else 3
-    columns = _columns(sweep, case)
+    columns = {key: values.reshape(shape) for key, values in _columns(sweep, case).items()}
+    columns = {key: values for key, values in columns.items() if not _repeats_a_key(values, variations)}
     changing = [key for key, values in columns.items() if _changes(values)]
     sweep.folder.remove_curves()
     paths = []
     for key in changing or columns:
-        values = columns[key].reshape(shape).transpose(order)
+        values = columns[key].transpose(order)
         quantity = Quantity(summary_label(key), summary_unit(key, case.units, dimension), values)
         paths.append(sweep.folder.path / _picture_name(key))
         draw_curves(quantity, [variations[axis] for axis in order], case.title, paths[-1])
