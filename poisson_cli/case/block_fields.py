@@ -43,6 +43,8 @@ def read_child(child: Field, raw: object, key: str, reading: Reading) -> Any:
 def note_place(container: object, step: object, key: str, reading: Reading) -> None:
     if place := getattr(container, "places", {}).get(step):
         reading.places[key] = place
+    elif isinstance(container, Mapping) and key.count(".") < 3:
+        reading.places[key] = reading.name  # a Python mapping has no lines, but the key was given
 
 
 @dataclass(eq=False, repr=False)

@@ -35,7 +35,7 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     from poisson_cli.cli.progress import ProgressLine
     from poisson_cli.cli.summaries import print_json
     from poisson_cli.cli.watching import Watching
-    from poisson_cli.model.sharp_edges import converges_irregularly
+    from poisson_cli.model.irregularities import converges_irregularly
     from poisson_cli.pipeline.solving import ConvergenceError
     from poisson_cli.solvers.threads import set_thread_count
     from poisson_cli.studies.convergence import estimates, plan_levels, solve_level
@@ -77,8 +77,8 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
         )
     if converges_irregularly(plans[0].case, plans[0].mesh):
         note(
-            "a conductor may have sharp edges between mesh lines, where the error is irregular, so the bars are wide; "
-            "boxes and polygons with their corners on nodes converge evenly"
+            "sharp edges, curved dielectrics or steps in a formula lie between this mesh's lines; their error is "
+            "irregular, so the values are not extrapolated and the bars are wide"
         )
     if levels == 2:
         warn("two meshes show no order, so the error bars assume one; use --levels 3 to check")

@@ -20,7 +20,6 @@ from poisson_cli.model.ion_volumes import ion_volumes
 from poisson_cli.model.ions import Ions
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.open_faces import open_potential
-from poisson_cli.model.painting import evaluate, product
 from poisson_cli.model.rows import RowField
 from poisson_cli.model.system import Edges, Electrode, System
 
@@ -44,12 +43,12 @@ def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
 
 def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | None, origin: Origin) -> Electrode:
     if face.boundary.kind == "open":
-        background = evaluate(domain.permittivity, face.mesh, product(face.positions))
+        background = permittivity_of(domain, face.mesh).on_grid(face.positions)
         if np.ptp(background) > 1e-6 * background.max():
             raise origin.error(
-                "permittivity",
-                f"it varies on the open face {face.name}, which needs one background medium; "
-                "give a number here, and the rest under dielectrics",
+                f"boundaries.{face.name}",
+                "the permittivity varies on this open face, which needs one medium all round; enlarge the domain "
+                "until the dielectrics lie well inside, or hold the faces at a potential, which may be a formula",
             )
         permittivity = float(background.max())
         values = open_potential(charge, face, permittivity, 1 / ions.debye_length(permittivity) if ions else 0.0)
@@ -57,19 +56,6 @@ def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | N
         values = face.values(origin)
     nodes = face.nodes
     return Electrode(face.name, nodes.ravel(), np.broadcast_to(values, nodes.shape).ravel(), face.axis)
-
-
-def _refuse_short_circuit(face: Electrode, owners: np.ndarray, domain: Domain, origin: Origin) -> None:
-    numbers = owners.reshape(-1)[face.nodes]
-    potentials = np.array([np.nan, *(conductor.potential for conductor in domain.conductors)])[numbers]
-    clashes = np.flatnonzero(np.abs(potentials - face.potential) > 1e-9 * np.abs(face.potential).max())
-    if len(clashes):
-        number = int(numbers[clashes[0]]) - 1
-        raise origin.error(
-            f"conductors.{number}",
-            f"conductor {domain.conductors[number].name!r} touches the face {face.name}, which is at a different "
-            "potential; move it away, give both one potential, or make the face insulating",
-        )
 
 
 def _neutralised(
@@ -136,7 +122,7 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         edges, conductors = _full(edges, mesh), Conductors(domain, mesh, origin)
         for face, electrode in zip([face for face in faces if face.held], electrodes, strict=True):
             if face.boundary.kind == "potential":
-                _refuse_short_circuit(electrode, conductors.owners, domain, origin)
+                conductors.refuse_short_circuit(face, electrode)
         for index in mesh.named:
             conductors.cut_edges(index, [edges[index], *(side[index] for side in weights)])
         electrodes += conductors.electrodes()

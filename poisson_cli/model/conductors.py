@@ -8,6 +8,7 @@ import numpy as np
 from poisson_cli.case.errors import CaseError, Origin
 from poisson_cli.case.spec import Ball, Domain
 from poisson_cli.model.dielectrics import permittivity_of
+from poisson_cli.model.faces import Face
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.painting import Painting, product, window
 from poisson_cli.model.solids import solids_of
@@ -29,7 +30,9 @@ class Conductors:
             for number, conductor in enumerate(domain.conductors, 1)
             for solid in solids_of(conductor.shape, mesh, grown=True)
         ]
-        self._painting = Painting(mesh, 0.0, layers)
+        self._epsilon = permittivity_of(domain, mesh)
+        # The dielectrics paint nothing here, but cut the edges too, so that each piece has one ε.
+        self._painting = Painting(mesh, 0.0, [*((solid, 0.0) for solid in self._epsilon.solids), *layers])
         self._ties: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # conductors, nodes, conductances
         self._seen = np.zeros(len(self._potentials), bool)
         self.owners = np.zeros(mesh.shape, np.min_scalar_type(len(self._potentials)))
@@ -69,6 +72,26 @@ class Conductors:
             if touching and self._potentials[first] != self._potentials[second]:
                 raise self._clash(first, second, "touch")
 
+    def refuse_short_circuit(self, face: Face, held: Electrode) -> None:
+        numbers, potentials = self.owners.reshape(-1)[held.nodes], np.asarray(held.potential)
+        for number, conductor in enumerate(self._domain.conductors, 1):
+            # A ball can touch the face between its nodes.
+            if isinstance(conductor.shape, Ball):
+                centre = self._mesh.lifted(np.array([conductor.shape.center]))[:, 0]
+                nearest = [axis.folded(value) for axis, value in zip(self._mesh.axes, centre, strict=True)]
+                nearest[face.axis] = face.positions[face.axis][0]
+                if math.dist(centre, nearest) <= conductor.shape.radius * (1 + 1e-12):
+                    index = [np.abs(each - value).argmin() for each, value in zip(face.positions, nearest, strict=True)]
+                    numbers.reshape(face.nodes.shape)[tuple(index)] = number
+        clashes = np.flatnonzero(np.abs(self._potentials[numbers] - potentials) > 1e-9 * np.abs(potentials).max())
+        if len(clashes):
+            number = int(numbers[clashes[0]]) - 1
+            raise self._origin.error(
+                f"conductors.{number}",
+                f"conductor {self._domain.conductors[number].name!r} touches the face {face.name}, which is at a "
+                "different potential; move it away, give both one potential, or make the face insulating",
+            )
+
     def cut_edges(self, index: int, weights: list[np.ndarray]) -> None:
         """Rescale full-size arrays of the edges along one axis, so that each spans only its part outside conductors."""
         axis, shape = self._mesh.axes[index], self._mesh.shape
@@ -78,7 +101,7 @@ class Conductors:
             return
         inside = self._painting.at(pieces.middles).astype(np.intp)
         self._seen[inside] = True
-        resistance = pieces.lengths / permittivity_of(self._domain, self._mesh).at(pieces.middles)
+        resistance = pieces.lengths / self._epsilon.at(pieces.middles)
         count = np.arange(len(inside))
         edge = np.searchsorted(pieces.starts, count, side="right") - 1
         adjacent = np.flatnonzero(edge[1:] == edge[:-1])

@@ -38,16 +38,18 @@ def ion_volumes(domain: Domain, mesh: Mesh) -> np.ndarray:
         np.subtract(cells, plane, out=plane)
         plane[plane < 1e-8 * cells] = 0.0
         cut.append(i * plane.size + partly)
-    if epsilon.solids:
-        _move_off_buried_nodes(volumes, np.concatenate(cut), mesh, wet, epsilon)
+    if epsilon.solids or domain.conductors:
+        _move_off_buried_nodes(volumes, np.concatenate(cut), domain, mesh)
     return volumes
 
 
-def _move_off_buried_nodes(volumes: np.ndarray, cut: np.ndarray, mesh: Mesh, wet: Painting, epsilon: Painting) -> None:
+def _move_off_buried_nodes(volumes: np.ndarray, cut: np.ndarray, domain: Domain, mesh: Mesh) -> None:
     """Hand the wet part of a cell whose node lies in a material of low ε to the nearest nodes in the solvent.
 
     The potential rises steeply into such a material, so the buried node's Boltzmann factor would be far too large.
+    The same goes for a node in a conductor whose coat is thinner than a cell.
     """
+    wet, epsilon = reachable(domain, mesh), permittivity_of(domain, mesh)
 
     def positions(index: np.ndarray) -> np.ndarray:
         return np.array([axis.nodes[each] for axis, each in zip(mesh.axes, index, strict=True)])
@@ -57,6 +59,9 @@ def _move_off_buried_nodes(volumes: np.ndarray, cut: np.ndarray, mesh: Mesh, wet
     if not index.size:
         return
     own, sizes = epsilon.largest_around(positions(index)), np.array(volumes.shape)[:, None]
+    if domain.electrolyte and domain.electrolyte.exclude:
+        metal = [(solid, 0.0) for conductor in domain.conductors for solid in solids_of(conductor.shape, mesh, True)]
+        own *= Painting(mesh, 1.0, metal).at(positions(index))
     periodic = np.array([[axis.periodic] for axis in mesh.axes])
     targets, weights = [], []
     for offset in itertools.product(*((-1, 0, 1) if size > 1 else (0,) for size in volumes.shape)):

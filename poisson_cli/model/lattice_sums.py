@@ -127,8 +127,9 @@ def mesh_lattice_term(film: Monolayer, mesh: Mesh, screening: float) -> float:
     return float(strength @ response[mode]) / (x.length * y.length)
 
 
-def kink(film: Monolayer, mesh: Mesh) -> float:
-    """What linear interpolation misses of the peak at a sheet between two planes, per unit of σ/ε₀."""
+def kink(film: Monolayer, mesh: Mesh, height: float) -> float:
+    """What linear interpolation at a height misses of the peak at a sheet between two planes, per unit of σ/ε₀."""
     z = mesh.axes[2]
-    lower, _, share = (values[0] for values in z.locate(np.array([head_height(film)])))
-    return float(z.steps[lower] * share * (1 - share) / _materials(film, z.nodes, 0.0)[0, lower])
+    (lower, other), _, shares = z.locate(np.array([head_height(film), height]))
+    tent = shares.min() * (1 - shares.max()) if lower == other else 0.0
+    return float(z.steps[lower] * tent / _materials(film, z.nodes, 0.0)[0, lower])

@@ -129,6 +129,10 @@ class Mesh:
     def volumes(self) -> np.ndarray:
         return self.areas(2) * self.widths(2)
 
+    def thinned(self) -> list[np.ndarray]:
+        """A few nodes along each axis."""
+        return [axis.nodes[:: 1 + axis.size // 20] for axis in self.axes]
+
     def lifted(self, points: np.ndarray) -> np.ndarray:
         """From a row for each point, to a row for each of the three axes."""
         positions = np.zeros((3, len(points)))

@@ -9,6 +9,8 @@ from poisson_cli.case.spec import Ball, Case, Cylinder, Domain, Monolayer, Polyg
 from poisson_cli.model.ions import Ions
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.meshing import ion_layer_thickness
+from poisson_cli.model.monolayer import head_height, stern_plane
+from poisson_cli.model.painting import evaluate, product
 from poisson_cli.model.quadrature import cover
 from poisson_cli.model.solids import solids_of
 
@@ -35,6 +37,26 @@ def _is_small(shape: Shape, mesh: Mesh, spacing: float) -> bool:
     return isinstance(shape, Region) and mesh.size < 300_000 and cover(solids_of(shape, mesh), mesh) is None
 
 
+def solvent_permittivity(domain: Domain, mesh: Mesh) -> float:
+    """The background's largest, from a few samples."""
+    with np.errstate(all="ignore"):
+        return float(evaluate(domain.permittivity, mesh, product(mesh.thinned())).max())
+
+
+def _head_group_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
+    if not film.charge or film.electrolyte.model == "fixed":
+        return
+    z, spacing = mesh.axes[2], max(axis.steps[0] for axis in mesh.axes[:2])
+    gap, step = stern_plane(film) - head_height(film), z.steps[z.locate(np.array([head_height(film)]))[0][0]]
+    if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
+        remedy = "use mesh.graded: false with a fine spacing in z, and check with `poisson converge`"
+        message = f"the graded mesh has steps of {step:.3g} {case.units.length} there, too coarse for their ion layer"
+        yield case.origin.finding("sam.charge_offset", f"the head groups lie among the ions, and {message}; {remedy}")
+    if film.electrolyte.model == "nonlinear" and not film.smeared and gap < _CELLS_ACROSS * spacing:
+        message = f"the ions come within {gap:.3g} {case.units.length} of the head groups, which is under"
+        yield case.origin.finding("mesh", f"{message} {_CELLS_ACROSS} cells; refine the mesh, or use model: steric")
+
+
 def resolution_warnings(case: Case, mesh: Mesh) -> Iterator[Finding]:
     problem = case.problem
     spacing = max(float(axis.steps.max()) for axis in mesh.named.values())
@@ -46,9 +68,10 @@ def resolution_warnings(case: Case, mesh: Mesh) -> Iterator[Finding]:
             yield case.origin.finding(
                 "mesh", "there are only a few cells between head groups; refine the mesh in x and y"
             )
+        yield from _head_group_warnings(case, problem, mesh)
         return
-    if problem.electrolyte and isinstance(problem.permittivity, float):
-        debye = Ions.of(problem.electrolyte, case.units).debye_length(problem.permittivity)
+    if problem.electrolyte and (permittivity := solvent_permittivity(problem, mesh)) > 0:
+        debye = Ions.of(problem.electrolyte, case.units).debye_length(permittivity)
         yield from ion_layer_warning(case, spacing, debye)
     for key, shape in material_shapes(problem):
         if _is_small(shape, mesh, spacing):

@@ -167,7 +167,7 @@ class RegionSolid(Solid):
         return inside
 
     def _changes(self, test: Formula, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        samples = np.linspace(ends[:-1], ends[1:], 8 if len(test.variables) == 1 else 2, endpoint=False).T.ravel()
+        samples = np.linspace(ends[:-1], ends[1:], 128 if len(test.variables) == 1 else 2, endpoint=False).T.ravel()
         samples = np.append(samples, ends[-1])
         points = [along(axis, samples) if index == axis else lines[index] for index in range(3)]
         truth = self._holds(test, points)

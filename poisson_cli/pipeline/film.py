@@ -33,7 +33,7 @@ class Film:
         self.fraction = 0.0
         self.lattice_term = 0.0
         """What the fully ionised lattice adds to the potential interpolated at its sites."""
-        self._kink = kink(film, mesh) * head_charge_density(film) / case.units.epsilon0
+        self._kink = kink(film, mesh, head_height(film)) * head_charge_density(film) / case.units.epsilon0
         sites = site_positions(film)
         nodes, weights = point_weights(mesh, sites if len(mesh.named) == 3 else sites[:1, 2:])
         self._site_places, self._site_weights = (

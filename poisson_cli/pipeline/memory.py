@@ -22,7 +22,7 @@ def _contrast(problem: Domain | Monolayer, mesh: Mesh) -> float:
         values = [problem.film_permittivity, problem.stern_permittivity, problem.water_permittivity]
     else:
         with np.errstate(all="ignore"):
-            samples = permittivity_of(problem, mesh).on_grid([axis.nodes[:: 1 + axis.size // 20] for axis in mesh.axes])
+            samples = permittivity_of(problem, mesh).on_grid(mesh.thinned())
         values = [item.permittivity for item in problem.dielectrics if isinstance(item.permittivity, float)]
         values += [samples.min(), samples.max()]
     return max(values) / min(values) if min(values) > 0 else 1.0

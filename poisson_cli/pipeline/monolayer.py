@@ -18,7 +18,7 @@ from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.monolayer import head_charge_density, stern_plane, tabulated_charge
 from poisson_cli.pipeline.film import Film
 from poisson_cli.pipeline.state import Iterate, imbalance
-from poisson_cli.pipeline.titration import balanced_fraction, is_bistable
+from poisson_cli.pipeline.titration import balanced_fraction, is_self_driven
 from poisson_cli.results.result import Summary
 from poisson_cli.solvers.balance import ion_charge_by_plane
 from poisson_cli.solvers.fields import merge_rows, slots
@@ -44,7 +44,7 @@ class MonolayerJob:
         if film.pka is None:
             self._ionise(1.0)
         else:
-            self._warn_if_bistable()
+            self._warn_if_self_driven()
             self._ionise((resumed or {}).get("ionised_fraction") or self._twins_fraction())
 
     def _add_lattice_terms(self, mesh: Mesh) -> None:
@@ -67,11 +67,11 @@ class MonolayerJob:
     def _twins_fraction(self) -> float:
         return balanced_fraction(self._spec, self._ions.thermal_voltage, self._solve_twin)
 
-    def _warn_if_bistable(self) -> None:
-        if self._twin.lattice_term and is_bistable(self._spec, self._ions.thermal_voltage, self._solve_twin):
+    def _warn_if_self_driven(self) -> None:
+        if self._twin.lattice_term and is_self_driven(self._spec, self._ions.thermal_voltage, self._solve_twin):
             message = (
-                "more than one ionised fraction is in balance at this pH, and this is one of them: the sites attract "
-                "their own images more than they repel each other, which the mean-field model cannot describe"
+                "the sites attract their own images more than they repel each other, so the ionised fraction may be "
+                "one of several and far too high: the model leaves out the Born energy that would oppose this"
             )
             self.warnings.append(self._case.origin.finding("sam.pKa", message))
 

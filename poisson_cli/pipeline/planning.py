@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from poisson_cli.case.errors import Finding
 from poisson_cli.case.spec import Case, Domain, Method, Monolayer
 from poisson_cli.model.assembly import is_layered
+from poisson_cli.model.irregularities import irregularity_warnings
 from poisson_cli.model.mesh import Mesh
 from poisson_cli.model.meshing import plan_mesh
 from poisson_cli.model.pitfalls import open_face_warnings, oversize_warnings, refuse_collapsing_ions
 from poisson_cli.model.resolution import resolution_warnings
-from poisson_cli.model.sharp_edges import thin_plate_warnings
 from poisson_cli.pipeline.memory import available_bytes, needed_bytes, size_text
 
 
@@ -82,6 +82,6 @@ def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> Pla
         _refuse_probes_past_the_bulk(case, mesh)
     else:
         refuse_collapsing_ions(case, case.problem, mesh)
-        warnings += (*open_face_warnings(case, case.problem), *thin_plate_warnings(case, case.problem, mesh))
+        warnings += (*open_face_warnings(case, case.problem), *irregularity_warnings(case, case.problem, mesh))
         warnings += oversize_warnings(case, case.problem)
     return Plan(case, mesh, method, memory, tuple(warnings))

@@ -11,12 +11,11 @@ import numpy as np
 
 from poisson_cli.case.errors import Note
 from poisson_cli.case.spec import Domain
-from poisson_cli.model.dielectrics import permittivity_of
-from poisson_cli.model.weights import point_weights
 from poisson_cli.pipeline.general import GeneralJob
 from poisson_cli.pipeline.monolayer import MonolayerJob
 from poisson_cli.pipeline.observer import Observer
 from poisson_cli.pipeline.planning import Plan
+from poisson_cli.pipeline.probes import probe_readings
 from poisson_cli.pipeline.starting import given_start
 from poisson_cli.pipeline.state import Job
 from poisson_cli.results.layout import HISTORY
@@ -46,16 +45,6 @@ def _record(plan: Plan, resumed: Result | None) -> Record:
         record.iteration, _, record.update, _ = record.samples[-1]
         record.snapshots = {number: values.reshape(plan.mesh.shape) for number, values in resumed.snapshots.items()}
     return record
-
-
-def _probes(plan: Plan, phi: np.ndarray) -> Summary:
-    case, mesh = plan.case, plan.mesh
-    if not case.probes:
-        return {}
-    epsilon = permittivity_of(case.problem, mesh) if isinstance(case.problem, Domain) else None
-    nodes, weights = point_weights(mesh, np.array(list(case.probes.values()))[:, -len(mesh.named) :], epsilon)
-    values = (phi.reshape(-1)[nodes] * weights).sum(axis=1)
-    return {f"probe.{name}": value for name, value in zip(case.probes, values, strict=True)}
 
 
 class _Run:
@@ -137,7 +126,7 @@ class _Run:
     def _result(self, summary: Summary) -> Result:
         """The potential must be in the mesh's order by now."""
         case, mesh, phi, record = self._plan.case, self._plan.mesh, self._job.state.phi, self._record
-        summary |= _probes(self._plan, phi)
+        summary |= probe_readings(case, mesh, phi, summary.get("ionised_fraction", 1.0))
         names, shape = HISTORY if record.action_of else HISTORY[:-1], [axis.size for axis in mesh.named.values()]
         return Result(
             potential=phi.reshape(shape),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 
 from poisson_cli.case.spec import Monolayer
 
@@ -11,19 +10,14 @@ def _logistic(x: float) -> float:
     return 1 / (1 + math.exp(-x)) if x > 0 else math.exp(x) / (1 + math.exp(x))
 
 
-def _excess(
-    film: Monolayer, thermal_voltage: float, site_potential: Callable[[float], float]
-) -> Callable[[float], float]:
-    """ln(f / (1 − f)) ∓ (ln 10 · (pH − pKa) + ψ(f)), against its first term."""
+def balanced_fraction(film: Monolayer, thermal_voltage: float, site_potential: Callable[[float], float]) -> float:
+    """Solve ln(f / (1 − f)) = ±(ln 10 · (pH − pKa) + ψ(f)). The last call of `site_potential` is at the answer."""
     assert film.ph is not None and film.pka is not None
     acid, drive = -math.copysign(1.0, film.charge), math.log(10) * (film.ph - film.pka)
 
-    return lambda odds: odds - acid * (drive + site_potential(_logistic(odds)) / thermal_voltage)
+    def excess(odds: float) -> float:
+        return odds - acid * (drive + site_potential(_logistic(odds)) / thermal_voltage)
 
-
-def balanced_fraction(film: Monolayer, thermal_voltage: float, site_potential: Callable[[float], float]) -> float:
-    """The last call of `site_potential` is at the answer."""
-    excess = _excess(film, thermal_voltage, site_potential)
     kept, at_kept = 0.0, excess(0.0)
     # Like charges repel, so the excess rises at least as fast as the log odds, and this step brackets the root. Where
     # image charges win instead, the bracket is widened until it does.
@@ -41,12 +35,8 @@ def balanced_fraction(film: Monolayer, thermal_voltage: float, site_potential: C
     return _logistic(latest)
 
 
-def is_bistable(film: Monolayer, thermal_voltage: float, site_potential: Callable[[float], float]) -> bool:
-    """Whether more than one fraction is in balance at this pH, from a scan of the range where the excess can fall."""
-    # It takes an attraction of 4 kT. The ions' repulsion is weakest at one end of the range.
+def is_self_driven(film: Monolayer, thermal_voltage: float, site_potential: Callable[[float], float]) -> bool:
+    """Whether ionising favours more of it, by the 4 kT that put several fractions in balance at some pH."""
+    # The ions' repulsion is weakest at one end of the range.
     slopes = [(site_potential(low + 0.1) - site_potential(low)) / 0.1 for low in (0.0, 0.9)]
-    if max(-math.copysign(1.0, film.charge) * slope for slope in slopes) < 4 * thermal_voltage:
-        return False
-    excess = _excess(film, thermal_voltage, site_potential)
-    signs = [False, *(excess(odds / 2) > 0 for odds in range(-10, 11)), True]
-    return sum(one != other for one, other in pairwise(signs)) > 1
+    return max(-math.copysign(1.0, film.charge) * slope for slope in slopes) > 4 * thermal_voltage

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from poisson_cli.case.errors import CaseError
 from poisson_cli.case.spec import Case, SolverSettings
-from poisson_cli.model.sharp_edges import converges_irregularly
+from poisson_cli.model.irregularities import converges_irregularly
 from poisson_cli.pipeline.observer import Observer
 from poisson_cli.pipeline.planning import Plan, make_plan
 from poisson_cli.pipeline.running import run_plan
@@ -57,7 +57,6 @@ def _largest_potential(summary: Summary) -> float:
 def estimates(summaries: Sequence[Summary], coarsest: Plan) -> dict[str, Estimate]:
     """For each physical summary key. Each error bar includes the solver's error."""
     finest, tolerance = summaries[-1], coarsest.case.solver.tolerance
-    irregular = converges_irregularly(coarsest.case, coarsest.mesh)
 
     def noise(key: str) -> float:
         if is_potential(key):
@@ -67,5 +66,11 @@ def estimates(summaries: Sequence[Summary], coarsest: Plan) -> dict[str, Estimat
         largest = max(abs(value or 0.0) for other, value in finest.items() if other.partition(".")[0] == kind)
         return largest * (_CAPACITANCE_NOISE if key == "capacitance" else _NOISE)
 
+    everywhere = converges_irregularly(coarsest.case, coarsest.mesh)
+
+    def irregular(key: str) -> bool:
+        probe = key.partition("probe.")[2]
+        return everywhere or (bool(probe) and converges_irregularly(coarsest.case, coarsest.mesh, probe))
+
     keys = [key for key in finest if key not in SOLVER_KEYS]
-    return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular) for key in keys}
+    return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular(key)) for key in keys}

@@ -75,6 +75,11 @@ ION = {"point": [5, 5, 5], "charge": 1}
     [
         (box("xy", conductors=[disc(4, 1, 1), disc(6, 1, 2)]), "touch"),
         (box("xy", conductors=[disc(0.5, 1, 1)]), "touches the face x_min"),
+        (box("xy", conductors=[disc(0.999, 1, 1)]), "touches the face x_min"),
+        (
+            box("xyz", boundaries={"all": "open"}, dielectrics=[{"box": {"z": [0, 5]}, "permittivity": 80}]),
+            "one medium",
+        ),
         (box("xy", conductors=[disc(4.2, 0.05, 1)]), "would vanish"),
         (box("xy", boundaries={"all": "insulating"}, charges=[{"density": 1}]), "net charge"),
         (box("xy", charges=[{"density": "1 / x"}]), "not finite at x = 0"),
@@ -110,6 +115,21 @@ def test_the_named_remedies_for_collapsing_ions_work(remedy):
             box("x", units="si", domain={"x": [0, "2 mm"]}, dielectrics=[{"box": {"x": [0, 1.6]}, "permittivity": 4}]),
             "check its units",
         ),
+        (box("x", charges=[{"density": "exp(-((x - 5) / 0.1)^2)"}]), "half a cell away"),
+        (
+            box("xy", boundaries={"all": {"potential": 0}, "y_min": {"surface_charge": "where(2 < x < 4, 1, 0)"}}),
+            "half a cell away",
+        ),
+        (
+            box("x", conductors=[{"box": {"x": [3.2, 3.2]}, "potential": 0}], charges=[{"point": [3.3], "charge": 1}]),
+            "passes through its cell",
+        ),
+        (box("xy", conductors=[disc(5, 2.1, 1)], probes={"near": [7.2, 5.2]}), "passes through its cell"),
+        (box("xy", dielectrics=[{"ball": {"center": [5, 5], "radius": 2}, "permittivity": 9}]), "first order"),
+        (
+            box("x", **SALT | {"domain": {"x": [0, 1000]}, "permittivity": "80 + x / 1e4"}),
+            "too coarse for an ion layer",
+        ),
         (box("x", **SALT | {"domain": {"x": [0, 1000]}}), "too coarse for an ion layer"),
         (
             box("xyz", boundaries={"all": "open"}, conductors=[{"box": dict.fromkeys("xyz", (4, 6)), "potential": 1}]),
@@ -119,3 +139,22 @@ def test_the_named_remedies_for_collapsing_ions_work(remedy):
 )
 def test_warnings(case, cause):
     assert any(cause in warning for warning in solved(case).warnings)
+
+
+def test_a_sound_case_has_no_warnings():
+    plate = {"box": {"x": [2, 4], "y": [3, 3]}, "potential": 0.01}
+    case = box("xy", **SALT, conductors=[plate], charges=[{"density": "1e-4 * sin(x)"}], probes={"near": [3.1, 3.1]})
+    assert solved(case).warnings == ()
+
+
+def test_a_probe_in_a_conductor_reads_its_potential():
+    assert solved(box("xy", conductors=[disc(5, 2.1, 1)], probes={"rim": [7.1, 5.2]})).summary["probe.rim"] == 1
+
+
+def test_a_thin_layer_in_a_formula_does_not_vanish():
+    case = box(
+        "x",
+        permittivity="where(abs(x - 4.33) < 0.02, 0.01, 1)",
+        boundaries={"x_min": {"potential": 1}, "x_max": {"potential": 0}},
+    )
+    assert solved(case, method="fft").summary["charge.x_min"] == pytest.approx(1 / (9.96 + 4))

@@ -126,16 +126,39 @@ def test_a_profile_table_reproduces_the_computed_ions(tmp_path):
     assert result.summary["site_potential"] == pytest.approx(-0.211464, abs=5e-4)
 
 
-def test_a_fraction_that_is_not_unique_is_warned_of():
-    def warned(*changes):
-        return any(
-            "more than one" in warning for warning in solved(TITRATION, {"mesh.spacing": 0.5}, *changes).warnings
-        )
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"sam.charge_offset": -1.1}, "own images"),
+        ({"electrolyte.stern_permittivity": 3, "electrolyte.stern_thickness": 1}, "own images"),
+        ({"sam.charge_offset": 2.7}, "the ions come within 0.3"),
+        ({"sam.charge_offset": 100, "sam.smeared": True}, "lie among the ions"),
+    ],
+)
+def test_doubtful_head_groups_are_warned_of(change, cause):
+    assert any(cause in warning for warning in solved(TITRATION, change).warnings)
+    assert not any(cause in warning for warning in solved(TITRATION).warnings)
 
-    images = {"electrolyte.stern_permittivity": 3, "electrolyte.stern_thickness": 1}
-    assert not warned()
-    assert warned(images, {"electrolyte.pH": 0})
-    assert not warned(images, {"electrolyte.pH": 12})
+
+def test_a_probe_on_a_sheet_between_nodes_reads_its_peak():
+    summary = solved(MONOLAYER, SMEARED, {"sam.charge_offset": -1.1, "probes.sheet": 11.26}).summary
+    assert summary["probe.sheet"] == pytest.approx(summary["head_plane_potential"])
+
+
+def test_ions_do_not_bypass_a_coat_thinner_than_a_cell():
+    coat = {"box": {"x": [0, 3.33]}}
+    case = {
+        "units": "molecular",
+        "domain": {"x": [0, 120]},
+        "mesh": {"spacing": 1},
+        "permittivity": 78.5,
+        "boundaries": {"all": "insulating"},
+        "conductors": [{"name": "metal", "box": {"x": [0, 3.03]}, "potential": 0.3}],
+        "dielectrics": [coat | {"permittivity": 2}],
+        "electrolyte": {"concentration": 0.1, "exclude": [coat]},
+    }
+    sigma = brentq(lambda s: s * 0.3e-10 / (2 * epsilon_0) + grahame([(1, 0.1), (-1, 0.1)], s) - 0.3, 0, 1)
+    assert solved(case).summary["charge.metal"] * elementary_charge * 1e20 == pytest.approx(sigma, rel=0.02)
 
 
 def test_half_the_charge_gives_the_ph_of_half_ionisation():

@@ -85,3 +85,18 @@ def test_the_last_residual_is_that_of_the_potential(method):
     equations = SparseEquations(result)
     recomputed = np.abs(equations.residual(result.potential) / equations.volumes).max()
     assert result.summary["residual"] == result.history["residual"][-1] == pytest.approx(recomputed, rel=1e-4)
+
+
+@pytest.mark.parametrize(("potential", "permittivity"), [(1e-3, 80), (1e-9, 80), (1, 1e4)])
+@pytest.mark.parametrize("method", ["sor", "multigrid"])
+def test_charges_are_right_at_small_potentials_and_high_contrasts(potential, permittivity, method):
+    capacitor = {
+        "units": "reduced",
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "mesh": {"cells": 60},
+        "boundaries": {"x": "insulating", "y_min": {"potential": 0}, "y_max": {"potential": potential}},
+        "dielectrics": [{"box": {"y": [0.5, 1]}, "permittivity": permittivity}],
+    }
+    charge = solved(capacitor, method=method).summary["charge.y_max"]
+    assert charge / potential == pytest.approx(2 / (1 + 1 / permittivity), rel=2e-4)
+    assert "balance only" in solved(capacitor, {"boundaries.y_max.potential": 1}, tolerance=0.01).warnings[0]
