@@ -1,8 +1,9 @@
 """From a source and its overrides to a validated Case, or to every mistake in them at once."""
 
+import gc
 import os
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 
 from poisson_cli.case import domains, electrolytes, monolayers, settings
 from poisson_cli.case.block_fields import Section, is_empty
@@ -29,6 +30,19 @@ _SHARED_RULES: tuple[_Rule, ...] = (
 )
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large case is millions of objects and no cycles. Searching them again and again is wasted time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def load_case(
     source: "str | os.PathLike[str] | Mapping[str, object] | CaseSource", overrides: Mapping[str, object] | None = None
 ) -> Case:

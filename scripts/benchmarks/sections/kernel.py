@@ -19,7 +19,7 @@ _OMEGA = 1.8
 _BYTES_PER_UPDATE = 32
 _SWEEPS_PER_CALL = 10  # as between two plane corrections
 _NOISE = 0.05  # small meshes run the same code on any number of threads, so a ratio of 1 must pass
-_SHAPES = ((8, 14, 40), (20, 36, 160), (36, 64, 224), (64, 112, 255), (128, 224, 524))
+_SHAPES = ((8, 14, 40), (20, 36, 160), (36, 64, 224), (64, 112, 255), (80, 140, 360), (128, 224, 524))
 
 
 def _rate(updates_per_second: float) -> str:
@@ -81,6 +81,9 @@ def measure(bench: Bench) -> Report:
     shapes = bench.size(_SHAPES, _SHAPES[:3])
     yield from _against_the_limits(bench, shapes[-1])
     for shape in shapes:
-        several, one = medians(bench.repeats, *(_our_rate(bench, shape, "linear", count) for count in (THREADS, 1)))
+        # One set of arrays for both, since where they lie in memory matters as much as the threads do.
+        sweeper = Sweeper(monolayer(shape, "linear", "sor"), _OMEGA, planar_start=True)
+        rates = [_sweep_rate(bench, partial(sweeper.sweep, threads=count), shape) for count in (THREADS, 1)]
+        several, one = medians(3 * bench.repeats, *rates)
         what = f"{THREADS} threads, {math.prod(shape):,} nodes: speed-up"
         yield Row(what, _rate(several), f"one thread {_rate(one)}", several / one, at_least(1 - _NOISE))
