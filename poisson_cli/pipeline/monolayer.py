@@ -7,6 +7,7 @@ gives `model: fixed` its ions, and, once told what the lattice adds at a site, t
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,18 +38,26 @@ class MonolayerJob:
         self.state = self._film.state
         self.warnings: list[Finding] = []
         self._fixed_ions: np.ndarray | None = None
-        self._twin = Film(case, film, Mesh.of([self._z]))
-        self._twin.state.start_from(np.zeros(()))
-        if not film.smeared and film.charge:
-            self._add_lattice_terms(mesh)
+        self._mesh, self._lacks_lattice_terms = mesh, not film.smeared and film.charge != 0
         if film.pka is None:
             self._ionise(1.0)
         else:
+            self._add_lattice_terms()
             self._warn_if_self_driven()
             self._ionise((resumed or {}).get("ionised_fraction") or self._twins_fraction())
 
-    def _add_lattice_terms(self, mesh: Mesh) -> None:
-        spec, scale = self._spec, self._spec.charge / self._case.units.epsilon0
+    @cached_property
+    def _twin(self) -> Film:
+        twin = Film(self._case, self._spec, Mesh.of([self._z]))
+        twin.state.start_from(np.zeros(()))
+        return twin
+
+    def _add_lattice_terms(self) -> None:
+        """Titration needs them to solve; otherwise only the summary does."""
+        if not self._lacks_lattice_terms:
+            return
+        self._lacks_lattice_terms = False
+        spec, mesh, scale = self._spec, self._mesh, self._spec.charge / self._case.units.epsilon0
         screening = 0.0
         if not self._fixed:
             self._solve_twin(1.0)
@@ -133,6 +142,7 @@ class MonolayerJob:
         return float(self._ions.concentrations(self.state.phi[:, :, planes]).mean(axis=(0, 1)).max())
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
+        self._add_lattice_terms()
         film, spec, units, phi = self._film, self._spec, self._case.units, self.state.phi
         means, (electrode, far_face) = film.plane_means(phi), film.face_charges()
         heads = film.fraction * head_charge_density(spec) / units.epsilon0

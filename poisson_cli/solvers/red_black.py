@@ -12,8 +12,9 @@ from poisson_cli.solvers.kernels.sweeps import RED, relax_planes
 from poisson_cli.solvers.stencils import diagonal, edges_below
 from poisson_cli.solvers.threads import run_all, shares
 
-# The layered sweep is several times faster than the others, and fastest while the mesh stays in one core's cache.
-_LAYERED_DISCOUNT = 6
+# The layered sweep is about twice as fast as the others, so a thread needs more nodes. A long run of sweeps needs more
+# still, since on one thread it stays in one core's cache; a short one follows threaded work that has spread the data.
+_SHORT_RUN, _SHORT_DISCOUNT, _LONG_DISCOUNT = 2, 2, 6
 
 
 @lru_cache(maxsize=256)
@@ -62,7 +63,8 @@ class RedBlack:
                 return relax_layers(self._table, source, self._ions, phi, passes, repeats)
             return relax_planes(self._stencil, source, self._ions, self._omega, phi, phi, passes, repeats)
 
-        nx, work = len(phi), phi.size if self._table is None else phi.size // _LAYERED_DISCOUNT
+        discount = 1 if self._table is None else _SHORT_DISCOUNT if count <= _SHORT_RUN else _LONG_DISCOUNT
+        nx, work = len(phi), phi.size // discount
         runs = tuple(shares(nx - nx % 2 or 1, work))
         leading, closing, whole = _schedule(runs, nx, first)
         if len(runs) == 1:
