@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any
 from poisson_cli._version import __version__
 
 if TYPE_CHECKING:
-    from poisson_cli.case.errors import CaseError
-    from poisson_cli.case.loading import load_case
-    from poisson_cli.case.spec import Case
-    from poisson_cli.pipeline.solving import ConvergenceError, solve
+    from poisson_cli.casefile.loading import load_case
+    from poisson_cli.problem.case import Case
+    from poisson_cli.problem.errors import CaseError
     from poisson_cli.results.result import Result, load_result
+    from poisson_cli.run.solve import ConvergenceError, solve
 
 __all__ = ["Case", "CaseError", "ConvergenceError", "Result", "__version__", "load_case", "load_result", "solve"]
 
 # Loaded on first use, so that `poisson --help` does not pay for numba.
 _HOMES = {
-    "Case": "case.spec",
-    "CaseError": "case.errors",
-    "ConvergenceError": "pipeline.solving",
+    "Case": "problem.case",
+    "CaseError": "problem.errors",
+    "ConvergenceError": "run.solve",
     "Result": "results.result",
-    "load_case": "case.loading",
+    "load_case": "casefile.loading",
     "load_result": "results.result",
-    "solve": "pipeline.solving",
+    "solve": "run.solve",
 }
 
 

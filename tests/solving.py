@@ -7,9 +7,9 @@ from scipy.constants import Avogadro, Boltzmann, elementary_charge
 from scipy.sparse.linalg import cg, spsolve
 
 import poisson_cli
-from poisson_cli.model.assembly import assemble
-from poisson_cli.model.monolayer import as_domain
-from poisson_cli.results.result import setting_of
+from poisson_cli.discretise.assembly import assemble
+from poisson_cli.models import model_of
+from poisson_cli.results.contents import context_of
 
 MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
 
@@ -24,7 +24,7 @@ def solved(source, *overrides, **solver):
 def _matrix(system):
     shape = system.mesh.shape
     nodes = np.arange(system.mesh.size).reshape(shape)
-    up, down = system.expanded or (system.conductances, system.conductances)
+    up, down = system.coefficients.expanded or (system.coefficients.conductances,) * 2
     entries = [(each.tied_nodes, each.tied_nodes, each.ties) for each in system.electrodes]
     for axis in range(3):
         ahead = np.roll(nodes, -1, axis)
@@ -55,12 +55,12 @@ class SparseEquations:
     """The discrete equations of a result's case, sharing no code with the solvers."""
 
     def __init__(self, result):
-        setting = setting_of(result)
-        case, mesh = setting.case, setting.mesh
-        domain = as_domain(case, mesh, result.summary.get("ionised_fraction", 1.0))
+        context = context_of(result)
+        case, mesh = context.case, context.mesh
+        domain = model_of(case).general_form(mesh, result.summary)
         system = assemble(domain, mesh, case.units, case.origin, case.solver.scheme == "expanded")
-        self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.expanded
-        self.free = np.broadcast_to(system.free, mesh.shape).ravel()
+        self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.coefficients.expanded
+        self.free = np.broadcast_to(system.coefficients.free, mesh.shape).ravel()
         self.volumes = np.broadcast_to(mesh.volumes(), mesh.shape).ravel()
         self.source = system.charge.dense().ravel()
         for each in system.electrodes:
@@ -69,7 +69,7 @@ class SparseEquations:
         self.wet = np.zeros(mesh.size)
         self.density = lambda phi: 0 * phi
         if system.ions:
-            self.wet = np.broadcast_to(system.ion_volume, mesh.shape).ravel()
+            self.wet = np.broadcast_to(system.coefficients.ion_volume, mesh.shape).ravel()
             self.density = _ion_density(domain.electrolyte, case.units)
 
     def residual(self, potential):

@@ -33,7 +33,7 @@ def test_errors_and_results_cross_processes():
 
 def test_the_public_names_are_the_documented_ones():
     documented = (CONFIGS.parent / "docs" / "python.md").read_text(encoding="utf-8")
-    members = {name for name in (*dir(poisson_cli.Result), *poisson_cli.Result.__annotations__) if name[0] != "_"}
+    members = {name for name in (*dir(poisson_cli.Result), *poisson_cli.Result.__dataclass_fields__) if name[0] != "_"}
     assert [name for name in (*poisson_cli.__all__, *members) if f"`{name}" not in documented] == []
 
 

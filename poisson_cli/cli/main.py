@@ -9,11 +9,11 @@ from importlib import import_module
 import click
 
 from poisson_cli._version import __version__
-from poisson_cli.case.errors import CaseError
-from poisson_cli.cli.messages import BAD_INPUT, FAILED, error
-from poisson_cli.cli.signals import Stopped, stop_on_signals
+from poisson_cli.cli.terminal.messages import BAD_INPUT, FAILED, error
+from poisson_cli.cli.terminal.signals import Stopped, stop_on_signals
+from poisson_cli.problem.errors import CaseError
 
-# Each is the function of that name in the module of that name, which imports what is heavy only when it runs.
+# Each is the function of that name in the module of that name under commands/.
 _COMMANDS = ("run", "plot", "check", "info", "example", "sweep", "converge", "export")
 
 
@@ -22,7 +22,9 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"poisson_cli.cli.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+        return (
+            getattr(import_module(f"poisson_cli.cli.commands.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+        )
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

@@ -6,10 +6,10 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from poisson_cli.case.errors import CaseError
-from poisson_cli.pipeline.planning import Plan
+from poisson_cli.problem.errors import CaseError
 from poisson_cli.results.file_names import PARTIAL, assignments_text, safe_stem, shortened
 from poisson_cli.results.replacing import require_writable
+from poisson_cli.run.plan import RunPlan
 
 
 def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
@@ -22,7 +22,7 @@ def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
     return f"{stem}.h5"
 
 
-def result_path(plan: Plan, case_file: Path, overrides: Mapping[str, str], given: str | None) -> Path:
+def result_path(plan: RunPlan, case_file: Path, overrides: Mapping[str, str], given: str | None) -> Path:
     """Checked to be writable. `given` may name a folder."""
     name = default_name(case_file, overrides)
     path = Path(given or plan.case.output.file or name)

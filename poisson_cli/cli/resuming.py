@@ -5,16 +5,16 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from poisson_cli.case.errors import CaseError, Finding
-from poisson_cli.case.spec import Case
-from poisson_cli.cli.messages import warn
-from poisson_cli.cli.progress import ProgressLine
-from poisson_cli.cli.signals import defer_stops, stop_requested
-from poisson_cli.cli.watching import Watching
-from poisson_cli.pipeline.planning import Plan
-from poisson_cli.pipeline.starting import same_problem
+from poisson_cli.cli.terminal.messages import warn
+from poisson_cli.cli.terminal.progress import ProgressLine
+from poisson_cli.cli.terminal.signals import defer_stops, stop_requested
+from poisson_cli.cli.terminal.solve_observer import TerminalObserver
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.result import Result
 from poisson_cli.results.storage import read_description
+from poisson_cli.run.initial_potential import same_problem
+from poisson_cli.run.plan import RunPlan
 
 _SAVE_SECONDS = "POISSON_SAVE_SECONDS"
 _SOLVING_PER_SAVING = 20
@@ -36,10 +36,10 @@ def find_state(case: Case, expected: Path, others: list[Path]) -> Path | None:
     return expected
 
 
-class Saving(Watching):
+class SavingObserver(TerminalObserver):
     """Also saves the state now and then, and turns a signal into an orderly stop."""
 
-    def __init__(self, plan: Plan, line: ProgressLine, quiet: bool, partial: Path) -> None:
+    def __init__(self, plan: RunPlan, line: ProgressLine, quiet: bool, partial: Path) -> None:
         super().__init__(plan, line, quiet)
         self._partial = partial
         try:

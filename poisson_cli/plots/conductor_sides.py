@@ -4,26 +4,26 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from poisson_cli.case.spec import Shape
-from poisson_cli.model.mesh import Mesh, along
-from poisson_cli.model.painting import Painting
-from poisson_cli.model.solids import solids_of
-from poisson_cli.results.cuts import Cut
-from poisson_cli.results.fields import Fields
-from poisson_cli.results.quantities import Quantity
-from poisson_cli.results.slabs import Slab
+from poisson_cli.geometry.piecewise import PiecewiseField
+from poisson_cli.geometry.solids import solids_of
+from poisson_cli.mesh.rectilinear import Mesh, along
+from poisson_cli.mesh.slabs import Slab
+from poisson_cli.problem.shapes import Shape
+from poisson_cli.results.derived.cuts import Cut
+from poisson_cli.results.derived.field_quantities import FieldQuantity
+from poisson_cli.results.derived.fields import DerivedFields
 
 
-def painted(mesh: Mesh, shapes: Iterable[Shape]) -> Painting:
+def indicator_of(mesh: Mesh, shapes: Iterable[Shape]) -> PiecewiseField:
     """One in the shapes and on their surfaces, and zero elsewhere."""
-    return Painting(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
+    return PiecewiseField(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
 
 
-def metal_of(fields: Fields) -> Painting:
-    return painted(fields.mesh, (conductor.shape for conductor in fields.domain.conductors))
+def metal_of(fields: DerivedFields) -> PiecewiseField:
+    return indicator_of(fields.mesh, (conductor.shape for conductor in fields.domain.conductors))
 
 
-def touched(metal: Painting, index: int, lines: Sequence[np.ndarray], ends: np.ndarray) -> np.ndarray:
+def touched(metal: PiecewiseField, index: int, lines: Sequence[np.ndarray], ends: np.ndarray) -> np.ndarray:
     """Which segments between `ends`, on the lines along one axis, meet a conductor, however thin."""
     lines = [(ends[:-1] + ends[1:]) / 2 if n == index else each for n, each in enumerate(lines)]
     met = metal.on_grid(lines) > 0
@@ -32,12 +32,12 @@ def touched(metal: Painting, index: int, lines: Sequence[np.ndarray], ends: np.n
     return met
 
 
-def jumps_at_conductors(fields: Fields, quantity: Quantity) -> bool:
+def jumps_at_conductors(fields: DerivedFields, quantity: FieldQuantity) -> bool:
     return quantity.kind == "field" and bool(fields.domain.conductors)
 
 
 def _along_axis(
-    metal: Painting, values: np.ndarray, index: int, lines: list[np.ndarray], wanted: np.ndarray
+    metal: PiecewiseField, values: np.ndarray, index: int, lines: list[np.ndarray], wanted: np.ndarray
 ) -> np.ndarray:
     """From values at the product of `lines`, to other positions along one axis."""
     nodes = lines[index]
@@ -63,7 +63,9 @@ def _along_axis(
 
 
 @np.errstate(all="ignore")
-def field_by_sides(fields: Fields, quantity: Quantity, cut: Cut, positions: Sequence[np.ndarray]) -> np.ndarray:
+def field_by_sides(
+    fields: DerivedFields, quantity: FieldQuantity, cut: Cut, positions: Sequence[np.ndarray]
+) -> np.ndarray:
     """At the product of ascending positions along the cut's free axes."""
     mesh, metal = fields.mesh, metal_of(fields)
     wanted = {name: np.array([position]) for name, position in cut.items()}

@@ -6,16 +6,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from poisson_cli.case.spec import PointCharge, VolumeCharge
-from poisson_cli.model.monolayer import head_height, site_positions
-from poisson_cli.model.solids import solids_of
-from poisson_cli.plots.curves import draw_curve
-from poisson_cli.plots.figures import save_figure
-from poisson_cli.plots.histories import History, history_pictures
-from poisson_cli.plots.maps import draw_map
-from poisson_cli.results.cuts import Cut
-from poisson_cli.results.fields import Fields
-from poisson_cli.results.quantities import POTENTIAL, Quantity
+from poisson_cli.geometry.solids import solids_of
+from poisson_cli.plots.curves.histories import History, history_pictures
+from poisson_cli.plots.curves.profiles import draw_curve
+from poisson_cli.plots.frame.figures import save_figure
+from poisson_cli.plots.maps.colour_map import draw_map
+from poisson_cli.problem.domain import PointCharge, VolumeCharge
+from poisson_cli.results.derived.cuts import Cut
+from poisson_cli.results.derived.field_quantities import POTENTIAL, FieldQuantity
+from poisson_cli.results.derived.fields import DerivedFields
 from poisson_cli.results.replacing import require_writable
 from poisson_cli.results.result import Result
 
@@ -23,7 +22,7 @@ Picture = tuple[str, Figure]  # the end of its file's name, and itself
 _ABOVE_HEADS = 1.5  # Å, about where an ion touches a head group
 
 
-def _focus(fields: Fields) -> np.ndarray:
+def _focus(fields: DerivedFields) -> np.ndarray:
     """The largest point charge, or the middle of the first shape, or that of the domain."""
     domain, axes = fields.domain, fields.mesh.axes
     start, end = np.array([axis.closed[[0, -1]] for axis in axes]).T
@@ -37,17 +36,17 @@ def _focus(fields: Fields) -> np.ndarray:
     return (start + end) / 2
 
 
-def _default_planes(fields: Fields, quantity: Quantity) -> dict[str, Cut]:
-    if fields.film is None:
+def _default_planes(fields: DerivedFields, quantity: FieldQuantity) -> dict[str, Cut]:
+    if fields.stack is None:
         x, y, z = _focus(fields).tolist()
         return {"xy": {"z": z}, "xz": {"y": y}, "yz": {"x": x}}
     # Above the head groups there is no fixed charge to see.
     above = 0.0 if quantity.kind == "density" else _ABOVE_HEADS * fields.units.angstrom
-    height = min(head_height(fields.film) + above, fields.mesh.axes[2].length)
-    return {"xy": {"z": height}, "xz": {"y": site_positions(fields.film)[0, 1] % fields.mesh.axes[1].length}}
+    height = min(fields.stack.focus + above, fields.mesh.axes[2].length)
+    return {"xy": {"z": height}, "xz": {"y": fields.stack.site_y}}
 
 
-def _pictures_of(fields: Fields, quantity: Quantity, cuts: Sequence[Cut]) -> Iterator[Picture]:
+def _pictures_of(fields: DerivedFields, quantity: FieldQuantity, cuts: Sequence[Cut]) -> Iterator[Picture]:
     dimension = len(fields.mesh.named)
     if cuts:
         named = {"_".join(f"{name}={position:.10g}" for name, position in cut.items()): cut for cut in cuts}
@@ -59,7 +58,7 @@ def _pictures_of(fields: Fields, quantity: Quantity, cuts: Sequence[Cut]) -> Ite
         yield "profile", draw_curve(fields, quantity, {})
 
 
-def field_pictures(fields: Fields, quantity: Quantity, cuts: Sequence[Cut] = ()) -> Iterator[Picture]:
+def field_pictures(fields: DerivedFields, quantity: FieldQuantity, cuts: Sequence[Cut] = ()) -> Iterator[Picture]:
     """On the given cuts, or else on those that suit the result."""
     prefix = "" if quantity is POTENTIAL else f"{quantity.name}_"
     prefix += "" if fields.iteration is None else f"iteration{fields.iteration}_"
@@ -67,7 +66,7 @@ def field_pictures(fields: Fields, quantity: Quantity, cuts: Sequence[Cut] = ())
 
 
 def standard_pictures(result: Result) -> Iterator[Picture]:
-    yield from field_pictures(Fields(result), POTENTIAL)
+    yield from field_pictures(DerivedFields(result), POTENTIAL)
     yield from history_pictures([History.of(result)])
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poisson_cli._version import __version__
-from poisson_cli.results.result import Result, setting_of
+from poisson_cli.results.contents import ResultContents, context_of
 
 FORMAT_VERSION = 1
 HISTORY = ("iteration", "residual", "update", "action")
@@ -19,10 +19,10 @@ class Variable:
     attributes: dict[str, str | float]
 
 
-def variables_of(result: Result) -> dict[str, Variable]:
+def variables_of(result: ResultContents) -> dict[str, Variable]:
     """Coordinates come before the variables that use them."""
-    setting, variables = setting_of(result), {}
-    units, axes = setting.units, tuple(result.coords)
+    context, variables = context_of(result), {}
+    units, axes = context.units, tuple(result.coords)
 
     def add(name: str, dimensions: tuple[str, ...], values: np.ndarray | None, unit: str, long_name: str) -> None:
         if values is not None:
@@ -30,7 +30,7 @@ def variables_of(result: Result) -> dict[str, Variable]:
 
     for name, nodes in result.coords.items():
         add(name, (name,), nodes, units.length, name)
-    for name, period in setting.mesh.periods.items():
+    for name, period in context.mesh.periods.items():
         variables[name].attributes["period"] = period
     add("potential", axes, result.potential, units.potential, "electrostatic potential")
     described = (
@@ -48,23 +48,23 @@ def variables_of(result: Result) -> dict[str, Variable]:
     add(
         "ion_density",
         ("z",),
-        setting.ion_density,
+        context.ion_density,
         units.per_length(units.charge, 3),
         "fixed charge density of the ions",
     )
-    add("smeared_potential", ("z",), setting.smeared_potential, units.potential, "potential of the smeared problem")
+    add("smeared_potential", ("z",), context.smeared_potential, units.potential, "potential of the smeared problem")
     return variables
 
 
-def attributes_of(result: Result) -> dict[str, str | int]:
-    setting = setting_of(result)
+def attributes_of(result: ResultContents) -> dict[str, str | int]:
+    context = context_of(result)
     return {
         "format_version": FORMAT_VERSION,
         "program": "poisson-cli",
         "program_version": __version__,
         "status": result.summary["status"],
-        "unit_system": setting.units.name,
-        "case": setting.case_text,
+        "unit_system": context.units.name,
+        "case": context.case_text,
         "summary": json.dumps(result.summary, allow_nan=False),
         "warnings": json.dumps(result.warnings),
     }

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from poisson_cli.case.errors import CaseError
+from poisson_cli.problem.errors import CaseError
 
 _HOST = os.uname().nodename[:20] if os.name == "posix" else ""
 _DRAFT_END = re.compile(rf"\.{re.escape(_HOST)}\.(\d{{1,9}})\.[0-9a-f]{{8}}\.tmp$")

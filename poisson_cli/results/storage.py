@@ -8,16 +8,17 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from poisson_cli.case.errors import CaseError, Finding
-from poisson_cli.case.unit_systems import UNIT_SYSTEMS
-from poisson_cli.model.mesh import Mesh
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.case import Summary
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.unit_systems import UNIT_SYSTEMS
+from poisson_cli.results.contents import ResultContents, ResultContext
 from poisson_cli.results.layout import FORMAT_VERSION, HISTORY, attributes_of, variables_of
 from poisson_cli.results.replacing import replacing
-from poisson_cli.results.result import Result, Setting, Summary
 from poisson_cli.results.summary_keys import SOLVER_KEYS
 
 
-def write_result(result: Result, path: Path) -> None:
+def write_result(result: ResultContents, path: Path) -> None:
     # Through a Python file, a full disk is a plain OSError, and no HDF5 lock is taken.
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as file:
         file.attrs.update(attributes_of(result))
@@ -65,32 +66,32 @@ def _summary(file: h5py.File) -> Summary:
     return summary
 
 
-def _setting(file: h5py.File) -> Setting:
+def _context(file: h5py.File) -> ResultContext:
     coords = {name: file[name][:] for name in "xyz" if name in file}
     periods = {name: float(file[name].attrs["period"]) for name in coords if "period" in file[name].attrs}
     mesh = Mesh.from_coords(coords, periods)
     if file["potential"].shape != tuple(map(len, coords.values())):
         raise ValueError("the potential does not fit the coordinates")
     profiles = (file[name][:] if name in file else None for name in ("ion_density", "smeared_potential"))
-    return Setting(file.attrs["case"], UNIT_SYSTEMS[file.attrs["unit_system"]], mesh, *profiles)
+    return ResultContext(file.attrs["case"], UNIT_SYSTEMS[file.attrs["unit_system"]], mesh, *profiles)
 
 
-def read_description(path: Path) -> tuple[Summary, tuple[str, ...], Setting]:
-    """The summary, warnings and setting, without the large arrays."""
+def read_description(path: Path) -> tuple[Summary, tuple[str, ...], ResultContext]:
+    """The summary, warnings and context, without the large arrays."""
     with _opened(path) as file:
-        return _summary(file), tuple(json.loads(file.attrs["warnings"])), _setting(file)
+        return _summary(file), tuple(json.loads(file.attrs["warnings"])), _context(file)
 
 
-def read_result(path: Path) -> Result:
+def read_result(path: Path) -> ResultContents:
     with _opened(path) as file:
         kept = (
             zip(file["snapshot"][:].tolist(), file["potential_snapshots"][:], strict=True) if "snapshot" in file else ()
         )
-        return Result(
+        return ResultContents(
             potential=file["potential"][:],
             summary=_summary(file),
             history={name: file[name][:] for name in HISTORY if name != "action" or name in file},
             snapshots=dict(kept),
             warnings=tuple(json.loads(file.attrs["warnings"])),
-            _setting=_setting(file),
+            _context=_context(file),
         )

@@ -1,6 +1,6 @@
 """What each summary key is called in words, and its unit."""
 
-from poisson_cli.case.unit_systems import UnitSystem
+from poisson_cli.problem.unit_systems import UnitSystem
 
 # These describe the solve rather than the physics.
 SOLVER_KEYS = (

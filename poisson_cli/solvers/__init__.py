@@ -1,1 +1,1 @@
-"""System to Solution. Knows arrays, and nothing of YAML, units or monolayers."""
+"""A `System` to its potential. `Solver` is the way in; it knows arrays, and nothing of YAML, units or films."""

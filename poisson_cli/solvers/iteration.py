@@ -3,36 +3,23 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import Protocol
 
 import numpy as np
 
-from poisson_cli.case.spec import SolverSettings
-from poisson_cli.solvers.equations import Equations
-from poisson_cli.solvers.fields import merge_rows
-from poisson_cli.solvers.linear import Interrupted
-from poisson_cli.solvers.newton import Newton
-from poisson_cli.solvers.relaxation import Relaxation
-from poisson_cli.solvers.stencils import Residual
+from poisson_cli.problem.case import SolverSettings
+from poisson_cli.solvers.krylov.newton import Newton
+from poisson_cli.solvers.operators.charge_balance import action
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.residual import Residual
+from poisson_cli.solvers.operators.row_order import merge_rows
+from poisson_cli.solvers.relaxation.point_methods import Relaxation
+from poisson_cli.solvers.termination import Interrupted, Status, Termination
 
 _RUNAWAY = 1e12
 
 
-class Status(StrEnum):
-    CONVERGED = "converged"
-    COMPLETED = "completed"
-    ITERATION_LIMIT = "iteration-limit"
-    DIVERGED = "diverged"
-    STALLED = "stalled"
-    INTERRUPTED = "interrupted"
-
-    @property
-    def finished(self) -> bool:
-        return self in (Status.CONVERGED, Status.COMPLETED)
-
-
-class Method(Protocol):
+class IterativeMethod(Protocol):
     default_limit: int
     longest_batch: int
 
@@ -59,11 +46,11 @@ class Method(Protocol):
 
 
 @dataclass
-class Record:
+class SolveRecord:
     """What is kept of a solve. One record can run on through several, as when resuming."""
 
     wanted_snapshots: tuple[int, ...] = ()
-    action_of: Callable[[Equations, np.ndarray], float] | None = None
+    action_unit: float | None = None  # what the action over ε₀ is multiplied by; None if it is not recorded
     iteration: int = 0
     update: float = 0.0
     samples: list[tuple[int, float, float, float]] = field(default_factory=list)  # iteration, residual, update, action
@@ -73,22 +60,14 @@ class Record:
     def sample(self, equations: Equations, phi: np.ndarray, residual: float) -> None:
         if self.samples and self.samples[-1][0] == self.iteration:
             self.samples.pop()
-        action = self.action_of(equations, phi) if self.action_of else math.nan
-        self.samples.append((self.iteration, residual, self.update, action))
+        value = self.action_unit * action(equations, phi) if self.action_unit else math.nan
+        self.samples.append((self.iteration, residual, self.update, value))
 
     def snapshot(self, equations: Equations, phi: np.ndarray) -> None:
         if self.iteration in self.wanted_snapshots:
             copy = phi.copy()
             equations.remove_mean(copy)
             self.snapshots[self.iteration] = merge_rows(copy)
-
-
-@dataclass(frozen=True)
-class Solution:
-    """How a solve ended. The potential is in the array that was passed in."""
-
-    status: Status
-    error: float
 
 
 # Gets the criterion's current measure, or None between samples, several times a second. May raise Interrupted.
@@ -98,7 +77,7 @@ Watcher = Callable[[float | None], None]
 class _StoppingRule:
     """Tells converged, diverged and stalled apart."""
 
-    def __init__(self, method: Method, settings: SolverSettings) -> None:
+    def __init__(self, method: IterativeMethod, settings: SolverSettings) -> None:
         self._method, self._settings = method, settings
         self._scale = method.inspect().size
         self._lowest, self._lowest_at = math.inf, 0
@@ -131,12 +110,17 @@ class _StoppingRule:
 
 
 def _run(
-    method: Method, equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher
+    method: IterativeMethod,
+    equations: Equations,
+    phi: np.ndarray,
+    settings: SolverSettings,
+    record: SolveRecord,
+    watch: Watcher,
 ) -> tuple[Status, float | None]:
     first = record.iteration
     limit = settings.max_iterations if settings.max_iterations is not None else first + method.default_limit
     exhausted = Status.COMPLETED if settings.criterion == "none" else Status.ITERATION_LIMIT
-    every_iteration = settings.criterion != "error" or record.action_of is not None
+    every_iteration = settings.criterion != "error" or record.action_unit is not None
     rule = _StoppingRule(method, settings)
     if method.inspect().norm == 0 and settings.criterion != "none":
         return Status.CONVERGED, 0.0
@@ -158,11 +142,11 @@ def _run(
 
 
 def iterate(
-    equations: Equations, phi: np.ndarray, settings: SolverSettings, record: Record, watch: Watcher
-) -> Solution:
+    equations: Equations, phi: np.ndarray, settings: SolverSettings, record: SolveRecord, watch: Watcher
+) -> Termination:
     """Improve φ in place until the stopping rule ends it. `settings.method` is not `auto`."""
     record.snapshot(equations, phi)
-    method: Method | None = None
+    method: IterativeMethod | None = None
     try:
         if not equations.stencil.free.any():
             status, error = Status.COMPLETED if settings.criterion == "none" else Status.CONVERGED, 0.0
@@ -179,4 +163,4 @@ def iterate(
     equations.remove_mean(phi)
     settled = method is not None and status is not Status.INTERRUPTED and not equations.singular
     record.sample(equations, phi, (method.inspect() if method and settled else equations.residual(phi)).norm)
-    return Solution(status, error)
+    return Termination(status, error)

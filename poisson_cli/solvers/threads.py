@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
-Value = TypeVar("Value")
+Returned = TypeVar("Returned")
 
 # Waking a thread costs about as much as relaxing 50,000 nodes, so a smaller share than this gains nothing.
 NODES_PER_THREAD = 250_000
@@ -57,10 +57,10 @@ def shares(count: int, nodes: int) -> list[tuple[int, int]]:
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def run_all(task: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+def run_all(task: Callable[[Item], Returned], items: Sequence[Item]) -> list[Returned]:
     others = [_pool(os.getpid()).submit(task, item) for item in items[1:]]
     return [task(items[0]), *(future.result() for future in others)]
 
 
-def in_shares(task: Callable[[int, int], Value], count: int, nodes: int) -> list[Value]:
+def in_shares(task: Callable[[int, int], Returned], count: int, nodes: int) -> list[Returned]:
     return run_all(lambda share: task(*share), shares(count, nodes))

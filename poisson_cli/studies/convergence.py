@@ -3,15 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from poisson_cli.case.errors import CaseError
-from poisson_cli.case.spec import Case, SolverSettings
-from poisson_cli.model.irregularities import converges_irregularly
-from poisson_cli.pipeline.observer import Observer
-from poisson_cli.pipeline.planning import Plan, make_plan
-from poisson_cli.pipeline.running import run_plan
-from poisson_cli.pipeline.solving import ConvergenceError, failure_message
-from poisson_cli.results.result import Result, Summary
+from poisson_cli.problem.case import Case, SolverSettings, Summary
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.results.result import Result
 from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential
+from poisson_cli.run.execution import run_plan
+from poisson_cli.run.observer import Observer
+from poisson_cli.run.plan import RunPlan, make_plan
+from poisson_cli.run.solve import ConvergenceError, failure_message
 from poisson_cli.studies.extrapolation import Estimate, extrapolate
 
 # Of the largest potential. The solver's error must not show in the differences between meshes.
@@ -20,7 +19,7 @@ _TIGHT = 1e-9
 _NOISE, _CAPACITANCE_NOISE = 1e-7, 1e-5
 
 
-def plan_levels(case: Case, levels: int) -> list[Plan]:
+def plan_levels(case: Case, levels: int) -> list[RunPlan]:
     """Every method solves the same equations, so the fastest is used, with the criterion that bounds the error."""
     solver = replace(case.solver, method="auto", criterion="error")
     if case.solver.criterion != "error":
@@ -35,7 +34,7 @@ def plan_levels(case: Case, levels: int) -> list[Plan]:
     return plans
 
 
-def solve_level(plan: Plan, observer_for: Callable[[Plan], Observer], coarser: Summary | None) -> Result:
+def solve_level(plan: RunPlan, observer_for: Callable[[RunPlan], Observer], coarser: Summary | None) -> Result:
     """Raises `ConvergenceError` if even the case's own tolerance is missed."""
     solver = plan.case.solver
     scale = _largest_potential(coarser or run_plan(plan, observer_for(plan)).summary)
@@ -54,7 +53,7 @@ def _largest_potential(summary: Summary) -> float:
     return max(abs(summary[key] or 0.0) for key in ("potential_min", "potential_max"))
 
 
-def estimates(summaries: Sequence[Summary], coarsest: Plan) -> dict[str, Estimate]:
+def estimates(summaries: Sequence[Summary], coarsest: RunPlan) -> dict[str, Estimate]:
     """For each physical summary key. Each error bar includes the solver's error."""
     finest, tolerance = summaries[-1], coarsest.case.solver.tolerance
 
@@ -66,11 +65,11 @@ def estimates(summaries: Sequence[Summary], coarsest: Plan) -> dict[str, Estimat
         largest = max(abs(value or 0.0) for other, value in finest.items() if other.partition(".")[0] == kind)
         return largest * (_CAPACITANCE_NOISE if key == "capacitance" else _NOISE)
 
-    everywhere = converges_irregularly(coarsest.case, coarsest.mesh)
+    everywhere = coarsest.model.converges_irregularly(coarsest.mesh)
 
     def irregular(key: str) -> bool:
         probe = key.partition("probe.")[2]
-        return everywhere or (bool(probe) and converges_irregularly(coarsest.case, coarsest.mesh, probe))
+        return everywhere or (bool(probe) and coarsest.model.converges_irregularly(coarsest.mesh, probe))
 
     keys = [key for key in finest if key not in SOLVER_KEYS]
     return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular(key)) for key in keys}

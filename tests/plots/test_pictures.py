@@ -13,15 +13,15 @@ from scipy.interpolate import RegularGridInterpolator
 from solving import MONOLAYER, solved
 
 from poisson_cli.plots.conductor_sides import field_by_sides
-from poisson_cli.plots.curves import draw_curve
-from poisson_cli.plots.field_lines import field_lines
-from poisson_cli.plots.figures import save_figure
-from poisson_cli.plots.histories import History, history_pictures
-from poisson_cli.plots.maps import draw_map
+from poisson_cli.plots.curves.histories import History, history_pictures
+from poisson_cli.plots.curves.profiles import draw_curve
+from poisson_cli.plots.frame.figures import save_figure
+from poisson_cli.plots.maps.colour_map import draw_map
+from poisson_cli.plots.maps.field_lines import field_lines
+from poisson_cli.plots.maps.views import View
 from poisson_cli.plots.standard import field_pictures, standard_pictures
-from poisson_cli.plots.views import View
-from poisson_cli.results.fields import Fields
-from poisson_cli.results.quantities import CHARGE, DIFFERENCE, FIELD, PERMITTIVITY, POTENTIAL, RECOVERED
+from poisson_cli.results.derived.field_quantities import CHARGE, DIFFERENCE, FIELD, PERMITTIVITY, POTENTIAL, RECOVERED
+from poisson_cli.results.derived.fields import DerivedFields
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -106,7 +106,7 @@ def test_awkward_cases_are_legible(name, tmp_path):
 
 @pytest.mark.parametrize("quantity", [FIELD, PERMITTIVITY, DIFFERENCE], ids=lambda quantity: quantity.name)
 def test_other_quantities_are_legible(film, quantity, tmp_path):
-    for _, figure in field_pictures(Fields(film), quantity):
+    for _, figure in field_pictures(DerivedFields(film), quantity):
         assert_legible(figure, tmp_path)
 
 
@@ -125,7 +125,7 @@ def test_a_diverged_result_is_drawn_and_says_so(film, spoil, tmp_path):
 def test_colours_and_equipotentials_tell_the_true_values(tmp_path):
     case = BOX | {"domain": {"x": ["1 mm", "4 mm"], "y": [0, "2 mm"]}, "mesh": {"cells": 20}}
     figure = draw_map(
-        Fields(solved(case, {"boundaries.all": {"potential": "3*x - 7*y"}}, tolerance=1e-12)), POTENTIAL, {}
+        DerivedFields(solved(case, {"boundaries.all": {"potential": "3*x - 7*y"}}, tolerance=1e-12)), POTENTIAL, {}
     )
     panel, bar = figure.axes
     assert (panel.get_xlabel(), panel.get_ylabel(), bar.get_ylabel()) == ("x (mm)", "y (mm)", "potential (mV)")
@@ -143,7 +143,7 @@ def test_colours_and_equipotentials_tell_the_true_values(tmp_path):
 
 
 def test_the_lattice_is_tiled_hexagonally(film, tmp_path):
-    figure = draw_map(Fields(film), POTENTIAL, {"z": 13.86})
+    figure = draw_map(DerivedFields(film), POTENTIAL, {"z": 13.86})
     panel = figure.axes[0]
     sites = panel.lines[0].get_xydata()
     assert np.isclose(np.hypot(*sites.T), 2.884 * 3**0.5).sum() == 6
@@ -155,7 +155,7 @@ def test_the_lattice_is_tiled_hexagonally(film, tmp_path):
 
 
 def test_the_spike_and_the_bulk_are_left_out_of_the_side_view(film):
-    panel, bar = draw_map(Fields(film), POTENTIAL, {"y": 0.0}).axes
+    panel, bar = draw_map(DerivedFields(film), POTENTIAL, {"y": 0.0}).axes
     assert read_number(bar.get_yticklabels()[0].get_text()) > film.potential.min() / 2
     assert len(bar.patches) == 1  # the pointed end
     assert panel.get_ylim()[1] < film.coords["z"][-1] / 4
@@ -163,7 +163,7 @@ def test_the_spike_and_the_bulk_are_left_out_of_the_side_view(film):
 
 
 def test_the_profile_passes_through_the_summary(film):
-    above, below = draw_curve(Fields(film), POTENTIAL, {}).axes
+    above, below = draw_curve(DerivedFields(film), POTENTIAL, {}).axes
     assert np.interp(15.36, *above.lines[-1].get_data()) == pytest.approx(film.summary["stern_plane_potential"])
     cations, anions = (10 ** line.get_ydata() for line in below.lines[-2:])
     assert np.nanmax(cations) > 100 and np.nanmax(anions) == pytest.approx(0.1)
@@ -171,13 +171,13 @@ def test_the_profile_passes_through_the_summary(film):
 
 def test_negative_concentrations_stay_in_sight():
     result = solved(MONOLAYER, {"sam.smeared": True, "electrolyte.model": "linear"})
-    below = draw_curve(Fields(result), POTENTIAL, {}).axes[1]
+    below = draw_curve(DerivedFields(result), POTENTIAL, {}).axes[1]
     assert below.get_ylim()[0] < np.nanmin(below.lines[-1].get_ydata()) < -1
 
 
 def test_field_lines_run_from_the_positive_electrode_to_the_negative():
     result = solved(CONFIGS / "two_electrodes.yaml", {"mesh.spacing": 0.2}, method="auto")
-    lines = field_lines(View.of(Fields(result), {}))
+    lines = field_lines(View.of(DerivedFields(result), {}))
     assert len(lines) > 10
     for line, (tip, *tail) in lines:
         assert np.hypot(*(line[[0, -1]] - [[-3, 0], [3, 0]]).T).max() < 0.6
@@ -187,12 +187,12 @@ def test_field_lines_run_from_the_positive_electrode_to_the_negative():
 def test_a_charge_smaller_than_a_pixel_is_not_lost():
     points = [{"point": [x, 1], "charge": 1e-12} for x in np.arange(1, 12) * 0.251]
     result = solved(BOX, {"mesh.spacing.x": 0.001, "charges": points}, criterion="none", max_iterations=1)
-    image = draw_map(Fields(result), CHARGE, {}).axes[0].images[0].get_array()
+    image = draw_map(DerivedFields(result), CHARGE, {}).axes[0].images[0].get_array()
     assert (image[len(image) // 2] != image[0]).any(axis=1).sum() == len(points)
 
 
 def test_conductors_are_drawn_where_they_are(tmp_path):
-    figure = draw_map(Fields(solved(BOX, {"conductors": SHAPES})), PERMITTIVITY, {})
+    figure = draw_map(DerivedFields(solved(BOX, {"conductors": SHAPES})), PERMITTIVITY, {})
     pixels = rendered(figure, tmp_path)
     places = figure.axes[0].transData.transform([(0.4, 0.4), (1.5, 1.53), (2.3, 0.6), (0.8, 0.8), (1.5, 1.6)])
     found = [tuple(pixels[row, column]) for column, row in places.astype(int)]
@@ -203,7 +203,7 @@ def test_conductors_are_drawn_where_they_are(tmp_path):
 
 def plates(height):
     conductors = [{"box": {"x": [0.5, 2.5], "y": [1 + side * height] * 2}, "potential": side} for side in (-1, 1)]
-    return Fields(solved(BOX, {"conductors": conductors}))
+    return DerivedFields(solved(BOX, {"conductors": conductors}))
 
 
 def test_labels_keep_off_thin_plates():
@@ -228,7 +228,7 @@ def test_the_field_is_even_round_a_ball():
         "boundaries": {"all": {"potential": "1 / sqrt(x^2 + y^2 + z^2)"}},
         "conductors": [{"ball": {"center": [0, 0, 0], "radius": 1}, "potential": 1}],
     }
-    fields, line = Fields(solved(case)), np.linspace(-1.2, 1.2, 121)
+    fields, line = DerivedFields(solved(case)), np.linspace(-1.2, 1.2, 121)
     for y in (0.0, 0.5):
         square = line**2 + line[:, None] ** 2 + y**2
         field = field_by_sides(fields, FIELD, {"y": y}, [line, line])
@@ -238,7 +238,7 @@ def test_the_field_is_even_round_a_ball():
 def test_field_lines_share_out_the_flux_and_keep_the_symmetry():
     strip = {"box": {"x": [1.2, 1.8], "y": [0.3, 0.3]}, "potential": 1}
     result = solved(BOX, {"conductors": [strip], "dielectrics": [{"box": {"y": [0, 0.3]}, "permittivity": 4}]})
-    ends = np.array([line[-1] for line, _ in field_lines(View.of(Fields(result), {}))])
+    ends = np.array([line[-1] for line, _ in field_lines(View.of(DerivedFields(result), {}))])
     np.testing.assert_allclose(np.sort(ends[:, 0]), np.sort(3 - ends[:, 0]), atol=0.02)
     charges = {key: value for key, value in result.summary.items() if key.startswith("charge.")}
     assert np.mean(ends[:, 1] < 0.02) == pytest.approx(-charges["charge.y_min"] / max(charges.values()), abs=0.07)
@@ -251,11 +251,11 @@ def test_a_picture_without_charge_says_what_it_shows(dipole, tmp_path):
     for figure, said in ((given, "no charge in the volume."), (recovered, "solver's residual.")):
         assert_legible(figure, tmp_path)
         assert figure.texts[1].get_text().endswith(said) and figure.texts[2].get_text().endswith("in the summary.")
-    assert "no charge" not in str(draw_map(Fields(dipole), RECOVERED, {}).texts)
+    assert "no charge" not in str(draw_map(DerivedFields(dipole), RECOVERED, {}).texts)
 
 
 def test_a_slice_is_titled_in_the_unit_of_its_axes():
-    fields = Fields(solved(BOX | {"domain": {axis: [0, "100 um"] for axis in "xyz"}, "mesh": {"cells": 4}}))
+    fields = DerivedFields(solved(BOX | {"domain": {axis: [0, "100 um"] for axis in "xyz"}, "mesh": {"cells": 4}}))
     assert draw_map(fields, POTENTIAL, {"z": 2e-5}).texts[0].get_text() == "Potential at z = 20 µm"
     assert draw_curve(fields, POTENTIAL, {"x": 0, "y": 5e-5}).texts[0].get_text().endswith("y = 50 µm")
 

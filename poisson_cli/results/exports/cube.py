@@ -5,13 +5,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from poisson_cli.case.quantities import parse_quantity
-from poisson_cli.case.spec import PointCharge
-from poisson_cli.case.unit_systems import ELEMENTARY_CHARGE, MOLECULAR, REDUCED
-from poisson_cli.case.units import LENGTH
-from poisson_cli.results.exports.request import Request, ascii_unit, comment
+from poisson_cli.casefile.text.quantities import parse_quantity
+from poisson_cli.casefile.text.units import LENGTH
+from poisson_cli.problem.domain import PointCharge
+from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, MOLECULAR, REDUCED
+from poisson_cli.results.derived.fields import DerivedFields
+from poisson_cli.results.exports.request import ExportRequest, ascii_unit, comment
 from poisson_cli.results.exports.uniform_grid import UniformGrid
-from poisson_cli.results.fields import Fields
 
 _BOHR = parse_quantity("1 bohr", LENGTH, MOLECULAR)
 _OXYGEN, _NITROGEN, _DUMMY = 8, 7, 0
@@ -28,7 +28,7 @@ def _line(count: int, values: Iterable[float]) -> str:
     return f"{count:5d}{''.join(map(_column, values))}"
 
 
-def _atom_lines(fields: Fields, bohrs: float) -> list[str]:
+def _atom_lines(fields: DerivedFields, bohrs: float) -> list[str]:
     points = [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]
     if not points:
         return []
@@ -44,7 +44,7 @@ def _atom_lines(fields: Fields, bohrs: float) -> list[str]:
     ]
 
 
-def write_cube(request: Request, stream: BinaryIO) -> list[str]:
+def write_cube(request: ExportRequest, stream: BinaryIO) -> list[str]:
     grid, units = UniformGrid(request), request.fields.units
     bohrs, unit = grid.angstroms / _BOHR, request.quantity.unit(units)
     content = f"{request.quantity.name}{f' in {unit}' if unit else ''}, lengths in bohr"

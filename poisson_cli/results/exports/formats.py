@@ -4,22 +4,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from poisson_cli.case.errors import CaseError
-from poisson_cli.case.spelling import listed
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.spelling import listed
+from poisson_cli.results.exports.csv_table import write_csv
 from poisson_cli.results.exports.cube import write_cube
 from poisson_cli.results.exports.opendx import write_opendx
-from poisson_cli.results.exports.rectilinear import write_rectilinear
-from poisson_cli.results.exports.request import Request
-from poisson_cli.results.exports.table import write_table
+from poisson_cli.results.exports.request import ExportRequest
+from poisson_cli.results.exports.vtk import write_rectilinear
 from poisson_cli.results.replacing import replacing, require_writable
 
 # Each returns what the user should know about the file.
-_Writer = Callable[[Request, BinaryIO], list[str]]
+_Writer = Callable[[ExportRequest, BinaryIO], list[str]]
 _UNIFORM: dict[str, _Writer] = {".cube": write_cube, ".cub": write_cube, ".dx": write_opendx}
-_WRITERS: dict[str, _Writer] = _UNIFORM | {".vtr": write_rectilinear, ".csv": write_table}
+_WRITERS: dict[str, _Writer] = _UNIFORM | {".vtr": write_rectilinear, ".csv": write_csv}
 
 
-def write_export(request: Request, path: Path) -> list[str]:
+def write_export(request: ExportRequest, path: Path) -> list[str]:
     """Returns notes for the user. Whatever was at `path` stays whole until the new file is complete."""
     suffix, dimension = path.suffix.lower(), len(request.fields.mesh.named)
     if suffix not in _WRITERS:

@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from poisson_cli.case.spec import Electrolyte
-from poisson_cli.case.unit_systems import BOLTZMANN, ELEMENTARY_CHARGE, REDUCED
-from poisson_cli.results.exports.request import Request, ascii_unit, comment
+from poisson_cli.problem.domain import Electrolyte
+from poisson_cli.problem.unit_systems import BOLTZMANN, ELEMENTARY_CHARGE, REDUCED
+from poisson_cli.results.exports.request import ExportRequest, ascii_unit, comment
 from poisson_cli.results.exports.uniform_grid import UniformGrid
 
 _FOOTER = b"""attribute "dep" string "positions"
@@ -19,7 +19,7 @@ component "data" value 3
 """
 
 
-def _conversion(request: Request, angstroms: float) -> tuple[float, str]:
+def _conversion(request: ExportRequest, angstroms: float) -> tuple[float, str]:
     """The factor from the case's unit to the file's, and the words for the latter."""
     units, electrolyte = request.fields.units, request.fields.domain.electrolyte
     if units == REDUCED:
@@ -39,7 +39,7 @@ def _numbers(values: Iterable[float]) -> str:
     return " ".join(f"{value:.10e}" for value in values)
 
 
-def write_opendx(request: Request, stream: BinaryIO) -> list[str]:
+def write_opendx(request: ExportRequest, stream: BinaryIO) -> list[str]:
     grid = UniformGrid(request)
     factor, unit = _conversion(request, grid.angstroms)
     content, counts = f"{request.quantity.name}{unit}, lengths in Å", " ".join(map(str, grid.shape))

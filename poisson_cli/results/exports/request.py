@@ -3,9 +3,9 @@
 import unicodedata
 from dataclasses import dataclass
 
-from poisson_cli.results.cuts import Cut
-from poisson_cli.results.fields import Fields, unfinished_state
-from poisson_cli.results.quantities import FIELD, Quantity
+from poisson_cli.results.derived.cuts import Cut
+from poisson_cli.results.derived.field_quantities import FIELD, FieldQuantity
+from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
 
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3"})
 _LONGEST_COMMENT = 77  # with its mark, within the 80 characters that some readers allow a line
@@ -23,15 +23,15 @@ def comment(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Request:
-    fields: Fields
-    quantity: Quantity
+class ExportRequest:
+    fields: DerivedFields
+    quantity: FieldQuantity
     cut: Cut
     z_spacing: float | None = None
     z_max: float | None = None
 
     @property
-    def components(self) -> list[Quantity]:
+    def components(self) -> list[FieldQuantity]:
         """What goes with the quantity in a format that holds several."""
         return self.fields.components if self.quantity is FIELD else []
 

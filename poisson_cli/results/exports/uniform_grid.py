@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from poisson_cli.case.errors import CaseError
-from poisson_cli.case.unit_systems import ANGSTROM, REDUCED
-from poisson_cli.model.mesh import Axis
-from poisson_cli.results.exports.request import Request
-from poisson_cli.results.fields import Fields
-from poisson_cli.results.quantities import POTENTIAL
-from poisson_cli.results.slabs import slabs_of
+from poisson_cli.mesh.rectilinear import Axis
+from poisson_cli.mesh.slabs import slabs_of
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.unit_systems import ANGSTROM, REDUCED
+from poisson_cli.results.derived.field_quantities import POTENTIAL
+from poisson_cli.results.derived.fields import DerivedFields
+from poisson_cli.results.exports.request import ExportRequest
 
 # Unless asked for more, a graded mesh grows to this many planes or this many times its own, whichever is more.
 _PLANES, _GROWTH = 1024, 4
@@ -19,7 +19,7 @@ _MOST_VALUES = 2**31 - 1  # readers count them in 32 bits
 _ROUNDING = 1e-6
 
 
-def _film_spacing(fields: Fields) -> float:
+def _film_spacing(fields: DerivedFields) -> float:
     """That of the film's own planes, which are then kept as they are, unless the film is too thin to set it."""
     steps = fields.mesh.axes[2].steps
     wanted = fields.case.mesh.spacing.get("z", 0.0)
@@ -34,7 +34,7 @@ def _cell_means(values: np.ndarray, old: Axis, edges: np.ndarray) -> np.ndarray:
 
 
 class UniformGrid:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ExportRequest) -> None:
         self._request, fields = request, request.fields
         self._z = z = fields.mesh.axes[2]
         self.notes: list[str] = []

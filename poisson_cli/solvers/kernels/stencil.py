@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from poisson_cli.model.ions import MAX_EXPONENT
+from poisson_cli.problem.ion_law import MAX_EXPONENT
 from poisson_cli.solvers.kernels.jit import inlined
 from poisson_cli.solvers.kernels.lanes import (
     WIDTH,

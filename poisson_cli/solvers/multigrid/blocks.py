@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poisson_cli.model.mesh import Mesh, along
-from poisson_cli.solvers.fields import slots, split_rows
+from poisson_cli.mesh.coarsening import LevelAxis, pairings
+from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.kernels.transfers import Blocks, prolong, restrict_residual, sum_blocks, sum_edges
-from poisson_cli.solvers.multigrid.cells import Cells, pairings
 from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
-from poisson_cli.solvers.stencils import as_source, symmetric_stencil
+from poisson_cli.solvers.operators.residual import as_source, symmetric_stencil
+from poisson_cli.solvers.operators.row_order import slots, split_rows
 from poisson_cli.solvers.threads import in_shares
 
 
@@ -54,13 +54,13 @@ def _as_factor(axis: int, values: np.ndarray) -> np.ndarray:
     return along(axis, values[:1] if np.ptp(values) < 1e-9 else values)
 
 
-def _link_factor(axis: int, fine: Cells, coarse: Cells, starts: np.ndarray) -> np.ndarray:
+def _link_factor(axis: int, fine: LevelAxis, coarse: LevelAxis, starts: np.ndarray) -> np.ndarray:
     """Summed edges span the gap between two nodes; a coarse edge must span that between two blocks' centres."""
     with np.errstate(invalid="ignore"):
         return _as_factor(axis, np.nan_to_num(fine.gaps[starts[1:] - 1] / coarse.gaps))
 
 
-def _wall_factor(axis: int, fine: Cells, coarse: Cells, starts: np.ndarray) -> np.ndarray:
+def _wall_factor(axis: int, fine: LevelAxis, coarse: LevelAxis, starts: np.ndarray) -> np.ndarray:
     """Likewise for an edge to a fixed node, which lies half an original cell outside the block."""
     return _as_factor(axis, (coarse.widths / np.diff(starts) + coarse.finest) / (coarse.widths + coarse.finest))
 

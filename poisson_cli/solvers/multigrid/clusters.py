@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from poisson_cli.model.mesh import Mesh, along
-from poisson_cli.solvers.fields import split_rows
+from poisson_cli.mesh.coarsening import pairings
+from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.solvers.kernels import graphs
 from poisson_cli.solvers.kernels.graphs import EdgeList
-from poisson_cli.solvers.multigrid.cells import pairings
 from poisson_cli.solvers.multigrid.levels import GraphLevel, Level, MeshLevel, Transfer
+from poisson_cli.solvers.operators.row_order import split_rows
 
 # Clusters' weights over the edge between them. Two halves of a block in a uniform medium come to 12.
 _WEAKEST_JOIN = 20.0

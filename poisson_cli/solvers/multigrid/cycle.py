@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poisson_cli.model.system import HIGH_CONTRAST
-from poisson_cli.solvers.equations import Equations
-from poisson_cli.solvers.fields import combine, dot
+from poisson_cli.discretise.system import HIGH_CONTRAST
 from poisson_cli.solvers.multigrid.blocks import block_levels
 from poisson_cli.solvers.multigrid.clusters import cluster_levels
 from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
 _DIRECT_NODES = 150
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice.

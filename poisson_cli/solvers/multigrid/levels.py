@@ -7,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from poisson_cli.model.mesh import Shape3
-from poisson_cli.solvers import stencils
-from poisson_cli.solvers.fields import clear, slots
+from poisson_cli.mesh.rectilinear import Shape3
 from poisson_cli.solvers.kernels.graphs import EdgeList, Neighbours, file_neighbours, graph_residual, graph_sweep
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.kernels.sweeps import BLACK, RED
-from poisson_cli.solvers.red_black import RedBlack
+from poisson_cli.solvers.operators.red_black import RedBlack
+from poisson_cli.solvers.operators.residual import as_source, evaluate_residual, no_source
+from poisson_cli.solvers.operators.row_order import slots
+from poisson_cli.solvers.operators.vector_algebra import clear
 
 _SWEEPS = 2
 _NODES_AT_ONCE = 200_000
@@ -68,14 +69,14 @@ class MeshLevel:
 
     def presmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
         clear(x)
-        self._smoother.sweep(stencils.as_source(rhs), x, _SWEEPS, RED)
+        self._smoother.sweep(as_source(rhs), x, _SWEEPS, RED)
 
     def postsmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
-        self._smoother.sweep(stencils.as_source(rhs), x, _SWEEPS, BLACK)
+        self._smoother.sweep(as_source(rhs), x, _SWEEPS, BLACK)
 
     def residual(self, rhs: np.ndarray | None, x: np.ndarray, out: np.ndarray) -> None:
-        source = stencils.no_source(self.shape[2]) if rhs is None else stencils.as_source(rhs)
-        stencils.residual(self.stencil, source, None, x, out)
+        source = no_source(self.shape[2]) if rhs is None else as_source(rhs)
+        evaluate_residual(self.stencil, source, None, x, out)
 
     def edges(self, axis: int) -> Iterator[EdgeList]:
         nx, ny, nz = self.shape

@@ -1,1 +1,1 @@
-"""One case solved over a grid of values: a `Grid` is surveyed into points, and workers solve those a `Folder` lacks."""
+"""One case solved over a grid of values: every point is checked, and workers solve those that a folder lacks."""

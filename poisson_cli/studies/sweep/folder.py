@@ -11,12 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from poisson_cli.case.errors import CaseError
+from poisson_cli.problem.errors import CaseError
 from poisson_cli.results.replacing import remove_abandoned, require_writable
 from poisson_cli.studies.sweep.identity import HASH_LENGTH
 from poisson_cli.studies.sweep.ledger import Ledger
-from poisson_cli.studies.sweep.points import Point
-from poisson_cli.studies.sweep.table import hashes_in
+from poisson_cli.studies.sweep.points import SweepPoint
+from poisson_cli.studies.sweep.summary_table import hashes_in
 from poisson_cli.studies.sweep.tasks import Outcome
 
 CURVE_PREFIX = "curve_"
@@ -28,12 +28,12 @@ class Folder:
     def __init__(self, path: Path, ledger: Ledger) -> None:
         self.path, self.table, self.earlier, self.ledger = path, path / _TABLE, path / _EARLIER, ledger
 
-    def outcome(self, point: Point) -> Outcome | None:
+    def outcome(self, point: SweepPoint) -> Outcome | None:
         """It names a file only if that is still there."""
         found = self.ledger.get(point.case_hash)
         return replace(found, file="") if found and found.file and not (self.path / found.file).is_file() else found
 
-    def make_room(self, points: Sequence[Point]) -> bool:
+    def make_room(self, points: Sequence[SweepPoint]) -> bool:
         """Move what belongs to other sweeps to `earlier`, and fetch this one's from there. True if any was moved."""
         hashes = {point.case_hash for point in points}
         inputs = {point.initial_file.resolve() for point in points if point.initial_file}

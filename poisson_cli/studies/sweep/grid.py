@@ -6,16 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from poisson_cli.case.errors import CaseError, Finding
-from poisson_cli.case.limits import MAX_SWEEP_POINTS
-from poisson_cli.case.loading import CaseSource, load_case, read_case
-from poisson_cli.case.overrides import canonical_key, parse_assignments, parse_variation
-from poisson_cli.case.reading import VARIATION_PLACE, Varied
-from poisson_cli.case.spec import Case
+from poisson_cli.casefile.loading import load_case
+from poisson_cli.casefile.overrides import canonical_key, parse_assignments, parse_variation
+from poisson_cli.casefile.schema.reading import VARIATION_PLACE, Varied
+from poisson_cli.casefile.sources import CaseSource, read_case
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.limits import MAX_SWEEP_POINTS
 
 
 @dataclass(frozen=True)
-class Grid:
+class ParameterGrid:
     source: CaseSource
     assignments: Mapping[str, str]
     variations: Mapping[str, Sequence[Varied]]
@@ -36,7 +37,7 @@ def _refusal(key: str, message: str) -> CaseError:
     return CaseError(Finding(message, key, VARIATION_PLACE))
 
 
-def read_grid(case_file: Path, assignments: Sequence[str], variations: Sequence[str]) -> Grid:
+def read_grid(case_file: Path, assignments: Sequence[str], variations: Sequence[str]) -> ParameterGrid:
     """From the text of each --set and --vary."""
     varied: dict[str, list[Varied]] = {}
     for key, values in map(parse_variation, variations):
@@ -47,10 +48,10 @@ def read_grid(case_file: Path, assignments: Sequence[str], variations: Sequence[
         sizes = " × ".join(f"{len(values):,}" for values in varied.values())
         message = f"{sizes} = {count:,} points, and a sweep has at most {MAX_SWEEP_POINTS:,}; use fewer values"
         raise _refusal("", message)
-    return Grid(read_case(case_file), parse_assignments(assignments), varied)
+    return ParameterGrid(read_case(case_file), parse_assignments(assignments), varied)
 
 
-def refuse_overlaps(grid: Grid, case: Case) -> None:
+def refuse_overlaps(grid: ParameterGrid, case: Case) -> None:
     """A variation may change a part of what was given before it, but not overwrite it. `case` is any of the grid's."""
     earlier = [(key, "--set") for key in grid.assignments]
     for key in grid.variations:

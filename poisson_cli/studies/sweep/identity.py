@@ -7,18 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import poisson_cli
-from poisson_cli.case.spec import Case
+from poisson_cli.problem.case import Case
 
 HASH_LENGTH = 16
-_COMPUTING_FOLDERS = ("case", "model", "solvers", "pipeline", "results")
+# All other code counts, so that a new or moved folder cannot be missed.
+_PRESENTATION_FOLDERS = ("cli", "plots")
 
 
 @cache
 def program_identity() -> str:
     """The version and a hash of the code behind the numbers, since a checkout changes without a new version."""
     package, digest = Path(poisson_cli.__file__).parent, hashlib.sha256()
-    for folder in _COMPUTING_FOLDERS:
-        for path in sorted((package / folder).rglob("*.py"), key=Path.as_posix):
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if path.relative_to(package).parts[0] not in _PRESENTATION_FOLDERS:
             digest.update(path.read_text(encoding="utf-8").encode())
     return f"{poisson_cli.__version__} (code {digest.hexdigest()[:8]})"
 

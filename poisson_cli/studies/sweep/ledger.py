@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 from typing import BinaryIO
 
-from poisson_cli.case.errors import Finding, Note
+from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.studies.sweep.tasks import Outcome
 
 

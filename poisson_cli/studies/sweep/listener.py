@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from poisson_cli.case.errors import Finding
+from poisson_cli.problem.errors import Finding
 
 
 class Listener(Protocol):

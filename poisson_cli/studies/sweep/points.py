@@ -4,28 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from poisson_cli.case.errors import CaseError, Finding
-from poisson_cli.case.overrides import resolved_value
-from poisson_cli.case.reading import VARIATION_PLACE
-from poisson_cli.case.spec import Case
-from poisson_cli.case.yaml_reading import NULLS
-from poisson_cli.pipeline.planning import make_plan
-from poisson_cli.pipeline.vetting import vet
+from poisson_cli.casefile.overrides import resolved_value
+from poisson_cli.casefile.schema.reading import VARIATION_PLACE
+from poisson_cli.casefile.text.yaml_reading import NULLS
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.file_names import assignments_text, safe_stem, shortened
-from poisson_cli.studies.sweep.grid import Grid, refuse_overlaps
+from poisson_cli.run.dry_run import dry_run
+from poisson_cli.run.plan import make_plan
+from poisson_cli.studies.sweep.grid import ParameterGrid, refuse_overlaps
 from poisson_cli.studies.sweep.identity import case_hash
 from poisson_cli.studies.sweep.listener import Listener
 
-Value = float | bool | str | None
+VariedValue = float | bool | str | None
 
 # A larger mesh takes too long to build twice, and may fit only on a cluster's workers.
-_MOST_NODES_VETTED = 3_000_000
+_MOST_NODES_IN_DRY_RUN = 3_000_000
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class SweepPoint:
     typed: Mapping[str, str]
-    values: tuple[Value, ...]  # of the varied keys, in the case's units
+    values: tuple[VariedValue, ...]  # of the varied keys, in the case's units
     case_hash: str
     memory: float  # bytes
     initial_file: Path | None
@@ -39,7 +39,7 @@ def point_label(typed: Mapping[str, str]) -> str:
     return ", ".join(f"{key}={text if text.isprintable() else ascii(text)}" for key, text in typed.items())
 
 
-def _value(case: Case, key: str, typed: str) -> Value:
+def _value(case: Case, key: str, typed: str) -> VariedValue:
     value = resolved_value(case, key)
     if value is None and typed not in NULLS and typed.replace(" ", "") != "{}":
         message = "another --vary replaces this key, so it would have no effect; keep one of the two"
@@ -50,18 +50,18 @@ def _value(case: Case, key: str, typed: str) -> Value:
     return str(typed) if isinstance(value, list | dict) else value
 
 
-def _checked(case: Case, typed: Mapping[str, str], solved_here: bool, listener: Listener) -> Point:
+def _checked(case: Case, typed: Mapping[str, str], solved_here: bool, listener: Listener) -> SweepPoint:
     plan = make_plan(case, check_memory=solved_here)
-    for finding in (*plan.warnings, *(vet(plan) if plan.mesh.size <= _MOST_NODES_VETTED else ())):
+    for finding in (*plan.warnings, *(dry_run(plan) if plan.mesh.size <= _MOST_NODES_IN_DRY_RUN else ())):
         listener.warn(finding, point_label(typed))
     values = tuple(_value(case, key, text) for key, text in typed.items())
     initial = case.solver.initial
-    return Point(typed, values, case_hash(case), plan.memory, initial if isinstance(initial, Path) else None)
+    return SweepPoint(typed, values, case_hash(case), plan.memory, initial if isinstance(initial, Path) else None)
 
 
-def survey(grid: Grid, solved_here: bool, listener: Listener) -> tuple[list[Point], Case]:
+def survey(grid: ParameterGrid, solved_here: bool, listener: Listener) -> tuple[list[SweepPoint], Case]:
     """The points, and the first one's case. Raises `CaseError` at the first point that cannot be solved as given."""
-    points: list[Point] = []
+    points: list[SweepPoint] = []
     for typed in grid:
         try:
             case = grid.case_at(typed)

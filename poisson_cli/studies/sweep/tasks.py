@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from poisson_cli.case.errors import CaseError, Finding
-from poisson_cli.case.spec import Case
-from poisson_cli.pipeline.observer import Observer
-from poisson_cli.pipeline.planning import make_plan
-from poisson_cli.pipeline.solving import failure_message
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.file_names import PARTIAL
-from poisson_cli.results.result import Summary
+from poisson_cli.run.observer import Observer
+from poisson_cli.run.plan import make_plan
+from poisson_cli.run.solve import failure_message
 
 # The status of a point that never reached a solver's own.
 FAILED = "failed"
@@ -59,7 +58,7 @@ def unwritten(error: OSError) -> Outcome:
 
 def solve_task(task: Task, folder: Path, observer: PointObserver) -> Outcome:
     """Whatever goes wrong becomes the outcome, so that the other points go on."""
-    from poisson_cli.pipeline.running import run_plan
+    from poisson_cli.run.execution import run_plan
 
     try:
         plan = make_plan(task.case, check_memory=False)

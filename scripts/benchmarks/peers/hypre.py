@@ -52,7 +52,7 @@ class TunedHypre:
         np.concatenate([*equations.profiles, equations.rhs.ravel()]).tofile(self._folder / "equations")
         counts = {cycle: count for cycle in _CYCLES if (count := self._fewest_iterations(cycle))}
         if not counts:
-            raise InvalidMeasurement(f"no setting of hypre reaches {tolerance:g} V in {_MOST_ITERATIONS} iterations")
+            raise InvalidMeasurement(f"no context of hypre reaches {tolerance:g} V in {_MOST_ITERATIONS} iterations")
         times = medians(repeats, *(lambda item=item: self._attempt(*item)[0] for item in counts.items()))
         _, (self.cycle, self.iterations) = min(zip(times, counts.items(), strict=True))
         self.error = math.nan

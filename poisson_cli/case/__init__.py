@@ -1,1 +1,0 @@
-"""Text to a validated, frozen Case."""

@@ -1,0 +1,160 @@
+"""A general case: the rules that tie its keys together, and the `Domain` it becomes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from poisson_cli.casefile.rules.electrolytes import build_electrolyte
+from poisson_cli.casefile.rules.shape_rules import build_shape, check_shape
+from poisson_cli.casefile.schema.keys import FACES
+from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values
+from poisson_cli.problem.domain import (
+    Boundary,
+    Charge,
+    Conductor,
+    Dielectric,
+    Domain,
+    PlaneCharge,
+    PointCharge,
+    VolumeCharge,
+)
+from poisson_cli.problem.formula import Formula, parse_formula
+from poisson_cli.problem.shapes import Interval, Shape
+from poisson_cli.problem.spelling import listed, shown
+
+
+def _covering_keys(boundaries: Values, axes: Sequence[str]) -> dict[str, str | None]:
+    """For each face, the key that sets it: a face beats its axis, and an axis beats `all`."""
+    faces = FACES[: 2 * len(axes)]
+    return {face: next((key for key in (face, face[0], "all") if key in boundaries), None) for face in faces}
+
+
+def check_boundaries(case: Values, reading: Reading) -> None:
+    boundaries = case["boundaries"]
+    covering = _covering_keys(boundaries, reading.axes)
+    if bare := [face for face, key in covering.items() if key is None]:
+        reading.refuse(
+            "boundaries",
+            f"no condition covers {listed(bare, 'and')}; add one for each, or for the rest, such as 'all: insulating'",
+        )
+        return
+    for key in boundaries:
+        if key not in covering.values():
+            reading.warn(f"boundaries.{key}", "has no effect, because each of its faces has a key of its own")
+    periodic = [face for face, key in covering.items() if boundaries[key] == "periodic"]
+    for axis in reading.axes:
+        if len(ends := [face for face in periodic if face[0] == axis]) == 1:
+            other = f"{axis}_min" if ends[0].endswith("max") else f"{axis}_max"
+            reading.refuse(
+                f"boundaries.{covering[other]}",
+                f"{ends[0]} is periodic but {other} is not; write '{axis}: periodic', or give each face a condition",
+            )
+    for key in {key: None for key in covering.values() if boundaries[key] == "open"}:
+        if len(reading.axes) != 3:
+            reading.refuse(f"boundaries.{key}", "open needs a 3-D case; use {potential: 0} on a larger domain")
+        elif periodic:
+            reading.refuse(f"boundaries.{key}", "open cannot go with a periodic axis; use a potential or insulating")
+
+
+def _walls(case: Values, reading: Reading) -> dict[str, Interval]:
+    """The spans of the axes that are not periodic."""
+    covering = _covering_keys(case["boundaries"], reading.axes)
+    periodic = {face[0] for face, key in covering.items() if key and case["boundaries"][key] == "periodic"}
+    return {axis: tuple(case["domain"][axis]) for axis in reading.axes if axis not in periodic}
+
+
+def _check_inside(position: Mapping[str, float], key: str, walls: Mapping[str, Interval], reading: Reading) -> None:
+    for axis, (low, high) in walls.items():
+        if not low <= position.get(axis, low) <= high:
+            reading.refuse(
+                key, f"{axis} = {position[axis]} is outside the domain's [{low}, {high}]; move it, or check its unit"
+            )
+            return
+
+
+def _readable(entries: Sequence[Values], key: str) -> Iterator[tuple[str, Values]]:
+    return ((f"{key}.{index}", entry) for index, entry in enumerate(entries) if not isinstance(entry, Incomplete))
+
+
+def check_charges(case: Values, reading: Reading) -> None:
+    walls = _walls(case, reading)
+    for key, entry in _readable(case["charges"], "charges"):
+        wanted = "charge" if "point" in entry else "surface_charge" if "plane" in entry else "density"
+        if wanted not in entry:
+            reading.refuse(
+                key, "a point takes charge, a plane takes surface_charge, and a shape or no place takes density"
+            )
+        elif "point" in entry:
+            _check_inside(dict(zip(reading.axes, entry["point"], strict=True)), f"{key}.point", walls, reading)
+        elif "plane" in entry:
+            _check_inside(entry["plane"], f"{key}.plane", walls, reading)
+
+
+def check_shapes(case: Values, reading: Reading) -> None:
+    walls = _walls(case, reading)
+    lists = {name: case[name] for name in ("dielectrics", "conductors", "charges")}
+    lists["electrolyte.exclude"] = case.get("electrolyte", {}).get("exclude", [])
+    for name, entries in lists.items():
+        for key, entry in _readable(entries, name):
+            try:
+                shape = build_shape(entry)
+            except Unreadable:
+                continue
+            if shape:
+                check_shape(shape, key, walls, reading, may_touch=name == "conductors")
+
+
+def check_probe_positions(case: Values, reading: Reading) -> None:
+    walls = _walls(case, reading)
+    for name, position in case["probes"].items():
+        _check_inside(dict(zip(reading.axes, position, strict=True)), f"probes.{name}", walls, reading)
+
+
+def check_conductor_names(case: Values, reading: Reading) -> None:
+    taken = dict.fromkeys(FACES, "a face")
+    for index, entry in enumerate(case["conductors"]):
+        name = entry.get("name", f"conductor_{index}")
+        if not isinstance(entry, Incomplete):
+            case["conductors"][index] = {"name": name, **entry}
+        if name in taken:
+            reading.refuse(f"conductors.{index}.name", f"{shown(name)} is the name of {taken[name]}; choose another")
+        taken[name] = f"conductor {index}"
+
+
+RULES = (check_boundaries, check_charges, check_shapes, check_probe_positions, check_conductor_names)
+
+
+def _varying(value: float | str) -> float | Formula:
+    return parse_formula(value) if isinstance(value, str) else value
+
+
+def _boundary(given: str | Values) -> Boundary:
+    ((kind, value),) = given.items() if isinstance(given, dict) else [(given, 0.0)]
+    return Boundary(kind, _varying(value))  # type: ignore[arg-type]
+
+
+def _charge(entry: Values) -> Charge:
+    if "point" in entry:
+        return PointCharge(tuple(entry["point"]), entry["charge"])
+    if "plane" in entry:
+        ((axis, position),) = entry["plane"].items()
+        return PlaneCharge(axis, position, entry["surface_charge"])
+    return VolumeCharge(_varying(entry["density"]), build_shape(entry))
+
+
+def _shape(entry: Values) -> Shape:
+    shape = build_shape(entry)
+    assert shape is not None  # the key table requires one
+    return shape
+
+
+def build_domain(case: Values) -> Domain:
+    covering = _covering_keys(case["boundaries"], list(case["domain"]))
+    salt = case.get("electrolyte")
+    return Domain(
+        spans={axis: tuple(span) for axis, span in case["domain"].items()},
+        boundaries={face: _boundary(case["boundaries"][key]) for face, key in covering.items()},
+        permittivity=_varying(case["permittivity"]),
+        dielectrics=tuple(Dielectric(_shape(entry), _varying(entry["permittivity"])) for entry in case["dielectrics"]),
+        conductors=tuple(Conductor(entry["name"], _shape(entry), entry["potential"]) for entry in case["conductors"]),
+        charges=tuple(map(_charge, case["charges"])),
+        electrolyte=build_electrolyte(salt, tuple(map(_shape, salt["exclude"]))) if salt else None,
+    )

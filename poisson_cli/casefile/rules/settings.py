@@ -1,0 +1,125 @@
+"""The mesh, solver and output blocks: their rules, and the settings they become."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from poisson_cli.casefile.schema.keys import DEFAULT_SPACING
+from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, expand_home
+from poisson_cli.casefile.schema.scalar_types import Quantity
+from poisson_cli.casefile.schema.special_types import RESULT_SUFFIXES
+from poisson_cli.casefile.text.quantities import parse_quantity
+from poisson_cli.casefile.text.units import LENGTH, NUMBER, POTENTIAL, RESIDUAL
+from poisson_cli.problem.case import MeshSettings, OutputSettings, SolverSettings
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.formula import parse_formula
+from poisson_cli.problem.spelling import listed
+
+TOLERANCE_KINDS = {"residual": RESIDUAL, "relative-update": NUMBER}
+
+
+def _mesh_axes(mesh: Values, axes: tuple[str, ...]) -> tuple[Values, Values]:
+    """Spacing and cells by axis. A single value serves the axes that the other key does not name."""
+    spacing, cells = mesh.get("spacing", {}), mesh.get("cells", {})
+    if isinstance(spacing, Incomplete) or isinstance(cells, Incomplete):
+        raise Unreadable
+    if not isinstance(spacing, dict):
+        spacing = {axis: spacing for axis in axes if not (isinstance(cells, dict) and axis in cells)}
+    if not isinstance(cells, dict):
+        cells = {axis: cells for axis in axes if axis not in spacing}
+    return spacing, cells
+
+
+def check_mesh(case: Values, reading: Reading) -> None:
+    mesh = case["mesh"]
+    spacing, cells = _mesh_axes(mesh, reading.axes)
+    shadowed = (mesh.get("spacing") and not spacing) or (mesh.get("cells") and not cells)
+    if shadowed or spacing.keys() & cells.keys():
+        reading.refuse("mesh.cells", "spacing and cells are alternatives; give each axis one of them")
+        return
+    bare = [axis for axis in reading.axes if axis not in spacing and axis not in cells]
+    if "sam" not in case:
+        if bare:
+            reading.refuse("mesh", f"add a spacing or a number of cells for {listed(bare, 'and')}")
+        return
+    default = parse_quantity(DEFAULT_SPACING, LENGTH, reading.units)
+    lateral = "x" in cells or "y" in cells or any(spacing.get(axis, default) != default for axis in "xy")
+    if lateral and any(map(reading.was_given, ("mesh.spacing.x", "mesh.spacing.y", "mesh.cells.x", "mesh.cells.y"))):
+        with suppress(Unreadable):
+            if case["sam"]["smeared"]:
+                reading.warn("mesh", "x and y have no effect, because a smeared monolayer has the z axis alone")
+    if bare:
+        filled = {axis: spacing.get(axis, default) for axis in reading.axes if axis not in cells}
+        mesh["spacing"] = filled if spacing or cells else default
+
+
+def check_tolerance(case: Values, reading: Reading) -> None:
+    solver = case["solver"]
+    criterion, typed = solver["criterion"], solver["tolerance"]
+    # With no criterion it is unused, and may still carry the unit of the one that --set replaced.
+    kinds = [RESIDUAL, POTENTIAL] if criterion == "none" else [TOLERANCE_KINDS.get(criterion, POTENTIAL)]
+    for kind in kinds:
+        try:
+            solver["tolerance"] = Quantity(kind, "positive").read(typed, "solver.tolerance", reading)
+        except CaseError as error:
+            mistake = f"{error} (the criterion is {criterion})"
+        else:
+            if criterion == "none" and solver["tolerance"] != SolverSettings.tolerance:
+                reading.warn("solver.tolerance", "has no effect with criterion: none")
+            return
+    reading.refuse("solver.tolerance", mistake)
+
+
+def check_omega(case: Values, reading: Reading) -> None:
+    solver = case["solver"]
+    if solver["omega"] == "auto":
+        return
+    if not 0 < solver["omega"] < 2:
+        reading.refuse("solver.omega", f"found {solver['omega']:g}; give a number above 0 and below 2, or auto")
+    elif solver["method"] != "sor":
+        reading.warn("solver.omega", f"has no effect with method: {solver['method']}; only sor uses it")
+
+
+def check_solver(case: Values, reading: Reading) -> None:
+    solver = case["solver"]
+    if solver["criterion"] == "none" and solver["max_iterations"] == "auto":
+        reading.refuse("solver.criterion", "none runs a fixed number of iterations; add solver.max_iterations")
+    if solver["scheme"] == "expanded" and "sam" in case:
+        reading.refuse("solver.scheme", "expanded is for general cases on a uniform mesh; use flux")
+    method = solver["method"]
+    if solver["ordering"] != "red-black" and method in ("jacobi", "multigrid", "fft"):
+        reading.warn("solver.ordering", f"has no effect with method: {method}")
+    if solver["plane_correction"] != ("sam" in case) and method in ("multigrid", "fft"):
+        reading.warn("solver.plane_correction", f"has no effect with method: {method}")
+
+
+def check_snapshots(case: Values, reading: Reading) -> None:
+    snapshots = case["output"]["snapshots"] = sorted(set(case["output"]["snapshots"]))
+    last = case["solver"]["max_iterations"]
+    if snapshots and last != "auto" and snapshots[-1] > last:
+        reading.warn("output.snapshots", f"iteration {snapshots[-1]} is never reached, as max_iterations is {last}")
+
+
+RULES = (check_mesh, check_tolerance, check_omega, check_solver, check_snapshots)
+
+
+def build_mesh(mesh: Values, axes: tuple[str, ...]) -> MeshSettings:
+    return MeshSettings(*_mesh_axes(mesh, axes), graded=mesh.get("graded", False))
+
+
+def build_solver(solver: Values) -> SolverSettings:
+    initial = solver["initial"]
+    if initial == "zero":
+        initial = 0.0
+    elif isinstance(initial, str) and initial != "planar":
+        initial = Path(initial) if initial.lower().endswith(RESULT_SUFFIXES) else parse_formula(initial)
+    worked_out = {
+        "omega": solver["omega"] if solver["omega"] != "auto" and solver["method"] == "sor" else None,
+        "max_iterations": None if solver["max_iterations"] == "auto" else solver["max_iterations"],
+        "initial": initial,
+    }
+    return SolverSettings(**solver | worked_out)
+
+
+def build_output(output: Values) -> OutputSettings:
+    file = expand_home(output["file"]) if "file" in output else None
+    return OutputSettings(file, output["plots"], tuple(output["snapshots"]), output["action"])

@@ -1,0 +1,1 @@
+"""The table of keys, and the types of value that they hold."""

@@ -1,0 +1,248 @@
+"""The kinds of block in the key table."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, joined
+from poisson_cli.casefile.schema.scalar_types import Name, Schema, Text, ValueType
+from poisson_cli.casefile.text.units import QuantityKind
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.formula import AXES
+from poisson_cli.problem.spelling import folded, listed, nearest, shown
+
+REQUIRED = object()
+FAILED = object()
+COMMA_HINT = "within brackets a comma separates values, so write decimals with a point"
+
+
+def is_empty(raw: object) -> bool:
+    return raw is None or (isinstance(raw, str | Mapping) and not raw)
+
+
+def as_list(raw: object) -> Sequence[Any] | None:
+    if isinstance(raw, list | tuple | range):
+        return raw
+    return raw.tolist() if isinstance(raw, np.ndarray) and raw.ndim else None
+
+
+def read_child(child: ValueType, raw: object, key: str, reading: Reading) -> Any:
+    """Reads one value. Its mistake goes on record, so that its neighbours are still read."""
+    try:
+        return child.read(raw, key, reading)
+    except CaseError as error:
+        reading.record_error(key, error)
+    except Unreadable:
+        pass
+    return FAILED
+
+
+def note_place(container: object, step: object, key: str, reading: Reading) -> None:
+    if place := getattr(container, "places", {}).get(step):
+        reading.places[key] = place
+    elif isinstance(container, Mapping) and key.count(".") < 3:
+        reading.places[key] = reading.name  # a Python mapping has no lines, but the key was given
+
+
+@dataclass(eq=False, repr=False)
+class Key:
+    name: str
+    value_type: ValueType
+    about: str
+    default: object = None  # as it would be typed; None for no default, or REQUIRED
+    synonyms: tuple[str, ...] = ()
+
+
+@dataclass(eq=False, repr=False)
+class Section(ValueType):
+    keys: Sequence[Key]
+    one_of: Sequence[tuple[str, ...]] = ()  # alternatives, of which exactly one is needed
+    at_most_one: Sequence[tuple[str, ...]] = ()
+    refusals: Mapping[str, str] = field(default_factory=dict)  # keys that people try here, and what to do instead
+
+    def __post_init__(self) -> None:
+        self.by_name = {key.name: key for key in self.keys}
+        self.spellings = {folded(word): key.name for key in self.keys for word in (key.name, *key.synonyms)}
+        self.alternatives = [*self.one_of, *self.at_most_one]
+        self.rivals = {name: set(group) - {name} for group in self.alternatives for name in group}
+
+    def name_of(self, typed: object) -> str | None:
+        word = str(typed)
+        return word if word in self.by_name else self.spellings.get(folded(word[:100]))
+
+    def find(self, raw: object, name: str) -> Any:
+        """The unread value of a key, under any of its spellings."""
+        entries = raw.items() if isinstance(raw, Mapping) else ()
+        return next((value for typed, value in entries if self.name_of(typed) == name), None)
+
+    def child(self, step: str) -> tuple[str, ValueType]:
+        if name := self.name_of(step):
+            return name, self.by_name[name].value_type
+        raise CaseError(self._unknown(step, {})[0])
+
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if not isinstance(raw, Mapping):
+            if not is_empty(raw):
+                raise CaseError(f"found {shown(raw)}; give 'key: value' pairs out of {listed(self.by_name, 'and')}")
+            raw = {}
+        given, failed = self._sort_out(raw, key, reading)
+        values: Values = {}
+        for entry in self.keys:
+            name = entry.name
+            if name in given:
+                value = read_child(entry.value_type, given[name], joined(key, name), reading)
+            elif entry.default is None or name in failed:
+                continue
+            elif entry.default is REQUIRED:
+                reading.refuse(joined(key, name), f"missing; add it: {entry.about[0].lower()}{entry.about[1:]}")
+                value = FAILED
+            elif any(rival in given or rival in failed for rival in self.rivals.get(name, ())):
+                continue
+            else:
+                value = read_child(entry.value_type, entry.default, joined(key, name), reading)
+            if value is FAILED:
+                failed.add(name)
+            elif value is not None:
+                values[name] = value
+        self._check_alternatives(given, failed, key, reading)
+        if failed:
+            return Incomplete({name: value for name, value in values.items() if name not in failed}, failed)
+        return values
+
+    def _sort_out(self, raw: Mapping[Any, Any], key: str, reading: Reading) -> tuple[Values, set[str]]:
+        """The values by their proper names, and the names that a mistake was probably meant for."""
+        given: Values = {}
+        failed: set[str] = set()
+        for typed, value in raw.items():
+            name = self.name_of(typed)
+            if name is None or name in given:
+                message, meant = (
+                    (f"the same key as {name}; keep one", name) if name else self._unknown(typed, reading.homes)
+                )
+                place = getattr(raw, "places", {}).get(typed) or reading.origin.finding(key, "").place
+                reading.record(Finding(message, joined(key, shown(typed).strip("'")), place))
+                failed.update([meant] if meant else [])
+            elif value is not None:
+                given[name] = value
+                note_place(raw, typed, joined(key, name), reading)
+        return given, failed
+
+    def _unknown(self, typed: object, homes: Mapping[str, list[str]]) -> tuple[str, str | None]:
+        word = str(typed)[:100]
+        for refused, reason in self.refusals.items():
+            if folded(refused) == folded(word):
+                return reason, None
+        if re.match(r"\d", word):
+            return f"{shown(word)} is not a key; {COMMA_HINT}", None
+        if word.count("(") != word.count(")"):
+            return f"{shown(word)} is not a key; within braces, put quotes around a formula that holds a comma", None
+        if re.search("[:=]", word):
+            return "write 'key: value', with a space after the colon", self.name_of(re.split("[:=]", word)[0])
+        if folded(word) in homes:
+            return f"this key belongs {listed(homes[folded(word)])}; move it, or check its indentation", None
+        if re.fullmatch(r"\w+(\.\w+)+", word):
+            return "dotted keys are for --set; in a case, indent each key under the one before", None
+        if guess := nearest(word, self.spellings):
+            return f"unknown key {shown(word)}; did you mean {guess}?", guess
+        return f"unknown key {shown(word)}; the keys here are {listed(self.by_name, 'and')}", None
+
+    def _check_alternatives(self, given: Values, failed: set[str], key: str, reading: Reading) -> None:
+        for group in self.alternatives:
+            present = [name for name in group if name in given]
+            if len(present) > 1:
+                reading.refuse(joined(key, present[-1]), f"{listed(present, 'and')} are alternatives; keep one")
+                failed.update(present)
+            elif not present and group in self.one_of and failed.isdisjoint(group):
+                reading.refuse(key, f"add {listed(group)}")
+                failed.update(group)
+
+    def schema(self) -> Schema:
+        properties = {}
+        for key in self.keys:
+            has_default = key.default is not None and key.default is not REQUIRED and key.default != {}
+            default = {"default": key.default} if has_default else {}
+            properties[key.name] = {"description": key.about, **default, **key.value_type.schema()}
+        required = [key.name for key in self.keys if key.default is REQUIRED]
+        schema: Schema = {"type": "object" if required else ["object", "null"], "properties": properties}
+        schema["additionalProperties"] = False
+        if required:
+            schema["required"] = required
+        rules = []
+        for group in self.alternatives:
+            each = [{"type": "object", "required": [name]} for name in group]
+            rules.append({"oneOf": each if group in self.one_of else [*each, {"not": {"anyOf": each}}]})
+        return schema | {"allOf": rules} if rules else schema
+
+
+@dataclass(eq=False, repr=False)
+class Named(ValueType):
+    """A block whose keys are the user's own names."""
+
+    item: ValueType
+
+    def child(self, step: str) -> tuple[str, ValueType]:
+        return step, self.item
+
+    def read(self, raw: object, key: str, reading: Reading) -> Values:
+        if is_empty(raw) or as_list(raw) == []:
+            return {}
+        if not isinstance(raw, Mapping):
+            raise CaseError(f"found {shown(raw)}; give each a name, as in 'centre: [0, 0, 5]'")
+        values: Values = {}
+        for typed, item in raw.items():
+            item_key = joined(key, shown(typed).strip("'") if not str(typed).isprintable() else str(typed).strip())
+            note_place(raw, typed, item_key, reading)
+            name = read_child(Name(), typed, item_key, reading)
+            if name in values:
+                reading.refuse(item_key, "given twice; keep one")
+            elif name is not FAILED and item is not None:
+                values[name] = read_child(self.item, item, item_key, reading)
+        return {name: value for name, value in values.items() if value is not FAILED}
+
+    def schema(self) -> Schema:
+        return {"type": ["object", "null"], "additionalProperties": self.item.schema()}
+
+
+@dataclass(eq=False, repr=False)
+class ValueOrBlock(ValueType):
+    value: ValueType
+    block: Section
+
+    def child(self, step: str) -> tuple[str, ValueType]:
+        return self.block.child(step)
+
+    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+        return self.value.kind(axes)
+
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        return (self.block if isinstance(raw, Mapping) else self.value).read(raw, key, reading)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [self.value.schema(), self.block.schema()]}
+
+
+class PerAxis(ValueOrBlock):
+    """One value for all axes, or one for each."""
+
+    def __init__(self, value: ValueType) -> None:
+        super().__init__(value, AxisSection([Key(axis, value, f"Along {axis}.") for axis in AXES]))
+
+
+class AxisSection(Section):
+    """A block whose keys begin with an axis, which must be one of the case's."""
+
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        values = super().read(raw, key, reading)
+        foreign = [name for name in values if name[0] in AXES and name[0] not in reading.axes]
+        for name in foreign:
+            reading.refuse(joined(key, name), f"this case has no {name[0]} axis; remove the key, or add it to domain")
+        if foreign:
+            raise Unreadable
+        return values
+
+
+def takes_text(held: ValueType) -> bool:
+    return isinstance(held.value if isinstance(held, ValueOrBlock) else held, Text)

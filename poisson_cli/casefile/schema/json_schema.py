@@ -1,0 +1,21 @@
+"""The key table as JSON Schema, for completion and checking in editors."""
+
+from copy import deepcopy
+from typing import Any
+
+from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
+
+
+def json_schema() -> dict[str, Any]:
+    """It knows each key in its usual spelling. Other spellings, units and the rules between keys are not in it."""
+    return deepcopy(
+        {
+            "$schema": "http://json-schema.org/draft-07/schema#",
+            "title": "poisson case",
+            "type": "object",
+            "anyOf": [
+                {"title": "Monolayer case", **MONOLAYER.schema()},
+                {"title": "General case", **GENERAL.schema()},
+            ],
+        }
+    )

@@ -1,0 +1,309 @@
+"""Every key of a case, once. Validation, defaults, overrides, units and the JSON Schema all come from this table."""
+
+from functools import cache
+from typing import get_args
+
+from poisson_cli.casefile.schema.block_types import (
+    REQUIRED,
+    AxisSection,
+    Key,
+    Named,
+    PerAxis,
+    Section,
+    ValueOrBlock,
+)
+from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
+from poisson_cli.casefile.schema.reading import joined
+from poisson_cli.casefile.schema.scalar_types import (
+    AutoOr,
+    Choice,
+    Condition,
+    Count,
+    FileName,
+    Name,
+    Quantity,
+    Switch,
+    Text,
+)
+from poisson_cli.casefile.schema.special_types import (
+    BoxSpans,
+    InitialState,
+    IonList,
+    OptionalElectrolyte,
+    Plane,
+    ProfileFile,
+    Span,
+    Substrate,
+    Tolerance,
+    WoodNotation,
+)
+from poisson_cli.casefile.text import units
+from poisson_cli.problem.case import Criterion, MethodName
+from poisson_cli.problem.formula import AXES
+
+SHAPES = ("box", "ball", "cylinder", "polygon", "region")
+FACES = tuple(f"{axis}_{end}" for axis in AXES for end in ("min", "max"))
+DEFAULT_SPACING = "0.25 Å"
+
+_NUMBER = Quantity(units.NUMBER)
+_LENGTH = Quantity(units.LENGTH)
+_SIZE = Quantity(units.LENGTH, "positive")
+_POINT = Coordinates(_LENGTH)
+_POTENTIAL = Quantity(units.POTENTIAL)
+_SURFACE_CHARGE = Quantity(units.SURFACE_CHARGE)
+_CONCENTRATION = Quantity(units.CONCENTRATION, "positive")
+_PERMITTIVITY = Quantity(units.NUMBER, "positive")
+_VARYING_PERMITTIVITY = Quantity(units.NUMBER, "positive", formulas=True)
+_EPSILON = ("ε", "epsilon", "eps", "ε_r", "epsilon_r", "eps_r", "relative_permittivity", "dielectric_constant")
+_SIGMA = ("σ", "sigma", "surface_charge_density")
+_PHI = ("φ", "phi", "voltage")
+_RHO = ("ρ", "rho", "charge_density")
+
+
+def _shape_keys(may_be_flat: bool = False) -> list[Key]:
+    radius = Key("radius", _SIZE, "The radius.", REQUIRED, ("r",))
+    box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in AXES])
+    ball = Section([Key("center", _POINT, "The centre.", REQUIRED, ("centre",)), radius])
+    ends = [
+        Key("from", _POINT, "The centre of one end.", REQUIRED, ("start",)),
+        Key("to", _POINT, "The centre of the other end.", REQUIRED, ("end",)),
+    ]
+    return [
+        Key("box", box, "A box. An axis left out is spanned.", synonyms=("rectangle",)),
+        Key("ball", ball, "A ball; a disc in 2-D.", synonyms=("sphere", "disc", "disk", "circle")),
+        Key("cylinder", Section([*ends, radius]), "A cylinder with flat ends (3-D)."),
+        Key("polygon", ListOf(_POINT), "The vertices in order (2-D)."),
+        Key("region", Condition(), "A condition that is true inside."),
+    ]
+
+
+_LATTICE = Section(
+    [
+        Key("hexagonal", _SIZE, "The distance between neighbours.", synonyms=("hex", "triangular")),
+        Key("square", _SIZE, "The distance between neighbours."),
+        Key("cell", ListOf(_SIZE, 2, "the two sides, as [Lx, Ly]"), "The sides of a rectangular cell."),
+        Key("sites", ListOf(ListOf(_NUMBER, 2, "two fractions of the cell, as [0.5, 0.5]")), "Fractions of the cell."),
+    ],
+    one_of=[("hexagonal", "square", "cell")],
+)
+_SAM = Section(
+    [
+        Key("thickness", Quantity(units.LENGTH, "non-negative"), "The film's thickness, such as 12 Å.", REQUIRED),
+        Key("permittivity", _PERMITTIVITY, "The film's relative permittivity.", 3, _EPSILON),
+        Key("substrate", Substrate(), "The face that Wood notation refers to.", "Au(111)"),
+        Key("lattice", ValueOrBlock(WoodNotation(), _LATTICE), "Where the head groups sit.", "√3×√3 R30°"),
+        Key("charge", Quantity(units.CHARGE), "The charge of an ionised site.", "-1 e"),
+        Key("charge_offset", _LENGTH, "The head groups' height above the film's surface.", "0 Å"),
+        Key("smeared", Switch(), "A uniform sheet instead of point charges.", False),
+        Key("pKa", _NUMBER, "With electrolyte.pH, the ionised fraction is solved for."),
+    ]
+)
+_ELECTRODE = Section(
+    [
+        Key("surface_charge", _SURFACE_CHARGE, "The electrode's charge per area.", "0 C/m2", _SIGMA),
+        Key("potential", _POTENTIAL, "The electrode's potential against the bulk solution.", synonyms=_PHI),
+    ],
+    at_most_one=[("surface_charge", "potential")],
+)
+_ION = Section(
+    [
+        Key("charge", Quantity(units.VALENCE), "The charge in units of e.", REQUIRED, ("valence", "valency")),
+        Key("concentration", _CONCENTRATION, "The bulk concentration.", REQUIRED, ("conc",)),
+    ]
+)
+_PROFILE = Section(
+    [
+        Key("z", ListOf(_LENGTH), "Heights above the electrode.", REQUIRED),
+        Key("density", ListOf(Quantity(units.DENSITY)), "The ions' charge density at each height.", REQUIRED, _RHO),
+        Key("potential", ListOf(_POTENTIAL), "The initial potential at each height.", synonyms=_PHI),
+    ]
+)
+_VALENCES = ListOf(Quantity(units.VALENCE), 2, "the cation's and the anion's, as [2, 1] for CaCl₂")
+_SALT_HINT = "name a salt by its valences, as in {concentration: 10 mM, valences: [2, 1]} for CaCl₂"
+_MODEL_SPELLINGS = {"linearised": "linear", "linearized": "linear"}
+
+
+def _salt_keys(model: Choice) -> list[Key]:
+    return [
+        Key("concentration", _CONCENTRATION, "The concentration of a single salt.", synonyms=("conc",)),
+        Key("valences", _VALENCES, "Of that salt's cation and anion, if not 1 and 1.", None, ("valence", "valencies")),
+        Key("ions", IonList(_ION), "Each kind of ion. Together they must be neutral."),
+        Key("temperature", Quantity(units.TEMPERATURE, "positive"), "The temperature.", "298.15 K", ("T", "temp")),
+        Key("model", model, "How the ions answer the potential.", "nonlinear"),
+        Key("ion_size", _SIZE, "The side of the cube that one ion fills, for model: steric."),
+    ]
+
+
+_MONOLAYER_ELECTROLYTE = Section(
+    [
+        Key("permittivity", _PERMITTIVITY, "The solvent's relative permittivity.", 78.5, _EPSILON),
+        *_salt_keys(Choice(("nonlinear", "linear", "steric", "fixed"), _MODEL_SPELLINGS)),
+        Key("profile", ValueOrBlock(ProfileFile(), _PROFILE), "A table of the ions' density, for model: fixed."),
+        Key("stern_thickness", Quantity(units.LENGTH, "non-negative"), "The ion-free layer on the film.", "3 Å"),
+        Key("stern_permittivity", _PERMITTIVITY, "The solvent's, if left out.", None, ("stern_epsilon", "stern_ε")),
+        Key("depth", AutoOr(_SIZE), "The electrolyte's depth; auto is deep enough not to matter.", "auto"),
+        Key("pH", _NUMBER, "The bulk pH, with sam.pKa."),
+    ],
+    one_of=[("concentration", "ions")],
+    refusals={
+        "salt": _SALT_HINT,
+        "exclude": "exclude is for general cases; a monolayer keeps ions away with stern_thickness",
+    },
+)
+_ONLY_MONOLAYERS = "this key is for monolayer cases (sam:); remove it"
+_GENERAL_ELECTROLYTE = OptionalElectrolyte(
+    [
+        *_salt_keys(Choice(("nonlinear", "linear", "steric"), _MODEL_SPELLINGS)),
+        Key("exclude", ListOf(Section(_shape_keys(), one_of=[SHAPES])), "Shapes that ions cannot enter.", []),
+    ],
+    one_of=[("concentration", "ions")],
+    refusals={
+        **dict.fromkeys(
+            ("permittivity", *_EPSILON),
+            "in a general case the electrolyte has the case's own permittivity; move this key to the top level",
+        ),
+        **dict.fromkeys(("profile", "stern_thickness", "stern_permittivity", "depth", "pH"), _ONLY_MONOLAYERS),
+        "salt": _SALT_HINT,
+    },
+)
+
+_BOUNDARY = ValueOrBlock(
+    Choice(("periodic", "insulating", "open"), {"insulated": "insulating"}, "{potential: 0} or {surface_charge: 0}"),
+    Section(
+        [
+            Key("potential", Quantity(units.POTENTIAL, formulas=True), "A number or a formula.", synonyms=_PHI),
+            Key(
+                "surface_charge",
+                Quantity(units.SURFACE_CHARGE, formulas=True),
+                "A charge per area, with no field behind it.",
+                synonyms=_SIGMA,
+            ),
+        ],
+        one_of=[("potential", "surface_charge")],
+    ),
+)
+_BOUNDARIES = AxisSection(
+    [
+        Key("all", _BOUNDARY, "Every face that no other key covers."),
+        *(Key(axis, _BOUNDARY, f"Both faces across {axis}.") for axis in AXES),
+        *(Key(face, _BOUNDARY, "One face.") for face in FACES),
+    ]
+)
+_DIELECTRIC = Section(
+    [*_shape_keys(), Key("permittivity", _VARYING_PERMITTIVITY, "A number or a formula.", REQUIRED, _EPSILON)],
+    one_of=[SHAPES],
+)
+_CONDUCTOR = Section(
+    [
+        Key("name", Name(), "Its name in the summary."),
+        *_shape_keys(may_be_flat=True),
+        Key("potential", _POTENTIAL, "The potential it is held at.", REQUIRED, _PHI),
+    ],
+    one_of=[SHAPES],
+)
+_PLANE = Plane([Key(axis, _LENGTH, f"The plane's {axis}.") for axis in AXES], one_of=[AXES])
+_CHARGE = Section(
+    [
+        Key("point", _POINT, "The position of a point charge.", synonyms=("position",)),
+        Key("plane", _PLANE, "The axis across a charged plane, and its position."),
+        *_shape_keys(),
+        Key("charge", Quantity("point charge"), "Of a point; per length in 2-D, per area in 1-D.", synonyms=("q",)),
+        Key("surface_charge", _SURFACE_CHARGE, "Of a plane.", synonyms=_SIGMA),
+        Key("density", Quantity(units.DENSITY, formulas=True), "In a shape, or everywhere.", synonyms=_RHO),
+    ],
+    one_of=[("charge", "surface_charge", "density")],
+    at_most_one=[("point", "plane", *SHAPES)],
+)
+_MESH_KEYS = [
+    Key("spacing", PerAxis(_SIZE), "An upper bound on the step, for all axes or for each."),
+    Key("cells", PerAxis(Count()), "The number of steps, for all axes or for each."),
+]
+
+
+def _solver(is_monolayer: bool) -> Key:
+    methods = Choice(get_args(MethodName), {"minimize": "minimise", "gs": "gauss-seidel", "mg": "multigrid"})
+    orderings = Choice(("red-black", "lexicographic"), {"lexicographical": "lexicographic"})
+    start = "planar" if is_monolayer else "zero"
+    keys = [
+        Key("method", methods, "How to solve; auto is the fastest that applies.", "sor"),
+        Key("ordering", orderings, "The order in which a sweep visits the nodes.", "red-black"),
+        Key("omega", AutoOr(_NUMBER), "The over-relaxation factor of sor, between 0 and 2.", "auto", ("ω",)),
+        Key("criterion", Choice(get_args(Criterion)), "When to stop; none runs exactly max_iterations.", "error"),
+        Key("tolerance", Tolerance(), "In the criterion's unit.", 1e-6, ("tol",)),
+        Key("max_iterations", AutoOr(Count()), "When to give up; auto is enough for the mesh.", "auto", ("max_iter",)),
+        Key("initial", InitialState(), "planar, zero, a number, a formula or an earlier result file.", start),
+        Key("plane_correction", Switch(), "Correct the plane means every few sweeps.", is_monolayer),
+        Key("scheme", Choice(("flux", "expanded")), "The discretisation; expanded is for general cases.", "flux"),
+    ]
+    return Key("solver", Section(keys), "How the equations are solved.", {})
+
+
+_OUTPUT_KEYS = [
+    Key("file", FileName(), "Where to write the result, from the current folder."),
+    Key("plots", Switch(), "Draw pictures beside the result.", True),
+    Key("snapshots", ListOf(Count(0)), "Iterations whose potential is kept.", []),
+    Key("action", Switch(), "SolveRecord the action at each iteration.", False),
+]
+_OUTPUT = Key("output", Section(_OUTPUT_KEYS), "What is written.", {})
+_TITLE = Key("title", Text(), "Shown in summaries and pictures.", "")
+_GENERAL_ONLY = ("domain", "boundaries", "dielectrics", "conductors", "charges")
+
+MONOLAYER = Section(
+    [
+        _TITLE,
+        Key("units", Choice(("molecular", "si")), "The units of bare numbers and results.", "molecular", ("unit",)),
+        Key("sam", _SAM, "The film and its head groups.", REQUIRED, ("monolayer",)),
+        Key("electrode", _ELECTRODE, "The metal under the film.", {}),
+        Key("electrolyte", _MONOLAYER_ELECTROLYTE, "The solution, such as {concentration: 0.1 M}.", REQUIRED),
+        Key(
+            "mesh",
+            Section([*_MESH_KEYS, Key("graded", Switch(), "Finer where the ions begin, coarser beyond.", True)]),
+            f"The mesh; the spacing is {DEFAULT_SPACING} unless given.",
+            {},
+            ("grid",),
+        ),
+        _solver(is_monolayer=True),
+        Key("probes", Named(Coordinates(_LENGTH, height_alone=True)), "Named points whose potential is reported.", {}),
+        _OUTPUT,
+    ],
+    refusals=dict.fromkeys(_GENERAL_ONLY, "this key is for general cases, which have no sam:; keep one of the two"),
+)
+DOMAIN = Section([Key(axis, Span(may_be_flat=False), f"The two ends along {axis}.") for axis in AXES])
+GENERAL = Section(
+    [
+        _TITLE,
+        Key("units", Choice(("si", "molecular", "reduced")), "The units of bare numbers and results.", "si", ("unit",)),
+        Key("domain", DOMAIN, "The extent along x; x and y; or x, y and z.", REQUIRED),
+        Key(
+            "mesh",
+            Section(_MESH_KEYS, refusals={"graded": _ONLY_MONOLAYERS}),
+            "The mesh, such as {cells: 100} or {spacing: 0.1}.",
+            REQUIRED,
+            ("grid",),
+        ),
+        Key("permittivity", _VARYING_PERMITTIVITY, "The background: a number or a formula.", 1, _EPSILON),
+        Key("boundaries", _BOUNDARIES, "A condition for every face, such as {all: {potential: 0}}.", REQUIRED),
+        Key("dielectrics", ListOf(_DIELECTRIC), "Shapes of another permittivity; later ones lie on top.", []),
+        Key("conductors", ListOf(_CONDUCTOR), "Shapes held at a potential.", []),
+        Key("charges", ListOf(_CHARGE), "Fixed charges: points, planes and densities.", []),
+        Key("electrolyte", _GENERAL_ELECTROLYTE, "Mobile ions."),
+        _solver(is_monolayer=False),
+        Key("probes", Named(_POINT), "Named points whose potential is reported.", {}),
+        _OUTPUT,
+    ],
+    refusals={"electrode": "electrode is for monolayer cases (sam:); use boundaries or conductors"},
+)
+
+
+@cache
+def key_homes(is_monolayer: bool) -> dict[str, list[str]]:
+    """Where each folded key may stand, to tell a misplaced key from a misspelt one."""
+    homes: dict[str, list[str]] = {}
+    pending: list[tuple[str, object]] = [("", MONOLAYER if is_monolayer else GENERAL)]
+    for path, held in pending:
+        block = getattr(held, "block", getattr(held, "item", held))
+        if isinstance(block, Section):
+            for spelling in block.spellings:
+                homes.setdefault(spelling, []).append(f"under {path}" if path else "at the top level")
+            pending += [(joined(path, key.name), key.value_type) for key in block.keys]
+    return {spelling: places[:3] for spelling, places in homes.items()}

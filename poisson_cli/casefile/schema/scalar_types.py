@@ -1,0 +1,189 @@
+"""The kinds of single value in the key table. Each reads its value and describes itself as JSON Schema."""
+
+import numbers
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+
+from poisson_cli.casefile.schema.reading import Reading
+from poisson_cli.casefile.text.quantities import parse_quantity, parse_quantity_or_formula
+from poisson_cli.casefile.text.units import NUMBER, POINT_CHARGES, QuantityKind
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.formula import Formula, parse_formula
+from poisson_cli.problem.limits import MAX_COUNT, MAX_NAME_LENGTH
+from poisson_cli.problem.spelling import folded, listed, nearest, plain, shown
+from poisson_cli.problem.unit_systems import REDUCED
+
+Schema = dict[str, Any]
+
+
+class ValueType:
+    """What a key may hold."""
+
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        """The resolved value. Raises `CaseError` with a bare message; the caller knows the place."""
+        raise NotImplementedError
+
+    def schema(self) -> Schema:
+        raise NotImplementedError
+
+    def child(self, step: str) -> "tuple[str, ValueType]":
+        """The proper spelling and the field of the next step of a dotted key."""
+        raise CaseError(f"this holds a single value, so it has no {shown(step)}; set it as a whole")
+
+    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+        return NUMBER
+
+
+@dataclass(eq=False, repr=False)
+class Quantity(ValueType):
+    of: QuantityKind | Literal["point charge"]
+    sign: Literal["any", "positive", "non-negative"] = "any"
+    formulas: bool = False
+
+    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+        return POINT_CHARGES[len(axes)] if isinstance(self.of, str) else self.of
+
+    def read(self, raw: object, key: str, reading: Reading) -> float | str:
+        parse = parse_quantity_or_formula if self.formulas else parse_quantity
+        value = parse(raw, self.kind(reading.axes), reading.units)
+        if isinstance(value, Formula):
+            return _checked_text(value, reading)
+        if (self.sign == "positive" and value <= 0) or (self.sign == "non-negative" and value < 0):
+            bound = "above zero" if self.sign == "positive" else "of zero or more"
+            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} {bound}")
+        return value
+
+    def schema(self) -> Schema:
+        bounds = {"any": {}, "positive": {"exclusiveMinimum": 0}, "non-negative": {"minimum": 0}}
+        return {"type": ["number", "string"], **bounds[self.sign]}
+
+
+def _checked_text(formula: Formula, reading: Reading) -> str:
+    if foreign := sorted(formula.variables - set(reading.axes)):
+        raise CaseError(f"the formula uses {foreign[0]}, which is not an axis here; use {listed(reading.axes)}")
+    if not formula.has_finite_constants():
+        raise CaseError(f"a part of {shown(formula.text)} is not finite; check its powers, roots and divisions")
+    return formula.text
+
+
+class Condition(ValueType):
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        formula = parse_formula(raw) if isinstance(raw, str) else None
+        if formula is None or not formula.is_condition:
+            raise CaseError(f"found {shown(raw)}; give a condition that is true inside, such as x^2 < 4")
+        return _checked_text(formula, reading)
+
+    def schema(self) -> Schema:
+        return {"type": "string"}
+
+
+@dataclass(eq=False, repr=False)
+class Count(ValueType):
+    least: int = 1
+
+    def read(self, raw: object, key: str, reading: Reading) -> int:
+        if isinstance(raw, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", plain(raw)):
+            raise CaseError(f"{shown(raw)} is ambiguous; write a whole number without separators")
+        value = parse_quantity(raw, NUMBER, REDUCED)
+        if not (value.is_integer() and self.least <= value <= MAX_COUNT):
+            raise CaseError(f"found {shown(raw)}; give a whole number from {self.least} to {MAX_COUNT:.0e}")
+        return int(value)
+
+    def schema(self) -> Schema:
+        return {"type": ["integer", "string"], "minimum": self.least}
+
+
+@dataclass(eq=False, repr=False)
+class Choice(ValueType):
+    words: tuple[str, ...]
+    synonyms: Mapping[str, str] = field(default_factory=dict)
+    otherwise: str = ""  # what else the key takes, for the message
+
+    def __post_init__(self) -> None:
+        self.spellings = {folded(word): word for word in self.words} | dict(self.synonyms)
+
+    def match(self, raw: object) -> str | None:
+        return self.spellings.get(folded(raw)) if isinstance(raw, str) and len(raw) < MAX_NAME_LENGTH else None
+
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        if word := self.match(raw):
+            return word
+        guess = nearest(raw, self.spellings) if isinstance(raw, str) else None
+        choices = listed([*self.words, *filter(None, [self.otherwise])])
+        raise CaseError(f"found {shown(raw)}; " + (f"did you mean {guess}? Use " if guess else "use ") + choices)
+
+    def schema(self) -> Schema:
+        return {"enum": list(self.words)}
+
+
+@dataclass(eq=False, repr=False)
+class AutoOr(ValueType):
+    other: ValueType
+
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if isinstance(raw, str) and folded(raw[:20]) in ("auto", "automatic"):
+            return "auto"
+        try:
+            return self.other.read(raw, key, reading)
+        except CaseError as error:
+            raise CaseError(f"{error}, or auto") from None
+
+    def schema(self) -> Schema:
+        return {"anyOf": [{"const": "auto"}, self.other.schema()]}
+
+    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+        return self.other.kind(axes)
+
+
+class Switch(ValueType):
+    def read(self, raw: object, key: str, reading: Reading) -> bool:
+        word = plain(str(raw)).lower() if isinstance(raw, str | bool | np.bool_ | numbers.Integral) else ""
+        if word in ("true", "yes", "on", "y", "1"):
+            return True
+        if word in ("false", "no", "off", "n", "0"):
+            return False
+        raise CaseError(f"found {shown(raw)}; use true or false")
+
+    def schema(self) -> Schema:
+        return {"type": "boolean"}
+
+
+class Text(ValueType):
+    """Kept as typed, even if it looks like a number or a date."""
+
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        if isinstance(raw, os.PathLike):
+            raw = os.fsdecode(raw)
+        if not isinstance(raw, str | numbers.Real | date):
+            raise CaseError(f"found {shown(raw)}; give text, in quotes if it holds brackets or a colon")
+        if re.search("[\0\ud800-\udfff]", str(raw)):
+            raise CaseError(f"{shown(raw)} holds a character that is not text; type it again, in UTF-8")
+        return str(raw)
+
+    def schema(self) -> Schema:
+        return {"type": ["string", "number"]}
+
+
+class Name(Text):
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        name = super().read(raw, key, reading).strip()
+        if not 0 < len(name) <= MAX_NAME_LENGTH or re.search("[\0-\x1f\x7f-\x9f\u2028\u2029]", name):
+            raise CaseError(f"found {shown(raw)}; give a name of 1 to {MAX_NAME_LENGTH} characters on one line")
+        return name
+
+
+class FileName(Text):
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        name = super().read(raw, key, reading).strip()
+        if not name or re.search("[\0-\x1f]", name):
+            raise CaseError(f"found {shown(raw)}; give a file name (a backslash needs single quotes, or none)")
+        return name
+
+    def schema(self) -> Schema:
+        return {"type": "string"}

@@ -1,0 +1,128 @@
+"""The fields that serve one key each."""
+
+import os
+from typing import Any
+
+from poisson_cli.casefile.schema.block_types import AxisSection, Section, as_list, is_empty
+from poisson_cli.casefile.schema.list_types import ListOf
+from poisson_cli.casefile.schema.reading import Reading
+from poisson_cli.casefile.schema.scalar_types import Choice, FileName, Quantity, Schema, ValueType
+from poisson_cli.casefile.text.units import LENGTH, POTENTIAL, QuantityKind
+from poisson_cli.casefile.text.wood_notation import SUBSTRATES, parse_substrate, parse_wood
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.spelling import shown
+from poisson_cli.problem.unit_systems import REDUCED
+
+RESULT_SUFFIXES = (".h5", ".hdf5")
+
+
+class Substrate(ValueType):
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        return parse_substrate(raw)
+
+    def schema(self) -> Schema:
+        return {"type": "string", "examples": list(SUBSTRATES)}
+
+
+class WoodNotation(ValueType):
+    def read(self, raw: object, key: str, reading: Reading) -> str:
+        return parse_wood(raw)[0]
+
+    def schema(self) -> Schema:
+        return {"type": "string", "examples": ["√3×√3 R30°", "2x2", "√7×√7 R19.1°"]}
+
+
+class Span(ListOf):
+    def __init__(self, may_be_flat: bool) -> None:
+        super().__init__(Quantity(LENGTH), 2, "the two ends, as [low, high]")
+        self.may_be_flat = may_be_flat
+
+    def read(self, raw: object, key: str, reading: Reading) -> list[float]:
+        low, high = super().read(raw, key, reading)
+        if low > high:
+            raise CaseError(f"the ends are the wrong way round; write [{high:g}, {low:g}]")
+        if low == high and not self.may_be_flat:
+            raise CaseError(f"both ends are {low:g}; give it a thickness (only a conductor's box may be flat)")
+        if high - low == float("inf"):
+            raise CaseError("the length is not finite; bring the ends closer")
+        return [low, high]
+
+
+class IonList(ListOf):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if as_list(raw) is None and not is_empty(raw):
+            example = "[{charge: 2, concentration: 10 mM}, {charge: -1, concentration: 20 mM}]"
+            raise CaseError(f"found {shown(raw)}; list every kind of ion, as in {example}")
+        return super().read(raw, key, reading)
+
+
+class BoxSpans(AxisSection):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if isinstance(raw, str) or as_list(raw) is not None:
+            raise CaseError(f"found {shown(raw)}; give spans such as {{x: [0, 5]}}, or {{}} for the whole domain")
+        return super().read(raw, key, reading)
+
+
+class Plane(AxisSection):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if as_list(raw) is not None:
+            raise CaseError(f"found {shown(raw)}; name the axis across the plane, as in {{{reading.axes[-1]}: 2}}")
+        return super().read(raw, key, reading)
+
+
+class OptionalElectrolyte(Section):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        if is_empty(raw):
+            return None
+        if reading.units == REDUCED:
+            raise CaseError("an electrolyte needs physical units; use units: si or molecular")
+        return super().read(raw, key, reading)
+
+    def schema(self) -> Schema:
+        return {"anyOf": [{"type": ["object", "null"], "maxProperties": 0}, super().schema()]}
+
+
+class Tolerance(ValueType):
+    """Its unit depends on the criterion, so `settings.check_tolerance` reads it."""
+
+    def read(self, raw: object, key: str, reading: Reading) -> object:
+        return raw
+
+    def schema(self) -> Schema:
+        return Quantity(POTENTIAL, "positive").schema()
+
+
+class InitialState(ValueType):
+    words = Choice(("planar", "zero"))
+
+    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+        return POTENTIAL
+
+    def read(self, raw: object, key: str, reading: Reading) -> float | str:
+        if word := self.words.match(raw):
+            return word
+        if isinstance(raw, str | os.PathLike) and str(raw).strip().lower().endswith(RESULT_SUFFIXES):
+            path = reading.path(key, FileName().read(raw, key, reading))
+            if reading.folder is not None and not os.path.isfile(path):
+                raise CaseError(f"there is no file {str(path)!r}; name an earlier result")
+            return str(path)
+        try:
+            return Quantity(POTENTIAL, formulas=True).read(raw, key, reading)
+        except CaseError as error:
+            raise CaseError(f"{error}. It may also be planar, zero, or a result file ending in .h5") from None
+
+    def schema(self) -> Schema:
+        return {"type": ["number", "string"], "examples": list(self.words.words)}
+
+
+class ProfileFile(FileName):
+    def read(self, raw: object, key: str, reading: Reading) -> Any:
+        from poisson_cli.casefile.text.profile_tables import read_profile_table  # few cases have one
+
+        if reading.folder is None:
+            raise CaseError("a stored case cannot name a file; write the table out as {z: [...], density: [...]}")
+        path = reading.path(key, super().read(raw, key, reading))
+        columns, notes = read_profile_table(path, reading.units)
+        for note in notes:
+            reading.warn(key, note)
+        return columns

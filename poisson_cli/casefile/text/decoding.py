@@ -1,0 +1,94 @@
+"""A file to text, whichever editor saved it."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.limits import MAX_FILE_BYTES
+
+_MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = {"cp932": "Shift-JIS", "cp1250": "Windows-1250", "cp1251": "Windows-1251", "cp1252": "Windows-1252"}
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed_encoding: str = ""  # the code page's name, when the file was not Unicode
+
+
+def read_text(path: Path) -> Decoded:
+    try:
+        with path.open("rb") as file:
+            # Not the size on record: a pipe has none.
+            content = file.read(2**16)
+            if len(content) == 2**16:
+                content += file.read(MAX_FILE_BYTES)
+    except (OSError, ValueError) as error:
+        reason = (getattr(error, "strerror", None) or str(error)).lower()
+        raise CaseError(Finding(f"cannot read the file: {reason}; check the path", place=str(path))) from None
+    try:
+        return decode(content)
+    except CaseError as error:
+        raise CaseError(Finding(str(error), place=str(path))) from None
+
+
+def decode(content: bytes) -> Decoded:
+    if len(content) > MAX_FILE_BYTES:
+        raise CaseError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB; is it the right one?")
+    if content.startswith(b"\x89HDF"):
+        raise CaseError("this is an HDF5 result, not a text file; give the case it was made from")
+    text, guess = _decode_wide(content) or _decode_narrow(content)
+    if "\0" in text:
+        raise CaseError("this is not a text file; save it as plain text, in UTF-8")
+    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guess)
+
+
+def _decode_wide(content: bytes) -> Decoded | None:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None:
+        even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+        if max(even, odd) <= min(len(content), 2000) // 8:
+            return None
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        return Decoded(content.decode(encoding))
+    except UnicodeDecodeError:
+        raise CaseError("this is not a text file, or it is cut short; save it as plain text, in UTF-8") from None
+
+
+def _decode_narrow(content: bytes) -> Decoded:
+    try:
+        return Decoded(content.decode())
+    except UnicodeDecodeError:
+        pass
+    # Line by line, because a UTF-8 file may have gained a comment from an older editor.
+    lines = [(line, _fits(line, "utf-8")) for line in content.splitlines(keepends=True)]
+    page = _code_page(b"".join(line for line, is_utf8 in lines if not is_utf8)[: 2**16].rsplit(b"\n", 1)[0])
+    text = "".join(line.decode("utf-8" if is_utf8 else page, "replace") for line, is_utf8 in lines)
+    return Decoded(text, _CODE_PAGES[page])
+
+
+def _fits(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(content: bytes) -> str:
+    """A guess. A wrong one garbles a title or makes a unit unknown, but cannot turn one number into another."""
+    if _fits(content, "cp932") and re.search(rb"[\x81-\x83][\x40-\xfc]|(?:[\x88-\x98][\x40-\xfc]){2}", content):
+        return "cp932"
+    if re.search(rb"(?<![A-Za-z])[\xc0-\xff]{2,}(?![A-Za-z])", content):  # whole words outside ASCII
+        return "cp1251"
+    has_angstrom = re.search(rb"[\d /]\xc5", content)
+    if not has_angstrom and re.search(rb"[\x8c\x8f\x9c\x9f\xa3\xaf\xb3\xb9\xbf][a-z\xe6\xea\xf3]|[a-z]\xb9", content):
+        return "cp1250"
+    return "cp1252"

@@ -1,0 +1,63 @@
+"""The resolved case as YAML that reads back exactly. PyYAML's emitter is too slow for 100,000 charges."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from poisson_cli.casefile.overrides import unit_label
+from poisson_cli.casefile.text.numerals import exact_text
+from poisson_cli.problem.case import Case
+
+# Text that no YAML reader takes for anything else.
+_BARE = re.compile(r"(?!(?:null|true|false|yes|no|on|off)$)[A-Za-z√][\w√×°().+-]*(?: [\w√×°().+-]+)*", re.IGNORECASE)
+_ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"}
+_NUMBERS_PER_LINE = 5
+
+
+def case_to_yaml(case: Case) -> str:
+    """Every default is filled in. Numbers are bare, in the case's units, which comments name."""
+    return "".join(f"{line}\n" for line in _block(case.resolved, case, ""))
+
+
+def _block(values: Mapping[str, Any], case: Case, parent: str) -> Iterator[str]:
+    indent = "  " * parent.count(".")
+    for name, value in values.items():
+        key, head = parent + name, f"{indent}{_text(name)}:"
+        if isinstance(value, dict) and value and (not parent or key == "electrolyte.profile"):
+            yield head
+            yield from _block(value, case, f"{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield head
+            yield from (f"{indent}  - {_inline(entry)}" for entry in value)
+        elif isinstance(value, list) and len(value) > 2 * _NUMBERS_PER_LINE:
+            yield f"{head} [{_comment(case, key)}"
+            for start in range(0, len(value), _NUMBERS_PER_LINE):
+                yield f"{indent}  {_inline(value[start : start + _NUMBERS_PER_LINE])[1:-1]},"
+            yield f"{indent}  ]"
+        else:
+            yield f"{head} {_inline(value)}{'' if isinstance(value, str) else _comment(case, key)}"
+
+
+def _comment(case: Case, key: str) -> str:
+    label = case.units.length if key.startswith("probes.") else unit_label(case, key)
+    return f"  # {label}" if label else ""
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, float):
+        return exact_text(value)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name}: {_inline(entry)}" for name, entry in value.items()) + "}"
+    return _text(value) if isinstance(value, str) else str(value).lower()
+
+
+def _text(text: str) -> str:
+    if _BARE.fullmatch(text):
+        return text
+    return '"' + "".join(_ESCAPES.get(sign) or (sign if sign.isprintable() else _code(sign)) for sign in text) + '"'
+
+
+def _code(sign: str) -> str:
+    return f"\\u{ord(sign):04x}" if ord(sign) < 0x10000 else f"\\U{ord(sign):08x}"

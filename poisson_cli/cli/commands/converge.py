@@ -1,0 +1,109 @@
+"""`poisson converge`."""
+
+import math
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from poisson_cli.cli.options import case_argument, json_option, set_option, threads_option
+from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, report_finding, warn
+from poisson_cli.problem.errors import Finding
+
+if TYPE_CHECKING:
+    from poisson_cli.run.plan import RunPlan
+    from poisson_cli.studies.extrapolation import Estimate
+
+
+@click.command(short_help="Refine the mesh, and give each result an error bar.")
+@case_argument
+@click.option("--levels", type=click.IntRange(2, 20), default=3, show_default=True, help="The number of meshes.")
+@set_option
+@json_option
+@threads_option
+def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json: bool, threads: int | None) -> None:
+    """Solve CASE on its own mesh and on meshes of halving spacing, and extrapolate each result to zero spacing.
+
+    \b
+    Example:
+      poisson converge case.yaml --set mesh.spacing=0.5 --levels 4
+    """
+    from poisson_cli.casefile.loading import load_case
+    from poisson_cli.casefile.overrides import parse_assignments
+    from poisson_cli.cli.terminal.progress import ProgressLine
+    from poisson_cli.cli.terminal.solve_observer import TerminalObserver
+    from poisson_cli.cli.terminal.summaries import print_json
+    from poisson_cli.run.solve import ConvergenceError
+    from poisson_cli.solvers.threads import set_thread_count
+    from poisson_cli.studies.convergence import estimates, plan_levels, solve_level
+
+    plans = plan_levels(load_case(case_file, parse_assignments(assignments)), levels)
+    set_thread_count(threads)
+    summaries: list[dict[str, float]] = []
+
+    findings: list[Finding] = []
+
+    class MeshObserver(TerminalObserver):
+        """Keeps the latest solve's warnings, since those of the coarser meshes may have gone."""
+
+        def __init__(self, plan: "RunPlan") -> None:
+            super().__init__(plan, line, False, f"mesh {len(summaries) + 1} of {levels}: ")
+            findings[:] = plan.warnings
+
+        def warn(self, finding: Finding) -> None:
+            findings.append(finding)
+
+    try:
+        with ProgressLine() as line:
+            for plan in plans:
+                summaries.append(solve_level(plan, MeshObserver, summaries[0] if summaries else None).summary)
+    except ConvergenceError as failure:
+        error(f"mesh {len(summaries) + 1} of {levels} {failure}")
+        sys.exit(NOT_CONVERGED)
+    for finding in findings:
+        report_finding(finding)
+    found = estimates(summaries, plans[0])
+    if as_json:
+        print_json({key: asdict(estimate) for key, estimate in found.items()})
+    else:
+        click.echo(_table(plans, found))
+    if unsettled := [key for key, estimate in found.items() if estimate.error is None]:
+        warn(
+            f"not converging on these meshes: {', '.join(unsettled)}. A value on a point charge has no limit; "
+            "for any other, start from a finer mesh"
+        )
+    if plans[0].model.converges_irregularly(plans[0].mesh):
+        note(
+            "sharp edges, curved dielectrics or steps in a formula lie between this mesh's lines; their error is "
+            "irregular, so the values are not extrapolated and the bars are wide"
+        )
+    if levels == 2:
+        warn("two meshes show no order, so the error bars assume one; use --levels 3 to check")
+
+
+def _with_error_bar(estimate: "Estimate", unit: str) -> str:
+    value, bar = estimate.extrapolated, estimate.error
+    if value is None or bar is None:
+        return "not converging"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(bar)) + 2 if value and bar else 7
+    return f"{value:.{min(max(digits, 1), 12)}g} ± {bar:.2g} {unit}"
+
+
+def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
+    from poisson_cli.cli.terminal.summaries import number_text
+    from poisson_cli.results.summary_keys import summary_label, summary_unit
+
+    case, dimension = plans[0].case, len(plans[0].mesh.named)
+    rows = [["nodes", *(f"{plan.mesh.size:,}" for plan in plans), "order", "extrapolated"]]
+    for key, estimate in found.items():
+        order = "-" if estimate.order is None else f"{estimate.order:.2f}"
+        limit = _with_error_bar(estimate, summary_unit(key, case.units, dimension))
+        rows.append([summary_label(key), *(number_text(value, 7) for value in estimate.values), order, limit])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([label.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), limit]).rstrip()
+        for label, *numbers, limit in rows
+    )
+    return "\n".join([*([case.title, ""] if case.title else []), *lines])

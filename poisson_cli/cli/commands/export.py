@@ -1,0 +1,79 @@
+"""`poisson export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from poisson_cli.cli.commands.plot import QUANTITY_HELP, iteration_option
+from poisson_cli.cli.options import PATH, quiet_option, result_argument
+from poisson_cli.cli.terminal.messages import note, warn
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.results.derived.field_quantities import quantity_named
+
+if TYPE_CHECKING:
+    from poisson_cli.problem.unit_systems import UnitSystem
+
+
+@click.command(short_help="Write a result as a cube, DX, VTK or CSV file.")
+@result_argument
+@click.argument("target", metavar="FILE", type=PATH)
+@click.option("--quantity", metavar="Q", default="potential", help=QUANTITY_HELP)
+@click.option("--slice", "slices", multiple=True, metavar="z=13.9", help="Only this plane; two give a line. CSV, VTK.")
+@iteration_option
+@click.option("--z-spacing", metavar="LENGTH", help="The step along z. Cube, DX.  [default: the film's]")
+@click.option("--z-max", metavar="LENGTH", help="Leave out what lies above this z. Cube, DX.")
+@quiet_option
+def export(
+    result_file: Path,
+    target: Path,
+    quantity: str,
+    slices: tuple[str, ...],
+    iteration: int | None,
+    z_spacing: str | None,
+    z_max: str | None,
+    quiet: bool,
+) -> None:
+    """Write a quantity from OUT.h5 to FILE, in the format that its suffix names.
+
+    \b
+      .cube  Gaussian cube, for VESTA, VMD and ASE: bohr, and the case's units for values
+      .dx    OpenDX, for PyMOL and VMD: Å and kT/e
+      .vtr   VTK rectilinear grid, for ParaView: the mesh as it is
+      .csv   the plane-mean profile, a slice, or every node of a 1-D or 2-D result
+
+    \b
+    Example:
+      poisson export case.h5 potential.cube
+      poisson export case.h5 plane.csv --quantity field --slice z=1.39nm
+    """
+    from poisson_cli.results.derived.cuts import parse_cut
+    from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+    from poisson_cli.results.exports.formats import write_export
+    from poisson_cli.results.exports.request import ExportRequest
+    from poisson_cli.results.result import load_result
+
+    result = load_result(result_file)
+    if target.exists() and target.samefile(result_file):
+        raise CaseError(f"cannot write {target}: it is the result file itself; name another")
+    fields = DerivedFields(result, iteration)
+    step = _length(z_spacing, "--z-spacing", fields.units)
+    if step is not None and step <= 0:
+        raise CaseError(f"--z-spacing: found {step:g}; give a length above 0")
+    chosen, cut = quantity_named(quantity, tuple(result.coords)), parse_cut(slices, fields.context)
+    notes = write_export(ExportRequest(fields, chosen, cut, step, _length(z_max, "--z-max", fields.units)), target)
+    if state := unfinished_state(result.summary):
+        warn(f"{result_file} is {state}")
+    if not quiet:
+        for text in notes:
+            note(text)
+        click.echo(f"wrote {target}", err=True)
+
+
+def _length(text: str | None, option: str, units: "UnitSystem") -> float | None:
+    from poisson_cli.casefile.text.quantities import parse_quantity
+    from poisson_cli.casefile.text.units import LENGTH
+    from poisson_cli.results.derived.cuts import blamed_on
+
+    with blamed_on(option):
+        return None if text is None else parse_quantity(text, LENGTH, units)

@@ -1,0 +1,80 @@
+"""`poisson plot`."""
+
+from pathlib import Path
+
+import click
+
+from poisson_cli.cli.options import PATH, quiet_option
+from poisson_cli.cli.terminal.messages import warn
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.results.derived.field_quantities import POTENTIAL, QUANTITIES, quantity_named
+
+QUANTITY_HELP = f"{', '.join(quantity.name for quantity in QUANTITIES)}.  [default: potential]"
+iteration_option = click.option(
+    "--iteration", type=click.IntRange(min=0), metavar="N", help="Use the snapshot that output.snapshots kept."
+)
+
+
+@click.command(short_help="Draw a result, or compare the histories of several.")
+@click.argument("result_files", metavar="OUT.h5...", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", "folder", metavar="DIR", type=PATH, help="Where to write.  [default: beside OUT.h5]")
+@click.option("--quantity", "quantities", multiple=True, metavar="Q", help=QUANTITY_HELP)
+@click.option("--slice", "slices", multiple=True, metavar="z=13.9", help="Draw this plane, or a line: x=0,y=0.")
+@iteration_option
+@click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    default="png",
+    show_default=True,
+    help="The kind of file.",
+)
+@quiet_option
+def plot(
+    result_files: tuple[Path, ...],
+    folder: Path | None,
+    quantities: tuple[str, ...],
+    slices: tuple[str, ...],
+    iteration: int | None,
+    suffix: str,
+    quiet: bool,
+) -> None:
+    """Draw the pictures of OUT.h5. Given several results, overlay their residual and action histories.
+
+    --quantity and --slice may be repeated.
+
+    \b
+    Example:
+      poisson plot case.h5 --quantity field --slice z=13.9 --format pdf
+      poisson plot jacobi.h5 sor.h5 -o comparison
+    """
+    from poisson_cli.plots.curves.histories import History, history_pictures
+    from poisson_cli.plots.standard import field_pictures, save_pictures, standard_pictures, stem_of
+    from poisson_cli.results.derived.cuts import parse_cut
+    from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+    from poisson_cli.results.result import load_result
+
+    has_choices = bool(quantities or slices) or iteration is not None
+    stems = [(folder or path.parent) / stem_of(path) for path in result_files]
+    if folder and folder.suffix.lower() in (".png", ".svg", ".pdf") and not folder.is_dir():
+        raise CaseError(f"-o names a folder, and {folder} looks like a picture; give a folder, and --format")
+    if has_choices and len(set(stems)) < len(set(result_files)):
+        raise CaseError("two results have the same name, and so would their pictures; leave out -o, or rename one")
+    written, histories = [], []
+    for path, stem in zip(result_files, stems, strict=True):
+        result = load_result(path)
+        histories.append(History.of(result, str(path)))
+        if state := unfinished_state(result.summary):
+            warn(f"{path} is {state}")
+        if has_choices:
+            fields = DerivedFields(result, iteration)
+            chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
+            cuts = [parse_cut([text], fields.context) for text in slices]
+            for quantity in dict.fromkeys(chosen):
+                written += save_pictures(field_pictures(fields, quantity, cuts), stem, suffix)
+        elif len(result_files) == 1:
+            written += save_pictures(standard_pictures(result), stem, suffix)
+    if len(histories) > 1:
+        written += save_pictures(history_pictures(histories), stems[0].with_name(f"{stems[0].name}_compared"), suffix)
+    if not quiet:
+        click.echo(f"wrote {', '.join(map(str, written))}", err=True)

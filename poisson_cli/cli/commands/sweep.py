@@ -1,0 +1,133 @@
+"""`poisson sweep`."""
+
+import sys
+from collections import Counter
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from poisson_cli.cli.options import PATH, case_argument, set_option
+from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note
+from poisson_cli.cli.terminal.progress import ProgressLine
+from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
+from poisson_cli.cli.terminal.sweep_listener import TerminalListener, without_numbers
+
+if TYPE_CHECKING:
+    from poisson_cli.studies.sweep.schedule import Sweep
+    from poisson_cli.studies.sweep.tasks import Workers
+
+
+@click.command(short_help="Solve a case over ranges of values, and write a table and curves.")
+@case_argument
+@click.option(
+    "--vary",
+    "variations",
+    multiple=True,
+    required=True,
+    metavar="KEY=VALUES",
+    help="A dotted key with a,b,c or start:stop:count[:log]. Several give every combination.",
+)
+@click.option("-o", "--output", required=True, type=PATH, metavar="DIR", help="The folder to write to.")
+@set_option
+@click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Solve N points at once.  [default: one a core]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
+@click.option("--no-fields", is_flag=True, help="Write no result file for each point.")
+@click.option("--no-plots", is_flag=True, help="Draw no curves.")
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+def sweep(
+    case_file: Path,
+    variations: tuple[str, ...],
+    output: Path,
+    assignments: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
+    no_fields: bool,
+    no_plots: bool,
+    quiet: bool,
+) -> None:
+    """Solve CASE at every combination of the varied values. DIR gets summary.csv, curves and a result for each point.
+
+    A point that fails is a row with its reason, and the exit status is then 3. Running a sweep again solves only
+    the points that are missing or have changed.
+
+    \b
+    Example:
+      poisson sweep case.yaml --vary sam.thickness=8:20:13 --vary electrolyte.concentration=1mM:1M:4:log -o study
+    """
+    from poisson_cli.studies.sweep.folder import opened
+    from poisson_cli.studies.sweep.grid import read_grid
+    from poisson_cli.studies.sweep.points import survey
+    from poisson_cli.studies.sweep.schedule import Sweep
+
+    grid = read_grid(case_file, assignments, variations)
+    with ProgressLine(quiet) as line:
+        watching = TerminalListener(line, quiet)
+        points, case = survey(grid, scheduler is None, watching)
+        with _workers(scheduler, jobs, watching) as workers, opened(output) as folder:
+            if folder.make_room(points):
+                watching.note(f"the files of another sweep were moved to {folder.earlier}")
+            study = Sweep(grid, points, folder, not no_fields, watching)
+            _solve(study, workers)
+            pictures = []
+            if case.output.plots and not no_plots:
+                from poisson_cli.studies.sweep.curve_choice import draw_sweep
+
+                pictures = draw_sweep(study, case)
+            failed, failures = _failures(study)
+    if not quiet:
+        click.echo(f"{_counted(len(points), 'point')}: {study.solved:,} solved now, {failed:,} failed")
+        click.echo(f"wrote {folder.table}" + f" and {_counted(len(pictures), 'curve')}" * bool(pictures), err=True)
+    for failure in failures:
+        error(failure)
+    if failed:
+        sys.exit(NOT_CONVERGED)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _workers(scheduler: str | None, jobs: int | None, watching: TerminalListener) -> "AbstractContextManager[Workers]":
+    if scheduler is not None:
+        from poisson_cli.studies.sweep.workers.cluster import connected
+
+        return connected(scheduler, jobs, watching)
+    from poisson_cli.run.memory import available_bytes
+    from poisson_cli.solvers.threads import available_cores, thread_count
+    from poisson_cli.studies.sweep.workers.local import LocalWorkers
+
+    return nullcontext(LocalWorkers(jobs or available_cores(), thread_count(), available_bytes(), watching))
+
+
+def _solve(study: "Sweep", workers: "Workers") -> None:
+    """However it ends, the table holds the finished points."""
+    try:
+        study.solve_missing(workers)
+    except Stopped:
+        done = sum(1 for _ in study.rows())
+        note(f"{done:,} of {len(study.points):,} points are finished; the same command solves the rest")
+        raise
+    finally:
+        defer_stops()
+        study.write_table()
+    allow_stops()
+
+
+def _failures(study: "Sweep") -> tuple[int, list[str]]:
+    """How many points failed, and a message for each kind of reason."""
+    from poisson_cli.studies.sweep.points import point_label
+
+    counts: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for point, outcome in study.rows():
+        if outcome.reason:
+            counts[kind := without_numbers(outcome.reason)] += 1
+            examples.setdefault(kind, f"{point_label(point.typed)}: {outcome.reason}")
+    return counts.total(), [
+        f"{_counted(count, 'point')} failed, {'first ' * (count > 1)}at {examples[kind]}"
+        for kind, count in counts.items()
+    ]

@@ -1,0 +1,1 @@
+"""A problem on a mesh to a `System`, by node-centred finite volumes. Needs numpy alone."""

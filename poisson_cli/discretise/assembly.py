@@ -1,0 +1,168 @@
+"""A general problem on a mesh to a System."""
+
+import numpy as np
+
+from poisson_cli.discretise.charges import deposit
+from poisson_cli.discretise.conductors import Conductors
+from poisson_cli.discretise.dielectrics import (
+    checked_range,
+    conductances,
+    expanded_weights,
+    node_permittivity,
+    permittivity_of,
+)
+from poisson_cli.discretise.faces import Face, add_face_charges, faces_of
+from poisson_cli.discretise.ion_volumes import ion_volumes
+from poisson_cli.discretise.open_faces import open_potential
+from poisson_cli.discretise.system import Coefficients, Edges, Electrode, System
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.row_field import RowField
+from poisson_cli.problem.domain import Domain, VolumeCharge
+from poisson_cli.problem.errors import Finding, Origin
+from poisson_cli.problem.formula import Formula
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.problem.shapes import Box, Region
+from poisson_cli.problem.unit_systems import UnitSystem
+
+# The net charge, over the sum of all magnitudes, that rounding or the sampling of a formula may leave.
+_ROUNDING, _SAMPLING = 1e-9, 2e-3
+
+
+def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
+    held = [face for face in faces if face.held]
+    free = np.ones(
+        [
+            size if index == 2 or any(face.axis == index for face in held) else 1
+            for index, size in enumerate(mesh.shape)
+        ],
+        bool,
+    )
+    for face in held:
+        free[face.part] = False
+    return free
+
+
+def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | None, origin: Origin) -> Electrode:
+    if face.boundary.kind == "open":
+        background = permittivity_of(domain, face.mesh).on_grid(face.positions)
+        if np.ptp(background) > 1e-6 * background.max():
+            raise origin.error(
+                f"boundaries.{face.name}",
+                "the permittivity varies on this open face, which needs one medium all round; enlarge the domain "
+                "until the dielectrics lie well inside, or hold the faces at a potential, which may be a formula",
+            )
+        permittivity = float(background.max())
+        values = open_potential(charge, face, permittivity, 1 / ions.debye_length(permittivity) if ions else 0.0)
+    else:
+        values = face.values(origin)
+    nodes = face.nodes
+    return Electrode(face.name, nodes.ravel(), np.broadcast_to(values, nodes.shape).ravel(), face.axis)
+
+
+def _neutralised(
+    charge: RowField, domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, warnings: list[Finding]
+) -> RowField:
+    net, magnitude = charge.total(), charge.magnitude()
+    values = [item.density for item in domain.charges if isinstance(item, VolumeCharge)]
+    is_sampled = any(
+        isinstance(value, Formula) for value in (*values, *(face.value for face in domain.boundaries.values()))
+    )
+    amount = f"{net * units.epsilon0:.4g} {units.per_length(units.charge, 3 - len(mesh.named))}".strip()
+    if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
+        raise origin.error(
+            "charges" if domain.charges else "boundaries",
+            f"the net charge is {amount} and nothing can balance it; make the charges neutral, hold a face or "
+            "conductor at a potential, or add an electrolyte",
+        )
+    if abs(net) > _ROUNDING * magnitude:
+        warnings.append(
+            origin.finding(
+                "charges", f"sampling leaves a net charge of {amount}, which a uniform background now cancels"
+            )
+        )
+    return charge.plus(mesh.volumes() * (-net / np.prod([axis.length for axis in mesh.axes]))) if net else charge
+
+
+def _full(edges: Edges, mesh: Mesh) -> Edges:
+    x, y, z = (
+        np.broadcast_to(g, mesh.shape).copy() if axis.name and g.shape != mesh.shape else g
+        for g, axis in zip(edges, mesh.axes, strict=True)
+    )
+    return x, y, z
+
+
+def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expanded: bool = False) -> System:
+    warnings: list[Finding] = []
+    faces = list(faces_of(domain, mesh))
+    edges, contrast = conductances(domain, mesh, origin)
+    epsilon = node_permittivity(domain, mesh) if expanded else None
+    if epsilon is not None:
+        lowest, highest = checked_range(epsilon, domain, origin)
+        epsilon = None if lowest == highest and contrast == 1 else epsilon  # the two schemes are then the same
+    charge = deposit(domain.charges, mesh, units, origin, None if expanded else permittivity_of(domain, mesh))
+    charge = add_face_charges(charge, faces, units, origin, epsilon)
+    ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
+    volume = ion_volumes(domain, mesh) if ions else None
+    if volume is not None and not volume.any():
+        raise origin.error(
+            "electrolyte",
+            "the excluded regions and conductors leave no room for ions; shrink them or remove the electrolyte",
+        )
+    electrodes = [_face_electrode(face, domain, charge, ions, origin) for face in faces if face.held]
+    free = _free_nodes(mesh, faces)
+    weights = expanded_weights(epsilon, mesh) if epsilon is not None else ()
+    if any((array < 0).any() for side in weights for array in side):
+        warnings.append(
+            origin.finding(
+                "solver.scheme",
+                "the expanded scheme has negative weights where ε jumps, "
+                "and converges to a wrong answer at any spacing; use scheme: flux",
+            )
+        )
+    if domain.conductors:
+        edges, conductors = _full(edges, mesh), Conductors(domain, mesh, origin)
+        for face, electrode in zip([face for face in faces if face.held], electrodes, strict=True):
+            if face.boundary.kind == "potential":
+                conductors.refuse_short_circuit(face, electrode)
+        for index in mesh.named:
+            conductors.cut_edges(index, [edges[index], *(side[index] for side in weights)])
+        electrodes += conductors.electrodes()
+        free = free & (conductors.owners == 0)
+    if not electrodes and not ions:
+        if weights:
+            raise origin.error(
+                "solver.scheme",
+                "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; "
+                "use scheme: flux",
+            )
+        charge = _neutralised(charge, domain, mesh, units, origin, warnings)
+    unsymmetric = None
+    if weights:
+        # A fixed node has no equation. Its edges measure its charge, which the flux scheme does to second order.
+        up = [np.where(free, weight, g) for weight, g in zip(weights[0], edges, strict=True)]
+        down = [np.where(np.roll(free, -1, index), weights[1][index], edges[index]) for index in range(3)]
+        unsymmetric = (up[0], up[1], up[2]), (down[0], down[1], down[2])
+    coefficients = Coefficients(edges, free, volume, unsymmetric)
+    return System(mesh, coefficients, charge, tuple(electrodes), ions, is_layered(domain), contrast, tuple(warnings))
+
+
+def is_layered(domain: Domain) -> bool:
+    """Whether the materials vary along the last axis alone, as `fft` needs."""
+    lateral = list(domain.spans)[:-1]
+
+    def uniform(item: object) -> bool:
+        if isinstance(item, Region):
+            item = item.formula
+        if isinstance(item, Formula):
+            return item.variables.isdisjoint(lateral)
+        if isinstance(item, Box):
+            return all(
+                item.spans[name][0] <= domain.spans[name][0] and item.spans[name][1] >= domain.spans[name][1]
+                for name in lateral
+                if name in item.spans
+            )
+        return isinstance(item, float | int)
+
+    parts = [domain.permittivity, *(part for item in domain.dielectrics for part in (item.shape, item.permittivity))]
+    excluded = domain.electrolyte.exclude if domain.electrolyte else ()
+    return not lateral or (not domain.conductors and all(map(uniform, [*parts, *excluded])))

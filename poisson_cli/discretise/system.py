@@ -1,0 +1,64 @@
+"""The discrete problem: what the model hands to the solvers.
+
+At each free node, Σ g (φ − φ_neighbour) = charge + ion volume × ρ(φ)/ε₀, in the case's units.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.row_field import RowField
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.ion_law import Ions
+
+Edges = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# Past this ratio of permittivities, multigrid needs coarse levels that follow the materials.
+HIGH_CONTRAST = 85.0
+
+
+@dataclass(frozen=True, eq=False)
+class Electrode:
+    """A conductor, or a face held at a potential. Nodes are flat indices."""
+
+    name: str
+    nodes: np.ndarray
+    potential: float | np.ndarray
+    face_axis: int | None = None
+    # Where a conductor passes between two nodes, each is tied to it by a conductance of its own.
+    tied_nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, np.intp))
+    ties: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Arrays are contiguous and 3-D, and either of their first two axes may have length 1 to broadcast."""
+
+    conductances: Edges  # entry i joins node i to the next; the last wraps round, and is zero unless periodic
+    free: np.ndarray
+    ion_volume: np.ndarray | None
+    expanded: tuple[Edges, Edges] | None = None  # that scheme's weights of each edge for its lower and upper node
+
+
+@dataclass(eq=False)
+class System:
+    mesh: Mesh
+    coefficients: Coefficients
+    charge: RowField  # fixed charge at each node, over ε₀
+    electrodes: tuple[Electrode, ...]
+    ions: Ions | None
+    layered: bool  # the materials vary along the last axis alone
+    contrast: float  # largest permittivity over smallest
+    warnings: tuple[Finding, ...] = ()
+
+    @property
+    def singular(self) -> bool:
+        """Whether nothing sets the potential's zero."""
+        return not self.electrodes and self.ions is None
+
+    def release_coefficients(self) -> Coefficients:
+        """Hand the arrays to a solver, which reorders them in place. The system can no longer show them."""
+        coefficients = self.coefficients
+        del self.coefficients
+        return coefficients

@@ -1,0 +1,100 @@
+"""A general case as a `Model`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.discretise.assembly import assemble, is_layered
+from poisson_cli.discretise.dielectrics import permittivity_of
+from poisson_cli.general.irregularities import converges_irregularly, irregularity_warnings
+from poisson_cli.general.pitfalls import open_face_warnings, oversize_warnings, refuse_collapsing_ions
+from poisson_cli.general.resolution import resolution_warnings
+from poisson_cli.mesh.grading import MeshPlan, uniform_axis
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.domain import Domain, PointCharge, VolumeCharge
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.formula import Formula
+from poisson_cli.protocol import Job
+
+
+@dataclass(frozen=True)
+class GeneralModel:
+    case: Case
+    domain: Domain
+    mesh_dependent_keys = ()
+
+    def _is_periodic(self, axis: str) -> bool:
+        return self.domain.boundaries[f"{axis}_min"].kind == "periodic"
+
+    @cached_property
+    def layered(self) -> bool:
+        return is_layered(self.domain)
+
+    @property
+    def rows_alike(self) -> bool:
+        return self.layered and all(map(self._is_periodic, list(self.domain.spans)[:-1]))
+
+    def plan_mesh(self) -> MeshPlan:
+        spans = self.domain.spans.items()
+        return MeshPlan(
+            tuple(uniform_axis(self.case.mesh, name, *span, self._is_periodic(name)) for name, span in spans)
+        )
+
+    def stored_fields(self) -> float:
+        """The fractions are fitted to the benchmark's memory section."""
+        domain, dimension = self.domain, len(self.domain.spans)
+        coefficients = 0 if self.rows_alike else dimension + 0.4 + 1.5 * (domain.electrolyte is not None)
+        spread = [item for item in domain.charges if isinstance(item, VolumeCharge) and item.shape is None]
+        charges = 2 * any(isinstance(item.density, Formula) or not self.rows_alike for item in spread)
+        expanded = 2 * dimension + 10 if self.case.solver.scheme == "expanded" else 0
+        return coefficients + charges + expanded
+
+    def contrast(self, mesh: Mesh) -> float:
+        """From the case's numbers, and a few samples of its formulas."""
+        with np.errstate(all="ignore"):
+            samples = permittivity_of(self.domain, mesh).on_grid(mesh.thinned())
+        values = [item.permittivity for item in self.domain.dielectrics if isinstance(item.permittivity, float)]
+        values += [samples.min(), samples.max()]
+        return max(values) / min(values) if min(values) > 0 else 1.0
+
+    def check_mesh(self, mesh: Mesh) -> list[Finding]:
+        case, domain = self.case, self.domain
+        coarse = list(resolution_warnings(case, domain, mesh))
+        refuse_collapsing_ions(case, domain, mesh)
+        return [
+            *coarse,
+            *open_face_warnings(case, domain),
+            *irregularity_warnings(case, domain, mesh),
+            *oversize_warnings(case, domain),
+        ]
+
+    def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
+        case = self.case
+        return assemble(self.domain, mesh, case.units, case.origin, case.solver.scheme == "expanded").warnings
+
+    def converges_irregularly(self, mesh: Mesh, probe: str | None = None) -> bool:
+        return converges_irregularly(self.case, self.domain, mesh, probe)
+
+    def planar_start(self, mesh: Mesh) -> None:
+        return None
+
+    def start_job(self, mesh: Mesh, resumed: Summary | None) -> Job:
+        from poisson_cli.general.general_job import GeneralJob
+
+        return GeneralJob(self.case, self.domain, mesh)
+
+    def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
+        return self.domain
+
+    def stack(self, summary: Summary) -> None:
+        return None
+
+    def remark(self, key: str, summary: Summary) -> str:
+        charges = self.domain.charges
+        if key != "charge_energy":
+            return ""
+        if len(self.domain.spans) > 1 and any(isinstance(charge, PointCharge) for charge in charges):
+            return "includes the point charges' own energy on this mesh"
+        return "" if charges else "of fixed charges, and there are none"

@@ -1,0 +1,71 @@
+"""General cases that are well formed, but have no converged answer or not the one that was meant."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from poisson_cli.discretise.dielectrics import permittivity_of
+from poisson_cli.discretise.ion_volumes import reachable
+from poisson_cli.general.resolution import material_shapes
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.domain import Domain, PointCharge
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.problem.shapes import Box, Polygon
+
+_OVERSIZE = 10
+
+
+def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
+    electrolyte, dimension = domain.electrolyte, len(mesh.named)
+    points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
+    if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
+        return
+    positions = mesh.lifted(np.array([point.position for point in points.values()]))
+    touched = reachable(domain, mesh).largest_around(positions) > 0
+    if dimension == 2:
+        # Ions condense on a line only past Manning's threshold.
+        strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
+        scale = Ions.of(electrolyte, case.units).voltage_scale
+        touched &= strength >= scale * permittivity_of(domain, mesh).largest_around(positions)
+    if touched.any():
+        raise case.origin.error(
+            f"charges.{list(points)[touched.argmax()]}",
+            "point ions touch this point charge and collapse onto it, so no mesh gives a converged answer; put a "
+            "Stern layer round it with electrolyte.exclude, or use model: steric with an ion_size, or model: linear",
+        )
+
+
+def open_face_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
+    kinds = {face.kind for face in domain.boundaries.values()}
+    if "open" in kinds and domain.conductors:
+        yield case.origin.finding(
+            "boundaries",
+            "open faces follow the listed charges only, and act as grounded walls for the charge on conductors; "
+            "check the result against a larger domain",
+        )
+    elif "open" in kinds and len(kinds) > 1 and domain.charges:
+        yield case.origin.finding(
+            "boundaries",
+            "open faces leave out the charges' images in the other faces; check the result against a larger domain",
+        )
+
+
+def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
+    """A length without its unit, in a domain of millimetres, is a thousand times too long."""
+    size = max(high - low for low, high in domain.spans.values())
+    if case.units.metres != 1 or not case.units.length or size > 0.5:
+        return
+    for key, shape in material_shapes(domain):
+        match shape:
+            case Box():
+                length = max((high - low for low, high in shape.spans.values()), default=0.0)
+            case Polygon():
+                length = np.ptp(shape.vertices, axis=0).max()
+            case _:
+                length = 2 * getattr(shape, "radius", 0.0)
+        if length > _OVERSIZE * size:
+            message = f"the shape is {length:.3g} m across, in a domain of {size:.3g} m; a bare length is in m"
+            yield case.origin.finding(key, f"{message}, so check its units")

@@ -1,0 +1,1 @@
+"""Solids, and where their surfaces cut a mesh."""

@@ -1,0 +1,1 @@
+"""Rectilinear meshes: their axes, their grading, and arrays on them."""

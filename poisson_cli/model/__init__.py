@@ -1,1 +1,0 @@
-"""Case to System: mesh, shapes, charges, ions and the monolayer. Needs numpy alone."""

@@ -1,1 +1,0 @@
-"""Ties the steps together: Case to Result."""

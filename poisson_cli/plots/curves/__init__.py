@@ -1,0 +1,1 @@
+"""Pictures of a quantity against a position, the iteration or a varied key."""

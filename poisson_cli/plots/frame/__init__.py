@@ -1,0 +1,1 @@
+"""What every picture shares: style, page, heading and numbers."""

@@ -1,0 +1,1 @@
+"""Pictures of a quantity on a plane."""

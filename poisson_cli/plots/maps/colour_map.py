@@ -1,0 +1,78 @@
+"""A quantity on a plane, in colour."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from poisson_cli.plots.frame.numbers import ShownUnit, number
+from poisson_cli.plots.frame.page import Heading, Page
+from poisson_cli.plots.maps.colour_scales import colour_scale
+from poisson_cli.plots.maps.equipotentials import draw_equipotentials, equipotential_key, equipotential_levels
+from poisson_cli.plots.maps.field_lines import FIELD_LINE, draw_field_lines
+from poisson_cli.plots.maps.layer_marks import electrode_depth, mark_layers
+from poisson_cli.plots.maps.outlines import MapObjects
+from poisson_cli.plots.maps.views import View
+from poisson_cli.problem.domain import PointCharge
+from poisson_cli.results.derived.cuts import Cut
+from poisson_cli.results.derived.field_quantities import FIELD, POTENTIAL, FieldQuantity
+from poisson_cli.results.derived.fields import DerivedFields
+
+_BAR_GAP, _BAR_WIDTH, _BAR_LABELS = 0.16, 0.15, 1.0  # inches
+_LEAST_HEIGHT = 2.6  # of the bar, for its label
+
+
+def _tick_text(ratio: float, position: float, _index: int) -> str:
+    return number(round(position * ratio, 9))
+
+
+def _label_axes(panel: Axes, view: View) -> None:
+    """Everything is drawn in one unit of length, but the short side of a long domain is read in its own."""
+    for side, axis, window in zip((panel.xaxis, panel.yaxis), view.axes, view.windows, strict=True):
+        unit = view.length if view.to_scale else ShownUnit.fitting(view.fields.units.length, *window)
+        side.set_label_text(unit.label(axis.name))
+        if unit != view.length:
+            side.set_major_formatter(partial(_tick_text, view.length.size / unit.size))
+
+
+def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure:
+    view = View.of(fields, cut)
+    values = fields.on_cut(quantity, cut)
+    pixels = view.raster(quantity, values, view.pixels())
+    has_spikes = any(isinstance(charge, PointCharge) for charge in fields.domain.charges)
+    scale = colour_scale(quantity, quantity.unit(fields.units), pixels, view.in_sight(values), has_spikes)
+    shown = pixels / scale.unit.size
+    # In a slice of a 3-D result, field lines would leave the plane.
+    has_field_lines = not cut and quantity in (POTENTIAL, FIELD)
+    objects = MapObjects(view, mark_charges=quantity.kind != "density")
+    levels = equipotential_levels(shown, scale) if quantity is POTENTIAL else np.zeros(0)
+    key = equipotential_key(levels, scale) | ({"field line": FIELD_LINE} if has_field_lines else {}) | objects.key
+
+    (width, height), depth = view.inches, electrode_depth(view)
+    subject = quantity.label if view.to_scale else f"{quantity.label} (not to scale)"
+    height *= 1 + depth
+    margin = _BAR_GAP + _BAR_WIDTH + _BAR_LABELS
+    page = Page(
+        Heading.of(fields, quantity, subject, cut, view.length), width, [max(height, _LEAST_HEIGHT)], margin, key
+    )
+    panel = page.panels[0]
+    box = panel.get_window_extent().transformed(page.figure.dpi_scale_trans.inverted())
+    panel.set_box_aspect(height / width)
+    end = 0.04 * box.height
+    scale.draw_bar(page.add_panel(box.x1 + _BAR_GAP, box.y0 + end, _BAR_WIDTH, box.height - 2 * end), quantity.label)
+
+    (left, right), (bottom, top) = ([end / view.length.size for end in window] for window in view.windows)
+    extent = left, right, bottom, top
+    panel.imshow(scale.paint(shown), extent=extent, origin="lower", aspect="auto", interpolation="none")
+    panel.set(xlim=(left, right), ylim=(bottom - depth * (top - bottom), top))
+    _label_axes(panel, view)
+    if len(levels):
+        draw_equipotentials(panel, view, shown, levels, scale, objects.charges)
+    if has_field_lines:
+        draw_field_lines(panel, view)
+    if fields.stack and view.axes[1].name == "z":
+        mark_layers(panel, view, fields.stack)
+    objects.draw(panel)
+    page.add_key(key)
+    return page.figure

@@ -1,0 +1,103 @@
+"""The part of a plane that a map shows, and a quantity on its pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson_cli.mesh.interpolation import resampled
+from poisson_cli.mesh.rectilinear import Axis, Mesh
+from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors
+from poisson_cli.plots.frame.figures import DOTS_PER_INCH
+from poisson_cli.plots.frame.numbers import ShownUnit, drawable
+from poisson_cli.problem.shapes import Interval
+from poisson_cli.protocol import Stack
+from poisson_cli.results.derived.cuts import Cut
+from poisson_cli.results.derived.field_quantities import FieldQuantity
+from poisson_cli.results.derived.fields import DerivedFields
+
+_WIDEST, _TALLEST = 4.6, 3.7  # inches
+_MOST_ELONGATED = 4.0
+_SITES_ACROSS = 4
+
+
+def _stack_windows(fields: DerivedFields, stack: Stack, axes: list[Axis]) -> list[Interval]:
+    """Several cells across, and in z the surroundings of the head groups without the bulk."""
+    spacing, heads = stack.site_spacing, stack.focus
+    bottom = 0.0 if heads < 8 * spacing else heads - 3 * spacing
+    top = min(max(*stack.charge_heights.values(), heads, stack.bands_top) + 1.2 * spacing, fields.mesh.axes[2].length)
+    across = 1.25 * (top - bottom) if axes[1].name == "z" else _SITES_ACROSS * spacing
+    windows = []
+    for axis in axes:
+        # Centred on the site at the origin. A large cell is shown whole, once.
+        half = max(across, axis.length) / 2
+        windows.append((bottom, top) if axis.name == "z" else (-half, half))
+    return windows
+
+
+def _strongest(values: np.ndarray, axis: Axis, positions: np.ndarray, index: int) -> np.ndarray:
+    """The value of the cell under each pixel. A cell under no pixel's centre shows in the nearest, if it is larger."""
+    below, above, share = axis.locate(positions)
+    values = np.moveaxis(values, index, 0)
+    pixels, pitch = values[np.where(share > 0.5, above, below)], positions[1] - positions[0]
+    offsets = axis.nodes - (positions[0] - pitch / 2)
+    nearest = np.floor((offsets % axis.length if axis.periodic else offsets) / pitch * (1 - 1e-9) + 1e-9).astype(int)
+    for cell in np.flatnonzero((axis.widths < pitch) & (nearest >= 0) & (nearest < len(pixels))):
+        np.copyto(pixels[nearest[cell]], values[cell], where=np.abs(values[cell]) > np.abs(pixels[nearest[cell]]))
+    return np.moveaxis(pixels, 0, index)
+
+
+@dataclass(frozen=True)
+class View:
+    fields: DerivedFields
+    cut: Cut
+    axes: list[Axis]  # across, and up
+    windows: list[Interval]
+    length: ShownUnit
+
+    @classmethod
+    def of(cls, fields: DerivedFields, cut: Cut) -> "View":
+        axes = fields.free_axes(cut)
+        windows = [(float(axis.closed[0]), float(axis.closed[-1])) for axis in axes]
+        if fields.stack:
+            windows = _stack_windows(fields, fields.stack, axes)
+        return cls(fields, cut, axes, windows, ShownUnit.fitting(fields.units.length, *windows[0], *windows[1]))
+
+    @property
+    def _aspect(self) -> float:
+        (left, right), (bottom, top) = self.windows
+        return (top - bottom) / (right - left)
+
+    @property
+    def to_scale(self) -> bool:
+        return 1 / _MOST_ELONGATED <= self._aspect <= _MOST_ELONGATED
+
+    @property
+    def inches(self) -> tuple[float, float]:
+        aspect = self._aspect if self.to_scale else 1.5 if self._aspect > 1 else 0.5
+        width = min(_WIDEST, _TALLEST / aspect)
+        return width, width * aspect
+
+    def pixels(self, per_inch: float = DOTS_PER_INCH) -> list[np.ndarray]:
+        """The positions of their centres, across and up."""
+        return [
+            np.linspace(*window, 2 * int(inches * per_inch) + 1)[1::2]
+            for window, inches in zip(self.windows, self.inches, strict=True)
+        ]
+
+    def in_sight(self, values: np.ndarray) -> np.ndarray:
+        """The values at the nodes that the map shows. Only the upright axis is ever cut short."""
+        axis, (bottom, top) = self.axes[1], self.windows[1]
+        return drawable(values[:, axis.periodic | ((axis.nodes >= bottom) & (axis.nodes <= top))])
+
+    @np.errstate(all="ignore")
+    def raster(self, quantity: FieldQuantity, values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
+        """Values at the nodes, to rows of pixels from the bottom up."""
+        if jumps_at_conductors(self.fields, quantity):
+            return drawable(field_by_sides(self.fields, quantity, self.cut, positions)).T
+        values = drawable(values)
+        if quantity.smooth:
+            coords = {axis.name: each for axis, each in zip(self.axes, positions, strict=True)}
+            return resampled(Mesh.of(self.axes), values, coords).T
+        for index, axis in enumerate(self.axes):
+            values = _strongest(values, axis, positions[index], index)
+        return values.T

@@ -1,0 +1,75 @@
+"""A general case: a box with its boundaries, materials, fixed charges and electrolyte."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from poisson_cli.problem.formula import Formula
+from poisson_cli.problem.shapes import Interval, Point, Shape
+
+
+@dataclass(frozen=True)
+class Boundary:
+    kind: Literal["periodic", "insulating", "open", "potential", "surface_charge"]
+    value: float | Formula = 0.0
+
+
+@dataclass(frozen=True)
+class Dielectric:
+    shape: Shape
+    permittivity: float | Formula
+
+
+@dataclass(frozen=True)
+class Conductor:
+    name: str
+    shape: Shape
+    potential: float
+
+
+@dataclass(frozen=True)
+class PointCharge:
+    position: Point
+    charge: float  # per unit length in 2-D, per unit area in 1-D
+
+
+@dataclass(frozen=True)
+class PlaneCharge:
+    axis: str
+    position: float
+    surface_charge: float
+
+
+@dataclass(frozen=True)
+class VolumeCharge:
+    density: float | Formula
+    shape: Shape | None = None
+
+
+Charge = PointCharge | PlaneCharge | VolumeCharge
+
+
+@dataclass(frozen=True)
+class Ion:
+    charge: float  # in elementary charges, whatever the units
+    concentration: float
+
+
+@dataclass(frozen=True)
+class Electrolyte:
+    ions: tuple[Ion, ...]
+    temperature: float = 298.15
+    model: Literal["nonlinear", "linear", "steric", "fixed"] = "nonlinear"
+    ion_size: float | None = None
+    exclude: tuple[Shape, ...] = ()
+
+
+@dataclass(frozen=True)
+class Domain:
+    spans: Mapping[str, Interval]  # in x, y, z order
+    boundaries: Mapping[str, Boundary]  # every face: x_min, x_max, ...
+    permittivity: float | Formula = 1.0
+    dielectrics: tuple[Dielectric, ...] = ()
+    conductors: tuple[Conductor, ...] = ()
+    charges: tuple[Charge, ...] = ()
+    electrolyte: Electrolyte | None = None

@@ -1,0 +1,115 @@
+"""What the rest of the program may ask of a problem. `general` and `monolayer` each fill these two protocols."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from poisson_cli.mesh.grading import MeshPlan
+    from poisson_cli.mesh.rectilinear import Mesh
+    from poisson_cli.problem.case import Summary
+    from poisson_cli.problem.domain import Domain
+    from poisson_cli.problem.errors import Finding
+    from poisson_cli.solvers.solver import Solver
+    from poisson_cli.solvers.termination import Termination
+
+# Runs the case's method on the job's solver. The argument scales the tolerance.
+Iterate = Callable[[float], "Termination"]
+
+
+@dataclass(frozen=True)
+class Band:
+    """One layer of a `Stack`."""
+
+    name: str
+    kind: Literal["film", "stern", "wet"]
+    bottom: float
+    top: float
+
+
+@dataclass(frozen=True)
+class Stack:
+    """What pictures need to know of a problem that is built in layers along z, on an electrode at z = 0."""
+
+    bands: tuple[Band, ...]  # from the electrode up; the free electrolyte follows the last
+    charge_heights: Mapping[str, float]  # by name
+    site_spacing: float
+    site_y: float  # of a plane that passes through a site
+    decay_length: float | None  # of the potential beyond the last band, if known
+
+    @property
+    def bands_top(self) -> float:
+        return self.bands[-1].top if self.bands else 0.0
+
+    @property
+    def focus(self) -> float:
+        """The height of most interest."""
+        return next(iter(self.charge_heights.values()), self.bands_top)
+
+
+class Model(Protocol):
+    """One case's physics. Only `start_job` loads compiled code."""
+
+    @property
+    def layered(self) -> bool:
+        """Whether the materials vary along the last axis alone, as `fft` needs."""
+
+    @property
+    def rows_alike(self) -> bool:
+        """Whether one row of coefficients serves the whole mesh."""
+
+    @property
+    def mesh_dependent_keys(self) -> tuple[str, ...]:
+        """Summary keys that mostly show the mesh, and are not worth a curve."""
+
+    def plan_mesh(self) -> MeshPlan: ...
+
+    def stored_fields(self) -> float:
+        """The memory that coefficients and charges take, in fields of 8 bytes a node."""
+
+    def contrast(self, mesh: Mesh) -> float:
+        """An estimate of the largest permittivity over the smallest."""
+
+    def check_mesh(self, mesh: Mesh) -> list[Finding]:
+        """Warnings that are cheap to find. Raises `CaseError` if the case has no answer on this mesh."""
+
+    def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
+        """Likewise for what shows only once the equations are built."""
+
+    def converges_irregularly(self, mesh: Mesh, probe: str | None = None) -> bool:
+        """Whether the error of every result, or of one probe's, changes unevenly with the spacing."""
+
+    def planar_start(self, mesh: Mesh) -> np.ndarray | None:
+        """What `initial: planar` means, or None for the solution of the laterally averaged problem."""
+
+    def start_job(self, mesh: Mesh, resumed: Summary | None) -> Job: ...
+
+    def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
+        """The solved problem as boundaries, materials and charges, from which derived fields are assembled."""
+
+    def stack(self, summary: Summary) -> Stack | None: ...
+
+    def remark(self, key: str, summary: Summary) -> str:
+        """What a reader should be told beside a summary value, or nothing."""
+
+
+class Job(Protocol):
+    """A model on one mesh, while it is solved."""
+
+    solver: Solver
+    warnings: list[Finding]
+
+    def solve(self, iterate: Iterate) -> Termination: ...
+
+    def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
+        """`charge_imbalance`, and the summary keys of this kind of case."""
+
+    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The potential at each row of `points`, which has a column for each named axis of the mesh."""
+
+    def fixed_ion_profiles(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """With `model: fixed`, the ions' charge density along z and the potential that gave it."""

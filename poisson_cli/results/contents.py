@@ -1,0 +1,56 @@
+"""What a result holds, apart from how it is stored."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.casefile.loading import load_case_text
+from poisson_cli.casefile.writing import case_to_yaml
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.unit_systems import UnitSystem
+
+
+@dataclass(frozen=True, eq=False)
+class ResultContext:
+    """What pictures and exports need beside the potential. The case is parsed or written only when asked for."""
+
+    source: Case | str
+    units: UnitSystem
+    mesh: Mesh
+    # For `model: fixed`, along z: the ions' charge density, and the potential that they were in balance with.
+    ion_density: np.ndarray | None = None
+    smeared_potential: np.ndarray | None = None
+
+    @cached_property
+    def case(self) -> Case:
+        return load_case_text(self.source) if isinstance(self.source, str) else self.source
+
+    @cached_property
+    def case_text(self) -> str:
+        return self.source if isinstance(self.source, str) else case_to_yaml(self.source)
+
+
+@dataclass(frozen=True, eq=False)
+class ResultContents:
+    potential: np.ndarray = field(repr=False)
+    """At the nodes, with axes in the order of `coords`."""
+    summary: Summary
+    """The flat mapping that `poisson run --json` prints. A value that is not defined is None."""
+    history: dict[str, np.ndarray] = field(repr=False)
+    """`iteration`, `residual` and `update`, and `action` if it was recorded."""
+    snapshots: dict[int, np.ndarray] = field(repr=False)
+    """The potential after each iteration listed in `output.snapshots`."""
+    warnings: tuple[str, ...]
+    """Reasons to doubt the numbers, as the command prints them."""
+    _context: ResultContext = field(repr=False)
+
+    @property
+    def coords(self) -> dict[str, np.ndarray]:
+        """The nodes' positions along each axis, by name."""
+        return self._context.mesh.coords
+
+
+def context_of(result: ResultContents) -> ResultContext:
+    return result._context

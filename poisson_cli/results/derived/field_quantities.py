@@ -1,0 +1,68 @@
+"""The quantities that can be drawn or exported: their names, units and spellings."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.spelling import folded, listed, nearest, shown
+from poisson_cli.problem.unit_systems import UnitSystem
+
+
+@dataclass(frozen=True)
+class FieldQuantity:
+    name: str
+    label: str
+    kind: Literal["potential", "field", "density", "permittivity"]
+    aliases: tuple[str, ...] = ()
+    component: str = ""  # the axis, for a component of the field
+
+    @property
+    def smooth(self) -> bool:
+        """Whether it runs on between the nodes. The others belong to a node's whole cell."""
+        return self.kind in ("potential", "field")
+
+    def unit(self, units: UnitSystem) -> str:
+        return {
+            "potential": units.potential,
+            "field": units.per_length(units.potential, 1),
+            "density": units.per_length(units.charge, 3),
+            "permittivity": "",
+        }[self.kind]
+
+
+POTENTIAL = FieldQuantity("potential", "potential", "potential", ("phi", "φ", "v", "voltage"))
+FIELD = FieldQuantity(
+    "field", "field strength", "field", ("e", "e field", "electric field", "field strength", "field magnitude")
+)
+COMPONENTS = {
+    axis: FieldQuantity(f"field-{axis}", f"field along {axis}", "field", (f"e{axis}",), axis) for axis in "xyz"
+}
+CHARGE = FieldQuantity("charge", "charge density", "density", ("rho", "ρ", "density", "charge density", "given charge"))
+PERMITTIVITY = FieldQuantity(
+    "permittivity", "relative permittivity", "permittivity", ("epsilon", "eps", "ε", "dielectric")
+)
+RECOVERED = FieldQuantity(
+    "recovered-charge", "recovered charge", "density", ("recovered", "charge recovered", "recovered density")
+)
+DIFFERENCE = FieldQuantity(
+    "charge-difference",
+    "recovered − given charge",
+    "density",
+    ("difference", "diff", "charge diff", "charge error", "charge residual", "recovered difference"),
+)
+QUANTITIES = (POTENTIAL, FIELD, *COMPONENTS.values(), CHARGE, PERMITTIVITY, RECOVERED, DIFFERENCE)
+_SPELLINGS = {folded(word): quantity for quantity in QUANTITIES for word in (quantity.name, *quantity.aliases)}
+
+
+def quantity_named(word: str, axes: tuple[str, ...]) -> FieldQuantity:
+    """For a result with these axes."""
+    available = [quantity for quantity in QUANTITIES if quantity.component in ("", *axes)]
+    found = _SPELLINGS.get(folded(word))
+    if found is not None and found in available:
+        return found
+    if found is not None:
+        cause = f"this result has no {found.component} axis"
+    else:
+        guess = nearest(word, {spelling: quantity.name for spelling, quantity in _SPELLINGS.items()})
+        cause = f"{shown(word)} is not a quantity" + (f" (did you mean {guess}?)" if guess else "")
+    raise CaseError(Finding(f"{cause}; use {listed(quantity.name for quantity in available)}", place="--quantity"))

@@ -1,0 +1,45 @@
+"""The ions along the last axis, to go beside the plane-mean potential."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from poisson_cli.discretise.ion_volumes import ion_volumes
+from poisson_cli.mesh.slabs import slabs_of
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.results.derived.field_quantities import CHARGE
+from poisson_cli.results.derived.fields import DerivedFields
+
+
+@dataclass(frozen=True)
+class IonProfiles:
+    name: str
+    unit: str
+    reached: np.ndarray  # the planes that hold ions
+    curves: dict[str, np.ndarray]  # by species; zero on the other planes
+
+
+def _species_names(ions: Ions) -> list[str]:
+    names = [f"{charge:+g} ions" for charge in ions.charges]
+    return [name if names.count(name) == 1 else f"{name} no. {number}" for number, name in enumerate(names, 1)]
+
+
+@np.errstate(all="ignore")
+def ion_profiles(fields: DerivedFields) -> IonProfiles | None:
+    """Concentrations are averaged over the part of each plane that ions can reach."""
+    context, mesh, electrolyte = fields.context, fields.mesh, fields.domain.electrolyte
+    if electrolyte is None:
+        return None
+    if context.ion_density is not None and context.smeared_potential is None:
+        # A table gives the ions' charge, and says nothing of their species.
+        everywhere = np.ones(mesh.shape[2], bool)
+        return IonProfiles("charge density", CHARGE.unit(fields.units), everywhere, {"ions": context.ion_density})
+    ions, volumes = Ions.of(electrolyte, fields.units), ion_volumes(fields.domain, mesh)
+    phi = fields.phi if context.smeared_potential is None else context.smeared_potential.reshape(1, 1, -1)
+    amounts, room = np.zeros((mesh.shape[2], len(ions.charges))), np.zeros(mesh.shape[2])
+    for slab in slabs_of(mesh):
+        volume = np.broadcast_to(slab.of(volumes), slab.shape)
+        amounts += np.einsum("ijk,ijks->ks", volume, ions.concentrations(slab.of(phi)))
+        room += volume.sum(axis=(0, 1))
+    means = np.where(room > 0, amounts.T / room, 0.0)
+    return IonProfiles("concentration", "mol/L", room > 0, dict(zip(_species_names(ions), means, strict=True)))

@@ -1,0 +1,1 @@
+"""One solve, from a `Case` to a `Result`. It knows a problem only through the `Model` protocol."""

@@ -1,0 +1,60 @@
+"""How much memory a solve will take, and how much there is."""
+
+import math
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from poisson_cli.discretise.system import HIGH_CONTRAST
+from poisson_cli.mesh.coarsening import coarse_share
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.case import Case
+from poisson_cli.protocol import Model
+
+
+def needed_bytes(case: Case, model: Model, shape: tuple[int, ...], method: str, mesh: Mesh | None) -> float:
+    """The peak above an idle process. Without the `mesh`, multigrid's coarse levels are left out.
+
+    It counts fields of 8 bytes a node. The fractions are fitted to measurements.
+    """
+    problem, solver, dimension = case.problem, case.solver, len(shape)
+    nonlinear = problem.electrolyte is not None and problem.electrolyte.model in ("nonlinear", "steric")
+    fields = 1.0 + nonlinear + 1.5 * len(case.output.snapshots) + (method == "jacobi")
+    fields += model.stored_fields()
+    fields += 3.2 * (method == "sor" and solver.omega is None and not (model.rows_alike and solver.plane_correction))
+    if model.layered and method != "multigrid":
+        fields += (4.0 if method == "fft" else 3.5) if nonlinear else 1.0
+        fields += 36 * (dimension == 1)  # what is otherwise a row's worth
+    else:
+        fields += 4.2 + 18 * (dimension == 1)
+        if mesh is not None and model.contrast(mesh) > HIGH_CONTRAST:
+            fields += 3 + 17 * coarse_share(mesh)
+        elif mesh is not None:
+            fields += ((6 if nonlinear else 3) if model.rows_alike else 10) * coarse_share(mesh)
+    return 8 * fields * math.prod(map(float, shape))
+
+
+def _number_in(path: str, prefix: str = "", missing: float = math.inf) -> float:
+    with suppress(OSError, ValueError, IndexError, StopIteration):
+        line = next(line for line in Path(path).read_text().splitlines() if line.startswith(prefix))
+        return float(line[len(prefix) :].split()[0])
+    return missing
+
+
+def available_bytes() -> float:
+    limits = [
+        1024 * _number_in("/proc/meminfo", "MemAvailable:"),
+        _number_in("/sys/fs/cgroup/memory.max") - _number_in("/sys/fs/cgroup/memory.stat", "anon ", 0.0),
+        _number_in("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
+        _number_in("/proc/self/limits", "Max address space"),
+        2.0**48,
+    ]
+    if sys.platform != "win32":
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    return min(limits)
+
+
+def size_text(count: float) -> str:
+    power = next((power for power in (1, 2, 3) if count < 999.5 * 1000**power), 4)
+    return f"{count / 1000**power:.3g} {'kMGT'[power - 1]}B"

@@ -1,0 +1,26 @@
+"""How a caller follows, saves and stops a solve."""
+
+from poisson_cli.problem.errors import Finding
+from poisson_cli.results.result import Result
+
+
+class Observer:
+    """Does nothing. Its methods are called several times a second, from the thread that solves."""
+
+    def compiling(self, will_be_cached: bool) -> None:
+        """Called once, if a kernel has to be compiled."""
+
+    def warn(self, finding: Finding) -> None:
+        """A warning that the plan did not have."""
+
+    def progress(self, iteration: int, measure: float | None) -> None:
+        """`measure` is what the criterion compares with the tolerance, where there is a new value."""
+
+    def should_stop(self) -> bool:
+        return False
+
+    def should_save(self) -> bool:
+        return False
+
+    def save(self, state: Result) -> None:
+        """The state shares the solver's memory, so it is valid only during the call."""

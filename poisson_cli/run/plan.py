@@ -1,0 +1,67 @@
+"""Everything that can be settled or refused before a solve. Loads no compiled code."""
+
+import math
+from dataclasses import dataclass
+
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.models import model_of
+from poisson_cli.problem.case import Case, MethodName
+from poisson_cli.problem.errors import Finding
+from poisson_cli.protocol import Model
+from poisson_cli.run.memory import available_bytes, needed_bytes, size_text
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    case: Case
+    mesh: Mesh
+    method: MethodName  # never auto
+    memory: float  # bytes
+    warnings: tuple[Finding, ...]
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.case)
+
+
+def _chosen_method(case: Case, layered: bool, last_axis: str) -> MethodName:
+    method, electrolyte = case.solver.method, case.problem.electrolyte
+    if method == "fft" and not layered:
+        message = f"fft needs a case without conductors whose materials vary along {last_axis} alone"
+        raise case.origin.error("solver.method", f"{message}; use multigrid, auto or sor")
+    if method == "minimise" and electrolyte and electrolyte.model in ("nonlinear", "steric"):
+        message = (
+            f"minimise serves linear problems, and this electrolyte is {electrolyte.model}; use sor, multigrid or auto"
+        )
+        raise case.origin.error("solver.method", message)
+    return method if method != "auto" else "fft" if layered else "multigrid"
+
+
+def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available: float) -> None:
+    if needed > available:
+        counts = " × ".join(f"{count:,}" if count < 1e7 else f"{count:.2g}" for count in shape)
+        bare = f" (a bare length is in {case.units.length})" if case.units.length and case.mesh.spacing else ""
+        raise case.origin.error(
+            "mesh.spacing" if case.mesh.spacing else "mesh.cells",
+            f"a mesh of {counts} = {math.prod(map(float, shape)):.3g} nodes would need {size_text(needed)} of "
+            f"memory, and {size_text(available)} is available; use a coarser mesh{bare}",
+        )
+
+
+def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> RunPlan:
+    """`refinement` splits every cell of the case's mesh into so many along each axis."""
+    model = model_of(case)
+    outline = model.plan_mesh().refined(refinement)
+    method = _chosen_method(case, model.layered, outline.axes[-1].name)
+    available = available_bytes() if check_memory else 2.0**48
+    # First a lower bound, since even the axes of an absurd mesh would not fit.
+    _require_memory(case, outline.shape, needed_bytes(case, model, outline.shape, method, None), available)
+    mesh = outline.build()
+    if not all((axis.steps > 1e3 * axis.slack).all() for axis in mesh.named.values()):
+        raise case.origin.error(
+            "mesh",
+            "some cells are too small for double precision to tell their ends apart; check the lengths and their units",
+        )
+    memory = needed_bytes(case, model, outline.shape, method, mesh)
+    _require_memory(case, outline.shape, memory, available)
+    return RunPlan(case, mesh, method, memory, (*case.warnings, *model.check_mesh(mesh)))

@@ -1,0 +1,1 @@
+"""Newton's method and linear solves, by preconditioned conjugate directions."""

@@ -1,0 +1,112 @@
+"""Solves with the Jacobian: for the distance from the exact solution, for ω, and for linear responses."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from poisson_cli.discretise.system import HIGH_CONTRAST
+from poisson_cli.solvers.kernels.stencil import Stencil
+from poisson_cli.solvers.krylov.directions import ConjugateGradients, ConjugateResiduals, Directions, Preconditioner
+from poisson_cli.solvers.multigrid.cycle import Multigrid
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.vector_algebra import combine
+from poisson_cli.solvers.spectral.fourier import FourierSolver
+
+_MAX_STEPS = 200
+_ERROR_ACCURACY = 0.1
+
+
+def make_preconditioner(equations: Equations, fourier: bool) -> Preconditioner:
+    if fourier:
+        return FourierSolver(equations.mesh, equations.flux_stencil)
+    return Multigrid(equations)
+
+
+def is_direct(equations: Equations, preconditioner: Preconditioner) -> bool:
+    """Whether one application solves with the Jacobian exactly."""
+    flat = equations.ion_term is None or equations.mesh.shape[:2] == (1, 1)
+    return isinstance(preconditioner, FourierSolver) and flat and equations.symmetric
+
+
+def make_directions(
+    equations: Equations, preconditioner: Preconditioner, flexible: bool, poll: Callable[[], None]
+) -> Directions:
+    if equations.symmetric:
+        return ConjugateGradients(equations, preconditioner, flexible or not isinstance(preconditioner, FourierSolver))
+    return ConjugateResiduals(preconditioner, poll)
+
+
+def remaining_error(equations: Equations, preconditioner: Preconditioner, errors: list[float]) -> float:
+    """What may be left after the last step, from the measures of the error before each step.
+
+    The last measure alone is several times too large when steps contract quickly. It is raised when they do not, and
+    with the contrast, since blocks that bridge a thin gap of low ε hide an error by up to that ratio.
+    """
+    if not errors[-1]:
+        return 0.0
+    span = min(len(errors) - 1, 4)
+    if not span or not errors[-1] < errors[-1 - span]:
+        return math.inf
+    rate = (errors[-1] / errors[-1 - span]) ** (1 / span)
+    hidden = 1.0 if isinstance(preconditioner, FourierSolver) else min(equations.contrast, HIGH_CONTRAST) / 30
+    return errors[-1] * max(1.0, hidden, 3 * rate / (1 - rate))
+
+
+class LinearSolver:
+    def __init__(self, equations: Equations, poll: Callable[[], None] = lambda: None) -> None:
+        self.equations, self._poll = equations, poll
+        self.preconditioner = make_preconditioner(equations, equations.layered)
+
+    def linearise(self, phi: np.ndarray, residual: np.ndarray | None = None) -> Stencil:
+        """The Jacobian at φ, for which the preconditioner is made ready."""
+        sink = self.equations.new_sink()
+        plane_sinks = self.equations.residual(phi, residual, sink).plane_sinks
+        if self.equations.ion_term is not None:
+            self.preconditioner.refresh(sink, plane_sinks)
+        return self.equations.stencil._replace(sink=sink)
+
+    def solve(self, jacobian: Stencil, rhs: np.ndarray, accuracy: float, compact: bool = False) -> np.ndarray | None:
+        """J⁻¹ rhs to a relative `accuracy`, or None if that is not reached. `rhs` is used up.
+
+        `compact` keeps the solution in single precision, which spares memory where few digits are wanted.
+        """
+        equations = self.equations
+        if is_direct(equations, self.preconditioner):
+            self.preconditioner.apply(rhs, rhs)
+            equations.remove_mean(rhs)
+            return rhs
+        directions = make_directions(equations, self.preconditioner, flexible=False, poll=self._poll)
+        solution = np.zeros(rhs.shape, np.float32 if compact else np.float64)
+        errors = []
+        for _ in range(_MAX_STEPS):
+            self._poll()
+            step = directions.next(jacobian, rhs)
+            size = combine(solution, 1.0, step.direction, step.length)
+            errors.append(step.error)
+            if remaining_error(equations, self.preconditioner, errors) <= accuracy * size:
+                return solution
+            if not math.isfinite(step.error):
+                break
+            combine(rhs, 1.0, step.image, step.length)
+        return None
+
+    def error(self, phi: np.ndarray) -> float:
+        """The largest distance of φ from the exact solution of the discrete equations, with a margin."""
+        residual = np.empty(phi.shape)
+        jacobian = self.linearise(phi, residual)
+        # Scaled to about 1, so that single precision cannot underflow.
+        scale = max(float(residual.max()), -float(residual.min())) / float(jacobian.up_z.max())
+        if not 0 < scale < math.inf:
+            return 0.0 if scale == 0 else math.inf
+        residual /= scale
+        correction = self.solve(jacobian, residual, _ERROR_ACCURACY, compact=True)
+        if correction is None:
+            return math.inf
+        error = scale * max(float(correction.max()), -float(correction.min()))
+        return error * (1 + 2 * _ERROR_ACCURACY) if tangent_holds(self.equations, error) else math.inf
+
+
+def tangent_holds(equations: Equations, step: float) -> bool:
+    """Far from the solution, Newton's step on a Boltzmann factor is about kT however long the way is."""
+    return equations.ion_term is None or equations.ions is None or step < 0.2 * equations.ions.voltage_scale

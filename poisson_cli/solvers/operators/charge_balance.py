@@ -1,0 +1,78 @@
+"""The charge on electrodes and in the electrolyte, and the action. All are over ε₀."""
+
+import numpy as np
+
+from poisson_cli.solvers.kernels.stencil import Stencil
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.residual import apply_negated, evaluate_residual, no_source, symmetric_stencil
+from poisson_cli.solvers.operators.vector_algebra import dot
+
+
+def unmasked(stencil: Stencil) -> Stencil:
+    """With this, the residual at a fixed node is minus the charge that holds it there."""
+    return stencil._replace(free=np.ones((1, 1, stencil.free.shape[2]), bool))
+
+
+def ion_charge_by_plane(equations: Equations, phi: np.ndarray) -> np.ndarray:
+    nothing, ions = np.zeros((1, 1, phi.shape[2])), equations.ions
+    if ions is None or equations.ion_volume is None:
+        return nothing
+    alone = unmasked(
+        symmetric_stencil(nothing, nothing, nothing, equations.ion_volume if ions.linear else nothing, nothing)
+    )
+    sums = evaluate_residual(alone, no_source(phi.shape[2]), equations.ion_term, phi).plane_sums
+    return sums * ions.screening if ions.linear else sums
+
+
+def _inward_flux(equations: Equations, phi: np.ndarray, nodes: np.ndarray, axis: int) -> np.ndarray:
+    """From nodes on a face into the domain."""
+    index = list(np.unravel_index(nodes, phi.shape))
+    at_start = index[axis] == 0
+    inner = [np.where(at_start, 1, each - 1) if number == axis else each for number, each in enumerate(index)]
+    there = equations.places(np.ravel_multi_index(tuple(inner), phi.shape))
+    here = equations.places(nodes)
+    g = np.broadcast_to(equations.flux_stencil[axis], phi.shape)[
+        np.unravel_index(np.where(at_start, here, there), phi.shape)
+    ]
+    return g * (phi.reshape(-1)[here] - phi.reshape(-1)[there])
+
+
+def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]:
+    if not equations.electrodes:
+        return {}
+    residual = np.empty(phi.shape)
+    evaluate_residual(unmasked(equations.stencil), equations.source, equations.ion_term, phi, residual)
+    left, charges = residual.reshape(-1), {}
+    faces = [electrode for electrode in equations.electrodes if electrode.face_axis is not None]
+    owned = np.zeros(phi.size, bool)
+    for conductor in equations.electrodes[len(faces) :]:
+        through_ties = conductor.ties @ (conductor.potential - phi.reshape(-1)[equations.places(conductor.tied_nodes)])
+        charges[conductor.name] = float(through_ties - left[equations.places(conductor.nodes)].sum())
+        owned[conductor.nodes] = True
+    # Where faces meet, each takes the flux at right angles to it, and an equal share of the rest.
+    nodes = [face.nodes[~owned[face.nodes]] for face in faces]
+    claims = np.zeros(phi.size, np.uint8)
+    for face, own in zip(faces, nodes, strict=True):
+        flux = _inward_flux(equations, phi, own, face.face_axis or 0)
+        charges[face.name] = float(flux.sum())
+        left[equations.places(own)] += flux
+        claims[own] += 1
+    for face, own in zip(faces, nodes, strict=True):
+        charges[face.name] -= float((left[equations.places(own)] / claims[own]).sum())
+    return charges
+
+
+def action(equations: Equations, phi: np.ndarray) -> float:
+    """∫ (½ ε |∇φ|² − ρφ/ε₀), plus the ions' osmotic pressure."""
+    image = np.empty(phi.shape)
+    apply_negated(unmasked(equations.flux_stencil), phi, image)
+    source = equations.source.rows[equations.source.which[:, :, 0], 0]
+    total = -dot(phi, image) / 2 - dot(phi, source)
+    total += sum(
+        float(np.sum(electrode.ties * electrode.potential**2)) / 2
+        for electrode in equations.electrodes
+        if len(electrode.ties)
+    )
+    if equations.ion_term is not None and equations.ions is not None:
+        total += float((equations.ion_term.volume * equations.ions.pressure(phi)).sum())
+    return total

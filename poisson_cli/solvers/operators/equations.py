@@ -1,0 +1,128 @@
+"""A `System` as the kernels read it, in split row order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.discretise.system import Electrode, System
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.row_field import RowField
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
+from poisson_cli.solvers.operators.residual import Residual, evaluate_residual, symmetric_stencil
+from poisson_cli.solvers.operators.row_order import slots, split_rows
+
+
+def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
+    weight = ions.per_molar * ions.thermal_voltage
+
+    def amount(charge: float) -> float:
+        return weight * float(ions.bulk[ions.charges == charge].sum())
+
+    pairs = tuple((z / ions.thermal_voltage, amount(z), amount(-z)) for z in sorted(set(np.abs(ions.charges).tolist())))
+    return IonTerm(volume, pairs, ions.molar_volume / weight, ions.voltage_scale)
+
+
+def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:
+    for electrode in electrodes:
+        if len(electrode.ties):
+            charge = charge.plus_at(electrode.tied_nodes, electrode.ties * electrode.potential)
+    return Source(split_rows(charge.rows[:, None, :].copy()), charge.index[:, :, None].copy())
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    mesh: Mesh
+    stencil: Stencil
+    flux_stencil: Stencil  # the same as `stencil`, unless the scheme is `expanded`
+    source: Source
+    ion_term: IonTerm | None  # linear ions are part of the stencil's sink instead
+    ions: Ions | None
+    ion_volume: np.ndarray | None
+    electrodes: tuple[Electrode, ...]
+    layered: bool
+    singular: bool
+    contrast: float
+
+    @classmethod
+    def of(cls, system: System) -> "Equations":
+        """Takes the system's coefficients from it, since copies would double the memory that they need."""
+        coefficients = system.release_coefficients()
+        shape, ions, volume = system.mesh.shape, system.ions, coefficients.ion_volume
+        sink = np.zeros((1, 1, shape[2]))
+        if any(len(electrode.ties) for electrode in system.electrodes):
+            sink = np.zeros(shape)
+            for electrode in system.electrodes:
+                np.add.at(sink.reshape(-1), electrode.tied_nodes, electrode.ties)
+        ion_term = None
+        split_rows(sink)
+        if ions is not None and volume is not None:
+            split_rows(volume)
+            if ions.linear:
+                sink = sink + ions.screening * volume
+            else:
+                ion_term = _ion_term(ions, volume)
+        x, y, z = map(split_rows, coefficients.conductances)
+        stencil = flux_stencil = symmetric_stencil(x, y, z, sink, split_rows(coefficients.free))
+        if coefficients.expanded:
+            up, down = coefficients.expanded
+            stencil = Stencil._make([*map(split_rows, up + down), sink, coefficients.free])
+        source = _source(system.charge, system.electrodes)
+        return cls(
+            system.mesh,
+            stencil,
+            flux_stencil,
+            source,
+            ion_term,
+            ions,
+            volume,
+            system.electrodes,
+            system.layered,
+            system.singular,
+            system.contrast,
+        )
+
+    def with_charge(self, charge: RowField) -> "Equations":
+        return replace(self, source=_source(charge, self.electrodes))
+
+    @property
+    def symmetric(self) -> bool:
+        return self.stencil is self.flux_stencil
+
+    @cached_property
+    def heights(self) -> np.ndarray:
+        return split_rows(self.mesh.widths(2).copy())
+
+    @cached_property
+    def _per_volume(self) -> tuple[np.ndarray, np.ndarray]:
+        return 1 / self.mesh.areas(2), 1 / self.heights
+
+    def places(self, nodes: np.ndarray) -> np.ndarray:
+        """Where flat node indices are in split row order."""
+        k = nodes % self.mesh.shape[2]
+        return nodes - k + slots(self.mesh.shape[2])[k]
+
+    def hold_electrodes(self, phi: np.ndarray) -> None:
+        # Conductors come last, and own what they share with a face. Where two faces meet, the node takes their mean.
+        faces = [electrode for electrode in self.electrodes if electrode.face_axis is not None]
+        if faces:
+            nodes, owner = np.unique(np.concatenate([face.nodes for face in faces]), return_inverse=True)
+            values = np.concatenate([np.broadcast_to(face.potential, face.nodes.shape) for face in faces])
+            phi.reshape(-1)[self.places(nodes)] = np.bincount(owner, values) / np.bincount(owner)
+        for electrode in self.electrodes:
+            if electrode.face_axis is None:
+                phi.reshape(-1)[self.places(electrode.nodes)] = electrode.potential
+
+    def residual(self, phi: np.ndarray, out: np.ndarray | None = None, sink: np.ndarray | None = None) -> Residual:
+        return evaluate_residual(self.stencil, self.source, self.ion_term, phi, out, sink, self._per_volume)
+
+    def new_sink(self) -> np.ndarray:
+        """Room for the Jacobian's sink, which `residual` fills. Without nonlinear ions it is the stencil's own."""
+        return self.stencil.sink if self.ion_term is None else np.empty(self.mesh.shape)
+
+    def remove_mean(self, field: np.ndarray) -> None:
+        """Fix the zero of a singular problem."""
+        if self.singular:
+            areas = np.broadcast_to(self.mesh.areas(2)[:, :, 0], field.shape[:2])
+            field -= np.vdot(areas, field @ self.heights.ravel()) / (areas.sum() * self.heights.sum())

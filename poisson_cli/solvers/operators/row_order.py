@@ -1,0 +1,59 @@
+"""Split row order: each row along the last axis holds its even nodes first, and its odd nodes after them.
+
+Each colour of a red-black sweep is then contiguous. Every field inside `solvers` is in this order; `Solver` converts
+in place, a few rows at a time, so that no second copy of a field is ever held.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from poisson_cli.solvers.threads import in_shares
+
+_CHUNK = 32_768
+
+
+def slots(count: int) -> np.ndarray:
+    """The slot of each node of a row."""
+    nodes = np.arange(count)
+    return nodes // 2 + nodes % 2 * ((count + 1) // 2)
+
+
+def row_chunks(field: np.ndarray, start: int, stop: int) -> Iterator[np.ndarray]:
+    rows = field[start:stop].reshape(-1, field.shape[-1])
+    step = max(1, _CHUNK // rows.shape[1])
+    return (rows[first : first + step] for first in range(0, len(rows), step))
+
+
+def split_rows(field: np.ndarray) -> np.ndarray:
+    """Put a contiguous field into the solvers' layout, in place."""
+
+    def split(start: int, stop: int) -> None:
+        for rows in row_chunks(field, start, stop):
+            rows[:] = np.concatenate([rows[:, 0::2], rows[:, 1::2]], axis=1)
+
+    in_shares(split, len(field), field.size)
+    return field
+
+
+def merge_rows(field: np.ndarray) -> np.ndarray:
+    """Put a field back into the mesh's order, in place."""
+    middle = (field.shape[-1] + 1) // 2
+
+    def merge(start: int, stop: int) -> None:
+        for rows in row_chunks(field, start, stop):
+            halves = rows.copy()
+            rows[:, 0::2], rows[:, 1::2] = halves[:, :middle], halves[:, middle:]
+
+    in_shares(merge, len(field), field.size)
+    return field
+
+
+@contextmanager
+def in_mesh_order(field: np.ndarray) -> Iterator[None]:
+    merge_rows(field)
+    try:
+        yield
+    finally:
+        split_rows(field)

@@ -1,0 +1,1 @@
+"""Jacobi, Gauss–Seidel and SOR, with the choice of ω and the plane correction."""

@@ -1,0 +1,127 @@
+"""The way into the solvers. Every array that goes in or comes out is in mesh order."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from poisson_cli.discretise.system import System
+from poisson_cli.mesh.row_field import RowField
+from poisson_cli.problem.case import SolverSettings
+from poisson_cli.solvers.iteration import SolveRecord, Watcher, iterate
+from poisson_cli.solvers.krylov.linear import LinearSolver
+from poisson_cli.solvers.operators.charge_balance import electrode_charges, ion_charge_by_plane, unmasked
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.residual import evaluate_residual
+from poisson_cli.solvers.operators.row_order import in_mesh_order, merge_rows, slots, split_rows
+from poisson_cli.solvers.relaxation.plane_average import PlaneAverage, solve_line
+from poisson_cli.solvers.termination import Termination
+
+
+class Solver:
+    """A system and its current potential. Charges are over ε₀, and profiles run along the last axis."""
+
+    def __init__(self, system: System) -> None:
+        self.mesh, self.charge = system.mesh, system.charge
+        self._equations = Equations.of(system)
+        self._phi = np.zeros(system.mesh.shape)
+        self._slots = slots(system.mesh.shape[2])
+
+    @property
+    def nonlinear(self) -> bool:
+        return self._equations.ion_term is not None
+
+    @property
+    def conserves_charge(self) -> bool:
+        """False under the `expanded` scheme."""
+        return self._equations.symmetric
+
+    def set_charge(self, charge: RowField) -> None:
+        self.charge, self._equations = charge, self._equations.with_charge(charge)
+
+    def start_from(self, potential: np.ndarray | None) -> None:
+        """An array that broadcasts to the mesh, or None for the solution of the laterally averaged problem."""
+        if potential is not None and potential.any():
+            self._phi[...] = potential
+            split_rows(self._phi)
+        self._equations.hold_electrodes(self._phi)
+        if potential is None:
+            PlaneAverage(self._equations).start(self._phi)
+
+    def shift_planes(self, profile: np.ndarray) -> None:
+        """Add a value to the potential of each plane. It must be zero on planes that are held."""
+        self._phi += split_rows(profile.reshape(1, 1, -1).copy())
+
+    def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """Improve the potential until the stopping rule ends it. `settings.method` is not `auto`."""
+        return iterate(self._equations, self._phi, settings, record, watch)
+
+    def solve_line(self) -> None:
+        """Solve a 1-D problem to the limit of rounding."""
+        solve_line(self._equations, self._phi)
+
+    @contextmanager
+    def potential(self) -> Iterator[np.ndarray]:
+        """The solver's own array, which is valid only within the block. No other method may be called there."""
+        with in_mesh_order(self._phi):
+            yield self._phi
+
+    def release_potential(self) -> np.ndarray:
+        """The same array for good. The solver can do nothing more."""
+        phi = merge_rows(self._phi)
+        del self._phi
+        return phi
+
+    def potential_at(self, nodes: np.ndarray) -> np.ndarray:
+        """At flat node indices."""
+        return self._phi.reshape(-1)[self._equations.places(nodes)]
+
+    def potential_on_planes(self, planes: np.ndarray) -> np.ndarray:
+        return self._phi[:, :, self._slots[planes]]
+
+    def plane_means(self) -> np.ndarray:
+        """Over the nodes of each plane, each with the same weight."""
+        return self._phi.mean(axis=(0, 1))[self._slots]
+
+    def potential_range(self) -> tuple[float, float]:
+        return float(self._phi.min()), float(self._phi.max())
+
+    def potential_range_among_ions(self) -> tuple[float, float]:
+        """Widened to hold zero, the potential of the bulk."""
+        assert self._equations.ion_volume is not None
+        wet = self._equations.ion_volume > 0
+        return float(self._phi.min(where=wet, initial=0)), float(self._phi.max(where=wet, initial=0))
+
+    def weakest_conductance(self) -> float:
+        """Of the edges along the last axis."""
+        g = self._equations.flux_stencil.up_z
+        return float(g.min(where=g > 0, initial=np.inf))
+
+    def electrode_charges(self) -> dict[str, float]:
+        return electrode_charges(self._equations, self._phi)
+
+    def held_charge_by_plane(self) -> np.ndarray:
+        """The charge that holds each plane's fixed nodes at their potential. Free nodes add their residual."""
+        equations = self._equations
+        left = evaluate_residual(unmasked(equations.stencil), equations.source, equations.ion_term, self._phi)
+        return -left.plane_sums.ravel()[self._slots]
+
+    def ion_charge_by_plane(self) -> np.ndarray:
+        return ion_charge_by_plane(self._equations, self._phi).ravel()[self._slots]
+
+    def linearised(self, poll: Callable[[], None]) -> Callable[[RowField, float], np.ndarray | None]:
+        """A function from a small added charge and a relative accuracy to the change of potential, J⁻¹ charge.
+
+        J is the Jacobian at the present potential, with the electrodes held. The function returns None if the
+        accuracy is not reached, and single precision on a large mesh.
+        """
+        linear = LinearSolver(self._equations, poll)
+        jacobian = linear.linearise(self._phi)
+
+        def response(charge: RowField, accuracy: float) -> np.ndarray | None:
+            rhs = split_rows(charge.dense())
+            rhs *= jacobian.free
+            change = linear.solve(jacobian, rhs, accuracy, compact=rhs.size > 1e6)
+            return None if change is None else merge_rows(change)
+
+        return response

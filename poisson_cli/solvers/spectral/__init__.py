@@ -1,0 +1,1 @@
+"""The direct solver for layered problems, by separation of variables."""

@@ -1,0 +1,108 @@
+"""Choosing what a sweep's curves show."""
+
+import hashlib
+import math
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from poisson_cli.casefile.overrides import canonical_key, unit_label
+from poisson_cli.models import model_of
+from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
+from poisson_cli.problem.case import Case
+from poisson_cli.results.file_names import safe_stem, shortened
+from poisson_cli.results.summary_keys import SOLVER_KEYS, summary_label, summary_unit
+from poisson_cli.studies.sweep.folder import CURVE_PREFIX
+from poisson_cli.studies.sweep.schedule import Sweep
+
+_NOISE = 1e-5  # relative
+# Any other key is shown as it is, since it may be one of several alike.
+_KEY_WORDS = {
+    "sam.thickness": "film thickness",
+    "sam.permittivity": "film permittivity",
+    "sam.charge": "head-group charge",
+    "sam.charge_offset": "head-group offset",
+    "sam.smeared": "head groups",
+    "sam.pKa": "pKa",
+    "electrode.potential": "electrode potential",
+    "electrode.surface_charge": "electrode charge",
+    "electrolyte.pH": "pH",
+    "electrolyte.concentration": "salt concentration",
+    "electrolyte.temperature": "temperature",
+    "electrolyte.model": "ion model",
+    "electrolyte.ion_size": "ion size",
+    "electrolyte.permittivity": "solvent permittivity",
+    "electrolyte.stern_thickness": "Stern-layer thickness",
+    "electrolyte.stern_permittivity": "Stern-layer permittivity",
+    "mesh.spacing": "mesh spacing",
+}
+
+
+def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
+    variations = []
+    for axis, key in enumerate(sweep.grid.variations):
+        stride = math.prod(shape[axis + 1 :])
+        values = [point.values[axis] for point in sweep.points[: stride * shape[axis] : stride]]
+        canonical = canonical_key(case, key)
+        if canonical == "sam.smeared":
+            values = ["smeared" if value else "lattice" for value in values]
+        variations.append(Variation(_KEY_WORDS.get(canonical, key), unit_label(case, key), values))
+    return variations
+
+
+def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
+    """NaN where a point has no number."""
+    hidden = {*SOLVER_KEYS, *model_of(case).mesh_dependent_keys}
+    if any(canonical_key(case, key).startswith(("solver", "mesh")) for key in sweep.grid.variations):
+        hidden.remove("iterations")
+    columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(sweep.points), np.nan))
+    for index, point in enumerate(sweep.points):
+        if (outcome := sweep.folder.outcome(point)) and not outcome.reason:
+            for key, value in outcome.summary.items():
+                if key not in hidden and value is not None:
+                    columns[key][index] = value
+    return columns
+
+
+def _changes(values: np.ndarray) -> bool:
+    return bool(np.nanmax(values) - np.nanmin(values) > _NOISE * np.nanmax(np.abs(values)))
+
+
+def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
+    """Whether a result, with an axis for each variation, is only the value that one of them was given."""
+    known = ~np.isnan(values)
+    return any(
+        np.all(np.isclose(np.moveaxis(values, axis, -1), each.values, _NOISE, 0), where=np.moveaxis(known, axis, -1))
+        for axis, each in enumerate(variations)
+        if each.numeric
+    )
+
+
+def _picture_name(key: str) -> str:
+    """Names that differ in more than safe letters, or only in capitals, still get a file each."""
+    stem = shortened(safe_stem(key))
+    digest = "" if stem == key.lower() else f"_{hashlib.sha256(key.encode()).hexdigest()[:4]}"
+    return f"{CURVE_PREFIX}{stem}{digest}.png"
+
+
+def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
+    """A picture for each result that changes along the sweep. `case` is any point's."""
+    shape = tuple(map(len, sweep.grid.variations.values()))
+    variations = _variations(sweep, case, shape)
+    order = sorted(range(len(shape)), key=lambda axis: (shape[axis] == 1, not variations[axis].numeric, -shape[axis]))
+    if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
+        sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
+        return []
+    dimension = len(model_of(case).plan_mesh().axes)
+    columns = {key: values.reshape(shape) for key, values in _columns(sweep, case).items()}
+    columns = {key: values for key, values in columns.items() if not _repeats_a_key(values, variations)}
+    changing = [key for key, values in columns.items() if _changes(values)]
+    sweep.folder.remove_curves()
+    paths = []
+    for key in changing or columns:
+        values = columns[key].transpose(order)
+        quantity = CurveValues(summary_label(key), summary_unit(key, case.units, dimension), values)
+        paths.append(sweep.folder.path / _picture_name(key))
+        draw_curves(quantity, [variations[axis] for axis in order], case.title, paths[-1])
+    return paths

@@ -1,0 +1,53 @@
+"""summary.csv."""
+
+import csv
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from poisson_cli.problem.case import Summary
+from poisson_cli.results.replacing import replacing
+from poisson_cli.results.summary_keys import SOLVER_KEYS
+from poisson_cli.studies.sweep.points import SweepPoint
+from poisson_cli.studies.sweep.tasks import Outcome
+
+Rows = Callable[[], Iterator[tuple[SweepPoint, Outcome]]]
+
+_HASH = "case_hash"
+
+
+def _trusted_summary(outcome: Outcome) -> Summary:
+    """Without the physical numbers of a failed solve, which a column plotted as it is would pass off as results."""
+    return {key: value if key in SOLVER_KEYS or not outcome.reason else None for key, value in outcome.summary.items()}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    # A spreadsheet runs text that starts so as a formula.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
+
+
+def write_table(path: Path, varied_keys: list[str], rows: Rows) -> None:
+    """`rows` is gone through twice, so that they are never all in memory."""
+    keys = dict.fromkeys(SOLVER_KEYS)
+    for _, outcome in rows():
+        keys |= dict.fromkeys(outcome.summary)
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(_cell, [*varied_keys, *keys, "reason", "warnings", "file", _HASH]))
+        for point, outcome in rows():
+            results, warnings = map(_trusted_summary(outcome).get, keys), " | ".join(map(str, outcome.warnings))
+            cells = [*point.values, *results, outcome.reason, warnings, outcome.file, point.case_hash]
+            writer.writerow(map(_cell, cells))
+
+
+def hashes_in(path: Path) -> set[str | None]:
+    """None stands for a row that no sweep wrote."""
+    try:
+        with path.open(encoding="utf-8", newline="") as stream:
+            reader = csv.DictReader(stream)
+            return {row[_HASH] for row in reader} if list(reader.fieldnames or ())[-1:] == [_HASH] else {None}
+    except (ValueError, csv.Error):
+        return {None}

@@ -1,0 +1,124 @@
+"""The workers of a Dask scheduler."""
+
+import itertools
+import logging
+import pickle
+import queue
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.results.replacing import replacing
+from poisson_cli.studies.sweep.identity import program_identity
+from poisson_cli.studies.sweep.listener import Listener
+from poisson_cli.studies.sweep.tasks import TICK_SECONDS, Outcome, Outcomes, Task, unwritten
+
+try:
+    import dask
+    from distributed import Client, Future, KilledWorker
+except ImportError:
+    raise CaseError(Finding("Dask is not installed; pip install 'dask[distributed]'", place="--scheduler")) from None
+
+_RECOUNT_SECONDS = 2.0
+# So many are queued beyond two a thread, which tells an adaptive cluster to grow.
+_SPARE_TASKS = 8
+
+
+class ClusterWorkers:
+    def __init__(self, client: Client, address: str, jobs: int | None, listener: Listener) -> None:
+        self._client, self._address, self._jobs, self._listener = client, address, jobs, listener
+        self._window, self._recount_due = 0, 0.0
+        self._sent = lru_cache(maxsize=4)(self._send)
+
+    def solve(self, tasks: Iterator[Task], count: int, folder: Path) -> Outcomes:
+        running: dict[Future, str] = {}
+        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        while count:
+            with self._while_connected():
+                for task in itertools.islice(tasks, max(0, self._tasks_wanted() - len(running))):
+                    running[future := self._submit(task)] = task.case_hash
+                    future.add_done_callback(finished.put)
+            yield None
+            with suppress(queue.Empty):
+                future = finished.get(timeout=TICK_SECONDS)
+                count -= 1
+                yield running.pop(future), self._fetch(future, folder)
+
+    @contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        try:
+            yield
+        except CaseError:
+            raise
+        except (Exception, CancelledError) as error:
+            if self._client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            message = f"lost the scheduler at {self._address}; the same command goes on from the finished points"
+            raise ConnectionError(message) from None
+
+    def _tasks_wanted(self) -> int:
+        """Workers come and go."""
+        if time.monotonic() >= self._recount_due:
+            self._recount_due = time.monotonic() + _RECOUNT_SECONDS
+            threads = sum(self._client.nthreads().values())
+            if not threads:
+                self._listener.note(f"waiting for workers; `dask worker {self._address}` starts one")
+            self._window = self._jobs or 2 * threads + _SPARE_TASKS
+        return self._window
+
+    def _send(self, path: Path) -> Future:
+        """As a task rather than scattered data, so that it outlives the worker that holds it."""
+        return self._client.submit(bytes, path.read_bytes(), pure=False)
+
+    def _submit(self, task: Task) -> Future:
+        # A nested function travels whole. One named by its module would crash a worker that lacks the module.
+        def solve_point(identity: str, pickled_task: bytes, initial: bytes | None) -> object:
+            from poisson_cli.studies.sweep.workers.remote import solve_remotely
+
+            return solve_remotely(identity, pickled_task, initial)
+
+        initial = task.case.solver.initial
+        content = self._sent(initial) if isinstance(initial, Path) else None
+        return self._client.submit(solve_point, program_identity(), pickle.dumps(task), content, pure=False)
+
+    def _fetch(self, future: Future, folder: Path) -> Outcome:
+        with self._while_connected():
+            try:
+                outcome, content = future.result()
+            except KilledWorker:
+                return Outcome(reason="each worker that tried it died, perhaps for want of memory; see their logs")
+            except Exception as error:
+                if future.status != "error" or isinstance(error, CaseError):
+                    raise
+                cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+                remedy = "its workers need the same poisson-cli as here, and room for temporary files"
+                raise CaseError(f"the cluster cannot run a point ({cause}); {remedy}") from None
+        future.release()
+        if outcome.file:
+            try:
+                with replacing(folder / outcome.file) as draft:
+                    draft.write_bytes(content)
+            except OSError as error:
+                return unwritten(error)
+        return outcome
+
+
+@contextmanager
+def connected(address: str, jobs: int | None, listener: Listener) -> Iterator[ClusterWorkers]:
+    dask.config.update_defaults({"distributed": {"comm": {"timeouts": {"connect": "10s"}}}})
+    # Dask logs tracebacks of faults that are reported here in a line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    warnings.filterwarnings("ignore", "Sending large graph")
+    try:
+        client = Client(address, set_as_default=False)
+    except Exception as error:
+        message = f"cannot reach {address} ({error}); give the address that `dask scheduler` prints, as tcp://HOST:8786"
+        raise CaseError(Finding(message, place="--scheduler")) from None
+    with client:
+        yield ClusterWorkers(client, address, jobs, listener)

@@ -1,0 +1,73 @@
+"""What runs on a Dask worker. It shares no files with the sweep, so they come and go as bytes."""
+
+import math
+import pickle
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from distributed import get_worker
+
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.run.memory import available_bytes, size_text
+from poisson_cli.solvers.threads import set_thread_count
+from poisson_cli.studies.sweep.identity import program_identity
+from poisson_cli.studies.sweep.tasks import Outcome, PointObserver, Task, solve_task
+
+# Dask pauses a worker at 80 % of its limit, and the idle program needs some of that.
+_USABLE_SHARE = 0.7
+
+_room = threading.Condition()
+_held: list[float] = []
+
+
+@contextmanager
+def _holding(needed: float, usable: float) -> Iterator[None]:
+    """Dask gives each of a worker's threads a point, whether or not they fit in memory together."""
+    with _room:
+        _room.wait_for(lambda: not _held or sum(_held) + needed <= usable)
+        _held.append(needed)
+    try:
+        yield
+    finally:
+        with _room:
+            _held.remove(needed)
+            _room.notify_all()
+
+
+class _UntilCancelled(PointObserver):
+    """Dask cannot stop a running task, which would keep a core busy long after its sweep had gone."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        worker = get_worker()
+        self._state = worker.state.tasks[worker.get_current_task()]
+
+    def should_stop(self) -> bool:
+        return self._state.state == "cancelled"
+
+
+def solve_remotely(identity: str, pickled_task: bytes, initial: bytes | None) -> tuple[Outcome, bytes]:
+    """The outcome and its file. The task is unpickled only once the program is known to be the same."""
+    worker = get_worker()
+    if identity != program_identity():
+        raise CaseError(
+            f"the worker at {worker.address} has poisson-cli {program_identity()}, and this is {identity}; "
+            "install the same on both, and restart the worker"
+        )
+    task: Task = pickle.loads(pickled_task)
+    limit = min(worker.memory_manager.memory_limit or math.inf, available_bytes() + sum(_held))
+    if task.memory > limit:
+        sizes = f"it needs {size_text(task.memory)} of memory, and its worker has {size_text(limit)}"
+        return Outcome(reason=f"{sizes}; give the workers more, or use a coarser mesh"), b""
+    set_thread_count(1)  # each of Dask's threads stands for a core
+    with _holding(task.memory, _USABLE_SHARE * limit), tempfile.TemporaryDirectory(dir=worker.local_directory) as name:
+        folder = Path(name)
+        if initial is not None:
+            (copy := folder / "initial.h5").write_bytes(initial)
+            task = replace(task, case=replace(task.case, solver=replace(task.case.solver, initial=copy)))
+        outcome = solve_task(task, folder, _UntilCancelled())
+        return outcome, (folder / outcome.file).read_bytes() if outcome.file else b""

@@ -1,0 +1,29 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from poisson_cli.casefile.loading import load_case_text
+from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
+from poisson_cli.problem import limits
+
+REFERENCE = (Path(__file__).parents[2] / "docs" / "case-reference.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("text", re.findall(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL), ids=lambda text: text[:12])
+def test_examples_load_without_warnings(text):
+    assert load_case_text(text).warnings == ()
+
+
+def test_every_key_is_documented():
+    keys = [*MONOLAYER.keys, *GENERAL.keys]
+    for key in keys:
+        inner = getattr(key.value_type, "block", getattr(key.value_type, "item", key.value_type))
+        keys += getattr(inner, "keys", [])
+    names = {key.name for key in keys if not re.fullmatch("[yz]_m(in|ax)", key.name)}
+    assert {name for name in names if not re.search(rf"\b{name}[`:.]", REFERENCE)} == set()
+
+
+@pytest.mark.parametrize("name", ["VALUES", "NESTING", "FORMULA_LENGTH", "SITES", "TABLE_ROWS", "SWEEP_POINTS"])
+def test_limits_are_stated(name):
+    assert f"| {getattr(limits, f'MAX_{name}'):,} " in REFERENCE.partition("## Limits")[2]

@@ -1,7 +1,0 @@
-import pytest
-from sweep.sweeping import Gate
-
-
-@pytest.fixture
-def gate(tmp_path):
-    return Gate(tmp_path / "gate")
