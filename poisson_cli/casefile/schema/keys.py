@@ -242,7 +242,7 @@ _OUTPUT_KEYS = [
     Key("file", FileName(), "Where to write the result, from the current folder."),
     Key("plots", Switch(), "Draw pictures beside the result.", True),
     Key("snapshots", ListOf(Count(0)), "Iterations whose potential is kept.", []),
-    Key("action", Switch(), "SolveRecord the action at each iteration.", False),
+    Key("action", Switch(), "Record the action at each iteration.", False),
 ]
 _OUTPUT = Key("output", Section(_OUTPUT_KEYS), "What is written.", {})
 _TITLE = Key("title", Text(), "Shown in summaries and pictures.", "")
