@@ -1,4 +1,4 @@
-"""A value that is set by solids lying on top of each other, and its exact course along mesh lines."""
+"""A scalar field, such as ε, that is defined piecewise by solids, and its means along mesh lines."""
 
 import itertools
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ def evaluate(value: NumberOrFormula, mesh: Mesh, points: Points | np.ndarray) ->
 
 
 def window(solid: Solid, positions: Sequence[np.ndarray]) -> tuple[slice, ...]:
-    """The part of a product of ascending positions that lies within a solid's bounds."""
+    """The index ranges of a tensor-product grid that lie within a solid's bounding box. Positions must ascend."""
     return tuple(
         slice(np.searchsorted(values, lower), np.searchsorted(values, upper, side="right"))
         for values, lower, upper in zip(positions, solid.lower, solid.upper, strict=True)
@@ -28,12 +28,13 @@ def window(solid: Solid, positions: Sequence[np.ndarray]) -> tuple[slice, ...]:
 
 
 def product(positions: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The tensor-product grid of three lists of positions, as coordinate arrays that broadcast together."""
     return [along(axis, values) for axis, values in enumerate(positions)]
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """The segments that a surface cuts, each in pieces of one material, in order."""
+    """The line segments that a surface cuts, each split into consecutive pieces of one material."""
 
     segments: np.ndarray  # flat indices
     starts: np.ndarray  # each segment's first piece
@@ -41,10 +42,13 @@ class Pieces:
     middles: Points
 
     def sums(self, values: np.ndarray) -> np.ndarray:
+        """Sum one value per piece over each segment."""
         return np.add.reduceat(values, self.starts) if len(self.starts) else values
 
 
 class PiecewiseField:
+    """A background value, overridden inside each solid of `layers`. Where solids overlap, the later one wins."""
+
     def __init__(
         self, mesh: Mesh, background: NumberOrFormula, layers: Sequence[tuple[Solid, NumberOrFormula]]
     ) -> None:
@@ -55,6 +59,7 @@ class PiecewiseField:
         self.varies = [any(solid.varies[axis] for solid in self.solids) for axis in range(3)]
 
     def flats(self, axis: int) -> np.ndarray:
+        """The sorted positions of all flat faces normal to an axis."""
         closed = self._mesh.axes[axis].closed
         return np.unique([position for solid in self.solids for position in solid.flats(axis, closed)])
 
@@ -77,7 +82,7 @@ class PiecewiseField:
         return values
 
     def largest_around(self, points: np.ndarray) -> np.ndarray:
-        """A point on a surface, to within rounding, takes the larger of the values on its two sides."""
+        """The largest value just beside each point, so that one on a surface takes the larger of its two sides."""
         mesh, found = self._mesh, []
         for (index, axis), sign in itertools.product(mesh.named.items(), (-1, 1)):
             nudged = points + sign * 8 * axis.slack * np.eye(3)[:, [index]]
@@ -85,7 +90,10 @@ class PiecewiseField:
         return np.max(found, axis=0)
 
     def pieces(self, axis: int, positions: Sequence[np.ndarray], ends: np.ndarray, slack: float) -> Pieces:
-        """Cut the segments between `ends`, on the lines through `positions`. Cuts within `slack` of an end are none."""
+        """Split segments where they cross a surface. A crossing within `slack` of a segment's end is ignored.
+
+        The segments run along `axis` between consecutive `ends`, on the grid lines through `positions`.
+        """
         shape = [len(ends) - 1 if index == axis else len(each) for index, each in enumerate(positions)]
         keys, cuts = [np.zeros(0, np.intp)], [np.zeros(0)]
         for solid in self.solids:
@@ -113,13 +121,16 @@ class PiecewiseField:
         return Pieces(segments, np.searchsorted(key[first], segments), cut[first + 1] - cut[first], middles)
 
     def means(self, axis: int, positions: Sequence[np.ndarray], ends: np.ndarray, harmonic: bool = False) -> np.ndarray:
-        """The mean over each segment between `ends`, on each line through `positions`."""
+        """The mean over each segment of `pieces`: Σ l v / Σ l, or Σ l / Σ (l / v) if `harmonic`.
+
+        l is the length of a piece and v the value at its midpoint, so the mean is exact for piecewise constant values.
+        """
         positions = [(ends[:-1] + ends[1:]) / 2 if index == axis else each for index, each in enumerate(positions)]
         means = self.on_grid(positions)
         pieces = self.pieces(axis, positions, ends, self._mesh.axes[axis].slack)
         values, lengths = self.at(pieces.middles), pieces.sums(pieces.lengths)
         if harmonic:
-            # A bad value must stay in sight for the caller's check.
+            # NaN carries a non-positive value through the mean, so that the caller's check sees it.
             values = np.where(values > 0, values, np.nan)
             means.reshape(-1)[pieces.segments] = lengths / pieces.sums(pieces.lengths / values)
         else:

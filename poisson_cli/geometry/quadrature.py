@@ -1,4 +1,4 @@
-"""Integration across mesh cells: which lines to sample, and what share of which cell each stands for."""
+"""Quadrature over mesh cells that surfaces cut, and the volume of each cell that solids cover."""
 
 import math
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ _SAMPLES_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True)
 class QuadratureRule:
-    """Along one axis. Cells are numbered as `Axis.closed` is."""
+    """Sample positions along one axis, with the weight and cell of each. Cells are indexed like `Axis.closed`."""
 
     positions: np.ndarray
     weights: np.ndarray
     cells: np.ndarray
 
     def integrate(self, values: np.ndarray, index: int, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
-        """Sum samples into cells, overwriting `values`. Also returns the cells' nodes."""
+        """The weighted sum of the samples in each cell, and those cells' node indices. Overwrites `values`."""
         values *= along(index, self.weights)
         cells, starts = np.unique(self.cells, return_index=True)
         if len(cells) < len(self.cells):
@@ -34,8 +34,8 @@ class QuadratureRule:
         return values, cells % axis.size
 
 
-def _parts(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells, split at `breaks`: lower ends, upper ends and cells."""
+def _split_cells(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split the cells at `breaks`. Returns each part's lower end, upper end and cell index."""
     edges = axis.cell_edges
     breaks = np.sort(breaks[(breaks > edges[0]) & (breaks < edges[-1])])
     after = np.searchsorted(edges, breaks)
@@ -45,8 +45,11 @@ def _parts(axis: Axis, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
 
 
 def node_rule(axis: Axis, flats: np.ndarray) -> QuadratureRule:
-    """The line through each node, and one more for each part of its cell that a flat face cuts off."""
-    lower, upper, cells = _parts(axis, flats)
+    """A one-point rule for each part into which flat faces split a cell.
+
+    The sample is the point of the part nearest to the cell's node. One on a face is nudged into its own part.
+    """
+    lower, upper, cells = _split_cells(axis, flats)
     positions = np.clip(axis.closed[cells], lower, upper)
     if len(flats):
         after = np.searchsorted(flats, positions).clip(max=len(flats) - 1)
@@ -58,7 +61,11 @@ def node_rule(axis: Axis, flats: np.ndarray) -> QuadratureRule:
 def _fine_rule(
     axis: Axis, piecewise: PiecewiseField, index: int, bounds: tuple[float, float], least: int
 ) -> QuadratureRule:
-    lower, upper, cells = _parts(axis, np.concatenate([piecewise.flats(index), bounds]))
+    """The composite midpoint rule within `bounds`, with `least` or more samples in each part of a cell.
+
+    If `least` is above 1, as for curved shapes, at least `_LINES_ACROSS_SHAPE` samples span the bounds.
+    """
+    lower, upper, cells = _split_cells(axis, np.concatenate([piecewise.flats(index), bounds]))
     within = (lower + upper > 2 * bounds[0]) & (lower + upper < 2 * bounds[1])
     lower, width, cells = lower[within], (upper - lower)[within], cells[within]
     count = max(least, math.ceil(_LINES_ACROSS_SHAPE / max(1, len(cells)))) if least > 1 else 1
@@ -68,7 +75,7 @@ def _fine_rule(
 
 @dataclass(frozen=True)
 class CoveredVolumes:
-    """The volume that some solids take up in each cell of a block. An axis along which nothing varies has no nodes."""
+    """The volume that solids cover in each cell of a block. `nodes` is None for an axis along which nothing varies."""
 
     nodes: list[np.ndarray | None]
     volumes: np.ndarray
@@ -93,7 +100,11 @@ class CoveredVolumes:
 
 
 def covered_volumes(solids: list[Solid], mesh: Mesh) -> CoveredVolumes | None:
-    """The union of some solids, or None if it misses the mesh. Exact along the last axis and for flat faces."""
+    """The volume of each cell that the union of `solids` covers, or None if it misses the mesh.
+
+    Chord lengths along the last axis are exact, and are integrated across it by the midpoint rule. That is exact for
+    faces normal to an axis.
+    """
     piecewise = PiecewiseField(mesh, 0.0, [(solid, 1.0) for solid in solids])
     lower, upper = np.min([solid.lower for solid in solids], axis=0), np.max([solid.upper for solid in solids], axis=0)
     least = (2 if len(mesh.named) == 3 else 8) if any(solid.curved for solid in solids) else 1

@@ -15,6 +15,8 @@ Points = Sequence[np.ndarray]  # three coordinate arrays that broadcast together
 
 
 class Solid(ABC):
+    """A shape in mesh coordinates. `lower` and `upper` are the corners of its bounding box."""
+
     lower: np.ndarray
     upper: np.ndarray
     varies: tuple[bool, ...]  # along which axes
@@ -26,7 +28,7 @@ class Solid(ABC):
 
     @abstractmethod
     def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        """Where lines along `axis` may meet the surface; NaN where not. Spare ones do no harm."""
+        """The coordinates at which lines along `axis` meet the surface, or NaN. Extra candidates do no harm."""
 
     def flats(self, axis: int, ends: np.ndarray) -> list[float]:
         """The positions of its flat faces at right angles to `axis`."""
@@ -55,7 +57,8 @@ class BoxSolid(Solid):
         return [self.lower[axis], self.upper[axis]] if self.varies[axis] else []
 
 
-def _root(square: np.ndarray) -> np.ndarray:
+def _sqrt_or_nan(square: np.ndarray) -> np.ndarray:
+    """The square root, or NaN for a negative number."""
     return np.sqrt(np.where(square >= 0, square, np.nan))
 
 
@@ -66,18 +69,19 @@ class BallSolid(Solid):
         self.curved = bool(used.sum() > 1)
         self.volume = [2 * radius, math.pi * radius**2, 4 / 3 * math.pi * radius**3][used.sum() - 1]
 
-    def _room(self, points: Points, skip: int = -1) -> np.ndarray:
-        room = np.array(self._radius**2)
+    def _half_chord_squared(self, points: Points, skip: int = -1) -> np.ndarray:
+        """R² − |point − centre|², leaving out the axis `skip`. That is the squared half-chord along that axis."""
+        squared = np.array(self._radius**2)
         for axis in itertools.compress(range(3), self.varies):
             if axis != skip:
-                room = room - (points[axis] - self._centre[axis]) ** 2
-        return room
+                squared = squared - (points[axis] - self._centre[axis]) ** 2
+        return squared
 
     def contains(self, points: Points) -> np.ndarray:
-        return self._room(points, 2) >= (points[2] - self._centre[2]) ** 2
+        return self._half_chord_squared(points, 2) >= (points[2] - self._centre[2]) ** 2
 
     def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        half = _root(self._room(lines, axis))
+        half = _sqrt_or_nan(self._half_chord_squared(lines, axis))
         return [self._centre[axis] - half, self._centre[axis] + half]
 
 
@@ -90,23 +94,25 @@ class CylinderSolid(Solid):
         self._bound(np.minimum(start, end) - reach, np.maximum(start, end) + reach, np.ones(3, bool))
         self.volume = math.pi * radius**2 * length
 
-    def _split(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    def _cylindrical_coordinates(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         """The distance along the cylinder, and the squared distance from its axis."""
         x, y, z = (points[axis] - self._start[axis] for axis in range(3))
         u, v, w = self._direction
         return x * u + y * v + z * w, (y * w - z * v) ** 2 + (z * u - x * w) ** 2 + (x * v - y * u) ** 2
 
     def contains(self, points: Points) -> np.ndarray:
-        height, square = self._split(points)
+        height, square = self._cylindrical_coordinates(points)
         return (height >= 0) & (height <= self._length) & (square <= self._radius**2)
 
     def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
         origin, cosine = self._start[axis], self._direction[axis]
-        height, square = self._split([np.array(origin) if index == axis else lines[index] for index in range(3)])
+        height, square = self._cylindrical_coordinates(
+            [np.array(origin) if index == axis else lines[index] for index in range(3)]
+        )
         found = [origin + (cap - height) / cosine for cap in (0, self._length)] if cosine else []
         if (sine2 := 1 - cosine**2) > 1e-14:
             nearest = height * cosine / sine2
-            half = _root(nearest**2 - (square - self._radius**2) / sine2)
+            half = _sqrt_or_nan(nearest**2 - (square - self._radius**2) / sine2)
             found += [origin + nearest - half, origin + nearest + half]
         return found
 
@@ -146,7 +152,7 @@ class PolygonSolid(Solid):
 
 
 class RegionSolid(Solid):
-    """Where a formula is true. Each comparison in it is traced on its own, so that `0.4 < x < 0.41` is not missed."""
+    """Where a formula is true. Each comparison is located on its own, so that `0.4 < x < 0.41` is not missed."""
 
     def __init__(self, formula: Formula, mesh: Mesh, growth: float = 0.0) -> None:
         self._formula, self._names, self._growth = formula, [axis.name for axis in mesh.axes], growth
@@ -166,7 +172,11 @@ class RegionSolid(Solid):
                 inside = inside | self._holds(self._formula, nudged)
         return inside
 
-    def _changes(self, test: Formula, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
+    def _bisect_crossings(self, test: Formula, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
+        """Where one comparison changes its truth along each line: bracketed by sampling, then found by bisection.
+
+        Array n holds the nth crossing of every line, or NaN.
+        """
         samples = np.linspace(ends[:-1], ends[1:], 128 if len(test.variables) == 1 else 2, endpoint=False).T.ravel()
         samples = np.append(samples, ends[-1])
         points = [along(axis, samples) if index == axis else lines[index] for index in range(3)]
@@ -189,17 +199,18 @@ class RegionSolid(Solid):
 
     def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
         tests = [test for test in self._formula.comparisons() if self._names[axis] in test.variables]
-        return [layer for test in tests for layer in self._changes(test, axis, lines, ends)]
+        return [layer for test in tests for layer in self._bisect_crossings(test, axis, lines, ends)]
 
     def flats(self, axis: int, ends: np.ndarray) -> list[float]:
         tests = [test for test in self._formula.comparisons() if test.variables == {self._names[axis]}]
         # Slightly wider than the mesh, to find a face that lies on its boundary.
         ends = np.concatenate([[ends[0] - 1e-6 * (ends[1] - ends[0])], ends, [ends[-1] + 1e-6 * (ends[1] - ends[0])]])
         nowhere = [np.zeros((1, 1, 1))] * 3
-        return [layer.item() for test in tests for layer in self._changes(test, axis, nowhere, ends)]
+        return [layer.item() for test in tests for layer in self._bisect_crossings(test, axis, nowhere, ends)]
 
 
 def _placed(shape: Shape, mesh: Mesh, shift: np.ndarray, growth: float) -> Solid:
+    """A shape as a solid, translated by `shift` and enlarged by `growth` on every side."""
     used = np.array([bool(axis.name) for axis in mesh.axes])
 
     def lifted(point: Point) -> np.ndarray:
@@ -222,7 +233,10 @@ def _placed(shape: Shape, mesh: Mesh, shift: np.ndarray, growth: float) -> Solid
 
 
 def solids_of(shape: Shape, mesh: Mesh, grown: bool = False) -> list[Solid]:
-    """The shape and those of its periodic images that reach the mesh. `grown` takes in nodes on its surface."""
+    """The shape and its periodic images that reach the mesh.
+
+    `grown` enlarges them by the rounding tolerance, so that a node on the surface counts as inside.
+    """
     growth = max(axis.slack for axis in mesh.named.values()) if grown else 0.0
     original = _placed(shape, mesh, np.zeros(3), growth)
     shifts = []
