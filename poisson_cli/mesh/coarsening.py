@@ -1,7 +1,7 @@
-"""Which neighbours are merged on each level.
+"""Multigrid's coarsening: pairwise aggregation of the nodes along each axis.
 
-Only those that are about as close as any are paired, which evens out graded and anisotropic meshes until a point
-smoother suits them. An odd one out stays single, so any node count will do.
+Only neighbours within a distance `reach` are paired, and it doubles on each level. This semi-coarsening evens out
+graded and anisotropic meshes until a point smoother suits them. An odd one out stays single, so any node count will do.
 """
 
 import itertools
@@ -13,7 +13,7 @@ import numpy as np
 
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 
-_FIRST_REACH = 1.5
+_FIRST_REACH = 1.5  # in units of the mesh's smallest step
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class LevelAxis:
 
     centres: np.ndarray
     widths: np.ndarray
-    finest: np.ndarray  # the width of the original cells within each
+    finest: np.ndarray  # the width of a cell of the finest mesh within each cell
     period: float
 
     @classmethod
@@ -32,6 +32,7 @@ class LevelAxis:
 
     @property
     def gaps(self) -> np.ndarray:
+        """From each centre to the next. The last gap wraps round, and is infinite unless the axis is periodic."""
         return np.diff(self.centres, append=self.centres[0] + self.period)
 
     def pair_up(self, reach: float) -> np.ndarray:
@@ -52,7 +53,7 @@ class LevelAxis:
 
 
 def pairings(mesh: Mesh) -> Iterator[tuple[list[LevelAxis], list[np.ndarray]]]:
-    """For one level after another, each axis's cells and where its blocks start."""
+    """For each level in turn, without end: its axes, and the index at which each block starts along each."""
     cells = [LevelAxis.of(axis) for axis in mesh.axes]
     reach = _FIRST_REACH * min(axis.steps.min() for axis in mesh.axes if axis.size > 1)
     while True:
@@ -62,6 +63,6 @@ def pairings(mesh: Mesh) -> Iterator[tuple[list[LevelAxis], list[np.ndarray]]]:
 
 
 def coarse_share(mesh: Mesh) -> float:
-    """The nodes of all coarser levels together, over the mesh's."""
+    """The nodes on all coarse levels over those of the mesh: about the grid complexity minus 1."""
     sizes = (math.prod(len(each) - 1 for each in starts) for _, starts in pairings(mesh))
     return sum(itertools.takewhile(lambda size: size > 100, sizes)) / mesh.size

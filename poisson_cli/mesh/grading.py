@@ -56,7 +56,7 @@ class MeshPlan:
         return tuple(axis.size for axis in self.axes)
 
     def refined(self, factor: int) -> "MeshPlan":
-        """With every cell split into `factor`, so that errors fall by exactly its square."""
+        """With every cell split into `factor`, so that a second-order error falls by exactly factor²."""
         return MeshPlan(
             tuple(
                 AxisPlan(

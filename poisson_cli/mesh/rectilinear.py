@@ -34,7 +34,7 @@ class Axis:
 
     @cached_property
     def cell_edges(self) -> np.ndarray:
-        """The ends of the cells around `closed`. A periodic axis's first cell is in two halves."""
+        """The faces of the control volumes, midway between nodes. A periodic axis's first cell is in two halves."""
         return np.concatenate([self.closed[:1], (self.closed[:-1] + self.closed[1:]) / 2, self.closed[-1:]])
 
     @cached_property
@@ -43,17 +43,17 @@ class Axis:
 
     @property
     def slack(self) -> float:
-        """Positions this close count as one, so that rounding never decides which side of a surface a node is on."""
+        """The rounding tolerance: positions this close are equal, so rounding never puts a node across a surface."""
         return 1e-9 * float(self.steps.min()) + 4 * float(np.spacing(np.abs(self.closed).max()))
 
     def folded(self, positions: np.ndarray) -> np.ndarray:
-        """Brought into the axis's range: by whole periods, or else to the nearer end."""
+        """Positions wrapped into the range of a periodic axis, or clipped to that of any other."""
         if self.periodic:
             return self.closed[0] + (positions - self.closed[0]) % self.length
         return np.clip(positions, self.closed[0], self.closed[-1])
 
     def locate(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The nodes below and above each position, and the share of the one above."""
+        """The nodes below and above each position, and the linear interpolation weight of the one above."""
         positions = self.folded(positions)
         below = np.clip(np.searchsorted(self.closed, positions, side="right") - 1, 0, len(self.steps) - 1)
         share = (positions - self.closed[below]) / self.steps[below]
@@ -88,6 +88,7 @@ class Mesh:
 
     @property
     def named(self) -> dict[int, Axis]:
+        """The axes that the case has, by their index among the three. Padding axes are left out."""
         return {index: axis for index, axis in enumerate(self.axes) if axis.name}
 
     @property
@@ -117,7 +118,7 @@ class Mesh:
         }
 
     def widths(self, index: int) -> np.ndarray:
-        """Cell widths, shaped to broadcast. Equal ones along the first two axes are held once."""
+        """Cell widths, shaped to broadcast. A periodic axis 0 or 1 is uniform, and gives a single value."""
         axis = self.axes[index]
         return along(index, axis.widths[:1] if axis.periodic and index < 2 else axis.widths)
 
@@ -130,11 +131,11 @@ class Mesh:
         return self.areas(2) * self.widths(2)
 
     def thinned(self) -> list[np.ndarray]:
-        """A few nodes along each axis."""
+        """At most 20 nodes along each axis, for cheap sampling."""
         return [axis.nodes[:: 1 + axis.size // 20] for axis in self.axes]
 
     def lifted(self, points: np.ndarray) -> np.ndarray:
-        """From a row for each point, to a row for each of the three axes."""
+        """Points of shape (count, dimension) as coordinates of shape (3, count), with zeros on padding axes."""
         positions = np.zeros((3, len(points)))
         positions[list(self.named)] = points.T
         return positions

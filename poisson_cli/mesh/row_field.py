@@ -9,6 +9,8 @@ from poisson_cli.mesh.rectilinear import Shape3
 
 @dataclass(frozen=True, eq=False)
 class RowField:
+    """The value at node (i, j, k) is `rows[index[i, j], k]`."""
+
     rows: np.ndarray  # (count, nz)
     index: np.ndarray  # (nx, ny)
 
@@ -55,10 +57,11 @@ class RowField:
         return float(self._uses() @ self.rows.sum(axis=1))
 
     def magnitude(self) -> float:
+        """Σ |value| over all nodes."""
         return float(self._uses() @ np.abs(self.rows).sum(axis=1))
 
     def nonzero_rows(self) -> np.ndarray:
-        """A flag for each (i, j)."""
+        """For each (i, j), whether its row holds anything but zeros."""
         return np.take(self.rows.any(axis=1), self.index)
 
     def dot(self, field: np.ndarray) -> float:

@@ -36,7 +36,7 @@ class Slab:
         return array if array.shape[self.axis] == 1 else array[self.part]
 
     def beside(self, array: np.ndarray, axis: int, step: int) -> np.ndarray:
-        """The same for the nodes `step` further along an axis, wrapping round at its ends."""
+        """Like `of`, but at the nodes `step` further along `axis`, wrapping round at its ends."""
         if axis != self.axis:
             return np.roll(self.of(array), -step, axis)
         return np.take(array, np.arange(self.start, self.stop) + step, axis, mode="wrap")
