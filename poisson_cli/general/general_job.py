@@ -33,7 +33,10 @@ class GeneralJob:
         self._balance: tuple[dict[str, float], float] | None = None  # of the present potential, if known
 
     def solve(self, iterate: Iterate) -> Termination:
-        """The tolerance says little of tiny potentials, or of the flux in a high ε, so go on until those hold too."""
+        """Iterate to the tolerance, then tighten it until the relative error and the charge imbalance are small too.
+
+        The tolerance is absolute, so it says little about tiny potentials or about the flux in a high ε.
+        """
         settings, end = self._case.solver, iterate(1.0)
         if settings.criterion != "error" or settings.tolerance > SolverSettings.tolerance:
             return end
@@ -50,7 +53,7 @@ class GeneralJob:
         return end
 
     def _relative_error(self, error: float) -> float:
-        """That of the potential or the imbalance of the charges, whichever is larger."""
+        """The larger of error / max |φ| and the relative charge imbalance."""
         self._balance = self._charge_balance()
         size = max(map(abs, self.solver.potential_range()))
         unbalanced = self._balance[1] if self.solver.conserves_charge else 0.0
@@ -61,7 +64,7 @@ class GeneralJob:
         solver = self.solver
         charges, ionic, fixed = solver.electrode_charges(), solver.ion_charge_by_plane(), solver.charge
         net = fixed.total() + ionic.sum() + sum(charges.values())
-        # Without charge anywhere, the imbalance is measured against what the potential could put on one edge.
+        # If all charges vanish, the scale is the flux that the whole potential range drives through the weakest edge.
         lowest, highest = solver.potential_range()
         floor = solver.weakest_conductance() * (highest - min(lowest, 0))
         return charges, imbalance(net, fixed.magnitude(), np.abs(ionic).sum(), floor, *charges.values())

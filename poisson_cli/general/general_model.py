@@ -34,6 +34,7 @@ class GeneralModel:
 
     @property
     def rows_alike(self) -> bool:
+        """Whether every row along the last axis has the same coefficients, so that one row stores them all."""
         return self.layered and all(map(self._is_periodic, list(self.domain.spans)[:-1]))
 
     def plan_mesh(self) -> MeshPlan:
@@ -43,7 +44,7 @@ class GeneralModel:
         )
 
     def stored_fields(self) -> float:
-        """The fractions are fitted to the benchmark's memory section."""
+        """The memory of the coefficients and charges, in full-size fields. Fitted to the benchmark's memory section."""
         domain, dimension = self.domain, len(self.domain.spans)
         coefficients = 0 if self.rows_alike else dimension + 0.4 + 1.5 * (domain.electrolyte is not None)
         spread = [item for item in domain.charges if isinstance(item, VolumeCharge) and item.shape is None]
@@ -52,7 +53,7 @@ class GeneralModel:
         return coefficients + charges + expanded
 
     def contrast(self, mesh: Mesh) -> float:
-        """From the case's numbers, and a few samples of its formulas."""
+        """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
         with np.errstate(all="ignore"):
             samples = permittivity_of(self.domain, mesh).on_grid(mesh.thinned())
         values = [item.permittivity for item in self.domain.dielectrics if isinstance(item.permittivity, float)]

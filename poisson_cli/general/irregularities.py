@@ -25,8 +25,11 @@ def _off_nodes(axis: Axis, positions: tuple[float, ...]) -> bool:
     return bool(np.minimum(share, 1 - share).max() > 1e-6)
 
 
-def _has_stray_edge(shape: Shape, mesh: Mesh) -> bool:
-    """A cylinder's rims never follow the mesh, and a region may have any edge."""
+def _has_edge_off_mesh(shape: Shape, mesh: Mesh) -> bool:
+    """Whether the shape may have a sharp edge between mesh lines.
+
+    A cylinder's rims never follow the mesh, and a region may have any edge, so both always count.
+    """
     axes = list(mesh.named.values())
     if len(axes) == 1 or isinstance(shape, Ball):
         return False
@@ -39,6 +42,7 @@ def _has_stray_edge(shape: Shape, mesh: Mesh) -> bool:
 
 
 def _spans(box: Box, axis: Axis) -> bool:
+    """Whether a box covers the whole length of an axis."""
     low, high = box.spans[axis.name]
     return high - low >= axis.length if axis.periodic else low <= axis.closed[0] and high >= axis.closed[-1]
 
@@ -48,7 +52,7 @@ def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
     for number, conductor in enumerate(domain.conductors):
         box = conductor.shape
         is_thin = isinstance(box, Box) and any(high - low < steps[name] for name, (low, high) in box.spans.items())
-        if is_thin and _has_stray_edge(box, mesh):
+        if is_thin and _has_edge_off_mesh(box, mesh):
             yield case.origin.finding(
                 f"conductors.{number}",
                 "the edges of this thin plate lie between mesh lines, which can shift its charge by several per "
@@ -57,7 +61,7 @@ def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
 
 
 def _in_cut_cells(domain: Domain, mesh: Mesh, points: list[tuple[float, ...]]) -> np.ndarray:
-    """The numbers of the points that are shared among nodes with a conductor's surface between them."""
+    """The indices of the points whose interpolation cell is crossed by a conductor's surface."""
     if not (points and domain.conductors):
         return np.zeros(0, np.intp)
     low, high = np.zeros((2, 3, len(points)))
@@ -94,6 +98,7 @@ def _charge_formulas(domain: Domain) -> Iterator[tuple[str, Formula]]:
 
 
 def _sampled_magnitude(formula: Formula, mesh: Mesh, face: str, between_nodes: bool) -> float:
+    """∫ |formula| over the domain or one `face`: by the midpoint rule if `between_nodes`, else the trapezoidal rule."""
     positions, widths = [], []
     for axis in mesh.axes:
         if axis.name and face.startswith(axis.name):
@@ -126,10 +131,10 @@ def irregularity_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Fi
 
 
 def converges_irregularly(case: Case, domain: Domain, mesh: Mesh, probe: str | None = None) -> bool:
-    """Of every result, or of one probe's."""
+    """Whether the mesh error is irregular for all results or, if `probe` is given, at least for that probe."""
     keys = [finding.key for finding in irregularity_warnings(case, domain, mesh)]
     return (
         any(not key.startswith("probes.") or key == f"probes.{probe}" for key in keys)
-        or any(_has_stray_edge(conductor.shape, mesh) for conductor in domain.conductors)
+        or any(_has_edge_off_mesh(conductor.shape, mesh) for conductor in domain.conductors)
         or any(formula.comparisons() for _, formula in _charge_formulas(domain))
     )

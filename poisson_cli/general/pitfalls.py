@@ -19,6 +19,7 @@ _OVERSIZE = 10
 
 
 def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
+    """Refuse a point charge that point ions can reach: their Boltzmann factor is not integrable around it."""
     electrolyte, dimension = domain.electrolyte, len(mesh.named)
     points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
     if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
@@ -26,7 +27,7 @@ def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
     positions = mesh.lifted(np.array([point.position for point in points.values()]))
     touched = reachable(domain, mesh).largest_around(positions) > 0
     if dimension == 2:
-        # Ions condense on a line only past Manning's threshold.
+        # Ions condense on a line charge λ only past Manning's threshold, |λ| / (4πε₀ε) ≥ kT / (ze).
         strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
         scale = Ions.of(electrolyte, case.units).voltage_scale
         touched &= strength >= scale * permittivity_of(domain, mesh).largest_around(positions)
@@ -54,7 +55,7 @@ def open_face_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
 
 
 def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
-    """A length without its unit, in a domain of millimetres, is a thousand times too long."""
+    """Warn of a shape far larger than the domain. Its length probably lacks a unit, and was read as metres."""
     size = max(high - low for low, high in domain.spans.values())
     if case.units.metres != 1 or not case.units.length or size > 0.5:
         return

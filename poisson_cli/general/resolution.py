@@ -25,7 +25,7 @@ def _is_small(shape: Shape, mesh: Mesh, spacing: float) -> bool:
 
 
 def solvent_permittivity(domain: Domain, mesh: Mesh) -> float:
-    """The background's largest, from a few samples."""
+    """The largest background permittivity, from a few samples."""
     with np.errstate(all="ignore"):
         return float(evaluate(domain.permittivity, mesh, product(mesh.thinned())).max())
 
