@@ -23,7 +23,7 @@ def sampled(
     key: str,
     where: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """A value on a product of positions, which must be finite `where` it is used."""
+    """A number or formula on a tensor-product grid. It must be finite `where` it is used, and is zero elsewhere."""
     values = np.where(where, evaluate(value, mesh, product(positions)), 0.0)
     if not np.isfinite(values).all():
         assert isinstance(value, Formula)
@@ -40,7 +40,7 @@ def sampled(
 
 
 def _exact_volume(shape: Shape, mesh: Mesh) -> float | None:
-    """Of a shape that the domain holds whole."""
+    """The volume in closed form (the shoelace formula for a polygon). None if there is none, or the domain clips it."""
     solid = solids_of(shape, mesh)[0]
     for index, axis in mesh.named.items():
         inside = axis.closed[0] <= solid.lower[index] and solid.upper[index] <= axis.closed[-1]
@@ -53,6 +53,8 @@ def _exact_volume(shape: Shape, mesh: Mesh) -> float | None:
 
 
 class _Deposit:
+    """Accumulates charge: extended sources in `field`, and compact ones as lists of nodes and amounts."""
+
     def __init__(self, mesh: Mesh, origin: Origin, field: RowField) -> None:
         self._mesh, self._origin, self.field = mesh, origin, field
         self.nodes, self.amounts = [np.zeros(0, np.intp)], [np.zeros(0)]
@@ -69,7 +71,7 @@ class _Deposit:
             raise self._origin.error(
                 key, "the shape covers no part of the mesh, so its charge would vanish; check it, or refine the mesh"
             )
-        # A self-crossing polygon has no simple area; there the sampled one stands.
+        # Rescale to the exact volume. The shoelace area of a self-crossing polygon is far off, and is not used.
         ratio = (_exact_volume(charge.shape, mesh) or 0.0) / covered.volumes.sum()
         scale *= ratio if abs(ratio - 1) < 0.05 else 1.0
         nodes = [each for each in covered.nodes if each is not None]
@@ -94,7 +96,7 @@ def deposit(
     epsilon: PiecewiseField | None,
     onto: RowField | None = None,
 ) -> RowField:
-    """The charge at each node, over ε₀. Without `epsilon`, points and planes are shared by distance alone."""
+    """The charge at each node, over ε₀. Without `epsilon`, points and planes get plain cloud-in-cell weights."""
     target = _Deposit(mesh, origin, onto or RowField.zeros(mesh.shape))
     for number, charge in enumerate(charges):
         if isinstance(charge, PlaneCharge):

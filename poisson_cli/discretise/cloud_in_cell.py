@@ -10,12 +10,15 @@ import numpy as np
 from poisson_cli.geometry.piecewise import PiecewiseField
 from poisson_cli.mesh.rectilinear import Mesh, along
 
-_JUMP = 1.2
-_INSIDE = 1e-7  # of a step, which takes a sample off a surface that lies on a node
+_JUMP = 1.2  # the ratio of ε between the ends of a step that counts as an interface
+_INSIDE = 1e-7  # ε is sampled this share of a step from each node, to avoid an interface that lies on the node
 
 
-def _by_resistance(mesh: Mesh, index: int, epsilon: PiecewiseField, points: np.ndarray) -> np.ndarray:
-    """The upper node's share of each point, on the line through it."""
+def _upper_weight(mesh: Mesh, index: int, epsilon: PiecewiseField, points: np.ndarray) -> np.ndarray:
+    """The upper node's weight for each point: ∫dx/ε from the lower node to the point, over that for the whole step.
+
+    An interface within the step is found by bisection. Where there is none, the weight is linear in distance.
+    """
     axis = mesh.axes[index]
     below, _, share = axis.locate(points[index])
     lines = np.array([each.folded(values) for each, values in zip(mesh.axes, points, strict=True)])
@@ -45,7 +48,7 @@ def point_weights(
     for index, axis in mesh.named.items():
         below, above, share = axis.locate(positions[index])
         if epsilon and epsilon.varies[index]:
-            share = _by_resistance(mesh, index, epsilon, positions)
+            share = _upper_weight(mesh, index, epsilon, positions)
         nodes = np.hstack([nodes * axis.size + below[:, None], nodes * axis.size + above[:, None]])
         weights = np.hstack([weights * (1 - share[:, None]), weights * share[:, None]])
     return nodes, weights
@@ -61,6 +64,6 @@ def plane_weights(mesh: Mesh, index: int, position: float, epsilon: PiecewiseFie
         ]
         lines[index] = np.array([position])
         grid = np.array(np.meshgrid(*lines, indexing="ij"))
-        share = _by_resistance(mesh, index, epsilon, grid.reshape(3, -1)).reshape(grid.shape[1:])
+        share = _upper_weight(mesh, index, epsilon, grid.reshape(3, -1)).reshape(grid.shape[1:])
     layers = along(index, np.arange(axis.size))
     return ((layers == below) * (1 - share) + (layers == above) * share) * mesh.areas(index)

@@ -1,4 +1,8 @@
-"""Conductors: the nodes that they hold, and the edges that their surfaces cut short."""
+"""Conductors as Dirichlet boundaries: the nodes that they hold, and the edges that their surfaces cut short.
+
+A cut edge has the conductance g / θ, where θ is the share of its ∫dx/ε that lies between the free node and the surface.
+This is the Shortley–Weller treatment in its symmetric form, which leaves the control volumes as they are.
+"""
 
 import itertools
 import math
@@ -32,10 +36,12 @@ class Conductors:
             for solid in solids_of(conductor.shape, mesh, grown=True)
         ]
         self._epsilon = permittivity_of(domain, mesh)
-        # The dielectrics paint nothing here, but cut the edges too, so that each piece has one ε.
-        self._painting = PiecewiseField(mesh, 0.0, [*((solid, 0.0) for solid in self._epsilon.solids), *layers])
+        # The conductor's number at each point. Dielectrics count as 0, but split the edges so that a piece has one ε.
+        self._conductor_numbers = PiecewiseField(
+            mesh, 0.0, [*((solid, 0.0) for solid in self._epsilon.solids), *layers]
+        )
         self._ties: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # conductors, nodes, conductances
-        self._seen = np.zeros(len(self._potentials), bool)
+        self._meets_mesh = np.zeros(len(self._potentials), bool)
         self.owners = np.zeros(mesh.shape, np.min_scalar_type(len(self._potentials)))
         self._refuse_touching_balls()
         for solid, number in layers:
@@ -45,7 +51,7 @@ class Conductors:
             inside = np.broadcast_to(inside, owners.shape)
             earlier = np.unique(owners[inside])
             self._refuse_mixed(earlier, np.full(len(earlier), number), "touch")
-            self._seen[number] |= len(earlier) > 0
+            self._meets_mesh[number] |= len(earlier) > 0
             owners[inside] = number
 
     def _clash(self, first: int, second: int, relation: str) -> CaseError:
@@ -61,6 +67,7 @@ class Conductors:
         )
 
     def _refuse_mixed(self, first: np.ndarray, second: np.ndarray, relation: str) -> None:
+        """Refuse any pair first[n], second[n] of conductors at different potentials. Number 0 clashes with none."""
         mixed = np.flatnonzero(np.abs(self._potentials[first] - self._potentials[second]) > 0)
         if len(mixed):
             raise self._clash(int(first[mixed[0]]), int(second[mixed[0]]), relation)
@@ -74,6 +81,7 @@ class Conductors:
                 raise self._clash(first, second, "touch")
 
     def refuse_short_circuit(self, face: Face, held: Electrode) -> None:
+        """Refuse a conductor that touches a face held at a different potential."""
         numbers, potentials = self.owners.reshape(-1)[held.nodes], np.asarray(held.potential)
         for number, conductor in enumerate(self._domain.conductors, 1):
             # A ball can touch the face between its nodes.
@@ -94,14 +102,17 @@ class Conductors:
             )
 
     def cut_edges(self, index: int, weights: list[np.ndarray]) -> None:
-        """Rescale full-size arrays of the edges along one axis, so that each spans only its part outside conductors."""
+        """Divide the weight of each cut edge along one axis by θ, in place. `weights` are full-size arrays.
+
+        Where a conductor passes between two free nodes, their edge is removed and each node is tied to the conductor.
+        """
         axis, shape = self._mesh.axes[index], self._mesh.shape
         ends = axis.closed if axis.periodic else np.append(axis.closed, axis.closed[-1])
-        pieces = self._painting.pieces(index, self._nodes, ends, 0.0)
+        pieces = self._conductor_numbers.pieces(index, self._nodes, ends, 0.0)
         if not len(pieces.segments):
             return
-        inside = self._painting.at(pieces.middles).astype(np.intp)
-        self._seen[inside] = True
+        inside = self._conductor_numbers.at(pieces.middles).astype(np.intp)
+        self._meets_mesh[inside] = True
         resistance = pieces.lengths / self._epsilon.at(pieces.middles)
         count = np.arange(len(inside))
         edge = np.searchsorted(pieces.starts, count, side="right") - 1
@@ -111,11 +122,16 @@ class Conductors:
         last = np.maximum.reduceat(np.where(inside > 0, count, -1), pieces.starts)
         whole, met = pieces.sums(resistance), last >= 0
 
-        def gain(part: np.ndarray) -> np.ndarray:
+        def inverse_share(part: np.ndarray) -> np.ndarray:
+            """1 / θ for each edge that meets a conductor, where `part` flags the pieces that remain."""
             share = np.maximum(pieces.sums(resistance * part) / whole, _SHORTEST_EDGE)[met]
             return np.where(share > 1 - 1e-8, 1.0, 1 / share)
 
-        before, after, between = gain(count < first[edge]), gain(count > last[edge]), gain(inside == 0)
+        before, after, between = (
+            inverse_share(count < first[edge]),
+            inverse_share(count > last[edge]),
+            inverse_share(inside == 0),
+        )
         lower, entered, left = pieces.segments[met], inside[first[met]], inside[last[met]]
         position = list(np.unravel_index(lower, shape))
         position[index] = (position[index] + 1) % axis.size
@@ -135,7 +151,7 @@ class Conductors:
             )
 
     def electrodes(self) -> list[Electrode]:
-        """Call after every axis's edges are cut."""
+        """An `Electrode` for each conductor. Call it after `cut_edges` has run on every axis."""
         held = np.flatnonzero(self.owners)
         held = held[np.argsort(self.owners.reshape(-1)[held], kind="stable")]
         starts = np.searchsorted(self.owners.reshape(-1)[held], np.arange(1, len(self._potentials) + 1))
@@ -143,7 +159,7 @@ class Conductors:
         numbers, nodes, ties = (np.concatenate(column) for column in zip(nothing, *self._ties, strict=True))
         electrodes = []
         for number, conductor in enumerate(self._domain.conductors, 1):
-            if not self._seen[number]:
+            if not self._meets_mesh[number]:
                 message = f"conductor {conductor.name!r} meets no node or edge of the mesh, and would vanish"
                 raise self._origin.error(
                     f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it"

@@ -9,13 +9,13 @@ CELLS_ACROSS = 3  # the fewest that resolve a feature
 
 
 def imbalance(net: float, *parts: float) -> float:
-    """A sum of charges that should vanish, over the largest of its parts."""
+    """|net| / max |part|: the relative error of a sum of charges that should vanish."""
     scale = max(map(abs, parts))
     return abs(net) / scale if scale else 0.0
 
 
 def ion_layer_warning(case: Case, spacing: float, thickness: float, remedy: str = "a spacing") -> Iterator[Finding]:
-    """The potential falls by e over `thickness`, which needs two cells at least."""
+    """Warn if fewer than two cells span `thickness`, the decay length of the potential in the ion layer."""
     if spacing > thickness / 2:
         unit = case.units.length
         message = f"a spacing of {spacing:.3g} {unit} is too coarse for an ion layer {thickness:.3g} {unit} thick"

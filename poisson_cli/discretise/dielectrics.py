@@ -25,6 +25,7 @@ def node_permittivity(domain: Domain, mesh: Mesh) -> np.ndarray:
 
 
 def _per_length(mesh: Mesh, index: int) -> np.ndarray:
+    """1 / length for each edge along an axis, and zero where there is no edge."""
     axis = mesh.axes[index]
     if axis.periodic:
         return (axis.size > 1) / mesh.widths(index)
@@ -53,10 +54,10 @@ def checked_range(values: np.ndarray, domain: Domain, origin: Origin) -> tuple[f
 
 
 def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, float]:
-    """The edges' conductances, and the contrast in ε.
+    """The conductance g = ε · area / length of each edge, and the contrast max ε / min ε.
 
-    ε is averaged harmonically along each edge, and arithmetically across it wherever a flat face splits its cell.
-    A curved surface is followed on the edge's own line alone, which is exact for a field normal to it.
+    ε is averaged harmonically along each edge, and arithmetically across it wherever a flat face splits its cell. A
+    curved surface is followed on the edge's own line alone, which is exact for a field normal to it.
     """
     piecewise = permittivity_of(domain, mesh)
     rules = {
@@ -70,7 +71,7 @@ def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, flo
         if not axis.name:
             edges.append(np.zeros((1, 1, mesh.shape[2])))
             continue
-        # A wall's missing last edge is one of no length.
+        # At a wall the last node has no edge ahead. One of zero length keeps the array's shape.
         ends = axis.closed if axis.periodic else np.append(axis.closed, axis.closed[-1])
         values = piecewise.means(index, positions, ends if index in rules else ends[:2], harmonic=True)
         if index in rules and not axis.periodic:
@@ -88,7 +89,10 @@ def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, flo
 
 
 def expanded_weights(epsilon: np.ndarray, mesh: Mesh) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Each edge's weight in the equations of its lower and its upper node, for ε∇²φ + ∇ε·∇φ by central differences."""
+    """Each edge's weight in the equations of its lower and its upper node, for ε∇²φ + ∇ε·∇φ by central differences.
+
+    Node i weighs its neighbour i ± 1 by (εᵢ ± (εᵢ₊₁ − εᵢ₋₁) / 4) · area / length.
+    """
     epsilon = np.broadcast_to(epsilon, mesh.shape)
     up, down = [], []
     for index, axis in enumerate(mesh.axes):

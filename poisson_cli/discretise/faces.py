@@ -1,4 +1,4 @@
-"""The domain's faces: those held at a potential, and the charge on the others."""
+"""The domain's faces: Dirichlet ones, held at a potential, and Neumann ones, which may carry a surface charge."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ def add_face_charges(
             continue
         sigma = face.values(origin) * units.per_surface_charge / units.epsilon0
         if expanded_epsilon is not None:
-            # That scheme's ∇ε·∇φ, in the half cell where ∇φ is given.
+            # The expanded scheme's ∇ε·∇φ term in the boundary half cell, where σ gives ∇φ and ∇ε is one-sided.
             epsilon = np.broadcast_to(expanded_epsilon, face.mesh.shape)
             inner = np.take(epsilon, [face.layer - 1 if face.layer else 1], face.axis)
             sigma = sigma * (1.5 - inner / (2 * epsilon[face.part]))

@@ -1,4 +1,4 @@
-"""How much of the electrolyte each node stands for."""
+"""The volume that ions can reach in each node's cell, which multiplies ρ(φ) in that node's equation."""
 
 import itertools
 
@@ -11,7 +11,7 @@ from poisson_cli.geometry.solids import solids_of
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.domain import Domain
 
-_JUMP = 1.5
+_JUMP = 1.5  # a neighbour counts as solvent if its ε is this many times that of the buried node
 
 
 def reachable(domain: Domain, mesh: Mesh) -> PiecewiseField:
@@ -22,7 +22,7 @@ def reachable(domain: Domain, mesh: Mesh) -> PiecewiseField:
 
 
 def ion_volumes(domain: Domain, mesh: Mesh) -> np.ndarray:
-    """An array that broadcasts to the mesh."""
+    """Each cell's volume less what conductors and excluded regions cover, as an array that broadcasts to the mesh."""
     wet, epsilon = reachable(domain, mesh), permittivity_of(domain, mesh)
     covered = covered_volumes(wet.solids, mesh) if wet.solids else None
     if covered is None:
@@ -70,6 +70,7 @@ def _move_off_buried_nodes(volumes: np.ndarray, cut: np.ndarray, domain: Domain,
         there %= sizes
         suits = exists & (wet.at(positions(there)) > 0) & (epsilon.at(positions(there)) > _JUMP * own)
         targets.append(np.ravel_multi_index(tuple(there), volumes.shape))
+        # Neighbours across a face of the cell take nearly all; diagonal ones matter only if there are none.
         weights.append(suits * 1e-3 ** np.abs(offset).sum())
     total = np.sum(weights, axis=0)
     moved, flat = total > 0, volumes.reshape(-1)

@@ -8,11 +8,12 @@ from poisson_cli.discretise.faces import Face
 from poisson_cli.geometry.piecewise import product
 from poisson_cli.mesh.row_field import RowField
 
-# At distance zero, the mean of 1/r over a cell of unit size.
+# The mean of 1/r over a unit cube about its centre. It stands in for 1/r at a charge's own node.
 _OWN_CELL = 2.38
 
 
 def _coulomb(squares: np.ndarray, kappa: float, cell: float) -> np.ndarray:
+    """The Yukawa kernel exp(−κr) / r, from r². `cell` is the side of a cube of one cell's volume."""
     distance = np.sqrt(np.maximum(squares, (cell / _OWN_CELL) ** 2))
     return np.exp(-kappa * distance) / distance if kappa else 1 / distance
 
@@ -24,7 +25,7 @@ def _cosines(count: int, period: int) -> np.ndarray:
 
 
 def _convolved(block: np.ndarray, corner: list[int], face: Face, kappa: float, cell: float) -> np.ndarray:
-    """Sum over a block of charges by one 2-D convolution for each of its planes."""
+    """Σ q exp(−κr) / r over a block of charges, by a zero-padded 2-D FFT convolution for each of its planes."""
     across = [index for index in range(3) if index != face.axis]
     axes = [face.mesh.axes[index] for index in across]
     counts = [max(corner[i] + block.shape[i], axis.size - corner[i]) for i, axis in zip(across, axes, strict=True)]
@@ -42,6 +43,7 @@ def _convolved(block: np.ndarray, corner: list[int], face: Face, kappa: float, c
 
 
 def open_potential(charge: RowField, face: Face, permittivity: float, kappa: float) -> np.ndarray:
+    """Σ q exp(−κr) / (4πε₀εr) at the face's nodes: summed directly for a few charges, and by FFT for many."""
     mesh = face.mesh
     cell = math.prod(axis.steps[0] for axis in mesh.axes) ** (1 / 3)
     charged = charge.nonzero_rows()
