@@ -16,12 +16,14 @@ from poisson_cli.solvers.operators.row_order import merge_rows
 from poisson_cli.solvers.relaxation.point_methods import Relaxation
 from poisson_cli.solvers.termination import Interrupted, Status, Termination
 
-_RUNAWAY = 1e12
+_RUNAWAY = 1e12  # growth of max |φ| that counts as divergence
 
 
 class IterativeMethod(Protocol):
-    default_limit: int
-    longest_batch: int
+    """What the shared loop needs of a method."""
+
+    default_limit: int  # iterations, if `max_iterations` is not set
+    longest_batch: int  # the most iterations between two calls of the watcher
 
     @property
     def omega(self) -> float | None: ...
@@ -29,20 +31,26 @@ class IterativeMethod(Protocol):
     def advance(self, iteration: int, count: int) -> float:
         """Run `count` iterations after number `iteration`, and return the largest change in the last."""
 
-    def inspect(self) -> Residual: ...
+    def inspect(self) -> Residual:
+        """The residual of the current potential."""
 
-    def next_sample(self, iteration: int) -> int: ...
+    def next_sample(self, iteration: int) -> int:
+        """The next iteration at which to record the residual and test for convergence."""
 
-    def likely_error(self) -> float: ...
+    def likely_error(self) -> float:
+        """A cheap guess at `error`."""
 
-    def worth_checking(self, tolerance: float) -> bool: ...
+    def worth_checking(self, tolerance: float) -> bool:
+        """Whether convergence is likely enough to pay for a call of `error`."""
 
     def error(self) -> float:
         """An upper estimate of the distance from the exact discrete solution. May be costly."""
 
-    def noise(self) -> float: ...
+    def noise(self) -> float:
+        """The size of update that rounding alone can sustain."""
 
-    def patience(self, iteration: int) -> int: ...
+    def patience(self, iteration: int) -> int:
+        """How many iterations without progress, with updates below `noise`, count as a stall."""
 
 
 @dataclass
@@ -50,7 +58,7 @@ class SolveRecord:
     """What is kept of a solve. One record can run on through several, as when resuming."""
 
     wanted_snapshots: tuple[int, ...] = ()
-    action_unit: float | None = None  # what the action over ε₀ is multiplied by; None if it is not recorded
+    action_unit: float | None = None  # converts action / ε₀ to the case's units; None if the action is not recorded
     iteration: int = 0
     update: float = 0.0
     samples: list[tuple[int, float, float, float]] = field(default_factory=list)  # iteration, residual, update, action
@@ -85,6 +93,7 @@ class _StoppingRule:
         self.measure = math.inf
 
     def judge(self, done: int, update: float) -> Status | None:
+        """The status to stop with after `done` iterations, or None to go on."""
         method, criterion, tolerance = self._method, self._settings.criterion, self._settings.tolerance
         state, self.error = method.inspect(), None
         if self._lowest == math.inf:

@@ -22,7 +22,7 @@ class Termination:
     """How a solve ended. The potential is in the array that was passed in."""
 
     status: Status
-    error: float
+    error: float  # an estimate of max |φ − exact discrete solution|
 
 
 class Interrupted(Exception):

@@ -58,9 +58,11 @@ def shares(count: int, nodes: int) -> list[tuple[int, int]]:
 
 
 def run_all(task: Callable[[Item], Returned], items: Sequence[Item]) -> list[Returned]:
+    """Run `task` on all items at once, the first on the calling thread. The results keep their order."""
     others = [_pool(os.getpid()).submit(task, item) for item in items[1:]]
     return [task(items[0]), *(future.result() for future in others)]
 
 
 def in_shares(task: Callable[[int, int], Returned], count: int, nodes: int) -> list[Returned]:
+    """Run task(start, stop) in parallel on each of the `shares` of range(count)."""
     return run_all(lambda share: task(*share), shares(count, nodes))

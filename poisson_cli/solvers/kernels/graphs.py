@@ -1,4 +1,7 @@
-"""Coarse levels that are graphs rather than meshes. The last node of a graph is the ground."""
+"""Kernels for aggregation multigrid on weighted graphs.
+
+The last node of a graph is the ground: it stands for all fixed nodes, and stays at zero.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +11,15 @@ from poisson_cli.solvers.kernels.jit import inlined, kernel
 
 
 class EdgeList(NamedTuple):
+    """Edge n joins nodes first[n] and second[n] with conductance g[n]."""
+
     first: np.ndarray
     second: np.ndarray
     g: np.ndarray
 
 
 class Neighbours(NamedTuple):
-    """Node n's are entries starts[n] up to starts[n + 1]."""
+    """Adjacency in compressed sparse rows: the neighbours of node n are entries starts[n] up to starts[n + 1]."""
 
     starts: np.ndarray
     nodes: np.ndarray
@@ -40,7 +45,11 @@ def add_weights(edges: EdgeList, weights: np.ndarray) -> None:
 
 @kernel
 def join_strong(edges: EdgeList, blocks: np.ndarray, parents: np.ndarray, weights: np.ndarray, limit: float) -> None:
-    """Join clusters within a block, unless the edge is so weak for their weights that the smoother cannot cross it."""
+    """Merge strongly connected clusters within each block, by union–find on `parents`.
+
+    An edge g merges clusters of weights w₁ and w₂ if w₁w₂ / ((w₁ + w₂) g) < `limit`. This is Notay's measure of the
+    quality of a pair. Where it is large, the smoother cannot remove a difference between the two.
+    """
     for n in range(len(edges.g)):
         if blocks[edges.first[n]] == blocks[edges.second[n]]:
             one, other = _root(parents, edges.first[n]), _root(parents, edges.second[n])
@@ -77,9 +86,10 @@ def sum_links(
     chain: np.ndarray,
     count: int,
 ) -> int:
-    """Add edges between clusters to the first `count` links or after them, and edges within one to `inner`.
+    """Sum the edges between each pair of clusters into one link, and the edges within a cluster into `inner`.
 
-    `heads` and `chain` list the links of each cluster. Returns the new count.
+    The first `count` links exist already, and new ones follow them. `heads` and `chain` hold a linked list of each
+    cluster's links. Returns the new count.
     """
     for n in range(len(edges.g)):
         one, other = labels[edges.first[n]], labels[edges.second[n]]
@@ -99,7 +109,7 @@ def sum_links(
 
 @kernel
 def file_neighbours(edges: EdgeList, places: np.ndarray, table: Neighbours) -> None:
-    """Enter each edge under both its nodes, at the next of their `places`."""
+    """Fill the adjacency table with each edge in both directions. `places` holds each node's next empty entry."""
     for n in range(len(edges.g)):
         for node, other in ((edges.first[n], edges.second[n]), (edges.second[n], edges.first[n])):
             table.nodes[places[node]], table.g[places[node]] = other, edges.g[n]
@@ -118,7 +128,7 @@ def graph_residual(table: Neighbours, sink: np.ndarray, rhs: np.ndarray, x: np.n
 
 @kernel
 def graph_sweep(table: Neighbours, inverses: np.ndarray, rhs: np.ndarray, x: np.ndarray, backward: bool) -> None:
-    """Gauss–Seidel, with the `inverses` of the diagonal."""
+    """One Gauss–Seidel sweep. `inverses` holds the reciprocals of the diagonal."""
     for step in range(len(x) - 1):
         node = len(x) - 2 - step if backward else step
         total = rhs[node]
@@ -129,6 +139,7 @@ def graph_sweep(table: Neighbours, inverses: np.ndarray, rhs: np.ndarray, x: np.
 
 @kernel
 def sum_clusters(field: np.ndarray, labels: np.ndarray, coarse: np.ndarray) -> None:
+    """Restriction: sum a field over each cluster."""
     for cluster in range(len(coarse)):
         coarse[cluster] = 0.0
     for node in range(len(field)):
@@ -138,5 +149,6 @@ def sum_clusters(field: np.ndarray, labels: np.ndarray, coarse: np.ndarray) -> N
 
 @kernel
 def add_clusters(coarse: np.ndarray, labels: np.ndarray, field: np.ndarray) -> None:
+    """Piecewise constant prolongation: add each cluster's value to its nodes."""
     for node in range(len(field)):
         field[node] += coarse[labels[node]]

@@ -15,7 +15,7 @@ import numpy as np
 from numba.core import caching, entrypoints, event
 
 # No fastmath: NaN and infinity must survive, since divergence is detected through them.
-# No runtime: kernels allocate nothing, and reference counts would cost more than a short row does.
+# No numba runtime (NRT): kernels allocate nothing, and its reference counting would cost more than a short row does.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -40,6 +40,8 @@ entrypoints.init_all()
 
 
 class _SharedCache(caching.FunctionCache):
+    """numba's disk cache, made safe for concurrent processes and tolerant of damaged entries."""
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             # The base class first imports all that numba can compile, which takes as long as the rest of a run.

@@ -1,7 +1,8 @@
-"""Eight float64 values as one numba type, with arithmetic, loads and stores.
+"""A SIMD vector of eight float64 lanes as a numba type, with arithmetic and masked loads and stores.
 
-LLVM's own vectoriser gives up on `exp`, and leaves much of a short row to a scalar remainder loop. Written with
-these, a kernel is vector code by construction, and LLVM splits it to whatever width the processor has.
+LLVM's own vectoriser gives up on `exp`, and leaves much of a short row to a scalar remainder loop. Written with these,
+a kernel is vector code by construction, and LLVM splits it to whatever width the processor has. A mask is an integer,
+`bits`, with one bit for each lane.
 """
 
 import operator
@@ -19,7 +20,7 @@ _INDEX = ir.IntType(32)
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
-_CONTRACT = ("contract",)
+_CONTRACT = ("contract",)  # allows fused multiply-add
 
 
 class _LanesType(types.Type):
@@ -96,6 +97,7 @@ def row_of(context: Any, array: Any, i: Any, j: Any) -> Any:
 
 @_operation(_LANES)
 def spread(builder: Any, value: Any) -> Any:
+    """Broadcast a scalar to every lane."""
     return _spread(builder, value)
 
 
@@ -131,6 +133,7 @@ def select(builder: Any, bits: Any, chosen: Any, other: Any) -> Any:
 
 @_operation(types.int64)
 def positive(builder: Any, value: Any) -> Any:
+    """The mask of the lanes that are above zero."""
     return _nonzero_bits(builder, builder.fcmp_ordered(">", value, _DOUBLES(None)))
 
 
@@ -158,6 +161,7 @@ def larger_magnitude(builder: Any, so_far: Any, value: Any) -> Any:
 
 @_operation(types.float64)
 def largest(builder: Any, magnitudes: Any) -> Any:
+    """The maximum over the lanes, which must not be negative. NaN counts as the largest."""
     name = f"llvm.vector.reduce.smax.v{WIDTH}i64"
     return builder.bitcast(
         _call(builder, name, ir.IntType(64), builder.bitcast(magnitudes, _INTEGERS)), ir.DoubleType()
@@ -176,6 +180,8 @@ def to_exponent(builder: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *symbols: Any) -> None:
+    """Overload Python operators with an LLVM instruction, for two vectors or a vector and a scalar."""
+
     def typer(left: Any, right: Any) -> Any:
         return _LANES if _LANES in (left, right) and {left, right} <= {_LANES, types.float64} else None
 

@@ -1,8 +1,8 @@
 """Red-black sweeps where the coefficients vary along the last axis alone.
 
-The general sweep is bound by its count of instructions rather than by memory. Here the division is done beforehand, and
-the two colours go through one loop: a red node and the black one behind it share their coefficients and each other's
-values.
+The general sweep is limited by its instruction count rather than by memory. Here ω / diagonal is tabulated, and the two
+colours are fused in one loop: a red node and the black one in the plane behind it have the same coefficients, and each
+is the other's neighbour.
 """
 
 from typing import Any
@@ -40,6 +40,7 @@ ALONG_X, ALONG_Y, BELOW, ABOVE, SINK, GAIN, DIAGONAL, WET_VOLUME = range(8)
 
 @inlined
 def _step(table: Any, ions: IonTerm | None, phi: Any, west: Any, east: Any, row: Any, place: Any, at_end: bool) -> Any:
+    """The SOR update ω · residual / diagonal for one vector of nodes, or `ion_step` where there are ions."""
     (centre, south, north, rhs), (nz, parity, k, inside) = row, place
     entry = k - half_row(nz, parity)[0]
     below, above = z_neighbours(centre, nz, parity, k, inside, at_end)
@@ -57,6 +58,7 @@ def _step(table: Any, ions: IonTerm | None, phi: Any, west: Any, east: Any, row:
 
 @inlined
 def _relax(table: Any, ions: IonTerm | None, rows: Any, place: Any, at_end: bool, both: bool, change: Any) -> Any:
+    """Relax one vector of nodes in the leading plane and, if `both`, the other colour in the plane behind it."""
     (far_west, behind, ahead, east), (nz, _, k, inside) = rows, place
     for stream in (ahead[0], east):
         prefetch(stream, k + ROWS_AHEAD * nz)
@@ -90,7 +92,7 @@ def _columns(c: np.ndarray, parity: int) -> Any:
 def relax_layers(
     coefficients: np.ndarray, source: Source, ions: IonTerm | None, phi: np.ndarray, passes: np.ndarray, repeats: int
 ) -> float:
-    """As `relax_planes`, in place. `coefficients[column, parity]` holds those of a half row."""
+    """Like `relax_planes`, but in place. `coefficients[column, parity]` is one column of the table for a half row."""
     nx, ny, nz = phi.shape
     change = spread(0.0)
     for _ in range(repeats):

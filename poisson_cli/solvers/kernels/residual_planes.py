@@ -1,4 +1,4 @@
-"""The residual of the discrete equations, and what is read off it on the way."""
+"""The residual of the discrete equations, with its norm and plane sums from the same pass."""
 
 from typing import Any
 
@@ -65,9 +65,10 @@ def residual_planes(
     start: int,
     stop: int,
 ) -> tuple[float, float]:
-    """Write b − Aφ, zero at fixed nodes, and with ions the Jacobian's sink. A single row discards an output.
+    """Write b − Aφ to `out`, zero at fixed nodes. With ions, write the Jacobian's sink to `sink_out`.
 
-    `sums[0]` and `sums[1]` gain the two's sums over each z plane. Returns max |residual / volume| and max |φ|.
+    To discard an output, pass an array of one row. The sums of the two over each z plane are added to `sums[0]` and
+    `sums[1]`. Returns max |residual / volume| and max |φ|.
     """
     worst, size = 0.0, spread(0.0)
     for i in range(start, stop):

@@ -36,7 +36,10 @@ RED, BLACK, EVERY_NODE = 0, 1, -1
 
 @inlined
 def _lowest_action(residual: Any, diagonal: Any) -> Any:
-    """Of the shifts 0, ½, 1 and the vertex of the parabola through them, the one with the lowest local action."""
+    """Of the shifts 0, ½, 1 and the vertex of the parabola through them, the one with the lowest local action.
+
+    A shift s changes the action by ½ · diagonal · s² − residual · s, so the vertex is the Gauss–Seidel step.
+    """
     at_zero = spread(0.0)
     at_half, at_one = diagonal * 0.125 - residual * 0.5, diagonal * 0.5 - residual
     vertex = (at_zero * 3.0 - at_half * 4.0 + at_one) / ((at_zero - at_half * 2.0 + at_one) * 4.0)
@@ -50,7 +53,11 @@ def _lowest_action(residual: Any, diagonal: Any) -> Any:
 
 @inlined
 def ion_step(ions: IonTerm, volume: Any, phi: Any, residual: Any, diagonal: Any, omega: Any) -> Any:
-    """Newton's step times ω. One of several kT is shortened until it lowers the action, or SOR could cycle."""
+    """The damped Newton–SOR step at a node, ω r / (J + |r| / voltage_scale).
+
+    r and J are the residual and the diagonal with the ions' terms added. The damping shortens a step of several kT so
+    that it lowers the action; without it SOR could cycle.
+    """
     density, slope = ion_response(ions, phi)
     residual += volume * density
     damping = select(positive(volume), magnitude(residual) * (1 / ions.voltage_scale), 0.0)
@@ -115,8 +122,8 @@ def relax_planes(
 ) -> float:
     """Run each pass (colour, start, stop) over its planes. `phi` and `out` swap after each repeat.
 
-    A pass of one colour brings the other along one plane behind, on all but its first and last planes, so that a
-    sweep reads memory once. Returns the largest change in the last repeat.
+    The colours are fused as a wavefront: a pass also relaxes the other colour one plane behind, on all but its first
+    and last planes, so that a sweep reads memory once. Returns the largest change in the last repeat.
     """
     change = spread(0.0)
     for _ in range(repeats):

@@ -1,4 +1,4 @@
-"""Between a mesh and a coarser one whose nodes are blocks of its nodes."""
+"""Transfers for aggregation multigrid: restriction sums over blocks, and prolongation is piecewise constant."""
 
 from typing import Any, NamedTuple
 
@@ -111,7 +111,10 @@ def sum_edges(
     start: int,
     stop: int,
 ) -> None:
-    """Of the edges along one axis, add those that join blocks to `links`, and those to fixed nodes to `walls`."""
+    """The Galerkin coarse conductances along one axis.
+
+    Edges from a block to the next are summed into `links`, and edges from it to fixed nodes into `walls`.
+    """
     nx, ny, nz = blocks.x_starts[-1], blocks.y_starts[-1], g.shape[2]
     along_z = int(axis == 2)
     for block_i in range(start, stop):

@@ -1,4 +1,4 @@
-"""One tridiagonal system along z for each lateral mode, a mode to a lane."""
+"""The Thomas algorithm along z, for one lateral mode in each SIMD lane."""
 
 import numpy as np
 
@@ -19,8 +19,8 @@ def solve_columns(
 ) -> None:
     """Solve, in place, `columns[0, m]` with edges `g` and the sink `sink + eigenvalues[0, 0, m] · lateral`.
 
-    Pivots are built from sums of positive terms, so they lose no digits, and a singular system ends on an exact zero:
-    its last node is then held at 0.
+    Pivot k is excess[k] + g[k], with excess[k] = sink[k] + g[k − 1] · excess[k − 1] / pivot[k − 1]. All terms are
+    positive, so no digits cancel, and a singular system ends on an exact zero: its last node is then held at 0.
     """
     _, count, nz = columns.shape
     values, factors = row_of(scratch, 0, 0), row_of(scratch, 1, 0)

@@ -1,4 +1,4 @@
-"""Solves with the Jacobian: for the distance from the exact solution, for ω, and for linear responses."""
+"""Linear solves with the Jacobian: for the error estimate, the choice of ω, and linear responses."""
 
 import math
 from collections.abc import Callable
@@ -38,10 +38,11 @@ def make_directions(
 
 
 def remaining_error(equations: Equations, preconditioner: Preconditioner, errors: list[float]) -> float:
-    """What may be left after the last step, from the measures of the error before each step.
+    """Estimate the error after the last step, from `errors`, the estimates before each step.
 
-    The last measure alone is several times too large when steps contract quickly. It is raised when they do not, and
-    with the contrast, since blocks that bridge a thin gap of low ε hide an error by up to that ratio.
+    The last of them is several times too large when steps contract quickly. When they do not, it is raised to 3q / (1 −
+    q) times itself: the tail of a geometric series with the recent contraction rate q, and a margin. It is also raised
+    with the contrast, since multigrid blocks that bridge a thin gap of low ε hide an error by up to that ratio.
     """
     if not errors[-1]:
         return 0.0
@@ -59,7 +60,7 @@ class LinearSolver:
         self.preconditioner = make_preconditioner(equations, equations.layered)
 
     def linearise(self, phi: np.ndarray, residual: np.ndarray | None = None) -> Stencil:
-        """The Jacobian at φ, for which the preconditioner is made ready."""
+        """The Jacobian at φ. Also updates the preconditioner for it, and fills `residual` if that is given."""
         sink = self.equations.new_sink()
         plane_sinks = self.equations.residual(phi, residual, sink).plane_sinks
         if self.equations.ion_term is not None:
@@ -92,7 +93,7 @@ class LinearSolver:
         return None
 
     def error(self, phi: np.ndarray) -> float:
-        """The largest distance of φ from the exact solution of the discrete equations, with a margin."""
+        """Estimate max |φ − exact discrete solution| as the size of Newton's correction J⁻¹ r, with a margin."""
         residual = np.empty(phi.shape)
         jacobian = self.linearise(phi, residual)
         # Scaled to about 1, so that single precision cannot underflow.
@@ -108,5 +109,8 @@ class LinearSolver:
 
 
 def tangent_holds(equations: Equations, step: float) -> bool:
-    """Far from the solution, Newton's step on a Boltzmann factor is about kT however long the way is."""
+    """Whether a step is small enough, against kT / ze, for the linearised ion density to hold.
+
+    Far from the solution, Newton's step on a Boltzmann factor is about kT / ze however large the error is.
+    """
     return equations.ion_term is None or equations.ions is None or step < 0.2 * equations.ions.voltage_scale

@@ -23,7 +23,7 @@ from poisson_cli.solvers.operators.vector_algebra import combine, dot, dot_and_s
 from poisson_cli.solvers.spectral.fourier import FourierSolver
 
 _SEARCH_STEPS = 60
-_FLAT_ENOUGH = 0.3
+_WOLFE_CURVATURE = 0.3  # the line search ends when the slope is this share of its initial size
 
 
 class Newton:
@@ -81,11 +81,14 @@ class Newton:
         return change
 
     def _search_line(self, step: SearchStep) -> float:
-        """Move along the step until the action is near its lowest, which it has because it is convex."""
+        """A line search on the action, by doubling and then bisection. Returns the multiple of the step that was taken.
+
+        It ends on the strong Wolfe curvature condition. The action is convex, so there is one minimum along the line.
+        """
         taken, short, long = 1.0, 0.0, math.inf
         for _ in range(_SEARCH_STEPS):
             slope = dot(step.direction, self._residual) / step.slope if step.slope else 0.0
-            if abs(slope) <= _FLAT_ENOUGH:
+            if abs(slope) <= _WOLFE_CURVATURE:
                 break
             short, long = (taken, long) if slope > 0 else (short, taken)
             trial = 2 * taken if long == math.inf else (short + long) / 2

@@ -1,1 +1,1 @@
-"""A multigrid cycle, as a preconditioner for any geometry."""
+"""Aggregation multigrid with a K-cycle, as a preconditioner for any geometry."""

@@ -1,6 +1,7 @@
-"""Coarser meshes, whose nodes are blocks of up to 2 × 2 × 2 finer ones.
+"""Geometric aggregation: coarser meshes, whose nodes are blocks of up to 2 × 2 × 2 finer ones.
 
-Conductors and jumps in ε carry down as sums of conductances.
+A coarse conductance is the sum of the fine ones (the Galerkin product), rescaled to the coarse spacing. Conductors and
+jumps in ε therefore carry down without special treatment.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +25,7 @@ def _blocks_from(starts: list[np.ndarray]) -> Blocks:
 
 
 def _coarse_shape(blocks: Blocks, *arrays: np.ndarray) -> tuple[int, ...]:
-    """What is the same in every row stays so if the blocks are all alike."""
+    """The shape of a coarse array. A broadcast axis keeps its length of 1 if all blocks along it are equal in size."""
     lateral = [
         1 if all(array.shape[axis] == 1 for array in arrays) and np.ptp(np.diff(starts)) == 0 else len(starts) - 1
         for axis, starts in enumerate((blocks.x_starts, blocks.y_starts))
@@ -55,13 +56,13 @@ def _as_factor(axis: int, values: np.ndarray) -> np.ndarray:
 
 
 def _link_factor(axis: int, fine: LevelAxis, coarse: LevelAxis, starts: np.ndarray) -> np.ndarray:
-    """Summed edges span the gap between two nodes; a coarse edge must span that between two blocks' centres."""
+    """Fine gap / coarse gap: rescales summed conductances to the distance between the centres of two blocks."""
     with np.errstate(invalid="ignore"):
         return _as_factor(axis, np.nan_to_num(fine.gaps[starts[1:] - 1] / coarse.gaps))
 
 
 def _wall_factor(axis: int, fine: LevelAxis, coarse: LevelAxis, starts: np.ndarray) -> np.ndarray:
-    """Likewise for an edge to a fixed node, which lies half an original cell outside the block."""
+    """The same ratio for an edge to a fixed node, which lies half a cell of the finest mesh outside the block."""
     return _as_factor(axis, (coarse.widths / np.diff(starts) + coarse.finest) / (coarse.widths + coarse.finest))
 
 
@@ -69,7 +70,7 @@ def _wall_factor(axis: int, fine: LevelAxis, coarse: LevelAxis, starts: np.ndarr
 class _BlockTransfer:
     fine: MeshLevel
     blocks: Blocks
-    walls: np.ndarray  # what the coarse sink gains, over the fine one's sum, in edges to fixed nodes
+    walls: np.ndarray  # conductances to fixed nodes, which the coarse sink has on top of the summed fine sink
 
     def _in_shares(self, task: Callable[..., None], *arguments: object) -> None:
         def run(start: int, stop: int) -> None:
@@ -88,7 +89,7 @@ class _BlockTransfer:
 
 
 def block_levels(mesh: Mesh, level: MeshLevel) -> Iterator[tuple[Transfer, Level]]:
-    """Ever coarser levels, less their sinks."""
+    """Successively coarser levels, each with the transfer to it. The caller must set their sinks."""
     walls = [np.zeros((1, 1, 1))] * 3  # along each axis, the conductances to fixed nodes
     for cells, starts in pairings(mesh):
         blocks, free = _blocks_from(starts), level.stencil.free

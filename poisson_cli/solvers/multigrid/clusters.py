@@ -1,7 +1,8 @@
-"""Coarser graphs, whose nodes are the well-connected clusters within each block.
+"""Aggregation by strength of connection: coarser graphs, whose nodes are the well-connected clusters in each block.
 
-A block that holds two good conductors with a poor one between them hides every error in which the two differ. Here
-each gets a node of its own. A cycle costs more than on blocks, but the count of cycles does not grow with the contrast.
+If a block holds two regions of high ε with a low ε between them, one coarse node cannot represent an error in which the
+two differ. Here each gets a node of its own. A cycle costs more than on blocks, but the count of cycles does not grow
+with the contrast.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from poisson_cli.solvers.kernels.graphs import EdgeList
 from poisson_cli.solvers.multigrid.levels import GraphLevel, Level, MeshLevel, Transfer
 from poisson_cli.solvers.operators.row_order import split_rows
 
-# Clusters' weights over the edge between them. Two halves of a block in a uniform medium come to 12.
+# The limit on w₁w₂ / ((w₁ + w₂) g) in `join_strong`. Two halves of a block in a uniform medium come to 12.
 _WEAKEST_JOIN = 20.0
 
 
@@ -51,7 +52,11 @@ def _clusters(level: Level, blocks: np.ndarray, limit: float) -> tuple[np.ndarra
 
 
 def _links(level: Level, axis: int, labels: np.ndarray, count: int, most: int) -> EdgeList:
-    """Each is in series with half the way across the clusters at its ends."""
+    """The coarse edges along one axis, of which there are at most `most`.
+
+    Each is the sum of the fine edges between two clusters, in series with half the internal resistance of each cluster.
+    Each half is capped, so that the conductance is at most halved.
+    """
     links = EdgeList(np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most))
     inner, heads, chain, found = np.zeros(count + 1), np.full(count + 1, -1), np.empty(most, np.intp), 0
     for edges in level.edges(axis):
@@ -65,7 +70,7 @@ def _links(level: Level, axis: int, labels: np.ndarray, count: int, most: int) -
 
 
 def cluster_levels(mesh: Mesh, finest: MeshLevel) -> Iterator[tuple[Transfer, Level]]:
-    """Ever coarser levels, less their sinks."""
+    """Successively coarser levels, each with the transfer to it. The caller must set their sinks."""
     level: Level = finest
     cells = [along(axis, np.arange(size)) for axis, size in enumerate(mesh.shape)]  # where each node lies
     split_rows(cells[2])

@@ -1,4 +1,4 @@
-"""The cycle, on levels of either kind."""
+"""The multigrid cycle, on mesh or graph levels: a V-cycle, with Notay's K-cycle on the larger coarse levels."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
-_DIRECT_NODES = 150
+_DIRECT_NODES = 150  # a level this small is solved with a dense inverse
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice.
 _SHRINKAGE = 3.5
 _SMALLEST_TWICE = 1000  # below this, a visit is all overhead
@@ -27,6 +27,7 @@ class _Stage:
 
 
 def _dense_inverse(level: Level, singular: bool) -> np.ndarray:
+    """The inverse of the coarsest level's matrix. If `singular`, a rank-one term removes the constant null vector."""
     matrix = np.zeros((level.size + 1, level.size + 1))
     nodes = np.arange(math.prod(level.shape))
     matrix[nodes, nodes] = np.broadcast_to(level.sink, level.shape).ravel()
@@ -82,12 +83,16 @@ class Multigrid:
         stage.transfer.restrict_residual(rhs, x, coarse_rhs)
         self._cycle(stage.level, rest, coarse_rhs, correction)
         if stage.visited_twice:
-            self._improve(stage, rest)
+            self._k_cycle(stage, rest)
         stage.transfer.prolong(correction, x)
         level.postsmooth(rhs, x)
 
-    def _improve(self, stage: _Stage, below: list[_Stage]) -> None:
-        """Make one cycle into two conjugate-gradient steps (a K-cycle), so that errors do not pile up over levels."""
+    def _k_cycle(self, stage: _Stage, below: list[_Stage]) -> None:
+        """Notay's K-cycle: two flexible conjugate-gradient steps on a coarse level, each preconditioned by a cycle.
+
+        The first cycle has run already, and its result is updated in place. This keeps the errors of the coarse solves
+        from piling up over the levels.
+        """
         rhs, first, second, image = stage.buffers
         stage.level.residual(None, first, image)
         energy = -dot(first, image)

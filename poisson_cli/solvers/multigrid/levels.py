@@ -22,7 +22,7 @@ _NODES_AT_ONCE = 200_000
 
 class Level(Protocol):
     shape: Shape3  # of its fields
-    size: int  # its nodes, and so the number of the ground
+    size: int  # the number of nodes, which is also the index of the ground
 
     @property
     def sink(self) -> np.ndarray: ...
@@ -30,29 +30,31 @@ class Level(Protocol):
     def set_sink(self, sink: np.ndarray) -> None: ...
 
     def presmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
-        """From x = 0."""
+        """Smooth A x = rhs, starting from x = 0."""
 
     def postsmooth(self, rhs: np.ndarray, x: np.ndarray) -> None:
-        """In the opposite order, which keeps the cycle symmetric."""
+        """Smooth with the adjoint of `presmooth`'s sweeps, which keeps the cycle symmetric."""
 
     def residual(self, rhs: np.ndarray | None, x: np.ndarray, out: np.ndarray) -> None:
-        """None is a right-hand side of zero."""
+        """out ← rhs − A x. None is a right-hand side of zero."""
 
     def edges(self, axis: int) -> Iterator[EdgeList]:
-        """In batches. A fixed node appears as the ground."""
+        """The edges along one axis, in batches. A fixed node appears as the ground."""
 
 
 class Transfer(Protocol):
     def restrict_residual(self, rhs: np.ndarray, x: np.ndarray, coarse: np.ndarray) -> None: ...
 
     def prolong(self, coarse: np.ndarray, x: np.ndarray) -> None:
-        """Adds to x."""
+        """Add the interpolated coarse correction to x."""
 
     def coarse_sink(self) -> np.ndarray: ...
 
 
 @dataclass(eq=False)
 class MeshLevel:
+    """A level on a rectilinear mesh, smoothed by red-black Gauss–Seidel."""
+
     shape: Shape3
     stencil: Stencil
 
@@ -90,7 +92,7 @@ class MeshLevel:
 
 
 class GraphLevel:
-    """Its fields end with the ground, which stays at zero."""
+    """A level on a graph, smoothed by symmetric Gauss–Seidel. Its fields end with the ground, which stays at zero."""
 
     def __init__(self, size: int, edges: list[EdgeList]) -> None:
         self.size, self.shape, self._edges = size, (1, 1, size + 1), edges

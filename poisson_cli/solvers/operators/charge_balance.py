@@ -9,11 +9,12 @@ from poisson_cli.solvers.operators.vector_algebra import dot
 
 
 def unmasked(stencil: Stencil) -> Stencil:
-    """With this, the residual at a fixed node is minus the charge that holds it there."""
+    """The stencil with every node marked free. The residual at a fixed node is then minus its induced charge."""
     return stencil._replace(free=np.ones((1, 1, stencil.free.shape[2]), bool))
 
 
 def ion_charge_by_plane(equations: Equations, phi: np.ndarray) -> np.ndarray:
+    """Σ ion volume × ρ(φ)/ε₀ over each plane, as the residual of a stencil with no conductances or fixed charge."""
     nothing, ions = np.zeros((1, 1, phi.shape[2])), equations.ions
     if ions is None or equations.ion_volume is None:
         return nothing
@@ -25,7 +26,7 @@ def ion_charge_by_plane(equations: Equations, phi: np.ndarray) -> np.ndarray:
 
 
 def _inward_flux(equations: Equations, phi: np.ndarray, nodes: np.ndarray, axis: int) -> np.ndarray:
-    """From nodes on a face into the domain."""
+    """The flux g (φ − φ_inner) from each of a face's `nodes` to its neighbour inside the domain."""
     index = list(np.unravel_index(nodes, phi.shape))
     at_start = index[axis] == 0
     inner = [np.where(at_start, 1, each - 1) if number == axis else each for number, each in enumerate(index)]
@@ -38,6 +39,7 @@ def _inward_flux(equations: Equations, phi: np.ndarray, nodes: np.ndarray, axis:
 
 
 def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]:
+    """The charge on each conductor and held face, by the discrete Gauss's law at its nodes."""
     if not equations.electrodes:
         return {}
     residual = np.empty(phi.shape)
@@ -63,7 +65,7 @@ def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]
 
 
 def action(equations: Equations, phi: np.ndarray) -> float:
-    """∫ (½ ε |∇φ|² − ρφ/ε₀), plus the ions' osmotic pressure."""
+    """The functional that the solution minimises: ∫ (½ ε |∇φ|² − ρφ/ε₀), plus the ions' excess osmotic pressure."""
     image = np.empty(phi.shape)
     apply_negated(unmasked(equations.flux_stencil), phi, image)
     source = equations.source.rows[equations.source.which[:, :, 0], 0]

@@ -21,7 +21,11 @@ _SHORT_RUN, _SHORT_DISCOUNT, _LONG_DISCOUNT = 2, 2, 6
 def _schedule(
     runs: tuple[tuple[int, int], ...], nx: int, first: int
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-    """Passes for each thread; the second colour of the planes between them; and the two in sequence."""
+    """Plan one sweep as passes (colour, start, stop), given each thread's run of planes.
+
+    Returns the threads' passes; the closing passes, which relax the second colour on each run's end planes once the
+    threads are done; and all of them in order, for a single thread.
+    """
     leading = [np.array([(first, start, stop)]) for start, stop in runs]
     rims = sorted({plane for start, stop in runs for plane in (start, stop - 1)})
     closing = [(1 - first, plane, plane + 1) for plane in rims]
@@ -49,14 +53,14 @@ def _layer_table(a: Stencil, ions: IonTerm | None, omega: float) -> np.ndarray |
 
 
 class RedBlack:
-    """No ω means `minimise`."""
+    """Red-black SOR sweeps. With `omega` None, each node takes the step of `minimise`."""
 
     def __init__(self, a: Stencil, ions: IonTerm | None, omega: float | None, shape: tuple[int, ...]) -> None:
         self._stencil, self._ions, self._omega = a, ions, omega
         self._table = _layer_table(a, ions, omega) if omega and shape[0] > 1 else None
 
     def sweep(self, source: Source, phi: np.ndarray, count: int, first: int = RED) -> float:
-        """Returns the largest change in the last sweep."""
+        """Run `count` sweeps in place, starting with the colour `first`. Returns the largest change in the last."""
 
         def run(passes: np.ndarray, repeats: int = 1) -> float:
             if self._table is not None:

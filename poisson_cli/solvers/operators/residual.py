@@ -33,8 +33,8 @@ def as_source(field: np.ndarray) -> Source:
 class Residual:
     norm: float  # max |residual| per unit volume
     size: float  # max |φ|
-    plane_sums: np.ndarray
-    plane_sinks: np.ndarray  # of the Jacobian, when there are ions
+    plane_sums: np.ndarray  # the residual, summed over each z plane
+    plane_sinks: np.ndarray  # the Jacobian's sink, summed likewise, when there are nonlinear ions
 
 
 def evaluate_residual(
@@ -66,7 +66,7 @@ def apply_negated(a: Stencil, field: np.ndarray, out: np.ndarray) -> None:
 
 
 def edges_below(g: np.ndarray) -> np.ndarray:
-    """Conductances along z, filed under their upper nodes."""
+    """Conductances along z, shifted so that each node holds that of the edge below it."""
     return split_rows(np.roll(merge_rows(g.copy()), 1, 2))
 
 

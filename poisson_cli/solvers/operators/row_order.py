@@ -15,7 +15,7 @@ _CHUNK = 32_768
 
 
 def slots(count: int) -> np.ndarray:
-    """The slot of each node of a row."""
+    """The position of each node of a row in split order."""
     nodes = np.arange(count)
     return nodes // 2 + nodes % 2 * ((count + 1) // 2)
 

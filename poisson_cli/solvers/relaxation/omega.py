@@ -1,7 +1,8 @@
-"""The best ω, from the slowest mode of Jacobi's iteration that the actual error contains.
+"""Young's optimal SOR factor, ω = 2 / (1 + √(1 − ρ²)).
 
-A mode that symmetry leaves out, or that the plane correction removes, does not count: on a hexagonal lattice that
-halves the number of sweeps.
+ρ is the Jacobi eigenvalue of the slowest mode that the actual error contains. The gap 1 − ρ is the lowest such
+eigenvalue μ of J v = μ D v, where D is the diagonal of J. A mode that symmetry leaves out, or that the plane correction
+removes, does not count: on a hexagonal lattice that halves the number of sweeps.
 """
 
 import math
@@ -17,11 +18,11 @@ from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
 from poisson_cli.solvers.spectral.fourier import FourierSolver
 
 _INVERSE_ITERATIONS = 5
-_SETTLED = 0.9
+_SETTLED = 0.9  # inverse iteration ends once a step leaves more than this share of the gap
 
 
 def _layered_gap(fourier: FourierSolver, residual: np.ndarray) -> float:
-    """1 − ρ, from the 1-D eigenproblem of the longest lateral wave in the residual."""
+    """1 − ρ, by inverse iteration on the 1-D problem of the longest lateral wave in the residual."""
     column = fourier.column
     # Irregular weights, so that no pattern along z cancels.
     pattern = (residual @ (1.5 + np.sin(np.arange(residual.shape[2]) ** 2)))[:, :, None]
@@ -46,7 +47,7 @@ def _layered_gap(fourier: FourierSolver, residual: np.ndarray) -> float:
 
 
 def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, planes: PlaneAverage | None) -> float:
-    """1 − ρ, by inverse iteration from the initial error."""
+    """1 − ρ, as the Rayleigh quotient v·Jv / v·Dv after inverse iteration from the initial error."""
     weights, gap = diagonal(jacobian, load.shape), 1.0
     for _ in range(_INVERSE_ITERATIONS):
         mode = solver.solve(jacobian, load, 0.02)
@@ -71,6 +72,7 @@ def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, plan
 
 
 def best_omega(solver: LinearSolver, phi: np.ndarray, planes: PlaneAverage | None, keeps_symmetry: bool) -> float:
+    """Young's ω. Unless the sweep order `keeps_symmetry`, any mode may appear, so a random error is assumed."""
     equations = solver.equations
     residual = np.empty(phi.shape)
     jacobian = solver.linearise(phi, residual)

@@ -26,7 +26,10 @@ def _rolled(field: np.ndarray, shift: int, axis: int) -> np.ndarray:
 
 
 class PlaneAverage:
-    """The equations summed over the free nodes of each plane across the last axis."""
+    """The equations summed over the free nodes of each z plane: a tridiagonal system.
+
+    It is the Galerkin coarse problem with one unknown for each plane, as in Settari and Aziz's additive correction.
+    """
 
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
@@ -49,27 +52,28 @@ class PlaneAverage:
             lambda *run: prolong(free, phi, self._blocks, profile, np.empty(profile.shape), *run), len(phi), phi.size
         )
 
-    def _balance(self, plane_sums: np.ndarray, sink: np.ndarray) -> np.ndarray:
+    def _solve_tridiagonal(self, plane_sums: np.ndarray, sink: np.ndarray) -> np.ndarray:
+        """Solve the tridiagonal system, with `plane_sums` as its right-hand side."""
         a, profile = self._stencil, plane_sums.copy()
         TridiagonalColumn(a.up_z.ravel(), sink.ravel(), a.up_x.ravel(), a.free.ravel()).solve(np.zeros(1), profile[0])
         return profile
 
     def correction(self, residual: Residual) -> np.ndarray:
-        """The change of each plane's potential that balances its residual, to first order."""
+        """The shift of each plane's potential that cancels its summed residual, to first order."""
         ions = self._equations.ion_term
         sink = self._stencil.sink if ions is None else self._walls + residual.plane_sinks
-        profile = self._balance(residual.plane_sums, sink)
+        profile = self._solve_tridiagonal(residual.plane_sums, sink)
         if ions is not None:
-            # Damped as a whole, so that it stays smooth, to where the ions' tangent still holds.
+            # Limit it to kT / ze among the ions, where their linearisation holds. One factor keeps it smooth.
             reach = np.abs(profile[residual.plane_sinks > 0]).max(initial=0.0)
             profile /= max(1.0, reach / ions.voltage_scale)
         return profile
 
     def remove_from(self, mode: np.ndarray, jacobian: Stencil) -> None:
-        """Take out of an error what the correction would."""
+        """Project out of an error `mode`, in place, the part that the plane correction would remove."""
         image = evaluate_residual(jacobian, no_source(mode.shape[2]), None, mode)
         sinks = _plane_sums(jacobian.sink, jacobian.free, mode.shape)
-        self.add(mode, self._balance(image.plane_sums, self._walls + sinks))
+        self.add(mode, self._solve_tridiagonal(image.plane_sums, self._walls + sinks))
 
     def start(self, phi: np.ndarray) -> None:
         """Add the averaged problem's solution to a potential that is zero but for the electrodes."""

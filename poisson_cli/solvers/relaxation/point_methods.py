@@ -18,7 +18,7 @@ from poisson_cli.solvers.relaxation.omega import best_omega
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
 from poisson_cli.solvers.threads import in_shares
 
-CORRECTION_INTERVAL = 10
+CORRECTION_INTERVAL = 10  # sweeps between plane corrections
 _UPDATES_PER_BATCH = 20_000_000  # a small fraction of a second, so that Ctrl-C is seen
 _LARGE_MESH = 500_000
 
@@ -32,7 +32,7 @@ class Relaxation:
         self._linear: LinearSolver | None = None
         self._state: Residual | None = None
         self._updates: list[tuple[int, float]] = []
-        self._gain: float | None = None  # error over update, as last measured
+        self._error_per_update: float | None = None  # as last measured by `error`
         self._spare = np.empty(phi.shape) if settings.method == "jacobi" else phi
         self.omega = None
         if settings.method == "sor":
@@ -42,8 +42,8 @@ class Relaxation:
         elif settings.method == "gauss-seidel":
             self.omega = 1.0
         self._red_black = RedBlack(equations.stencil, equations.ion_term, self.omega, phi.shape)
-        self._longest_axis = sum(phi.shape)
-        self.default_limit = int(10_000 + 50 * self._longest_axis**2 * equations.contrast)
+        self._mesh_diameter = sum(phi.shape)
+        self.default_limit = int(10_000 + 50 * self._mesh_diameter**2 * equations.contrast)
         self.longest_batch = max(1, _UPDATES_PER_BATCH // phi.size)
         if settings.method == "jacobi" and equations.singular and settings.criterion != "none":
             self._remove_chequerboard()
@@ -53,7 +53,7 @@ class Relaxation:
         return self._linear
 
     def _remove_chequerboard(self) -> None:
-        """With no fixed potential, Jacobi flips this one pattern for ever, so take it out of the error first."""
+        """Remove the chequerboard mode from the error. With no fixed potential, its Jacobi eigenvalue is −1."""
         pattern = split_rows(np.fromfunction(lambda i, j, k: 1 - 2 * ((i + j + k) % 2), self._phi.shape))
         residual = np.empty(pattern.shape)
         self._equations.residual(self._phi, residual)
@@ -121,15 +121,19 @@ class Relaxation:
         return largest_of(changes)
 
     def likely_error(self) -> float:
-        """A cheap guess: the last update, over the share of the error that a sweep removes."""
+        """A cheap guess: the last update, times the ratio of error to update that was last measured.
+
+        Before any measurement, that ratio is about 1 / (2 (1 − q)), where q is the recent contraction of the updates
+        per sweep.
+        """
         if not self._updates:
             return math.inf
         last, update = self._updates[-1]
-        if self._gain is not None or update == 0:
-            return update * (self._gain or 0.0)
+        if self._error_per_update is not None or update == 0:
+            return update * (self._error_per_update or 0.0)
         first, earlier = self._updates[len(self._updates) * 2 // 3 - 1]
         if not (first < last and update < earlier):
-            return update * self._longest_axis
+            return update * self._mesh_diameter
         return update * max(1.0, 0.5 * (last - first) / math.log(earlier / update))
 
     def worth_checking(self, tolerance: float) -> bool:
@@ -138,7 +142,7 @@ class Relaxation:
     def error(self) -> float:
         error = self._solver().error(self._phi)
         if self._updates and (update := self._updates[-1][1]) > 0:
-            self._gain = 1.1 * error / update if math.isfinite(error) else 2 * self.likely_error() / update
+            self._error_per_update = 1.1 * error / update if math.isfinite(error) else 2 * self.likely_error() / update
         return error
 
     def patience(self, iteration: int) -> int:

@@ -1,4 +1,4 @@
-"""The direct solver for layered problems: transform sideways, and solve each mode along z."""
+"""The fast Poisson solver for layered problems: transforms along x and y, and a tridiagonal solve for each mode."""
 
 from dataclasses import dataclass, replace
 
@@ -47,7 +47,11 @@ class TridiagonalColumn:
         in_shares(task, len(rows), rows.size)
 
     def _solve_ring(self, eigenvalues: np.ndarray, rows: np.ndarray, second: int, last: int) -> None:
-        """Cut the ring by holding node 0, then add as much of the response to node 0 as its own equation asks for."""
+        """Solve the cyclic system of a periodic z axis, through the Schur complement of node 0.
+
+        Two open chains are solved: the given loads with node 0 held at 0, and no load with it held at 1. Node 0's own
+        equation then gives its value, which is the multiple of the second solution to add to the first.
+        """
         chain = replace(self, free=np.concatenate([[False], self.free[1:]]))
         pull = np.zeros(len(self.g))
         np.add.at(pull, [second, last], self.g[[0, last]])
@@ -55,7 +59,7 @@ class TridiagonalColumn:
         chain._solve_chain(eigenvalues, rows)
         chain._solve_chain(eigenvalues, response)
         response[:, 0] = 1.0
-        # By conservation, all that node 0 sends out ends in the sinks and the fixed nodes.
+        # The Schur complement is the flux out of node 0. By conservation, that is the flux into sinks and fixed nodes.
         order = slots(len(self.g))
         g, fixed = self.g[order], ~self.free[order]
         drains = self.sink.copy()
@@ -98,7 +102,9 @@ class FourierSolver:
         self.column = replace(self.column, sink=plane_sinks.ravel() / self._area)
 
     def to_modes(self, field: np.ndarray, out: np.ndarray) -> None:
-        # Point charges and plates fill only a few planes, and the rest stay zero. One row tells whether to look.
+        """The forward transform along the lateral axes. `out` may be `field` itself."""
+        # Point charges and plates fill only a few z planes, and the rest need no transform. The full search for
+        # those planes runs only if the middle row is mostly zero.
         few = field.shape[2] // 8
         if np.count_nonzero(field[len(field) // 2, field.shape[1] // 2]) < few:
             filled = np.flatnonzero(field.any(axis=(0, 1)))
@@ -123,7 +129,10 @@ class FourierSolver:
             self.transforms[axis].apply(out, out, axis, backward=True)
 
     def worst_case_gain(self, heights: np.ndarray) -> float:
-        """A rigorous bound on max |error| over max |residual per volume|, by the maximum principle."""
+        """A rigorous bound on max |error| / max |residual per volume|.
+
+        By the maximum principle, it is the largest potential that a unit source density gives in the 1-D problem.
+        """
         column, zero = self.column, np.zeros(1)
         if column.free.all() and not column.sink.any():
             return np.inf
