@@ -19,7 +19,7 @@ class ResultContext:
     source: Case | str
     units: UnitSystem
     mesh: Mesh
-    # For `model: fixed`, along z: the ions' charge density, and the potential that they were in balance with.
+    # For `model: fixed`, along z: the ions' charge density, and the smeared potential that gave it.
     ion_density: np.ndarray | None = None
     smeared_potential: np.ndarray | None = None
 

@@ -12,7 +12,7 @@ def assignments_text(overrides: Mapping[str, str]) -> str:
 
 
 def safe_stem(text: str) -> str:
-    """With nothing that a path, a shell or another file system gives a meaning to."""
+    """The text with `_` for any characters that are special to a path, a shell or another file system."""
     return re.sub(r"[^\w.=+-]+", "_", text)
 
 

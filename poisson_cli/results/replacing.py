@@ -1,4 +1,4 @@
-"""Writing a file so that a crash or a full disk never harms what was there."""
+"""Atomic file replacement, so that a crash or a full disk never harms what was there."""
 
 import os
 import re
@@ -34,7 +34,7 @@ def require_writable(path: Path, size: int = 0) -> None:
 
 
 def remove_abandoned(folder: Path, prefix: str = ".") -> None:
-    """A killed writer leaves its draft, which may be gigabytes. The name says which process that was."""
+    """Delete the drafts of killed writers, which may be gigabytes. A draft's name holds its host and process ID."""
     for name in os.listdir(folder) if os.name == "posix" else ():
         if name.startswith(prefix) and (owner := _DRAFT_END.search(name)):
             try:

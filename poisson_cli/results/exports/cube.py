@@ -29,6 +29,7 @@ def _line(count: int, values: Iterable[float]) -> str:
 
 
 def _atom_lines(fields: DerivedFields, bohrs: float) -> list[str]:
+    """Point charges as atoms: nitrogen if positive, and otherwise oxygen. `bohrs` is bohr per unit of length."""
     points = [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]
     if not points:
         return []

@@ -32,11 +32,11 @@ class ExportRequest:
 
     @property
     def components(self) -> list[FieldQuantity]:
-        """What goes with the quantity in a format that holds several."""
+        """The components of E if the quantity is the field, for formats that hold several arrays; otherwise none."""
         return self.fields.components if self.quantity is FIELD else []
 
     @property
     def heading(self) -> str:
-        """The title, after any reason why this is not the solution."""
+        """The case's title, preceded by a notice for an unfinished solve, a snapshot or a run of set length."""
         parts = unfinished_state(self.fields.summary), self.fields.stage, self.fields.case.title
         return "; ".join(filter(None, parts)) or "poisson result"

@@ -20,14 +20,14 @@ _ROUNDING = 1e-6
 
 
 def _film_spacing(fields: DerivedFields) -> float:
-    """That of the film's own planes, which are then kept as they are, unless the film is too thin to set it."""
+    """The z step in the film, so that its planes need no interpolation; or the case's spacing if the film is thin."""
     steps = fields.mesh.axes[2].steps
     wanted = fields.case.mesh.spacing.get("z", 0.0)
     return float(steps[0]) if steps[0] > wanted / 2 else wanted
 
 
 def _cell_means(values: np.ndarray, old: Axis, edges: np.ndarray) -> np.ndarray:
-    """Over new cells along the last axis, so that no charge is lost or gained."""
+    """Conservative remapping along the last axis: the mean over each new cell, so no charge is lost or gained."""
     running = np.pad(np.cumsum(values * np.diff(old.cell_edges), axis=1), ((0, 0), (1, 0)))
     cell = (np.searchsorted(old.cell_edges, edges, side="right") - 1).clip(max=values.shape[1] - 1)
     return np.diff(running[:, cell] + values[:, cell] * (edges - old.cell_edges[cell]), axis=1) / np.diff(edges)
@@ -39,7 +39,7 @@ class UniformGrid:
         self._z = z = fields.mesh.axes[2]
         self.notes: list[str] = []
         self.angstroms = 1.0 if fields.units == REDUCED else fields.units.metres / ANGSTROM
-        """In the case's unit of length."""
+        """Ångströms per unit of length of the case."""
         if fields.units == REDUCED:
             self.notes.append("the case has no units, so its unit of length is written as 1 Å")
         if z.periodic and request.z_spacing is not None:
@@ -96,7 +96,7 @@ class UniformGrid:
         return rows[:, np.where(share > 0.5, above, below)]
 
     def blocks(self, factor: float = 1.0) -> Iterator[np.ndarray]:
-        """For each x in turn, the values times `factor` by y and z."""
+        """The values times `factor`, as one (y, z) array for each x in turn."""
         fields = self._request.fields
         for slab in slabs_of(fields.mesh):
             for rows in fields.on_slab(self._request.quantity, slab):
