@@ -1,4 +1,4 @@
-"""One case on meshes of halving spacing."""
+"""A mesh-refinement study: one case on meshes of halving spacing."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,14 +13,17 @@ from poisson_cli.run.plan import RunPlan, make_plan
 from poisson_cli.run.solve import ConvergenceError, failure_message
 from poisson_cli.studies.extrapolation import Estimate, extrapolate
 
-# Of the largest potential. The solver's error must not show in the differences between meshes.
-_TIGHT = 1e-9
-# Of the largest value of its kind. The capacitance comes from a looser solve of its own.
+# The solver's tolerance over max |φ|. Its error must not show in the differences between meshes.
+_RELATIVE_TOLERANCE = 1e-9
+# A result's uncertainty, over the largest value of its kind. The capacitance comes from a looser solve of its own.
 _NOISE, _CAPACITANCE_NOISE = 1e-7, 1e-5
 
 
 def plan_levels(case: Case, levels: int) -> list[RunPlan]:
-    """Every method solves the same equations, so the fastest is used, with the criterion that bounds the error."""
+    """A plan for each mesh.
+
+    Every method solves the same equations, so the fastest is used, with the criterion that bounds the error.
+    """
     solver = replace(case.solver, method="auto", criterion="error")
     if case.solver.criterion != "error":
         solver = replace(solver, tolerance=SolverSettings.tolerance, max_iterations=None)
@@ -35,10 +38,14 @@ def plan_levels(case: Case, levels: int) -> list[RunPlan]:
 
 
 def solve_level(plan: RunPlan, observer_for: Callable[[RunPlan], Observer], coarser: Summary | None) -> Result:
-    """Raises `ConvergenceError` if even the case's own tolerance is missed."""
+    """Solve one mesh to a tight tolerance, or failing that to the case's own.
+
+    `coarser` gives the scale of the potential; without it, a first solve does. Raises `ConvergenceError` if even the
+    case's own tolerance is missed.
+    """
     solver = plan.case.solver
     scale = _largest_potential(coarser or run_plan(plan, observer_for(plan)).summary)
-    tight = replace(solver, tolerance=min(solver.tolerance, _TIGHT * scale) or solver.tolerance)
+    tight = replace(solver, tolerance=min(solver.tolerance, _RELATIVE_TOLERANCE * scale) or solver.tolerance)
     plan = replace(plan, case=replace(plan.case, solver=tight))
     result = run_plan(plan, observer_for(plan))
     if failure_message(result):
@@ -54,7 +61,7 @@ def _largest_potential(summary: Summary) -> float:
 
 
 def estimates(summaries: Sequence[Summary], coarsest: RunPlan) -> dict[str, Estimate]:
-    """For each physical summary key. Each error bar includes the solver's error."""
+    """The extrapolated value and error bar of each physical summary key. The bar includes the solver's error."""
     finest, tolerance = summaries[-1], coarsest.case.solver.tolerance
 
     def noise(key: str) -> float:

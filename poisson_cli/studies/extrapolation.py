@@ -1,4 +1,4 @@
-"""From one quantity on meshes of halving spacing to its limit, with an error bar."""
+"""Richardson extrapolation to zero spacing, with Roache's grid convergence index as the error bar."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,8 @@ _SCHEME_ORDER = 2.0
 _SLOWEST_ORDER = 0.3
 # Roache's factors of safety: for an order that was observed, and for one that is only assumed.
 _OBSERVED, _ASSUMED = 1.25, 3.0
-_IRREGULAR = 1.5  # on thin strips with their edges anywhere in a cell, 1.2 was needed
+# The factor of safety for an irregular error. Thin strips with their edges anywhere in a cell needed 1.2.
+_IRREGULAR = 1.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,11 @@ class Estimate:
 def extrapolate(values: Sequence[float | None], noise: float, irregular: bool = False) -> Estimate:
     """Richardson's extrapolation from the last three values. `noise` is their uncertainty on their own meshes.
 
+    With changes Δ₁ and Δ₂ between the meshes, the observed order is p = log₂ |Δ₁ / Δ₂|. Capped at the scheme's order,
+    it gives the limit last + Δ₂ / (2ᵖ − 1) and the error bar safety · |Δ₂| / (2ᵖ − 1) + noise.
+
     If the error is known to be `irregular`, an observed order is chance, and the values are not extrapolated.
+    Two values show no order, so one is assumed: the scheme's, or 1 if `irregular`.
     """
     known = [value for value in values[-3:] if value is not None]
     if len(known) < len(values[-3:]):

@@ -17,7 +17,7 @@ from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.schedule import Sweep
 
 _NOISE = 1e-5  # relative
-# Any other key is shown as it is, since it may be one of several alike.
+# Axis labels for varied keys. Any other key is its own label, since it may be one of several alike.
 _KEY_WORDS = {
     "sam.thickness": "film thickness",
     "sam.permittivity": "film permittivity",
@@ -52,7 +52,7 @@ def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variat
 
 
 def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
-    """NaN where a point has no number."""
+    """Each result that may be drawn, as an array over the sweep's points. NaN where a point has no number."""
     hidden = {*SOLVER_KEYS, *model_of(case).mesh_dependent_keys}
     if any(canonical_key(case, key).startswith(("solver", "mesh")) for key in sweep.grid.variations):
         hidden.remove("iterations")
@@ -70,7 +70,7 @@ def _changes(values: np.ndarray) -> bool:
 
 
 def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
-    """Whether a result, with an axis for each variation, is only the value that one of them was given."""
+    """Whether a result merely equals one of the varied inputs. `values` has an axis for each variation."""
     known = ~np.isnan(values)
     return any(
         np.all(np.isclose(np.moveaxis(values, axis, -1), each.values, _NOISE, 0), where=np.moveaxis(known, axis, -1))
@@ -80,7 +80,7 @@ def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
 
 
 def _picture_name(key: str) -> str:
-    """Names that differ in more than safe letters, or only in capitals, still get a file each."""
+    """A curve's file name. A hash keeps apart keys that differ only in unsafe characters or in capitals."""
     stem = shortened(safe_stem(key))
     digest = "" if stem == key.lower() else f"_{hashlib.sha256(key.encode()).hexdigest()[:4]}"
     return f"{CURVE_PREFIX}{stem}{digest}.png"

@@ -29,7 +29,7 @@ class Folder:
         self.path, self.table, self.earlier, self.ledger = path, path / _TABLE, path / _EARLIER, ledger
 
     def outcome(self, point: SweepPoint) -> Outcome | None:
-        """It names a file only if that is still there."""
+        """The point's recorded outcome, if any. Its `file` is blank if that file has gone."""
         found = self.ledger.get(point.case_hash)
         return replace(found, file="") if found and found.file and not (self.path / found.file).is_file() else found
 
@@ -65,7 +65,7 @@ def _result_files(folder: Path) -> list[tuple[Path, str]]:
 
 
 def _lock(stream: BinaryIO, folder: Path) -> None:
-    """Workers do not inherit this kind of lock, and it ends with the process."""
+    """Lock out other sweeps. Workers do not inherit a POSIX record lock, and it ends with the process."""
     if sys.platform != "win32":
         import fcntl
 

@@ -1,4 +1,4 @@
-"""The product of the variations, and the case at each of its points."""
+"""The Cartesian product of the `--vary` lists, and the case at each of its points."""
 
 import itertools
 import math

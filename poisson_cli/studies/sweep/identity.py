@@ -31,7 +31,7 @@ def _content_hash(path: Path, size: int, modified: int) -> str:
 
 
 def case_hash(case: Case) -> str:
-    """Of all that decides the result. A profile table is part of the resolved case."""
+    """A hash of the program and of every input that affects the result. A profile table is in the resolved case."""
     resolved: dict[str, Any] = dict(case.resolved)
     resolved["output"] = resolved["output"] | {"file": None, "plots": None}
     if isinstance(initial := case.solver.initial, Path):

@@ -1,4 +1,4 @@
-"""The outcome of every point solved into a folder. Lines are only added, so a kill loses at most the last."""
+"""An append-only log of the outcome of every point solved into a folder. A kill loses at most the last line."""
 
 import json
 from contextlib import suppress
@@ -15,7 +15,7 @@ def _parsed(line: bytes) -> tuple[str, Outcome]:
 
 
 class Ledger:
-    """Only where each line starts is kept in memory."""
+    """Outcomes by case hash, as lines of JSON. Only each line's offset in the file is kept in memory."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream

@@ -40,6 +40,7 @@ def point_label(typed: Mapping[str, str]) -> str:
 
 
 def _value(case: Case, key: str, typed: str) -> VariedValue:
+    """The value of a varied key as the table shows it."""
     value = resolved_value(case, key)
     if value is None and typed not in NULLS and typed.replace(" ", "") != "{}":
         message = "another --vary replaces this key, so it would have no effect; keep one of the two"

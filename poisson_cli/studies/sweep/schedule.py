@@ -14,6 +14,7 @@ from poisson_cli.studies.sweep.points import SweepPoint, point_label
 from poisson_cli.studies.sweep.summary_table import write_table
 from poisson_cli.studies.sweep.tasks import FAILED, Outcome, Task, Workers
 
+# The least time between rewrites of the table: in seconds, and as a multiple of the time that the last one took.
 _TABLE_SECONDS, _SOLVING_PER_WRITING = 2.0, 20
 
 
@@ -27,7 +28,7 @@ class Sweep:
     solved: int = 0
 
     def rows(self) -> Iterator[tuple[SweepPoint, Outcome]]:
-        """Of the points that have an outcome, in the grid's order."""
+        """The points that have an outcome, each with it, in the grid's order."""
         return ((point, outcome) for point in self.points if (outcome := self.folder.outcome(point)))
 
     def write_table(self) -> None:
@@ -51,7 +52,10 @@ class Sweep:
                 self.listener.progress("solved", self.solved, len(missing))
 
     def _reuse(self, point: SweepPoint) -> bool:
-        """A solve that did not converge would end the same way again. A crash or a full disk may not."""
+        """Whether the point's recorded outcome stands. If so, its warnings are repeated.
+
+        A solve that did not converge would end the same way again, so it stands. A crash or a full disk may not recur.
+        """
         outcome = self.folder.outcome(point)
         if outcome is None or outcome.summary["status"] == FAILED or (self.fields and not outcome.file):
             return False

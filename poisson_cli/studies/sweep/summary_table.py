@@ -16,21 +16,21 @@ _HASH = "case_hash"
 
 
 def _trusted_summary(outcome: Outcome) -> Summary:
-    """Without the physical numbers of a failed solve, which a column plotted as it is would pass off as results."""
+    """The summary, with the physical values of a failed solve blanked, so that nobody plots them as results."""
     return {key: value if key in SOLVER_KEYS or not outcome.reason else None for key, value in outcome.summary.items()}
 
 
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    # A spreadsheet runs text that starts so as a formula.
+    # A spreadsheet would run text that starts with one of these as a formula.
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
     return value
 
 
 def write_table(path: Path, varied_keys: list[str], rows: Rows) -> None:
-    """`rows` is gone through twice, so that they are never all in memory."""
+    """Write summary.csv. `rows` is called twice, for the columns and the cells, so they are never all in memory."""
     keys = dict.fromkeys(SOLVER_KEYS)
     for _, outcome in rows():
         keys |= dict.fromkeys(outcome.summary)
@@ -44,7 +44,7 @@ def write_table(path: Path, varied_keys: list[str], rows: Rows) -> None:
 
 
 def hashes_in(path: Path) -> set[str | None]:
-    """None stands for a row that no sweep wrote."""
+    """The case hashes in an existing table. None stands for a row, or a whole file, that no sweep wrote."""
     try:
         with path.open(encoding="utf-8", newline="") as stream:
             reader = csv.DictReader(stream)

@@ -12,7 +12,7 @@ from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import make_plan
 from poisson_cli.run.solve import failure_message
 
-# The status of a point that never reached a solver's own.
+# The status of a point that has no solver status, such as one that crashed or whose file could not be written.
 FAILED = "failed"
 TICK_SECONDS = 0.2
 
@@ -53,11 +53,12 @@ class PointObserver(Observer):
 
 
 def unwritten(error: OSError) -> Outcome:
+    """The outcome of a point whose result file could not be written."""
     return Outcome(reason=f"cannot write its result file: {error.strerror}; make room, or use --no-fields")
 
 
 def solve_task(task: Task, folder: Path, observer: PointObserver) -> Outcome:
-    """Whatever goes wrong becomes the outcome, so that the other points go on."""
+    """Solve one point and save its result. Any error becomes the outcome, so that the other points go on."""
     from poisson_cli.run.execution import run_plan
 
     try:

@@ -25,7 +25,7 @@ except ImportError:
     raise CaseError(Finding("Dask is not installed; pip install 'dask[distributed]'", place="--scheduler")) from None
 
 _RECOUNT_SECONDS = 2.0
-# So many are queued beyond two a thread, which tells an adaptive cluster to grow.
+# Tasks to queue on top of two for each thread. The backlog tells an adaptive cluster to grow.
 _SPARE_TASKS = 8
 
 
@@ -62,7 +62,7 @@ class ClusterWorkers:
             raise ConnectionError(message) from None
 
     def _tasks_wanted(self) -> int:
-        """Workers come and go."""
+        """How many tasks to keep submitted. The threads are recounted now and then, since workers come and go."""
         if time.monotonic() >= self._recount_due:
             self._recount_due = time.monotonic() + _RECOUNT_SECONDS
             threads = sum(self._client.nthreads().values())
@@ -72,11 +72,11 @@ class ClusterWorkers:
         return self._window
 
     def _send(self, path: Path) -> Future:
-        """As a task rather than scattered data, so that it outlives the worker that holds it."""
+        """Upload a file's bytes. As a task rather than scattered data, they outlive the worker that holds them."""
         return self._client.submit(bytes, path.read_bytes(), pure=False)
 
     def _submit(self, task: Task) -> Future:
-        # A nested function travels whole. One named by its module would crash a worker that lacks the module.
+        # A nested function is pickled by value. A module-level one would crash a worker that lacks the module.
         def solve_point(identity: str, pickled_task: bytes, initial: bytes | None) -> object:
             from poisson_cli.studies.sweep.workers.remote import solve_remotely
 

@@ -20,26 +20,32 @@ from poisson_cli.studies.sweep.tasks import Outcome, PointObserver, Task, solve_
 # Dask pauses a worker at 80 % of its limit, and the idle program needs some of that.
 _USABLE_SHARE = 0.7
 
-_room = threading.Condition()
-_held: list[float] = []
+_memory_freed = threading.Condition()
+_reserved: list[float] = []
 
 
 @contextmanager
-def _holding(needed: float, usable: float) -> Iterator[None]:
-    """Dask gives each of a worker's threads a point, whether or not they fit in memory together."""
-    with _room:
-        _room.wait_for(lambda: not _held or sum(_held) + needed <= usable)
-        _held.append(needed)
+def _reserving_memory(needed: float, usable: float) -> Iterator[None]:
+    """Wait until `needed` bytes are free, and reserve them for the block.
+
+    Dask gives each of a worker's threads a point, whether or not they fit in memory together.
+    """
+    with _memory_freed:
+        _memory_freed.wait_for(lambda: not _reserved or sum(_reserved) + needed <= usable)
+        _reserved.append(needed)
     try:
         yield
     finally:
-        with _room:
-            _held.remove(needed)
-            _room.notify_all()
+        with _memory_freed:
+            _reserved.remove(needed)
+            _memory_freed.notify_all()
 
 
 class _UntilCancelled(PointObserver):
-    """Dask cannot stop a running task, which would keep a core busy long after its sweep had gone."""
+    """Stops the solve when its task is cancelled.
+
+    Dask cannot stop a running task, which would keep a core busy long after its sweep had gone.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -59,12 +65,15 @@ def solve_remotely(identity: str, pickled_task: bytes, initial: bytes | None) ->
             "install the same on both, and restart the worker"
         )
     task: Task = pickle.loads(pickled_task)
-    limit = min(worker.memory_manager.memory_limit or math.inf, available_bytes() + sum(_held))
+    limit = min(worker.memory_manager.memory_limit or math.inf, available_bytes() + sum(_reserved))
     if task.memory > limit:
         sizes = f"it needs {size_text(task.memory)} of memory, and its worker has {size_text(limit)}"
         return Outcome(reason=f"{sizes}; give the workers more, or use a coarser mesh"), b""
     set_thread_count(1)  # each of Dask's threads stands for a core
-    with _holding(task.memory, _USABLE_SHARE * limit), tempfile.TemporaryDirectory(dir=worker.local_directory) as name:
+    with (
+        _reserving_memory(task.memory, _USABLE_SHARE * limit),
+        tempfile.TemporaryDirectory(dir=worker.local_directory) as name,
+    ):
         folder = Path(name)
         if initial is not None:
             (copy := folder / "initial.h5").write_bytes(initial)
