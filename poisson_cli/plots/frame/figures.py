@@ -56,7 +56,7 @@ def _apply_style() -> None:
 
 @contextmanager
 def _missing_glyphs_ignored() -> Iterator[None]:
-    """The picture itself shows a box for each."""
+    """Silence matplotlib's warnings of missing glyphs, since the picture itself shows a box for each."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield

@@ -19,7 +19,7 @@ def number(value: float) -> str:
 
 
 def aligned(values: np.ndarray) -> list[str]:
-    """Round numbers, all with as many decimals."""
+    """Tick labels, all with the same number of decimals."""
     places = max(len(f"{value:.10f}".rstrip("0").partition(".")[2]) for value in values)
     return [f"{value + 0.0:.{places}f}".replace("-", "−") for value in values]
 
@@ -38,12 +38,12 @@ def signed_decade(value: float) -> str:
 
 
 def drawable(values: np.ndarray) -> np.ndarray:
-    """With NaN, which is left blank, for what a diverged solve has left."""
+    """The values with NaN, which is drawn blank, for the huge ones of a diverged solve, and 0 for tiny ones."""
     return np.where(np.abs(values) < _HUGE, np.where(np.abs(values) > 1 / _HUGE, values, 0.0), np.nan)
 
 
 def value_range(values: np.ndarray) -> tuple[float, float]:
-    """Of the finite values, and never of zero width."""
+    """The lowest and highest finite values, moved apart if they are nearly equal."""
     finite = values[np.isfinite(values)]
     if not finite.any():
         return -1.0, 1.0

@@ -28,7 +28,7 @@ def _tick_text(ratio: float, position: float, _index: int) -> str:
 
 
 def _label_axes(panel: Axes, view: View) -> None:
-    """Everything is drawn in one unit of length, but the short side of a long domain is read in its own."""
+    """Label both axes. All is drawn in one unit of length, but a map that is not to scale has a unit for each axis."""
     for side, axis, window in zip((panel.xaxis, panel.yaxis), view.axes, view.windows, strict=True):
         unit = view.length if view.to_scale else ShownUnit.fitting(view.fields.units.length, *window)
         side.set_label_text(unit.label(axis.name))

@@ -29,14 +29,14 @@ class ColourScale:
     low: float
     high: float
     clipped: tuple[bool, bool] = (False, False)
-    linear_within: float | None = None  # logarithmic beyond
+    linear_within: float | None = None  # if set, the scale is asinh(2 · value / linear_within): logarithmic beyond it
     all_zero: bool = False  # then the limits mean nothing, and the bar shows none
 
     def _stretched(self, values: np.ndarray | float) -> np.ndarray:
         return np.asarray(values) if self.linear_within is None else np.arcsinh(2 * values / self.linear_within)
 
     def share(self, shown: np.ndarray) -> np.ndarray:
-        """The way along the bar, from 0 to 1."""
+        """The position of each value along the colour bar, from 0 to 1."""
         low, high = self._stretched(self.low), self._stretched(self.high)
         return (self._stretched(shown) - low) / (high - low)
 
@@ -88,7 +88,10 @@ def _palette(quantity: FieldQuantity, low: float, high: float) -> tuple[Colormap
 def colour_scale(
     quantity: FieldQuantity, unit: str, pixels: np.ndarray, nodes: np.ndarray, has_spikes: bool
 ) -> ColourScale:
-    """The pixels say which values are typical, and the nodes in sight which are extreme."""
+    """Choose the colours and limits. Typical values come from `pixels`, and the extremes from the visible `nodes` too.
+
+    With `has_spikes`, a wide range gets a logarithmic scale, and a narrower one may be clipped at percentiles.
+    """
     low, high = limits = value_range(np.append(pixels, nodes))
     sample, linear_within = pixels[np.isfinite(pixels) & (pixels != 0)], None
     if has_spikes and sample.size:

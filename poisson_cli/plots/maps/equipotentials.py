@@ -42,14 +42,17 @@ def _label_places(contours: ContourSet, view: View, markers: np.ndarray) -> list
 
 
 def _conductor_rims(view: View) -> np.ndarray:
-    """Points along them, in inches."""
+    """Points along the conductors' outlines, in inches from the map's lower left corner."""
     per_inch = 40
     inside = in_conductors(view, view.pixels(per_inch)).T
     return (np.argwhere(np.diff(inside, axis=0)[:, 1:] | np.diff(inside, axis=1)[1:]) + 1) / per_inch
 
 
 def equipotential_levels(shown: np.ndarray, scale: ColourScale) -> np.ndarray:
-    """Those that the map crosses. `shown` is the potential on its pixels, in the scale's unit."""
+    """Round contour levels within the map's range, fewer if the lines would crowd.
+
+    `shown` is the potential on the map's pixels, in the scale's unit.
+    """
     for count in (18, 9, 4):
         levels = scale.levels(count)
         bands = np.digitize(shown[::_STRIDE, ::_STRIDE], levels)

@@ -28,6 +28,8 @@ _ARROW_ROOM = 0.06
 
 
 class _FluxField:
+    """E as complex numbers, with the potential and ε, on a raster of the map."""
+
     def __init__(self, view: View) -> None:
         fields, pixels = view.fields, view.pixels(_SAMPLES_PER_INCH)
         self._size = view.inches
@@ -44,21 +46,22 @@ class _FluxField:
         self._contours = contour_generator(x, y, self._shares)
         strength = np.hypot(across, up)
         # Where there is next to no field, its direction is the solver's noise.
-        self._open = (strength > 1e-5 * np.nanmax(strength, initial=0)) & ~in_conductors(view, pixels)
+        self._traceable = (strength > 1e-5 * np.nanmax(strength, initial=0)) & ~in_conductors(view, pixels)
         stretch = np.ptp(view.windows, axis=1) / self._size
-        self._values = np.where(self._open, across + 1j * up * (stretch[0] / stretch[1]), 0)
+        self._values = np.where(self._traceable, across + 1j * up * (stretch[0] / stretch[1]), 0)
 
     def _sampled(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Bilinear interpolation of a raster. Zero off the map, in conductors, and where there is next to no field."""
         rows, columns = values.shape
         u, v = points.real / self._size[0], points.imag / self._size[1]
         column, row = (u * columns - 0.5).clip(0, columns - 1.001), (v * rows - 0.5).clip(0, rows - 1.001)
         i, j, s, t = row.astype(int), column.astype(int), row % 1, column % 1
         lower, upper = (values[k, j] * (1 - t) + values[k, j + 1] * t for k in (i, i + 1))
-        inside = (np.abs(u - 0.5) <= 0.5) & (np.abs(v - 0.5) <= 0.5) & self._open[i + (s > 0.5), j + (t > 0.5)]
+        inside = (np.abs(u - 0.5) <= 0.5) & (np.abs(v - 0.5) <= 0.5) & self._traceable[i + (s > 0.5), j + (t > 0.5)]
         return (lower * (1 - s) + upper * s) * inside
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Zero where a line has to end."""
+        """The field at each point, or zero where a line has to end."""
         return self._sampled(self._values, points)
 
     def crosses(self, line: np.ndarray, levels: list[float]) -> bool:
@@ -80,7 +83,7 @@ class _FluxField:
 
 
 def _traced(field: _FluxField, seeds: np.ndarray, step: float) -> np.ndarray:
-    """By the midpoint rule, a column for each seed, with NaN past its line's end."""
+    """Integrate field lines from `seeds` by the midpoint method (RK2): a column for each, with NaN past its end."""
     paths = np.full((round(_LONGEST / _STEP), len(seeds)), np.nan, complex)
     going, points = np.arange(len(seeds)), seeds
     before = field.direction(seeds)
@@ -97,7 +100,7 @@ def _traced(field: _FluxField, seeds: np.ndarray, step: float) -> np.ndarray:
 
 
 def _arrows(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """A row of corners for each. They shrink where lines crowd, or they would merge into a blot."""
+    """The three corners of each arrowhead. They shrink where lines crowd, or they would merge into a blot."""
     distances = np.abs(places[:, None] - places)
     sizes = (distances.min(axis=1, where=distances > 0, initial=np.inf) / _ARROW_ROOM).clip(0.4, 1)
     return places[:, None] + _ARROW * (sizes * directions)[:, None]

@@ -40,7 +40,7 @@ def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> n
 
 
 def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
-    """The same for the conductors, with the pixels that a thin one only passes through."""
+    """Which pixels lie in a conductor or are crossed by a thin one, in rows from the bottom up."""
     metal, positions = metal_of(view.fields), _on_mesh_axes(view, pixels)
     across, up = (
         touched(metal, view.fields.mesh.index_of(axis.name), positions, np.linspace(*window, len(each) + 1))
@@ -50,7 +50,7 @@ def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
 
 
 def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid, thinnest: float) -> np.ndarray | None:
-    """Of the part that lies in the plane, if any does. A box is widened to `thinnest` inches."""
+    """The polygon in which a solid meets the plane, or None. A box is widened to `thinnest` inches."""
     mesh = view.fields.mesh
     held = [(mesh.index_of(name), position) for name, position in view.cut.items()]
     if any(not solid.lower[index] <= position <= solid.upper[index] for index, position in held):
@@ -106,7 +106,7 @@ class _Outline:
 
 
 def _charge_positions(view: View) -> np.ndarray:
-    """Of point charges within a step of the plane, and of every head group when seen from above."""
+    """Where to mark point charges: those within half a step of the plane, and every head group in a view from above."""
     mesh, points = (
         view.fields.mesh,
         [each for each in view.fields.domain.charges if isinstance(each, PointCharge) and each.charge],

@@ -21,7 +21,7 @@ _SITES_ACROSS = 4
 
 
 def _stack_windows(fields: DerivedFields, stack: Stack, axes: list[Axis]) -> list[Interval]:
-    """Several cells across, and in z the surroundings of the head groups without the bulk."""
+    """The range of each axis for a monolayer: several cells across, and in z the head groups without the bulk."""
     spacing, heads = stack.site_spacing, stack.focus
     bottom = 0.0 if heads < 8 * spacing else heads - 3 * spacing
     top = min(max(*stack.charge_heights.values(), heads, stack.bands_top) + 1.2 * spacing, fields.mesh.axes[2].length)
@@ -34,8 +34,11 @@ def _stack_windows(fields: DerivedFields, stack: Stack, axes: list[Axis]) -> lis
     return windows
 
 
-def _strongest(values: np.ndarray, axis: Axis, positions: np.ndarray, index: int) -> np.ndarray:
-    """The value of the cell under each pixel. A cell under no pixel's centre shows in the nearest, if it is larger."""
+def _resample_keeping_peaks(values: np.ndarray, axis: Axis, positions: np.ndarray, index: int) -> np.ndarray:
+    """Nearest-neighbour resampling along one axis that keeps peaks narrower than a pixel.
+
+    A cell narrower than a pixel replaces the value of the pixel that holds it, if its magnitude is larger.
+    """
     below, above, share = axis.locate(positions)
     values = np.moveaxis(values, index, 0)
     pixels, pitch = values[np.where(share > 0.5, above, below)], positions[1] - positions[0]
@@ -78,7 +81,7 @@ class View:
         return width, width * aspect
 
     def pixels(self, per_inch: float = DOTS_PER_INCH) -> list[np.ndarray]:
-        """The positions of their centres, across and up."""
+        """The positions of the pixels' centres, across and up."""
         return [
             np.linspace(*window, 2 * int(inches * per_inch) + 1)[1::2]
             for window, inches in zip(self.windows, self.inches, strict=True)
@@ -99,5 +102,5 @@ class View:
             coords = {axis.name: each for axis, each in zip(self.axes, positions, strict=True)}
             return resampled(Mesh.of(self.axes), values, coords).T
         for index, axis in enumerate(self.axes):
-            values = _strongest(values, axis, positions[index], index)
+            values = _resample_keeping_peaks(values, axis, positions[index], index)
         return values.T
