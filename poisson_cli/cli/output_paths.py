@@ -13,7 +13,7 @@ from poisson_cli.run.plan import RunPlan
 
 
 def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
-    """Different overrides never share a name: where one has to be altered or cut, a hash of them all is added."""
+    """The case file's stem with the overrides. If that had to be altered or cut, a hash keeps the name unique."""
     wanted = f"_{assignments_text(overrides)}" if overrides else ""
     stem = shortened(case_file.stem + safe_stem(wanted))
     if stem != case_file.stem + wanted or stem.endswith(".partial"):
@@ -23,7 +23,7 @@ def default_name(case_file: Path, overrides: Mapping[str, str]) -> str:
 
 
 def result_path(plan: RunPlan, case_file: Path, overrides: Mapping[str, str], given: str | None) -> Path:
-    """Checked to be writable. `given` may name a folder."""
+    """The result file, checked to be writable. `given` is the value of -o, and may name a folder."""
     name = default_name(case_file, overrides)
     path = Path(given or plan.case.output.file or name)
     if given and (os.path.isdir(path) or given.endswith(("/", "\\"))):

@@ -17,7 +17,7 @@ from poisson_cli.run.initial_potential import same_problem
 from poisson_cli.run.plan import RunPlan
 
 _SAVE_SECONDS = "POISSON_SAVE_SECONDS"
-_SOLVING_PER_SAVING = 20
+_SOLVING_PER_SAVING = 20  # the least time between saves, as a multiple of the time that the last one took
 
 
 def holds_state_of(path: Path, case: Case) -> bool:
@@ -27,7 +27,10 @@ def holds_state_of(path: Path, case: Case) -> bool:
 
 
 def find_state(case: Case, expected: Path, others: list[Path]) -> Path | None:
-    """`others` are where it may be if the earlier run had other solver settings in its name."""
+    """The partial result to resume from: `expected` if it exists, or else the first of `others` for this problem.
+
+    The state may be among `others` if the earlier run had other solver settings in its name.
+    """
     if not expected.exists():
         return next((path for path in others if holds_state_of(path, case)), None)
     if not same_problem(read_description(expected)[2].case, case):

@@ -104,7 +104,7 @@ def _workers(scheduler: str | None, jobs: int | None, watching: TerminalListener
 
 
 def _solve(study: "Sweep", workers: "Workers") -> None:
-    """However it ends, the table holds the finished points."""
+    """Solve the missing points. However that ends, the table is written with the finished ones."""
     try:
         study.solve_missing(workers)
     except Stopped:

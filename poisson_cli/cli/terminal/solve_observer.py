@@ -43,7 +43,7 @@ class TerminalObserver(Observer):
             note("relaxation is slow on this mesh; --set solver.method=auto gives the same answer much sooner")
 
     def _seconds_left(self, now: float) -> float | None:
-        """From the later half of the samples, where the measure falls at a steady rate."""
+        """Extrapolate log(measure) to the tolerance, from the later half of the samples, where it falls steadily."""
         if len(self._samples) < 3:
             return None
         (then, first, high), (latest, last, low) = self._samples[len(self._samples) // 2], self._samples[-1]

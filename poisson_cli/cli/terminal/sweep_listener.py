@@ -11,7 +11,7 @@ from poisson_cli.problem.errors import Finding
 
 
 def without_numbers(message: str) -> str:
-    """What messages of one kind have in common."""
+    """The message with `#` for each number, so that messages of one kind compare equal."""
     return re.sub(r"-?\d[\d.,]*(e[+-]?\d+)?", "#", message)
 
 
