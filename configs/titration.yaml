@@ -16,7 +16,7 @@ electrode:
 
 electrolyte:
   concentration: 0.1 M
-  pH: 8
+  pH: 8                       # or half, to find the pH of half ionisation
 
 solver:
   method: auto

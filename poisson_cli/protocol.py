@@ -36,7 +36,7 @@ class Stack:
     """What pictures need to know of a problem that is built in layers along z, on an electrode at z = 0."""
 
     bands: tuple[Band, ...]  # from the electrode up; the free electrolyte follows the last
-    charge_heights: Mapping[str, float]  # by name
+    charge_heights: Mapping[str, float]  # by the names of the groups there
     site_spacing: float
     site_y: float  # of a plane that passes through a site
     decay_length: float | None  # of the potential beyond the last band, if known
@@ -48,7 +48,8 @@ class Stack:
     @property
     def focus(self) -> float:
         """The height of most interest."""
-        return next(iter(self.charge_heights.values()), self.bands_top)
+        film_tops = [band.top for band in self.bands if band.kind == "film"]
+        return next(iter(self.charge_heights.values()), max(film_tops, default=0.0))
 
 
 class Model(Protocol):
@@ -65,6 +66,13 @@ class Model(Protocol):
     @property
     def mesh_dependent_keys(self) -> tuple[str, ...]:
         """Summary keys that mostly show the mesh, and are not worth a curve."""
+
+    @property
+    def idle_keys(self) -> tuple[str, ...]:
+        """Summary keys that say nothing of this case, and are neither printed nor drawn."""
+
+    def shown_unit(self, unit: str) -> tuple[str, float]:
+        """The unit that people are shown in place of a stored one, and what its numbers are multiplied by."""
 
     def plan_mesh(self) -> MeshPlan: ...
 

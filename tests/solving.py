@@ -38,15 +38,16 @@ def _matrix(system):
 def _ion_density(electrolyte, units):
     """ρ/ε₀ against φ, from the textbook formulas. It takes complex φ, so that its slope is exact."""
     per_kt = elementary_charge / (Boltzmann * electrolyte.temperature)
-    ions = [(ion.charge, 1e3 * Avogadro * ion.concentration) for ion in electrolyte.ions]
-    cube = ((electrolyte.ion_size or 0) * units.metres) ** 3
+    ions = [
+        (ion.charge, 1e3 * Avogadro * ion.concentration, (ion.size * units.metres) ** 3) for ion in electrolyte.ions
+    ]
     scale = elementary_charge / units.coulombs * units.metres**3 / units.epsilon0
 
     def density(phi):
         if electrolyte.model == "linear":
-            return -scale * sum(z * z * n for z, n in ions) * per_kt * phi
-        crowding = 1 + cube * sum(n * (np.exp(-z * per_kt * phi) - 1) for z, n in ions)
-        return scale * sum(z * n * np.exp(-z * per_kt * phi) for z, n in ions) / crowding
+            return -scale * sum(z * z * n for z, n, _ in ions) * per_kt * phi
+        crowding = 1 + sum(cube * n * (np.exp(-z * per_kt * phi) - 1) for z, n, cube in ions)
+        return scale * sum(z * n * np.exp(-z * per_kt * phi) for z, n, _ in ions) / crowding
 
     return density
 

@@ -107,7 +107,7 @@ def _with_value(raw: object, held: ValueType, names: list[str], value: object, p
         raise CaseError(f"the case has {shown(raw)} where {name} should be in a block of keys; mend the case first")
     dropped = {name}
     if value is not None and isinstance(section, Section):
-        dropped |= section.rivals.get(name, set()) | ({"sites"} if name in ("hexagonal", "square") else set())
+        dropped |= section.replaced_by(name) | ({"sites"} if name in ("hexagonal", "square") else set())
     block = YamlBlock({typed: entry for typed, entry in entries.items() if proper[typed] not in dropped})
     block.places = dict(getattr(raw, "places", {}))
     block[name] = _with_value(entries.get(old), child, names[1:], value, place)

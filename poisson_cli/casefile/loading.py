@@ -25,7 +25,7 @@ _Rule = Callable[[Values, Reading], None]
 _SHARED_RULES: tuple[_Rule, ...] = (
     electrolytes.check_valences,
     electrolytes.check_ions,
-    electrolytes.check_ion_size,
+    electrolytes.check_ion_sizes,
     *settings.RULES,
 )
 

@@ -91,7 +91,7 @@ class GeneralJob:
     def _check_ions(self, ions: Ions) -> None:
         permittivity = solvent_permittivity(self._domain, self._mesh)
         potentials = np.linspace(*self.solver.potential_range_among_ions(), 200)
-        self.warnings += validity_notes(ions, np.abs(potentials).max(), ions.concentrations(potentials).max())
+        self.warnings += validity_notes(ions, potentials[0], potentials[-1], ions.concentrations(potentials).max())
         # Crowded ions screen over far less than the Debye length, which only the solution shows.
         spacing = max(float(axis.steps.max()) for axis in self._mesh.named.values())
         if spacing <= ions.debye_length(permittivity) / 2:

@@ -23,7 +23,10 @@ from poisson_cli.protocol import Job
 class GeneralModel:
     case: Case
     domain: Domain
-    mesh_dependent_keys = ()
+    mesh_dependent_keys = idle_keys = ()
+
+    def shown_unit(self, unit: str) -> tuple[str, float]:
+        return unit, 1.0
 
     def _is_periodic(self, axis: str) -> bool:
         return self.domain.boundaries[f"{axis}_min"].kind == "periodic"

@@ -1,7 +1,7 @@
 """Axes as runs of uniform or geometrically growing cells. A plan gives the size before anything is allocated."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Stretch:
     end: float
     cells: int
     scale: float | None = None
+    shrinks: bool = False  # the distance is that from the end instead
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class AxisPlan:
             start = parts[-1][-1]
             if stretch.scale is None:
                 nodes = np.linspace(start, stretch.end, stretch.cells + 1)
+            elif stretch.shrinks:
+                widest = stretch.scale + stretch.end - start
+                nodes = stretch.end + stretch.scale - np.geomspace(widest, stretch.scale, stretch.cells + 1)
             else:
                 nodes = (
                     start
@@ -62,7 +66,7 @@ class MeshPlan:
                 AxisPlan(
                     axis.name,
                     axis.start,
-                    tuple(Stretch(s.end, s.cells * factor, s.scale) for s in axis.stretches),
+                    tuple(replace(s, cells=s.cells * factor) for s in axis.stretches),
                     axis.periodic,
                 )
                 for axis in self.axes

@@ -1,5 +1,6 @@
 """What is wrong or doubtful about a film on a given mesh."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from poisson_cli.discretise.diagnostics import CELLS_ACROSS, ion_layer_warning
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.film_mesh import ion_layer_thickness
-from poisson_cli.monolayer.general_form import head_height, stern_plane
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
+
+_WATER_PK = 14.0
 
 
 def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
@@ -25,24 +27,39 @@ def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
 
 
 def _head_group_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
-    if not film.charge or film.electrolyte.model == "fixed":
-        return
-    z, spacing = mesh.axes[2], max(axis.steps[0] for axis in mesh.axes[:2])
-    gap, step = stern_plane(film) - head_height(film), z.steps[z.locate(np.array([head_height(film)]))[0][0]]
-    if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
-        remedy = "use mesh.graded: false with a fine spacing in z, and check with `poisson converge`"
-        message = f"the graded mesh has steps of {step:.3g} {case.units.length} there, too coarse for their ion layer"
-        yield case.origin.finding("sam.charge_offset", f"the head groups lie among the ions, and {message}; {remedy}")
-    if film.electrolyte.model == "nonlinear" and not film.smeared and gap < CELLS_ACROSS * spacing:
-        message = f"the ions come within {gap:.3g} {case.units.length} of the head groups, which is under"
-        yield case.origin.finding("mesh", f"{message} {CELLS_ACROSS} cells; refine the mesh, or use model: steric")
+    z, spacing, unit = mesh.axes[2], max(axis.steps[0] for axis in mesh.axes[:2]), case.units.length
+    for group, height in zip(film.groups, film.heights, strict=True):
+        if not (group.charge or group.reacts) or film.electrolyte.model == "fixed":
+            continue
+        gap, step = film.stern_plane - height, z.steps[z.locate(np.array([height]))[0][0]]
+        if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
+            remedy = "use mesh.graded: false with a fine spacing in z, and check with `poisson converge`"
+            message = f"the graded mesh has steps of {step:.3g} {unit} there, too coarse for their ion layer; {remedy}"
+            yield case.origin.finding(
+                f"{group.key}.charge_offset", f"the head groups lie among the ions, and {message}"
+            )
+        if film.electrolyte.model == "nonlinear" and not film.smeared and gap < CELLS_ACROSS * spacing:
+            message = f"the ions come within {gap:.3g} {unit} of the head groups, which is under"
+            yield case.origin.finding("mesh", f"{message} {CELLS_ACROSS} cells; refine the mesh, or use model: steric")
 
 
 def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
     z = mesh.axes[2]
-    first = np.searchsorted(z.nodes, stern_plane(film) - z.slack)
+    first = np.searchsorted(z.nodes, film.stern_plane - z.slack)
     remedy = "a spacing" if case.mesh.graded else "mesh.graded: true or a spacing"
     yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(film, case), remedy)
-    if not film.smeared and film.charge and min(mesh.shape[:2]) < 6 * len(film.lattice.sites) ** 0.5:
+    if not film.smeared and film.has_charged_groups and min(mesh.shape[:2]) < 6 * len(film.lattice.sites) ** 0.5:
         yield case.origin.finding("mesh", "there are only a few cells between head groups; refine the mesh in x and y")
-    yield from _head_group_warnings(case, film, mesh)
+    yield from dict.fromkeys(_head_group_warnings(case, film, mesh))
+
+
+def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
+    """The pH adds no ions to the model, though the real solution has its H⁺ or OH⁻ and their partners."""
+    name, exponent = ("H⁺", -ph) if ph < _WATER_PK / 2 else ("OH⁻", ph - _WATER_PK)
+    strength = sum(ion.charge**2 * ion.concentration for ion in film.electrolyte.ions) / 2
+    if exponent > math.log10(strength / 10) + 1e-6:
+        yield case.origin.finding(
+            "electrolyte.pH",
+            f"pH {ph:.4g} means {10 ** min(exponent, 99):.2g} mol/L of {name}, which rivals the ionic strength of "
+            f"{strength:.3g} mol/L; the pH adds no ions, so count the acid or base in concentration or ions",
+        )

@@ -1,20 +1,23 @@
 """A monolayer case as a `Model`."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh, along
-from poisson_cli.monolayer.film_checks import coarse_mesh_warnings, refuse_probes_past_the_bulk
+from poisson_cli.monolayer.film_checks import coarse_mesh_warnings, ph_warnings, refuse_probes_past_the_bulk
 from poisson_cli.monolayer.film_mesh import plan_film_mesh
-from poisson_cli.monolayer.general_form import as_domain, head_height, site_positions, stern_plane
+from poisson_cli.monolayer.general_form import as_domain
+from poisson_cli.monolayer.reactions import Reactions
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.protocol import Band, Job, Stack
+
+# The units of electrochemistry.
+_SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class FilmModel:
     layered = rows_alike = True
     mesh_dependent_keys = ("potential_min", "potential_max")  # those of the nodes on point charges
 
+    @property
+    def idle_keys(self) -> tuple[str, ...]:
+        return () if self.film.has_charged_groups else ("head_plane_potential", "site_potential", "ionised_fraction")
+
+    def shown_unit(self, unit: str) -> tuple[str, float]:
+        return _SHOWN_UNITS.get(unit, (unit, 1.0))
+
     def plan_mesh(self) -> MeshPlan:
         return plan_film_mesh(self.film, self.case)
 
@@ -32,12 +42,14 @@ class FilmModel:
 
     def contrast(self, mesh: Mesh) -> float:
         film = self.film
-        values = [film.film_permittivity, film.stern_permittivity, film.water_permittivity]
+        values = [*(layer.permittivity for layer in film.layers), film.water_permittivity]
         return max(values) / min(values)
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:
         refuse_probes_past_the_bulk(self.case, mesh)
-        return list(coarse_mesh_warnings(self.case, self.film, mesh))
+        ph = self.film.ph
+        of_ph = ph_warnings(self.case, self.film, ph) if isinstance(ph, float) else ()
+        return [*coarse_mesh_warnings(self.case, self.film, mesh), *of_ph]
 
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         return ()
@@ -57,28 +69,51 @@ class FilmModel:
         return FilmJob(self.case, self.film, mesh, resumed)
 
     def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
-        fraction = summary.get("ionised_fraction")
-        return as_domain(self.film, mesh, self.case.units, np.nan if fraction is None else fraction)
+        reactions = Reactions(self.film, self.case.units)
+        return as_domain(self.film, mesh, self.case.units, reactions.mean_charges(reactions.stored_fractions(summary)))
 
     def stack(self, summary: Summary) -> Stack:
         film = self.film
-        bands = (
-            Band("film", "film", 0.0, film.thickness),
-            Band("Stern layer", "stern", film.thickness, stern_plane(film)),
+        kinds = [layer.kind for layer in film.layers]
+        names = {"film": "film", "stern": "Stern layer", "wet": "wet layer"}
+        bands = tuple(
+            Band(names[kind] + f" {kinds[: index + 1].count(kind)}" * (kinds.count(kind) > 1), kind, bottom, top)
+            for index, (kind, bottom, top, *_) in enumerate(film.layers)
         )
+        groups_at: dict[float, list[str]] = {}
+        for group, height in zip(film.groups, film.heights, strict=True):
+            if group.charge or group.reacts:
+                groups_at.setdefault(height, []).append(group.name or "head groups")
         return Stack(
-            bands=tuple(band for band in bands if band.top > band.bottom),
-            charge_heights={"head groups": head_height(film)},
-            site_spacing=math.sqrt(math.prod(film.lattice.cell) / len(film.lattice.sites)),
-            site_y=site_positions(film)[0, 1] % film.lattice.cell[1],
+            bands=bands,
+            charge_heights={", ".join(names): height for height, names in groups_at.items()},
+            site_spacing=film.site_density**-0.5,
+            site_y=film.lattice.sites[0][1] * film.lattice.cell[1],
             decay_length=None if film.profile else summary.get("debye_length"),
         )
 
     def remark(self, key: str, summary: Summary) -> str:
-        film, value = self.film, summary[key]
-        if key == "ionised_fraction" and film.ph is not None and value is not None and 0 < value < 1:
-            pka = film.ph + math.copysign(1.0, film.charge) * math.log10(value / (1 - value))
-            return f"apparent pKa {pka:.2f} at this pH"
-        spike = "potential_min" if film.charge < 0 else "potential_max"
-        is_spike = key == spike and film.charge and not film.smeared and value != summary["electrode_potential"]
-        return "on a point charge, so it depends on the mesh" if is_spike else ""
+        film, zero = self.film, self.film.zero_charge_potential
+        if key == "electrode_potential":
+            return f"on the scale where zero charge is at {zero:g} V" if zero else "against the bulk solution"
+        if key in ("head_plane_potential", "site_potential", "stern_plane_potential"):
+            height = key != "stern_plane_potential" and len(set(film.heights)) > 1
+            parts = [f"at {film.groups[0].name}"] * height + ["against the bulk solution"] * bool(zero)
+            return ", ".join(parts)
+        if key in ("potential_min", "potential_max"):
+            return "on a point charge, so it depends on the mesh" if self._is_on_a_site(key, summary) else ""
+        for group in film.groups:
+            if key == group.summary_key("ionised_fraction") and group.formal_potential is not None:
+                return "oxidised"
+            if key == "ionised_fraction" and group.pka is not None and "apparent_pKa" not in summary:
+                return "stored by release 1.0.0, whose model is now sam.ionisation: fractional"
+        return "of half ionisation" if key == "pH" else ""
+
+    def _is_on_a_site(self, key: str, summary: Summary) -> bool:
+        film, value, electrode = self.film, summary[key], summary["electrode_potential"]
+        if film.smeared or value is None or electrode is None:
+            return False
+        reactions = Reactions(film, self.case.units)
+        charges = reactions.mean_charges(reactions.stored_fractions(summary))
+        has_that_sign = charges.min() < 0 if key == "potential_min" else charges.max() > 0
+        return bool(has_that_sign) and abs(value - (electrode - film.zero_charge_potential)) > 1e-12

@@ -5,53 +5,59 @@ from dataclasses import replace
 import numpy as np
 
 from poisson_cli.mesh.rectilinear import Axis, Mesh
-from poisson_cli.problem.domain import Boundary, Charge, Dielectric, Domain, PlaneCharge, PointCharge
+from poisson_cli.problem.domain import Boundary, Charge, Dielectric, Domain, PlaneCharge, PointCharge, VolumeCharge
 from poisson_cli.problem.film import Monolayer, Profile
 from poisson_cli.problem.shapes import Box
 from poisson_cli.problem.unit_systems import UnitSystem
 
 
-def head_height(film: Monolayer) -> float:
-    return film.thickness + film.charge_offset
+def layer_of_steps(film: Monolayer, z: Axis) -> np.ndarray:
+    """For each step of the mesh, its place in `film.layers_up_to`."""
+    return np.searchsorted([layer.top for layer in film.layers], (z.nodes[1:] + z.nodes[:-1]) / 2)
 
 
-def stern_plane(film: Monolayer) -> float:
-    return film.thickness + film.stern_thickness
+def missed_peaks(film: Monolayer, z: Axis, heights: np.ndarray) -> np.ndarray:
+    """What linear interpolation misses of the peak at a sheet between two planes, per unit of σ/ε₀.
+
+    There is a row for each of `heights`, and a column for the sheet of each group.
+    """
+    (steps, _, shares), (own_steps, _, own_shares) = z.locate(heights), z.locate(np.array(film.heights))
+    tent = np.minimum.outer(shares, own_shares) * (1 - np.maximum.outer(shares, own_shares))
+    permittivity = np.array([layer.permittivity for layer in film.layers_up_to(z.length)])[layer_of_steps(film, z)]
+    return np.equal.outer(steps, own_steps) * tent * (z.steps / permittivity)[own_steps]
 
 
-def site_positions(film: Monolayer) -> np.ndarray:
-    """A row (x, y, z) for each head group."""
+def site_positions(film: Monolayer, height: float) -> np.ndarray:
+    """A row (x, y, z) for each site."""
     lateral = np.array(film.lattice.sites) * film.lattice.cell
-    return np.column_stack([lateral, np.full(len(lateral), head_height(film))])
+    return np.column_stack([lateral, np.full(len(lateral), height)])
 
 
-def head_charge_density(film: Monolayer) -> float:
-    """Of the fully ionised film, in charge per length²."""
-    return film.charge * len(film.lattice.sites) / (film.lattice.cell[0] * film.lattice.cell[1])
-
-
-def head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, fraction: float) -> tuple[Charge, ...]:
-    """Point charges on a 3-D mesh, and a uniform sheet on a 1-D one."""
+def head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> tuple[Charge, ...]:
+    """Point charges on a 3-D mesh, and uniform sheets on a 1-D one. `charges` is each group's mean over the sites."""
+    placed = zip(film.heights, charges.tolist(), strict=True)
     if len(mesh.named) == 1:
-        return (PlaneCharge("z", head_height(film), fraction * head_charge_density(film) / units.per_surface_charge),)
-    return tuple(PointCharge(tuple(site), fraction * film.charge) for site in site_positions(film))
+        scale = film.site_density / units.per_surface_charge
+        return tuple(PlaneCharge("z", height, charge * scale) for height, charge in placed)
+    return tuple(PointCharge(tuple(site), charge) for height, charge in placed for site in site_positions(film, height))
 
 
-def as_domain(film: Monolayer, mesh: Mesh, units: UnitSystem, fraction: float = 1.0) -> Domain:
-    """The film in general form, with this `fraction` of its head groups ionised."""
+def as_domain(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> Domain:
     spans = {axis.name: (float(axis.closed[0]), float(axis.closed[-1])) for axis in mesh.named.values()}
     boundaries = {f"{name}_{side}": Boundary("periodic") for name in spans for side in ("min", "max")}
-    dry = Box({"z": (-spans["z"][1], stern_plane(film))})
+    electrode = replace(film.electrode, value=film.electrode_value)
+
+    def below(height: float) -> Box:
+        return Box({"z": (-spans["z"][1], height)})
+
+    fixed = (VolumeCharge(layer.density, Box({"z": (layer.bottom, layer.top)})) for layer in film.wet_layers)
     return Domain(
         spans=spans,
-        boundaries=boundaries | {"z_min": film.electrode, "z_max": Boundary("potential")},
+        boundaries=boundaries | {"z_min": electrode, "z_max": Boundary("potential")},
         permittivity=film.water_permittivity,
-        dielectrics=(
-            Dielectric(dry, film.stern_permittivity),
-            Dielectric(Box({"z": (-spans["z"][1], film.thickness)}), film.film_permittivity),
-        ),
-        charges=head_groups(film, mesh, units, fraction),
-        electrolyte=replace(film.electrolyte, exclude=(dry,)),
+        dielectrics=tuple(Dielectric(below(layer.top), layer.permittivity) for layer in reversed(film.layers)),
+        charges=(*head_groups(film, mesh, units, charges), *fixed),
+        electrolyte=replace(film.electrolyte, exclude=(below(film.stern_plane),)),
     )
 
 

@@ -53,6 +53,7 @@ Charge = PointCharge | PlaneCharge | VolumeCharge
 class Ion:
     charge: float  # in elementary charges, whatever the units
     concentration: float
+    size: float = 0.0  # the side of the cube that it fills, under `model: steric`
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,6 @@ class Electrolyte:
     ions: tuple[Ion, ...]
     temperature: float = 298.15
     model: Literal["nonlinear", "linear", "steric", "fixed"] = "nonlinear"
-    ion_size: float | None = None
     exclude: tuple[Shape, ...] = ()
 
 

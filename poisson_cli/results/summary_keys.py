@@ -35,12 +35,19 @@ def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
         "debye_length": units.length,
         "peak_concentration": "mol/L",
         "capacitance": "F/m²",
+        "total_capacitance": "F/m²",
     }.get(key.partition(".")[0], "")
 
 
 def summary_label(key: str) -> str:
     kind, _, name = key.partition(".")
     if name:
-        return f"{'charge on' if kind == 'charge' else kind} {name}"
+        return (
+            f"charge on {name}"
+            if kind == "charge"
+            else f"probe {name}"
+            if kind == "probe"
+            else f"{summary_label(kind)} of {name}"
+        )
     special = {"potential_min": "lowest potential", "potential_max": "highest potential"}
     return special.get(key, key.replace("_", " ").replace("debye", "Debye").replace("stern", "Stern"))

@@ -33,6 +33,9 @@ def failure_message(result: Result) -> str | None:
     if status == "stalled":
         other = ", or use solver.method: auto" if relaxing else ""
         return f"stalled at iteration {count}{reached}: rounding allows no better; raise solver.tolerance{other}"
+    if status == "unbalanced":
+        remedy = "several states may balance here; check the groups' radius and offset, and the Stern layer"
+        return f"the ionised fractions did not settle by iteration {count}{reached}: {remedy}"
     if status == "diverged":
         remedy = (
             "use solver.scheme: flux"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from poisson_cli.solvers.operators.charge_balance import electrode_charges, ion_
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.residual import evaluate_residual
 from poisson_cli.solvers.operators.row_order import in_mesh_order, merge_rows, slots, split_rows
-from poisson_cli.solvers.relaxation.plane_average import PlaneAverage, solve_line
+from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
 from poisson_cli.solvers.termination import Termination
 
 
@@ -55,10 +56,6 @@ class Solver:
     def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
         """Improve the potential until the stopping rule ends it. `settings.method` is not `auto`."""
         return iterate(self._equations, self._phi, settings, record, watch)
-
-    def solve_line(self) -> None:
-        """Solve a 1-D problem to the limit of rounding."""
-        solve_line(self._equations, self._phi)
 
     @contextmanager
     def potential(self) -> Iterator[np.ndarray]:
@@ -115,7 +112,9 @@ class Solver:
         J is the Jacobian at the present potential, with the electrodes held. The function returns None if the
         accuracy is not reached, and single precision on a large mesh.
         """
-        linear = LinearSolver(self._equations, poll)
+        ions = self._equations.ion_term
+        exact = replace(self._equations, ion_term=ions and ions._replace(least_slope=-np.inf))
+        linear = LinearSolver(exact, poll)
         jacobian = linear.linearise(self._phi)
 
         def response(charge: RowField, accuracy: float) -> np.ndarray | None:

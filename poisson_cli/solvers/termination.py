@@ -10,6 +10,7 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration-limit"
     DIVERGED = "diverged"
     STALLED = "stalled"
+    UNBALANCED = "unbalanced"  # a film's fractions did not settle
     INTERRUPTED = "interrupted"
 
     @property

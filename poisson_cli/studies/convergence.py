@@ -70,7 +70,7 @@ def estimates(summaries: Sequence[Summary], coarsest: RunPlan) -> dict[str, Esti
             return max(solver_error, min(tolerance, 1e-6 * _largest_potential(summaries[0])))
         kind = key.partition(".")[0]
         largest = max(abs(value or 0.0) for other, value in finest.items() if other.partition(".")[0] == kind)
-        return largest * (_CAPACITANCE_NOISE if key == "capacitance" else _NOISE)
+        return largest * (_CAPACITANCE_NOISE if kind in ("capacitance", "total_capacitance") else _NOISE)
 
     everywhere = coarsest.model.converges_irregularly(coarsest.mesh)
 

@@ -74,7 +74,8 @@ def test_without_libyaml(monkeypatch, clean):
 def test_defaults(film):
     case = load_case(film)
     layer = case.problem
-    assert (layer.film_permittivity, layer.charge, layer.stern_thickness, layer.stern_permittivity) == (3, -1, 3, 78.5)
+    assert [(each.top - each.bottom, each.permittivity) for each in layer.layers] == [(layer.thickness, 3), (3, 78.5)]
+    assert [(group.charge, group.share, group.offset) for group in layer.groups] == [(-1, 1, 0)]
     assert layer.electrode == Boundary("surface_charge", 0)
     assert layer.electrolyte.ions == (Ion(1, 0.1), Ion(-1, 0.1))
     assert (case.mesh.spacing, case.mesh.graded) == (dict.fromkeys("xyz", 0.25), True)
@@ -83,8 +84,12 @@ def test_defaults(film):
 
 def test_defaults_keep_their_size_in_si(film):
     case = load_case(film, {"units": "SI", "sam.thickness": "1.2 nm"})
-    assert (case.problem.thickness, case.problem.stern_thickness, case.mesh.spacing["z"]) == (1.2e-9, 3e-10, 2.5e-11)
-    assert case.problem.charge == -1.602176634e-19
+    assert (case.problem.thickness, case.problem.stern_plane, case.mesh.spacing["z"]) == (
+        1.2e-9,
+        1.2e-9 + 3e-10,
+        2.5e-11,
+    )
+    assert case.problem.groups[0].charge == -1.602176634e-19
     assert case.problem.lattice.cell[0] == pytest.approx(4.99523e-10, rel=1e-5, abs=0)
     assert case.warnings == ()
 

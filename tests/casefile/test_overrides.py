@@ -87,7 +87,7 @@ def test_an_override_changes_one_use_of_an_anchor(save):
 
 def test_null_restores_the_default():
     case = load_case_text("sam: {thickness: 12, permittivity: 5}\nelectrolyte: {concentration: 1}")
-    assert load_case(case.resolved, {"sam.permittivity": "null"}).problem.film_permittivity == 3
+    assert load_case(case.resolved, {"sam.permittivity": "null"}).problem.layers[0].permittivity == 3
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray
 from commands import COMMAND, CONFIGS, poisson, summary_of
-from references import PLANES
+from reference.published import PLANES
 from solving import MONOLAYER, SparseEquations
 
 import poisson_cli

@@ -1,9 +1,9 @@
-"""Double layers with closed forms, titration, and the range of conditions."""
+"""Double layers with closed forms, and the range of conditions."""
 
 import numpy as np
 import pytest
 from commands import CONFIGS
-from references import TITRATION_TABLE
+from reference.closed_forms import grahame_potential
 from scipy.constants import Avogadro, Boltzmann, elementary_charge, epsilon_0
 from scipy.optimize import brentq
 from solving import MONOLAYER, solved
@@ -11,17 +11,6 @@ from solving import MONOLAYER, solved
 SMEARED = {"sam.smeared": True}
 TITRATION = CONFIGS / "titration.yaml"
 KT, SIGMA, WATER = Boltzmann * 298.15, -0.741426, 78.5 * epsilon_0
-
-
-def grahame(ions, sigma, size=0.0):
-    """The potential at which a diffuse layer holds the countercharge of `sigma`."""
-
-    def held(phi):
-        excess = sum(1e3 * Avogadro * c * np.expm1(-z * elementary_charge * phi / KT) for z, c in ions)
-        pressure = KT * (np.log1p(size**3 * excess) / size**3 if size else excess)
-        return np.sign(phi) * np.sqrt(2 * WATER * pressure) - sigma
-
-    return brentq(held, -2, 2)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +28,7 @@ def test_a_smeared_sheet_follows_grahames_equation(ions, size):
     mixture = {"electrolyte.ions": [{"charge": z, "concentration": c} for z, c in ions]}
     steric = {"electrolyte.model": "steric", "electrolyte.ion_size": size} if size else {}
     summary = solved(MONOLAYER, SMEARED, mixture, steric).summary
-    diffuse = grahame(ions, SIGMA, size * 1e-10)
+    diffuse = grahame_potential(SIGMA, ions, size)
     assert summary["stern_plane_potential"] == pytest.approx(diffuse, abs=3e-4)
     assert summary["head_plane_potential"] == pytest.approx(diffuse + SIGMA * 3e-10 / WATER, abs=3e-4)
 
@@ -48,38 +37,6 @@ def test_the_stern_layer_has_its_own_permittivity():
     summary = solved(MONOLAYER, SMEARED, {"electrolyte.stern_permittivity": 20}).summary
     drop = summary["head_plane_potential"] - summary["stern_plane_potential"]
     assert drop == pytest.approx(SIGMA * 3e-10 / (20 * epsilon_0), rel=1e-5)
-
-
-@pytest.mark.parametrize(("ph", "smeared"), TITRATION_TABLE)
-@pytest.mark.parametrize("method", ["sor", "auto"])
-def test_titration_table(ph, smeared, method):
-    summary = solved(TITRATION, {"electrolyte.pH": ph, "sam.smeared": smeared}, method=method).summary
-    fraction, capacitance = TITRATION_TABLE[ph, smeared]
-    assert summary["ionised_fraction"] == pytest.approx(fraction, abs=0.003)
-    assert summary["capacitance"] == pytest.approx(capacitance, rel=5e-4)
-
-
-@pytest.mark.parametrize("ph", [0, 3, 7, 14])
-def test_a_base_mirrors_an_acid_and_both_are_self_consistent(ph):
-    acid = solved(TITRATION, {"electrolyte.pH": ph, "mesh.spacing": 0.5}).summary
-    base = solved(TITRATION, {"electrolyte.pH": 14 - ph, "mesh.spacing": 0.5, "sam.charge": 1, "sam.pKa": 9.2}).summary
-    f = acid["ionised_fraction"]
-    assert base["ionised_fraction"] == pytest.approx(f, rel=1e-4)
-    expected = np.log(10) * (ph - 4.8) + acid["site_potential"] * elementary_charge / KT
-    assert np.log(f / (1 - f)) == pytest.approx(expected, abs=1e-3)
-
-
-@pytest.mark.parametrize("model", ["nonlinear", "linear"])
-@pytest.mark.parametrize("film", [{}, {"sam.thickness": 2, "sam.charge_offset": -0.6}])
-def test_capacitance_is_the_slope_of_the_charge(model, film):
-    case = {"mesh.spacing": 0.5, "electrolyte.model": model} | film
-    low, middle, high = (
-        solved(TITRATION, case, {"electrode.potential": 0.1 + step}, tolerance=1e-9).summary
-        for step in (-1e-3, 0, 1e-3)
-    )
-    assert middle["capacitance"] == pytest.approx((high["electrode_charge"] - low["electrode_charge"]) / 2e-3, rel=2e-5)
-    charged = solved(TITRATION, case, {"electrode.surface_charge": middle["electrode_charge"]}).summary
-    assert charged["capacitance"] == pytest.approx(middle["capacitance"], rel=1e-4)
 
 
 @pytest.mark.parametrize("concentration", [1e-5, 3])
@@ -110,7 +67,7 @@ def test_a_bare_electrode_at_a_high_potential(method):
 
     bare = {"sam.thickness": 0, "sam.charge": 0, "electrode.potential": 1.2, "mesh.spacing.x": 2, "mesh.spacing.y": 2}
     summary = solved(MONOLAYER, bare, method=method).summary
-    diffuse = grahame([(1, 0.1), (-1, 0.1)], summary["electrode_charge"])
+    diffuse = grahame_potential(summary["electrode_charge"])
     assert summary["stern_plane_potential"] == pytest.approx(diffuse, abs=3e-4)
 
 
@@ -129,8 +86,8 @@ def test_a_profile_table_reproduces_the_computed_ions(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"sam.charge_offset": -1.1}, "own images"),
-        ({"electrolyte.stern_permittivity": 3, "electrolyte.stern_thickness": 1}, "own images"),
+        ({"electrolyte.pH": 2, "electrolyte.concentration": "1 mM"}, "0.01 mol/L of H⁺, which rivals"),
+        ({"electrolyte.pH": "half", "sam.charge_offset": -2}, "mol/L of OH⁻, which rivals"),
         ({"sam.charge_offset": 2.7}, "the ions come within 0.3"),
         ({"sam.charge_offset": 100, "sam.smeared": True}, "lie among the ions"),
     ],
@@ -157,10 +114,5 @@ def test_ions_do_not_bypass_a_coat_thinner_than_a_cell():
         "dielectrics": [coat | {"permittivity": 2}],
         "electrolyte": {"concentration": 0.1, "exclude": [coat]},
     }
-    sigma = brentq(lambda s: s * 0.3e-10 / (2 * epsilon_0) + grahame([(1, 0.1), (-1, 0.1)], s) - 0.3, 0, 1)
+    sigma = brentq(lambda s: s * 0.3e-10 / (2 * epsilon_0) + grahame_potential(s) - 0.3, 0, 1)
     assert solved(case).summary["charge.metal"] * elementary_charge * 1e20 == pytest.approx(sigma, rel=0.02)
-
-
-def test_half_the_charge_gives_the_ph_of_half_ionisation():
-    half = solved(TITRATION, {"sam.pKa": None, "electrolyte.pH": None, "sam.charge": -0.5}).summary
-    assert 4.8 - half["site_potential"] * elementary_charge / KT / np.log(10) == pytest.approx(7.524, abs=0.002)

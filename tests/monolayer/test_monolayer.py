@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from references import MONOLAYER_TABLE, PLANES
+from films import assert_close, reference_summary
+from reference import Film, Group
+from reference.published import MONOLAYER_TABLE, PLANES
 from solving import MONOLAYER, solved
 
 from poisson_cli.casefile.overrides import parse_assignments
@@ -49,13 +51,10 @@ def test_derived_figures():
     assert summary["peak_concentration"] == pytest.approx(0.1 * np.exp(0.188283 / 0.0256926), rel=0.01)
 
 
-@pytest.mark.parametrize("offset", [-2.07, -0.1, 0.33, 1.0])
-def test_site_potential_of_buried_and_raised_heads_is_converged(offset):
-    coarse, fine = (
-        solved(MONOLAYER, {"sam.charge_offset": offset}, mesh, method="fft").summary["site_potential"]
-        for mesh in ({}, FINE)
-    )
-    assert coarse == pytest.approx(fine, abs=1e-3)
+@pytest.mark.parametrize("offset", [-7.31, -2.07, -0.1, 0.33, 1.0])
+def test_buried_and_raised_heads_meet_the_reference(offset):
+    film = Film(groups=(Group(-1, offset=offset),))
+    assert_close(solved(MONOLAYER, {"sam.charge_offset": offset}, method="fft").summary, reference_summary(film))
 
 
 def test_an_explicit_cell_off_the_nodes_is_the_same_lattice():

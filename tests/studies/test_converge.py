@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from commands import CONFIGS, poisson
-from references import MONOLAYER_TABLE
+from reference.published import MONOLAYER_TABLE
 from scipy.constants import epsilon_0
 from scipy.special import ellipk
 

@@ -7,15 +7,32 @@ from poisson_cli.problem.domain import Electrolyte, Ion
 from poisson_cli.problem.shapes import Shape
 from poisson_cli.problem.unit_systems import AVOGADRO
 
+_SIZE_KEYS = ("ion_size", "cation_size", "anion_size")
 _NEUTRAL = 1e-9  # of the total charge: room for rounding in the sum, and no more
 
 
+def _size_key(electrolyte: Values, charge: float) -> str:
+    """The key that sizes an ion with no size of its own."""
+    return "ion_size" if "ion_size" in electrolyte else "cation_size" if charge > 0 else "anion_size"
+
+
 def ions_of(electrolyte: Values) -> tuple[Ion, ...]:
-    if "concentration" in electrolyte:
+    species = electrolyte.get("ions")
+    if species is None:
         cation, anion = (abs(valence) for valence in electrolyte.get("valences", (1.0, 1.0)))
         common = electrolyte["concentration"] / (math.gcd(int(cation), int(anion)) or 1)
-        return Ion(cation, anion * common), Ion(-anion, cation * common)
-    return tuple(Ion(ion["charge"], ion["concentration"]) for ion in electrolyte["ions"])
+        species = [
+            {"charge": cation, "concentration": anion * common},
+            {"charge": -anion, "concentration": cation * common},
+        ]
+    return tuple(
+        Ion(
+            ion["charge"],
+            ion["concentration"],
+            ion.get("size", electrolyte.get(_size_key(electrolyte, ion["charge"]), 0.0)),
+        )
+        for ion in species
+    )
 
 
 def check_valences(case: Values, reading: Reading) -> None:
@@ -45,29 +62,35 @@ def check_ions(case: Values, reading: Reading) -> None:
         )
 
 
-def check_ion_size(case: Values, reading: Reading) -> None:
+def check_ion_sizes(case: Values, reading: Reading) -> None:
     if "electrolyte" not in case:
         return
     electrolyte = case["electrolyte"]
-    model = electrolyte["model"]
+    model, given = electrolyte["model"], [key for key in _SIZE_KEYS if key in electrolyte]
+    given += [f"ions.{index}.size" for index, ion in enumerate(electrolyte.get("ions", ())) if "size" in ion]
     if model != "steric":
-        if "ion_size" in electrolyte:
-            reading.refuse(
-                "electrolyte.ion_size", f"has no effect with model: {model}; use model: steric, or remove it"
-            )
-    elif "ion_size" not in electrolyte:
+        for key in given:
+            reading.refuse(f"electrolyte.{key}", f"has no effect with model: {model}; use model: steric, or remove it")
+        return
+    if not given:
         reading.refuse("electrolyte.model", "steric needs the ions' size; add ion_size, such as 5 Å")
-    elif total := sum(ion.concentration for ion in ions_of(electrolyte)):
-        largest = (1e3 * AVOGADRO * total) ** (-1 / 3) / reading.units.metres
-        if electrolyte["ion_size"] >= largest:
-            reading.refuse(
-                "electrolyte.ion_size",
-                f"ions of {electrolyte['ion_size']:g} {reading.units.length} would more than fill the bulk solution; "
-                f"give a size below {largest:.4g} {reading.units.length}, or a lower concentration",
-            )
+        return
+    ions, unit = ions_of(electrolyte), reading.units.length
+    if unsized := [ion for ion in ions if not ion.size]:
+        charge = unsized[0].charge
+        remedy = f"add {_size_key(electrolyte, charge)}" + ", or a size in their entry" * ("ions" in electrolyte)
+        reading.refuse(f"electrolyte.{given[0]}", f"the ions of charge {charge:+g} have no size; {remedy}")
+        return
+    largest = max((ion.size for ion in ions), default=0.0)
+    # The side at which the largest ions, with the others in proportion, would fill all space.
+    weighted = sum(ion.concentration * (ion.size / largest) ** 3 for ion in ions)
+    if weighted and largest >= (limit := (1e3 * AVOGADRO * weighted) ** (-1 / 3) / reading.units.metres):
+        reading.refuse(
+            f"electrolyte.{next((key for key in given if electrolyte.get(key) == largest), given[0])}",
+            f"ions of {largest:g} {unit} would more than fill the bulk solution; "
+            f"give a size below {limit:.4g} {unit}, or a lower concentration",
+        )
 
 
 def build_electrolyte(electrolyte: Values, exclude: tuple[Shape, ...] = ()) -> Electrolyte:
-    return Electrolyte(
-        ions_of(electrolyte), electrolyte["temperature"], electrolyte["model"], electrolyte.get("ion_size"), exclude
-    )
+    return Electrolyte(ions_of(electrolyte), electrolyte["temperature"], electrolyte["model"], exclude)

@@ -1,99 +1,14 @@
 """A monolayer case: the rules that tie its keys together, and the `Monolayer` it becomes."""
 
-import math
 from itertools import pairwise
 
-import numpy as np
-
+from poisson_cli.casefile.rules import groups
 from poisson_cli.casefile.rules.electrolytes import build_electrolyte
+from poisson_cli.casefile.rules.lattices import build_lattice, check_lattice
 from poisson_cli.casefile.schema.reading import Reading, Values
-from poisson_cli.casefile.text.wood_notation import SUBSTRATES, hexagonal, parse_wood
 from poisson_cli.problem.domain import Boundary
-from poisson_cli.problem.film import Lattice, Monolayer, Profile
-from poisson_cli.problem.limits import MAX_SITES
+from poisson_cli.problem.film import Layer, LayerKind, Monolayer, Profile
 from poisson_cli.problem.unit_systems import UnitSystem
-
-_CLOSEST_SITES = 0.1  # Å
-
-
-def check_lattice(case: Values, reading: Reading) -> None:
-    sam = case["sam"]
-    if isinstance(sam["lattice"], str):
-        return
-    if reading.was_given("sam.substrate"):
-        reading.warn("sam.substrate", "has no effect, because the lattice is given by its size, not in Wood notation")
-    else:
-        sam.pop("substrate", None)
-    given = sam["lattice"]
-    if "cell" not in given and "sites" in given:
-        reading.refuse("sam.lattice.sites", "sites go with cell: [Lx, Ly]; give a cell, or remove them")
-        return
-    if "cell" in given and "sites" not in given:
-        given["sites"] = [[0.0, 0.0]]
-    if "cell" in given and not 1 <= len(given["sites"]) <= MAX_SITES:
-        reading.refuse("sam.lattice.sites", f"found {len(given['sites'])} sites; give 1 to {MAX_SITES:,}")
-        return
-    _check_distances(build_lattice(sam, reading.units), reading)
-    if any(abs(fraction) > 1 for site in given.get("sites", ()) for fraction in site):
-        reading.warn(
-            "sam.lattice.sites", "a site lies beyond the cell and wraps round; sites are fractions, not lengths"
-        )
-
-
-def _check_distances(lattice: Lattice, reading: Reading) -> None:
-    closest = _CLOSEST_SITES * reading.units.angstrom
-    if min(lattice.cell) < closest or not math.isfinite(max(lattice.cell)):
-        found = f"{min(lattice.cell):g} {reading.units.length}"
-        reading.refuse(
-            "sam.lattice", f"sites repeat every {found}; give {_CLOSEST_SITES} Å or more, and check the unit"
-        )
-        return
-    sites = np.array(lattice.sites)
-    for index in range(1, len(sites)):
-        offsets = sites[:index] - sites[index]
-        distances = np.hypot(*((offsets - np.rint(offsets)) * lattice.cell).T)
-        if distances.min() < closest:
-            reading.refuse(
-                f"sam.lattice.sites.{index}",
-                f"this site is within {_CLOSEST_SITES} Å of site {distances.argmin()} or its image; remove one",
-            )
-
-
-def check_head_groups(case: Values, reading: Reading) -> None:
-    sam, electrolyte, unit = case["sam"], case["electrolyte"], reading.units.length
-    offset = sam["charge_offset"]
-    if sam["thickness"] == offset == 0:
-        if sam["charge"]:
-            message = "the head groups would lie on the electrode; give a thickness, or sam.charge: 0 for a bare one"
-            reading.refuse("sam.thickness", message)
-    elif sam["thickness"] + offset <= 0:
-        reading.refuse(
-            "sam.charge_offset",
-            f"the head groups would be at or below the electrode; give an offset above {-sam['thickness']:g} {unit}",
-        )
-    stern = electrolyte["stern_thickness"]
-    if electrolyte["model"] == "nonlinear" and not sam["smeared"] and sam["charge"] and offset >= stern:
-        reading.refuse(
-            "sam.charge_offset" if offset > 0 else "electrolyte.stern_thickness",
-            "point ions touch the point charges and collapse onto them, so no mesh gives a converged answer; make "
-            f"electrolyte.stern_thickness larger than sam.charge_offset ({offset:g} {unit}), use model: steric with "
-            "an ion_size, or set sam.smeared: true",
-        )
-    if electrolyte["depth"] != "auto" and offset >= stern + electrolyte["depth"]:
-        reading.refuse("sam.charge_offset", "the head groups would be beyond the far face; increase electrolyte.depth")
-
-
-def check_ionisation(case: Values, reading: Reading) -> None:
-    sam, electrolyte = case["sam"], case["electrolyte"]
-    if "pKa" not in sam:
-        if "pH" in electrolyte:
-            reading.refuse("electrolyte.pH", "has no effect without sam.pKa; add that, or remove pH")
-    elif "pH" not in electrolyte:
-        reading.refuse("sam.pKa", "has no effect without electrolyte.pH; add that, or remove pKa")
-    elif "profile" in electrolyte:
-        reading.refuse("sam.pKa", "the ions of a profile table cannot follow the ionised fraction; remove one of them")
-    elif sam["charge"] == 0:
-        reading.refuse("sam.pKa", "has no effect on sites with no charge; give sam.charge, or remove pKa and pH")
 
 
 def check_profile(case: Values, reading: Reading) -> None:
@@ -115,7 +30,7 @@ def check_profile(case: Values, reading: Reading) -> None:
         if low >= high:
             reading.refuse(key, f"z = {high:g} is repeated or out of order; sort the rows by z")
             return
-    start, unit = case["sam"]["thickness"] + electrolyte["stern_thickness"], reading.units.length
+    start, unit = groups.film_thickness(case["sam"]) + electrolyte["stern_thickness"], reading.units.length
     if heights[-1] <= start:
         reading.refuse(
             key,
@@ -130,6 +45,10 @@ def check_layers(case: Values, reading: Reading) -> None:
         electrolyte["stern_permittivity"] = electrolyte["permittivity"]
     elif electrolyte["stern_thickness"] == 0 and electrolyte["stern_permittivity"] != electrolyte["permittivity"]:
         reading.warn("electrolyte.stern_permittivity", "has no effect, because stern_thickness is 0")
+    wet = sum(layer["thickness"] for layer in electrolyte.get("layers", ()))
+    if electrolyte["depth"] != "auto" and electrolyte["depth"] <= wet:
+        found = f"{wet:g} {reading.units.length}"
+        reading.refuse("electrolyte.depth", f"the wet layers alone are {found} deep; give more than that, or auto")
 
 
 def check_probe_heights(case: Values, reading: Reading) -> None:
@@ -138,46 +57,52 @@ def check_probe_heights(case: Values, reading: Reading) -> None:
         if z < 0:
             reading.refuse(f"probes.{name}", f"{found} is inside the electrode; give a height of 0 or more")
         elif (depth := case["electrolyte"]["depth"]) != "auto":
-            far = case["sam"]["thickness"] + case["electrolyte"]["stern_thickness"] + depth
+            far = groups.film_thickness(case["sam"]) + case["electrolyte"]["stern_thickness"] + depth
             if z > far * (1 + 1e-12):
                 reading.refuse(
                     f"probes.{name}", f"{found} is beyond the far face at {far:g}; increase electrolyte.depth"
                 )
 
 
-RULES = (check_lattice, check_head_groups, check_ionisation, check_profile, check_layers, check_probe_heights)
+RULES = (*groups.RULES, check_lattice, check_profile, check_layers, check_probe_heights)
 
 
-def build_lattice(sam: Values, units: UnitSystem) -> Lattice:
-    given = sam["lattice"]
-    if isinstance(given, str):
-        return hexagonal(math.sqrt(parse_wood(given)[1]) * SUBSTRATES[sam["substrate"]] * units.angstrom)
-    if "hexagonal" in given:
-        return hexagonal(given["hexagonal"])
-    if "square" in given:
-        return Lattice((given["square"], given["square"]), ((0.0, 0.0),))
-    # Twice, because -1e-20 % 1 rounds to 1.
-    return Lattice(tuple(given["cell"]), tuple((u % 1 % 1, v % 1 % 1) for u, v in given["sites"]))
+def _build_layers(sam: Values, electrolyte: Values) -> tuple[Layer, ...]:
+    stern = {"thickness": electrolyte["stern_thickness"], "permittivity": electrolyte["stern_permittivity"]}
+    blocks: dict[LayerKind, list[Values]] = {
+        "film": sam.get("layers", [sam]),
+        "stern": [stern],
+        "wet": electrolyte.get("layers", []),
+    }
+    layers, bottom = [], 0.0
+    for kind, some in blocks.items():
+        for block in some:
+            top, block = (
+                bottom + block["thickness"],
+                {"permittivity": electrolyte["permittivity"], "density": 0.0, **block},
+            )
+            if top > bottom:
+                layers.append(Layer(kind, bottom, top, block["permittivity"], block["density"]))
+            bottom = top
+    return tuple(layers)
 
 
 def build_monolayer(case: Values, units: UnitSystem) -> Monolayer:
-    sam, electrolyte = case["sam"], case["electrolyte"]
-    ((kind, value),) = case["electrode"].items()
+    sam, electrode, electrolyte = case["sam"], case["electrode"], case["electrolyte"]
     profile = electrolyte.get("profile")
     return Monolayer(
-        thickness=sam["thickness"],
-        film_permittivity=sam["permittivity"],
+        layers=_build_layers(sam, electrolyte),
         lattice=build_lattice(sam, units),
-        charge=sam["charge"],
-        charge_offset=sam["charge_offset"],
+        groups=groups.build_groups(sam),
         smeared=sam["smeared"],
-        electrode=Boundary(kind, value),
+        fractional=sam.get("ionisation") == "fractional",
+        electrode=Boundary("potential", electrode["potential"])
+        if "potential" in electrode
+        else Boundary("surface_charge", electrode["surface_charge"]),
+        zero_charge_potential=electrode["zero_charge_potential"],
         electrolyte=build_electrolyte(electrolyte),
         water_permittivity=electrolyte["permittivity"],
-        stern_thickness=electrolyte["stern_thickness"],
-        stern_permittivity=electrolyte["stern_permittivity"],
         depth=None if electrolyte["depth"] == "auto" else electrolyte["depth"],
         profile=Profile(**{name: tuple(column) for name, column in profile.items()}) if profile else None,
-        pka=sam.get("pKa"),
         ph=electrolyte.get("pH"),
     )

@@ -43,7 +43,7 @@ def read_child(child: ValueType, raw: object, key: str, reading: Reading) -> Any
 def note_place(container: object, step: object, key: str, reading: Reading) -> None:
     if place := getattr(container, "places", {}).get(step):
         reading.places[key] = place
-    elif isinstance(container, Mapping) and key.count(".") < 3:
+    elif isinstance(container, Mapping) and key.count(".") < 4:
         reading.places[key] = reading.name  # a Python mapping has no lines, but the key was given
 
 
@@ -62,12 +62,22 @@ class Section(ValueType):
     one_of: Sequence[tuple[str, ...]] = ()  # alternatives, of which exactly one is needed
     at_most_one: Sequence[tuple[str, ...]] = ()
     refusals: Mapping[str, str] = field(default_factory=dict)  # keys that people try here, and what to do instead
+    # For a list, the keys that stand for one item of it. An override of the list replaces them, but not the reverse.
+    shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.by_name = {key.name: key for key in self.keys}
         self.spellings = {folded(word): key.name for key in self.keys for word in (key.name, *key.synonyms)}
-        self.alternatives = [*self.one_of, *self.at_most_one]
-        self.rivals = {name: set(group) - {name} for group in self.alternatives for name in group}
+        abridged = [(name, whole) for whole, names in self.shorthands.items() for name in names]
+        self.alternatives = list(dict.fromkeys([*self.one_of, *self.at_most_one, *abridged]))
+        self.rivals: dict[str, set[str]] = {}
+        for group in self.alternatives:
+            for name in group:
+                self.rivals.setdefault(name, set()).update(set(group) - {name})
+
+    def replaced_by(self, name: str) -> set[str]:
+        """The keys that an override of this one removes."""
+        return self.rivals.get(name, set()) - self.shorthands.keys()
 
     def name_of(self, typed: object) -> str | None:
         word = str(typed)
@@ -94,13 +104,11 @@ class Section(ValueType):
             name = entry.name
             if name in given:
                 value = read_child(entry.value_type, given[name], joined(key, name), reading)
-            elif entry.default is None or name in failed:
+            elif entry.default is None or name in failed or self.rivals.get(name, set()) & (given.keys() | failed):
                 continue
             elif entry.default is REQUIRED:
                 reading.refuse(joined(key, name), f"missing; add it: {entry.about[0].lower()}{entry.about[1:]}")
                 value = FAILED
-            elif any(rival in given or rival in failed for rival in self.rivals.get(name, ())):
-                continue
             else:
                 value = read_child(entry.value_type, entry.default, joined(key, name), reading)
             if value is FAILED:
@@ -153,7 +161,11 @@ class Section(ValueType):
         for group in self.alternatives:
             present = [name for name in group if name in given]
             if len(present) > 1:
-                reading.refuse(joined(key, present[-1]), f"{listed(present, 'and')} are alternatives; keep one")
+                remedy = (
+                    f"give {present[0]} in an item of {present[-1]}, as in {joined(key, present[-1])}.0.{present[0]}"
+                )
+                remedy = f", or {remedy}" if present[-1] in self.shorthands else ""
+                reading.refuse(joined(key, present[-1]), f"{listed(present, 'and')} are alternatives; keep one{remedy}")
                 failed.update(present)
             elif not present and group in self.one_of and failed.isdisjoint(group):
                 reading.refuse(key, f"add {listed(group)}")
@@ -165,7 +177,7 @@ class Section(ValueType):
             has_default = key.default is not None and key.default is not REQUIRED and key.default != {}
             default = {"default": key.default} if has_default else {}
             properties[key.name] = {"description": key.about, **default, **key.value_type.schema()}
-        required = [key.name for key in self.keys if key.default is REQUIRED]
+        required = [key.name for key in self.keys if key.default is REQUIRED and key.name not in self.rivals]
         schema: Schema = {"type": "object" if required else ["object", "null"], "properties": properties}
         schema["additionalProperties"] = False
         if required:

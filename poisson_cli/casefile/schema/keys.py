@@ -15,7 +15,6 @@ from poisson_cli.casefile.schema.block_types import (
 from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.reading import joined
 from poisson_cli.casefile.schema.scalar_types import (
-    AutoOr,
     Choice,
     Condition,
     Count,
@@ -24,6 +23,7 @@ from poisson_cli.casefile.schema.scalar_types import (
     Quantity,
     Switch,
     Text,
+    WordOr,
 )
 from poisson_cli.casefile.schema.special_types import (
     BoxSpans,
@@ -86,22 +86,61 @@ _LATTICE = Section(
     ],
     one_of=[("hexagonal", "square", "cell")],
 )
+_THICKNESS = Quantity(units.LENGTH, "non-negative")
+_DRY_LAYER = Section(
+    [
+        Key("thickness", _THICKNESS, "The layer's thickness, such as 12 Å.", REQUIRED),
+        Key("permittivity", _PERMITTIVITY, "The layer's relative permittivity.", REQUIRED, _EPSILON),
+    ]
+)
+_WET_LAYER = Section(
+    [
+        Key("thickness", _THICKNESS, "The layer's thickness, such as 50 Å.", REQUIRED),
+        Key("density", Quantity(units.LAYER_DENSITY), "Its fixed charge, such as -0.1 M.", REQUIRED, _RHO),
+        Key("permittivity", _PERMITTIVITY, "The solvent's, if left out.", None, _EPSILON),
+    ]
+)
+
+
+def _group_keys(default_charge: object) -> list[Key]:
+    charge = "The charge of an ionised acid or base, or of a couple's reduced form."
+    return [
+        Key("charge", Quantity(units.CHARGE), charge, default_charge),
+        Key("charge_offset", _LENGTH, "The group's height above the film's surface.", "0 Å"),
+        Key("share", Quantity(units.NUMBER, "non-negative", most=1), "The part of the sites that it takes.", 1),
+        Key("pKa", _NUMBER, "With electrolyte.pH, the ionised fraction is solved for."),
+        Key("formal_potential", _POTENTIAL, "Of a redox couple, on the scale of electrode.potential."),
+        Key("electrons", Count(), "How many a couple loses when it is oxidised.", 1),
+        Key("radius", _SIZE, "The Born radius of a group that reacts.", "2 Å", ("born_radius",)),
+    ]
+
+
+GROUP_KEYS = tuple(key.name for key in _group_keys(None))
+_GROUP = Section([Key("name", Name(), "Its name in the summary."), *_group_keys(REQUIRED)])
 _SAM = Section(
     [
-        Key("thickness", Quantity(units.LENGTH, "non-negative"), "The film's thickness, such as 12 Å.", REQUIRED),
+        Key("thickness", _THICKNESS, "The film's thickness, such as 12 Å; 0 alone is a bare electrode.", REQUIRED),
         Key("permittivity", _PERMITTIVITY, "The film's relative permittivity.", 3, _EPSILON),
+        Key("layers", ListOf(_DRY_LAYER), "A film of several layers, from the electrode up."),
         Key("substrate", Substrate(), "The face that Wood notation refers to.", "Au(111)"),
         Key("lattice", ValueOrBlock(WoodNotation(), _LATTICE), "Where the head groups sit.", "√3×√3 R30°"),
-        Key("charge", Quantity(units.CHARGE), "The charge of an ionised site.", "-1 e"),
-        Key("charge_offset", _LENGTH, "The head groups' height above the film's surface.", "0 Å"),
+        Key("coverage", Quantity(units.COVERAGE, "positive"), "The density of a hexagonal lattice's sites."),
+        *_group_keys("-1 e"),
+        Key("groups", ListOf(_GROUP), "Several kinds of head group, mixed at random over the sites."),
         Key("smeared", Switch(), "A uniform sheet instead of point charges.", False),
-        Key("pKa", _NUMBER, "With electrolyte.pH, the ionised fraction is solved for."),
-    ]
+        Key(
+            "ionisation", Choice(("corrected", "fractional")), "How a group feels itself.", "corrected", ("ionization",)
+        ),
+    ],
+    one_of=[("thickness", "layers")],
+    at_most_one=[("lattice", "coverage")],
+    shorthands={"layers": ("thickness", "permittivity"), "groups": GROUP_KEYS},
 )
 _ELECTRODE = Section(
     [
         Key("surface_charge", _SURFACE_CHARGE, "The electrode's charge per area.", "0 C/m2", _SIGMA),
-        Key("potential", _POTENTIAL, "The electrode's potential against the bulk solution.", synonyms=_PHI),
+        Key("potential", _POTENTIAL, "The electrode's potential, on the scale of zero_charge_potential.", None, _PHI),
+        Key("zero_charge_potential", _POTENTIAL, "The potential that equals the bulk solution's.", "0 V", ("pzc",)),
     ],
     at_most_one=[("surface_charge", "potential")],
 )
@@ -109,6 +148,7 @@ _ION = Section(
     [
         Key("charge", Quantity(units.VALENCE), "The charge in units of e.", REQUIRED, ("valence", "valency")),
         Key("concentration", _CONCENTRATION, "The bulk concentration.", REQUIRED, ("conc",)),
+        Key("size", _SIZE, "The side of the cube that it fills, for model: steric."),
     ]
 )
 _PROFILE = Section(
@@ -131,19 +171,24 @@ def _salt_keys(model: Choice) -> list[Key]:
         Key("temperature", Quantity(units.TEMPERATURE, "positive"), "The temperature.", "298.15 K", ("T", "temp")),
         Key("model", model, "How the ions answer the potential.", "nonlinear"),
         Key("ion_size", _SIZE, "The side of the cube that one ion fills, for model: steric."),
+        Key("cation_size", _SIZE, "The same for the cations alone."),
+        Key("anion_size", _SIZE, "The same for the anions alone."),
     ]
 
 
+_SIZE_ALTERNATIVES = [("ion_size", "cation_size"), ("ion_size", "anion_size")]
 _MONOLAYER_ELECTROLYTE = Section(
     [
         Key("permittivity", _PERMITTIVITY, "The solvent's relative permittivity.", 78.5, _EPSILON),
         *_salt_keys(Choice(("nonlinear", "linear", "steric", "fixed"), _MODEL_SPELLINGS)),
         Key("profile", ValueOrBlock(ProfileFile(), _PROFILE), "A table of the ions' density, for model: fixed."),
-        Key("stern_thickness", Quantity(units.LENGTH, "non-negative"), "The ion-free layer on the film.", "3 Å"),
+        Key("stern_thickness", _THICKNESS, "The ion-free layer on the film.", "3 Å"),
         Key("stern_permittivity", _PERMITTIVITY, "The solvent's, if left out.", None, ("stern_epsilon", "stern_ε")),
-        Key("depth", AutoOr(_SIZE), "The electrolyte's depth; auto is deep enough not to matter.", "auto"),
-        Key("pH", _NUMBER, "The bulk pH, with sam.pKa."),
+        Key("layers", ListOf(_WET_LAYER), "Fixed charge that ions can enter, from the Stern plane up."),
+        Key("depth", WordOr(_SIZE), "The electrolyte's depth; auto is deep enough not to matter.", "auto"),
+        Key("pH", WordOr(_NUMBER, ("half",)), "The bulk pH; half is that which half ionises the one acid or base."),
     ],
+    at_most_one=_SIZE_ALTERNATIVES,
     one_of=[("concentration", "ions")],
     refusals={
         "salt": _SALT_HINT,
@@ -156,13 +201,16 @@ _GENERAL_ELECTROLYTE = OptionalElectrolyte(
         *_salt_keys(Choice(("nonlinear", "linear", "steric"), _MODEL_SPELLINGS)),
         Key("exclude", ListOf(Section(_shape_keys(), one_of=[SHAPES])), "Shapes that ions cannot enter.", []),
     ],
+    at_most_one=_SIZE_ALTERNATIVES,
     one_of=[("concentration", "ions")],
     refusals={
         **dict.fromkeys(
             ("permittivity", *_EPSILON),
             "in a general case the electrolyte has the case's own permittivity; move this key to the top level",
         ),
-        **dict.fromkeys(("profile", "stern_thickness", "stern_permittivity", "depth", "pH"), _ONLY_MONOLAYERS),
+        **dict.fromkeys(
+            ("profile", "stern_thickness", "stern_permittivity", "layers", "depth", "pH"), _ONLY_MONOLAYERS
+        ),
         "salt": _SALT_HINT,
     },
 )
@@ -227,10 +275,10 @@ def _solver(is_monolayer: bool) -> Key:
     keys = [
         Key("method", methods, "How to solve; auto is the fastest that applies.", "sor"),
         Key("ordering", orderings, "The order in which a sweep visits the nodes.", "red-black"),
-        Key("omega", AutoOr(_NUMBER), "The over-relaxation factor of sor, between 0 and 2.", "auto", ("ω",)),
+        Key("omega", WordOr(_NUMBER), "The over-relaxation factor of sor, between 0 and 2.", "auto", ("ω",)),
         Key("criterion", Choice(get_args(Criterion)), "When to stop; none runs exactly max_iterations.", "error"),
         Key("tolerance", Tolerance(), "In the criterion's unit.", 1e-6, ("tol",)),
-        Key("max_iterations", AutoOr(Count()), "When to give up; auto is enough for the mesh.", "auto", ("max_iter",)),
+        Key("max_iterations", WordOr(Count()), "When to give up; auto is enough for the mesh.", "auto", ("max_iter",)),
         Key("initial", InitialState(), "planar, zero, a number, a formula or an earlier result file.", start),
         Key("plane_correction", Switch(), "Correct the plane means every few sweeps.", is_monolayer),
         Key("scheme", Choice(("flux", "expanded")), "The discretisation; expanded is for general cases.", "flux"),

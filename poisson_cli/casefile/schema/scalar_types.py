@@ -1,5 +1,6 @@
 """The kinds of single value in the key table. Each reads its value and describes itself as JSON Schema."""
 
+import math
 import numbers
 import os
 import re
@@ -45,6 +46,7 @@ class Quantity(ValueType):
     of: QuantityKind | Literal["point charge"]
     sign: Literal["any", "positive", "non-negative"] = "any"
     formulas: bool = False
+    most: float = math.inf
 
     def kind(self, axes: tuple[str, ...]) -> QuantityKind:
         return POINT_CHARGES[len(axes)] if isinstance(self.of, str) else self.of
@@ -57,11 +59,14 @@ class Quantity(ValueType):
         if (self.sign == "positive" and value <= 0) or (self.sign == "non-negative" and value < 0):
             bound = "above zero" if self.sign == "positive" else "of zero or more"
             raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} {bound}")
+        if value > self.most:
+            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} of at most {self.most:g}")
         return value
 
     def schema(self) -> Schema:
         bounds = {"any": {}, "positive": {"exclusiveMinimum": 0}, "non-negative": {"minimum": 0}}
-        return {"type": ["number", "string"], **bounds[self.sign]}
+        maximum = {"maximum": self.most} if self.most < math.inf else {}
+        return {"type": ["number", "string"], **bounds[self.sign], **maximum}
 
 
 def _checked_text(formula: Formula, reading: Reading) -> str:
@@ -123,19 +128,22 @@ class Choice(ValueType):
 
 
 @dataclass(eq=False, repr=False)
-class AutoOr(ValueType):
+class WordOr(ValueType):
+    """A value, or a word that leaves it to be worked out."""
+
     other: ValueType
+    spellings: tuple[str, ...] = ("auto", "automatic")
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
-        if isinstance(raw, str) and folded(raw[:20]) in ("auto", "automatic"):
-            return "auto"
+        if isinstance(raw, str) and folded(raw[:20]) in self.spellings:
+            return self.spellings[0]
         try:
             return self.other.read(raw, key, reading)
         except CaseError as error:
-            raise CaseError(f"{error}, or auto") from None
+            raise CaseError(f"{error}, or {self.spellings[0]}") from None
 
     def schema(self) -> Schema:
-        return {"anyOf": [{"const": "auto"}, self.other.schema()]}
+        return {"anyOf": [{"const": self.spellings[0]}, self.other.schema()]}
 
     def kind(self, axes: tuple[str, ...]) -> QuantityKind:
         return self.other.kind(axes)

@@ -6,9 +6,9 @@ from typing import Any
 from poisson_cli.casefile.schema.block_types import AxisSection, Section, as_list, is_empty
 from poisson_cli.casefile.schema.list_types import ListOf
 from poisson_cli.casefile.schema.reading import Reading
-from poisson_cli.casefile.schema.scalar_types import Choice, FileName, Quantity, Schema, ValueType
+from poisson_cli.casefile.schema.scalar_types import Choice, FileName, Name, Quantity, Schema, ValueType
 from poisson_cli.casefile.text.units import LENGTH, POTENTIAL, QuantityKind
-from poisson_cli.casefile.text.wood_notation import SUBSTRATES, parse_substrate, parse_wood
+from poisson_cli.casefile.text.wood_notation import SUBSTRATES, known_substrate, parse_wood
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import shown
 from poisson_cli.problem.unit_systems import REDUCED
@@ -16,9 +16,11 @@ from poisson_cli.problem.unit_systems import REDUCED
 RESULT_SUFFIXES = (".h5", ".hdf5")
 
 
-class Substrate(ValueType):
+class Substrate(Name):
+    """Any name. Only a lattice in Wood notation needs one that is known."""
+
     def read(self, raw: object, key: str, reading: Reading) -> str:
-        return parse_substrate(raw)
+        return known_substrate(raw) or super().read(raw, key, reading)
 
     def schema(self) -> Schema:
         return {"type": "string", "examples": list(SUBSTRATES)}

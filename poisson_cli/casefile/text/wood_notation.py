@@ -17,12 +17,18 @@ _WOOD = re.compile(rf"p?{_SIDE}[x*]{_SIDE}(?:[-_,]?r([+-]?[0-9]+(?:[.,][0-9]+)?)
 _OTHER_LATTICES = "{hexagonal: 5 Å}, {square: 5 Å} or {cell: [Lx, Ly], sites: [[0, 0], [0.5, 0.5]]}"
 
 
-def parse_substrate(raw: object) -> str:
+def known_substrate(raw: object) -> str | None:
+    """Its usual spelling."""
     match = re.fullmatch(r"([a-z]+)(?:111)?", re.sub(r"[\s()\[\]{},_-]", "", plain(str(raw)[:100]).lower()))
     name = f"{_METALS.get(match[1], match[1]).capitalize()}(111)" if match else ""
-    if name not in SUBSTRATES:
-        raise CaseError(f"found {shown(raw)}; use {listed(SUBSTRATES)}, or give sam.lattice as {_OTHER_LATTICES}")
-    return name
+    return name if name in SUBSTRATES else None
+
+
+def atom_spacing(substrate: str) -> float:
+    """In Å."""
+    if substrate not in SUBSTRATES:
+        raise CaseError(f"found {shown(substrate)}; use {listed(SUBSTRATES)}, or give sam.lattice as {_OTHER_LATTICES}")
+    return SUBSTRATES[substrate]
 
 
 def parse_wood(raw: object) -> tuple[str, int]:

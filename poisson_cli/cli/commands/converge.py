@@ -77,16 +77,17 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     if plans[0].model.converges_irregularly(plans[0].mesh):
         note(
             "sharp edges, curved dielectrics or steps in a formula lie between this mesh's lines; their error is "
-            "irregular, so the values are not extrapolated and the bars are wide"
+            "irregular, so no order is trusted and the bars are wide"
         )
     if levels == 2:
         warn("two meshes show no order, so the error bars assume one; use --levels 3 to check")
 
 
-def _with_error_bar(estimate: "Estimate", unit: str) -> str:
+def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
     value, bar = estimate.extrapolated, estimate.error
     if value is None or bar is None:
         return "not converging"
+    value, bar = value * factor, bar * factor
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(bar)) + 2 if value and bar else 7
     return f"{value:.{min(max(digits, 1), 12)}g} ± {bar:.2g} {unit}"
 
@@ -95,12 +96,14 @@ def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
     from poisson_cli.cli.terminal.summaries import number_text
     from poisson_cli.results.summary_keys import summary_label, summary_unit
 
-    case, dimension = plans[0].case, len(plans[0].mesh.named)
+    case, model, dimension = plans[0].case, plans[0].model, len(plans[0].mesh.named)
     rows = [["nodes", *(f"{plan.mesh.size:,}" for plan in plans), "order", "extrapolated"]]
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"
-        limit = _with_error_bar(estimate, summary_unit(key, case.units, dimension))
-        rows.append([summary_label(key), *(number_text(value, 7) for value in estimate.values), order, limit])
+        unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))
+        values = (number_text(value and value * factor, 7) for value in estimate.values)
+        if key not in model.idle_keys:
+            rows.append([summary_label(key), *values, order, _with_error_bar(estimate, unit, factor)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join([label.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), limit]).rstrip()

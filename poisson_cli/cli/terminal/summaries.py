@@ -27,10 +27,11 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
         print_json(summary)
         return
     shape = tuple(axis.size for axis in context.mesh.named.values())
+    model = model_of(context.case)
 
     def quantity(key: str, digits: int = 6) -> str:
-        unit = summary_unit(key, context.units, len(shape)) if summary[key] is not None else ""
-        return f"{number_text(summary[key], digits)} {unit}".rstrip()
+        unit, factor = model.shown_unit(summary_unit(key, context.units, len(shape)))
+        return "-" if summary[key] is None else f"{number_text(summary[key] * factor, digits)} {unit}".rstrip()
 
     method = summary["method"] + (
         f" (ω = {summary['omega']:.4g})" if summary["method"] == "sor" and summary["omega"] else ""
@@ -44,8 +45,8 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
         "",
     ]
     # The extremes come last: in a monolayer they are those of the mesh's point charges.
-    keys = sorted((key for key in summary if key not in SOLVER_KEYS), key=lambda key: key.startswith("potential_m"))
-    model = model_of(context.case)
+    shown = (key for key in summary if key not in (*SOLVER_KEYS, *model.idle_keys))
+    keys = sorted(shown, key=lambda key: key.startswith("potential_m"))
     remarks = {key: f"  ({remark})" for key in keys if (remark := model.remark(key, summary))}
     rows = {summary_label(key): quantity(key) + remarks.get(key, "") for key in keys}
     width = max(map(len, rows))

@@ -152,7 +152,8 @@ def draw_curve(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figu
         _stack_axis(page.panels, fields, stack, length)
     else:
         _plain_axis(page.panels, axis, length)
-    size = fit_values(panel, quantity.label, quantity.unit(fields.units), values)
+    unit, factor = fields.model.shown_unit(quantity.unit(fields.units))
+    size = fit_values(panel, fields.name_of(quantity), unit, values * factor) / factor
     panel.plot(positions / length.size, values / size, color="black", ds="default" if quantity.smooth else "steps-mid")
     for start, end in conductors / length.size:
         panel.axvspan(start, end, color=METAL, alpha=0.5, zorder=0)

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from poisson_cli.plots.frame.figures import LINE_COLOURS, axis_label, literal, new_figure, save_figure
+from poisson_cli.protocol import Model
 
 MOST_PANELS = 12
 _MOST_MARKERS, _MOST_WORDS = 40, 20
@@ -48,6 +49,12 @@ class Variation:
     @property
     def label(self) -> str:
         return axis_label(literal(self.name), self.unit if self.numeric else "")
+
+    def shown_by(self, model: Model) -> "Variation":
+        unit, factor = model.shown_unit(self.unit)
+        if factor == 1 or not self.numeric:
+            return self
+        return Variation(self.name, unit, [value * factor for value in self.values])
 
     def text(self, index: int) -> str:
         value = self.values[index]

@@ -39,9 +39,10 @@ def _label_axes(panel: Axes, view: View) -> None:
 def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure:
     view = View.of(fields, cut)
     values = fields.on_cut(quantity, cut)
-    pixels = view.raster(quantity, values, view.pixels())
+    unit, factor = fields.model.shown_unit(quantity.unit(fields.units))
+    pixels = view.raster(quantity, values, view.pixels()) * factor
     has_spikes = any(isinstance(charge, PointCharge) for charge in fields.domain.charges)
-    scale = colour_scale(quantity, quantity.unit(fields.units), pixels, view.in_sight(values), has_spikes)
+    scale = colour_scale(quantity, unit, pixels, view.in_sight(values) * factor, has_spikes)
     shown = pixels / scale.unit.size
     # In a slice of a 3-D result, field lines would leave the plane.
     has_field_lines = not cut and quantity in (POTENTIAL, FIELD)
@@ -60,7 +61,9 @@ def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure
     box = panel.get_window_extent().transformed(page.figure.dpi_scale_trans.inverted())
     panel.set_box_aspect(height / width)
     end = 0.04 * box.height
-    scale.draw_bar(page.add_panel(box.x1 + _BAR_GAP, box.y0 + end, _BAR_WIDTH, box.height - 2 * end), quantity.label)
+    scale.draw_bar(
+        page.add_panel(box.x1 + _BAR_GAP, box.y0 + end, _BAR_WIDTH, box.height - 2 * end), fields.name_of(quantity)
+    )
 
     (left, right), (bottom, top) = ([end / view.length.size for end in window] for window in view.windows)
     extent = left, right, bottom, top

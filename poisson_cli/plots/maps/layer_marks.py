@@ -1,7 +1,10 @@
 """The electrode, the layers of a `Stack` and the electrolyte, marked on a map."""
 
+import math
+
 from matplotlib.axes import Axes
 
+from poisson_cli.plots.frame.figures import literal
 from poisson_cli.plots.maps.views import View
 from poisson_cli.protocol import Stack
 
@@ -31,3 +34,17 @@ def mark_layers(panel: Axes, view: View, stack: Stack) -> None:
             backing = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": "none", "alpha": 0.85 * (name != "electrode")}
             place = 0.02, (start + end) / 2 / length
             panel.text(*place, name, size=8, va="center", transform=panel.get_yaxis_transform(), bbox=backing, zorder=6)
+    if list(stack.charge_heights) != ["head groups"]:  # which the key explains
+        _name_groups(panel, view, stack)
+
+
+def _name_groups(panel: Axes, view: View, stack: Stack) -> None:
+    """At the right, each at its height or just clear of the name below."""
+    (bottom, top), lowest = view.windows[1], -math.inf
+    backing = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+    for name, height in sorted(stack.charge_heights.items(), key=lambda item: item[1]):
+        height = max(height, lowest)
+        lowest = height + _LABEL_HEIGHT / view.inches[1] * (top - bottom)
+        if bottom <= height <= top:
+            place, frame = (0.98, height / view.length.size), panel.get_yaxis_transform()
+            panel.text(*place, literal(name), size=8, ha="right", va="center", transform=frame, bbox=backing, zorder=6)

@@ -24,7 +24,8 @@ def _stack_windows(fields: DerivedFields, stack: Stack, axes: list[Axis]) -> lis
     """The range of each axis for a monolayer: several cells across, and in z the head groups without the bulk."""
     spacing, heads = stack.site_spacing, stack.focus
     bottom = 0.0 if heads < 8 * spacing else heads - 3 * spacing
-    top = min(max(*stack.charge_heights.values(), heads, stack.bands_top) + 1.2 * spacing, fields.mesh.axes[2].length)
+    dry = [band.top for band in stack.bands if band.kind != "wet"]
+    top = min(max([*stack.charge_heights.values(), heads, *dry]) + 1.2 * spacing, fields.mesh.axes[2].length)
     across = 1.25 * (top - bottom) if axes[1].name == "z" else _SITES_ACROSS * spacing
     windows = []
     for axis in axes:

@@ -57,13 +57,18 @@ class Source(NamedTuple):
 
 
 class IonTerm(NamedTuple):
-    """ρ/ε₀ = Σ z (c₊ e^(−zφ) − c₋ e^(zφ)) / (1 + packing · Σ (c₊ (e^(−zφ) − 1) + c₋ (e^(zφ) − 1))), z in 1/V."""
+    """ρ/ε₀ = Σ z (c₊ e^(−zφ) − c₋ e^(zφ)) / (1 + Σ (v₊ c₊ (e^(−zφ) − 1) + v₋ c₋ (e^(zφ) − 1))), z in 1/V.
+
+    This is `Ions` in the form that is quickest to evaluate.
+    """
 
     volume: np.ndarray
-    # (z, c₊, c₋) for each magnitude of charge, so that one exponential serves both signs. As a tuple, it unrolls.
-    pairs: tuple[tuple[float, float, float], ...]
-    packing: float
+    # (z, c₊, c₋, v₊, v₋) for each magnitude of charge, so that one exponential serves both signs. A tuple unrolls.
+    pairs: tuple[tuple[float, float, float, float, float], ...]
+    sized: bool
     voltage_scale: float
+    # Iterations keep the Jacobian positive definite. A negative slope is rounding, unless sizes differ.
+    least_slope: float = 0.0
 
 
 @inlined
@@ -85,19 +90,21 @@ def _exponentials(x: Any) -> Any:
 @inlined
 def ion_response(ions: IonTerm, phi: Any) -> Any:
     """ρ/ε₀ and −d(ρ/ε₀)/dφ."""
-    density = slope = excess = spread(-0.0)  # unlike 0.0, adding it is no work
-    for z, cations, anions in ions.pairs:
+    density = slope = filled = filling = spread(-0.0)  # unlike 0.0, adding it is no work
+    for z, cations, anions, cation_volume, anion_volume in ions.pairs:
         rising, falling = _exponentials(phi * z)
         # Counted from the bulk, so that zero potential gives exactly zero charge.
         more_cations, more_anions = falling * cations - cations, rising * anions - anions
         density += (more_cations - more_anions) * z
         slope += (more_cations + more_anions) * (z * z) + (cations + anions) * (z * z)
-        excess += more_cations + more_anions
-    if ions.packing > 0.0:
-        room = 1.0 / (excess * ions.packing + 1.0)
+        if ions.sized:
+            filled += more_cations * cation_volume + more_anions * anion_volume
+            filling += falling * (cations * cation_volume * z) - rising * (anions * anion_volume * z)
+    if ions.sized:
+        room = 1.0 / (filled + 1.0)
         density *= room
-        slope = slope * room - density * density * ions.packing
-        slope = select(positive(slope), slope, 0.0)  # at saturation only rounding is left
+        slope = (slope - density * filling) * room
+        slope = select(positive(slope - ions.least_slope), slope, ions.least_slope)
     return density, slope
 
 

@@ -14,14 +14,20 @@ from poisson_cli.solvers.operators.residual import Residual, evaluate_residual, 
 from poisson_cli.solvers.operators.row_order import slots, split_rows
 
 
-def _ion_term(ions: Ions, volume: np.ndarray) -> IonTerm:
+def ion_term_of(ions: Ions, volume: np.ndarray) -> IonTerm:
     weight = ions.per_molar * ions.thermal_voltage
 
-    def amount(charge: float) -> float:
-        return weight * float(ions.bulk[ions.charges == charge].sum())
+    def merged(charge: float) -> tuple[float, float]:
+        """The amount of the species with one charge, and their mean volume."""
+        bulk = np.where(ions.charges == charge, ions.bulk, 0.0)
+        total = float(bulk.sum())
+        return weight * total, float(bulk @ ions.molar_volumes) / (total or 1.0) / weight
 
-    pairs = tuple((z / ions.thermal_voltage, amount(z), amount(-z)) for z in sorted(set(np.abs(ions.charges).tolist())))
-    return IonTerm(volume, pairs, ions.molar_volume / weight, ions.voltage_scale)
+    pairs = []
+    for z in sorted(set(np.abs(ions.charges).tolist())):
+        (cations, cation_volume), (anions, anion_volume) = merged(z), merged(-z)
+        pairs.append((z / ions.thermal_voltage, cations, anions, cation_volume, anion_volume))
+    return IonTerm(volume, tuple(pairs), bool(ions.molar_volumes.any()), ions.voltage_scale)
 
 
 def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:
@@ -62,7 +68,7 @@ class Equations:
             if ions.linear:
                 sink = sink + ions.screening * volume
             else:
-                ion_term = _ion_term(ions, volume)
+                ion_term = ion_term_of(ions, volume)
         x, y, z = map(split_rows, coefficients.conductances)
         stencil = flux_stencil = symmetric_stencil(x, y, z, sink, split_rows(coefficients.free))
         if coefficients.expanded:

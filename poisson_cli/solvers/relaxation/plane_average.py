@@ -94,12 +94,12 @@ class PlaneAverage:
         )
         profile = np.zeros(rhs.shape)
         if self._stencil.free.any():
-            solve_line(averaged, profile)
+            _solve_line(averaged, profile)
         self.add(phi, profile)
 
 
-def solve_line(equations: Equations, phi: np.ndarray) -> None:
-    """Solve a 1-D problem to the limit of rounding."""
+def _solve_line(equations: Equations, phi: np.ndarray) -> None:
+    """To the limit of rounding, if Newton's method gets there. It is only a start, so falling short is harmless."""
     newton = Newton(equations, phi, fourier=True)
     for iteration in range(newton.default_limit):
         if not newton.advance(iteration, 1) > 1e-10 * newton.inspect().size:

@@ -9,6 +9,7 @@ import numpy as np
 
 from poisson_cli.casefile.overrides import canonical_key, unit_label
 from poisson_cli.models import model_of
+from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
 from poisson_cli.problem.case import Case
 from poisson_cli.results.file_names import safe_stem, shortened
@@ -17,26 +18,6 @@ from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.schedule import Sweep
 
 _NOISE = 1e-5  # relative
-# Axis labels for varied keys. Any other key is its own label, since it may be one of several alike.
-_KEY_WORDS = {
-    "sam.thickness": "film thickness",
-    "sam.permittivity": "film permittivity",
-    "sam.charge": "head-group charge",
-    "sam.charge_offset": "head-group offset",
-    "sam.smeared": "head groups",
-    "sam.pKa": "pKa",
-    "electrode.potential": "electrode potential",
-    "electrode.surface_charge": "electrode charge",
-    "electrolyte.pH": "pH",
-    "electrolyte.concentration": "salt concentration",
-    "electrolyte.temperature": "temperature",
-    "electrolyte.model": "ion model",
-    "electrolyte.ion_size": "ion size",
-    "electrolyte.permittivity": "solvent permittivity",
-    "electrolyte.stern_thickness": "Stern-layer thickness",
-    "electrolyte.stern_permittivity": "Stern-layer permittivity",
-    "mesh.spacing": "mesh spacing",
-}
 
 
 def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
@@ -44,18 +25,20 @@ def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variat
     for axis, key in enumerate(sweep.grid.variations):
         stride = math.prod(shape[axis + 1 :])
         values = [point.values[axis] for point in sweep.points[: stride * shape[axis] : stride]]
-        canonical = canonical_key(case, key)
-        if canonical == "sam.smeared":
+        if canonical_key(case, key) == "sam.smeared":
             values = ["smeared" if value else "lattice" for value in values]
-        variations.append(Variation(_KEY_WORDS.get(canonical, key), unit_label(case, key), values))
+        variations.append(Variation(key_label(case, key, sweep.grid.variations), unit_label(case, key), values))
     return variations
 
 
 def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
     """Each result that may be drawn, as an array over the sweep's points. NaN where a point has no number."""
     hidden = {*SOLVER_KEYS, *model_of(case).mesh_dependent_keys}
-    if any(canonical_key(case, key).startswith(("solver", "mesh")) for key in sweep.grid.variations):
+    varied = {canonical_key(case, key).partition(".")[0] for key in sweep.grid.variations}
+    if varied & {"solver", "mesh"}:
         hidden.remove("iterations")
+    if "sam" not in varied:  # or else other points may have groups
+        hidden.update(model_of(case).idle_keys)
     columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(sweep.points), np.nan))
     for index, point in enumerate(sweep.points):
         if (outcome := sweep.folder.outcome(point)) and not outcome.reason:
@@ -94,15 +77,16 @@ def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
     if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
         sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
         return []
-    dimension = len(model_of(case).plan_mesh().axes)
+    model = model_of(case)
+    dimension = len(model.plan_mesh().axes)
     columns = {key: values.reshape(shape) for key, values in _columns(sweep, case).items()}
     columns = {key: values for key, values in columns.items() if not _repeats_a_key(values, variations)}
     changing = [key for key, values in columns.items() if _changes(values)]
     sweep.folder.remove_curves()
     paths = []
     for key in changing or columns:
-        values = columns[key].transpose(order)
-        quantity = CurveValues(summary_label(key), summary_unit(key, case.units, dimension), values)
+        unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))
+        quantity = CurveValues(summary_label(key), unit, columns[key].transpose(order) * factor)
         paths.append(sweep.folder.path / _picture_name(key))
-        draw_curves(quantity, [variations[axis] for axis in order], case.title, paths[-1])
+        draw_curves(quantity, [variations[axis].shown_by(model) for axis in order], case.title, paths[-1])
     return paths

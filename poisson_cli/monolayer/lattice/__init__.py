@@ -1,0 +1,1 @@
+"""What point charges on a lattice feel beyond the potential of a uniform sheet, worked out mode by mode."""

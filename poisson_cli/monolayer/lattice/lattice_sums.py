@@ -1,0 +1,109 @@
+"""What a lattice of charges adds, at its own sites, to the potential of the uniform sheet.
+
+The mesh's version of this sum holds all the error that comes from the charges being points. Exchanging it for the exact
+one turns a value that diverges as 1/h into one that converges as h².
+The ions are stood in for by a uniform screening beyond the Stern plane. Any value gives the same limit; the nearer it
+is to the truth, the more of the mesh's error cancels.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from poisson_cli.discretise.cloud_in_cell import point_weights
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
+from poisson_cli.monolayer.lattice.two_ports import Medium
+from poisson_cli.problem.film import Lattice, Monolayer
+
+_MODES_AT_ONCE = 200_000
+
+
+def uniform_medium(film: Monolayer, far_face: float, screening: float) -> Medium:
+    layers = film.layers_up_to(far_face)
+    return Medium(
+        np.array([0.0, *(layer.top for layer in layers)]),
+        np.array([layer.permittivity for layer in layers]),
+        np.array([screening * (layer.kind == "wet") for layer in layers]),
+    )
+
+
+def _nearest_distance(lattice: Lattice) -> float:
+    sites, cell = np.array(lattice.sites), np.array(lattice.cell)
+    nearest = cell.min()
+    for number, site in enumerate(sites[:-1]):
+        apart = sites[number + 1 :] - site
+        nearest = min(nearest, np.hypot(*((apart - apart.round()) * cell).T).min())
+    return float(nearest)
+
+
+@cache
+def _window() -> tuple[np.ndarray, np.ndarray]:
+    """A table of ½ erfc(x − 4.5), which falls smoothly from 1 to 0."""
+    table = np.linspace(0, 9, 4001)
+    return table, np.fromiter(map(math.erfc, (table - 4.5).tolist()), float) / 2
+
+
+class LatticeSums:
+    """Entry (g, h) of a sum is the potential at group g's height, for a unit of q/ε₀ at group h's on every site."""
+
+    def __init__(self, film: Monolayer, far_face: float, screening: float) -> None:
+        self._film, self.medium = film, uniform_medium(film, far_face, screening)
+        self.heights = self.medium.snapped(film.heights)
+        self._width = 9 / _nearest_distance(film.lattice)
+        self._sites = np.array(film.lattice.sites) * film.lattice.cell
+
+    def _kept(self, k: np.ndarray) -> np.ndarray:
+        return np.interp(k / self._width, *_window(), right=0.0)
+
+    def _log_wavenumbers(self, highest: float) -> np.ndarray:
+        return np.arange(math.log(1e-9 * self._width), math.log(highest), 0.01)
+
+    def other_sites(self, held: bool) -> np.ndarray:
+        """(1/A) Σ G over the reciprocal lattice without k = 0, less the own site's part, ∫ G d²k/(2π)².
+
+        Both diverge. As in Ewald's method, a smooth window keeps their start; the rest is so smooth that its sum
+        equals its integral.
+        """
+        cell, reach = self._film.lattice.cell, 9 * self._width
+        kx, ky = (2 * math.pi / side * np.arange(-(n := int(reach * side / (2 * math.pi))), n + 1) for side in cell)
+        kx = kx[kx >= 0]  # the sum is even in k
+        total, along_y = np.zeros((len(self.heights),) * 2), np.exp(1j * np.outer(self._sites[:, 1], ky))
+        for some in np.array_split(kx, min(len(kx), math.ceil(len(kx) * len(ky) / _MODES_AT_ONCE))):
+            strength = np.abs(np.exp(1j * np.outer(some, self._sites[:, 0])) @ along_y) ** 2 / len(self._sites)
+            strength[some > 0] *= 2
+            k = np.hypot(some[:, None], ky)
+            total += self.medium.green(k[k > 0], self.heights, held) @ (strength[k > 0] * self._kept(k[k > 0]))
+        logs = self._log_wavenumbers(1.1 * reach)
+        k = np.exp(logs)
+        own = np.trapezoid(self.medium.green(k, self.heights, held) * self._kept(k) * k**2, logs) / (2 * math.pi)
+        return total / (cell[0] * cell[1]) - own
+
+    def own_image(self, group: int) -> float:
+        """∫ G d²k/(2π)² at a group's own height, less its Coulomb term in the mean permittivity around it."""
+        height = self.heights[group : group + 1]
+        slabs = self.medium.split_at(height)
+        above = int(np.searchsorted(slabs.bounds, height[0]))
+        permittivity = slabs.permittivity[above - 1 : above + 1].mean()
+        # In log k, since an image just across an interface reaches to k ~ 1/distance, and screening fades as 1/k.
+        nearest_interface = np.diff(slabs.bounds)[above - 1 : above + 1].min()
+        logs = self._log_wavenumbers(max(1e6 * self._width, 20 / nearest_interface))
+        k = np.exp(logs)
+        downward = slabs.admittance(k, range(above), self._film.electrode_is_held)
+        green = 1 / (downward + slabs.admittance(k, reversed(range(above, len(slabs.screening))), True))
+        return float(np.trapezoid((k * green - 1 / (2 * permittivity)) * k, logs)) / (2 * math.pi)
+
+    def on_mesh(self, mesh: Mesh) -> np.ndarray:
+        """The whole sum as the mesh sees it: deposit at the sites, solve each mode, and interpolate back."""
+        x, y, z = mesh.axes
+        nodes, weights = point_weights(Mesh.of([x, y]), self._sites)
+        pattern = np.bincount(nodes.ravel(), weights.ravel(), x.size * y.size).reshape(x.size, y.size)
+        strength = np.abs(np.fft.fft2(pattern)).ravel()[1:] ** 2 / len(self._sites) / (x.length * y.length)
+        along = [(2 * np.sin(np.pi * np.arange(axis.size) / axis.size) / axis.steps[0]) ** 2 for axis in (x, y)]
+        eigenvalues, mode = np.unique(np.add.outer(*along).ravel()[1:], return_inverse=True)
+        layer = layer_of_steps(self._film, z)
+        ladder = Medium(z.nodes, self.medium.permittivity[layer], self.medium.screening[layer])
+        taps = np.array(self._film.heights)
+        green = ladder.mesh_green(eigenvalues, taps, self._film.electrode_is_held)
+        return green @ np.bincount(mode, strength) - missed_peaks(self._film, z, taps) * strength.sum()
