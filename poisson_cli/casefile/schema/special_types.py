@@ -119,7 +119,7 @@ class InitialState(ValueType):
 
 class ProfileFile(FileName):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
-        from poisson_cli.casefile.text.profile_tables import read_profile_table  # few cases have one
+        from poisson_cli.casefile.tables.profile_tables import read_profile_table  # few cases have one
 
         if reading.folder is None:
             raise CaseError("a stored case cannot name a file; write the table out as {z: [...], density: [...]}")

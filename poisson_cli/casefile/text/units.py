@@ -144,6 +144,12 @@ def readings(text: str) -> list[Unit]:
     return found
 
 
+@lru_cache(maxsize=1024)
+def is_unit_of(text: str, kind: QuantityKind) -> bool:
+    wanted = {unit.dimension for unit in readings(kind.si)[-1:]}
+    return any(unit.dimension in wanted for unit in readings(text))
+
+
 @lru_cache(maxsize=256)
 def conversion(text: str, kind: QuantityKind, units: UnitSystem) -> tuple[Unit, Unit]:
     """The unit typed as `text`, and the one in which the case holds this kind of quantity."""

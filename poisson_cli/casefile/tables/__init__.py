@@ -1,0 +1,1 @@
+"""Tables of numbers, as instruments, spreadsheets and other programs save them."""
