@@ -46,6 +46,7 @@ def case_with(save):
         "z rho phi\n(nm) (e/nm3) (mV)\n" + IN_NM.replace(",", " "),
         "z (pm);rho (e/nm3);phi (mV)\n1.500,0;2;-100\n2.050,0;1,250;-50\n3000;0;0",
         "15\t\t0.002\t-0.1\n20.5\t0.00125\t-0.05\n30\t\t0\t\t0",
+        "#\t\tz\t\trho\t\tphi\nraw\t\tfit\t\tfit\nRun 3 of 5\n" + ROWS.replace(",", "\t\t"),
         "### Run 3 of 5\nIons at 300 K and 0.1 M\n" + ROWS.replace(",", " "),
         "1.5 nm,0.002,-100 mV\n20.5,0.00125,-0.05\n30,0,0",
     ],

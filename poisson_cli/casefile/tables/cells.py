@@ -98,6 +98,6 @@ def _is_ruled(lines: list[str], sign: str, rival: str) -> bool:
     for line in lines[:_LONGEST_PREAMBLE]:
         words = split_cells(line, sign)
         fits = len(filled) <= len(words) <= len(rows[0]) and not any(map(is_number, words))
-        if fits and all(word for word, is_filled in zip(words, filled, strict=False) if is_filled):
+        if fits and all(words[filled.index("x") :]):
             return True
     return False

@@ -10,13 +10,13 @@ from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
-_COMMENT_MARK = re.compile(r"^(\s*)(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)
+_COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)
 _LINES_SEARCHED = 20
 _LONGEST_LINE = 10_000
 _LONGEST_HEADING = 300
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     text: str = ""
     label: str = ""  # the text without its unit
     unit: str = ""  # as typed, and perhaps not a unit at all
@@ -35,15 +35,15 @@ class Vocabulary(Protocol):
     def name_of(self, label: str, unit: str) -> str | None:
         """`unit` is given only if it can be read."""
 
-    def is_never_unit(self, heading: Heading) -> bool:
+    def is_never_unit(self, heading: ColumnHeading) -> bool:
         """Whether this cell shows that its row holds names, and not units."""
 
-    def is_telling(self, headings: list[Heading]) -> bool:
+    def is_telling(self, headings: list[ColumnHeading]) -> bool:
         """Whether these are headings, and not the words of a title."""
 
 
 class HeadingLine(NamedTuple):
-    headings: list[Heading]
+    headings: list[ColumnHeading]
     position: int | None = None  # among the lines searched, if the headings are telling
 
 
@@ -53,14 +53,15 @@ def find_headings(above: Sequence[str], width: int, separator: str, vocabulary: 
     `above` holds the lines before the numbers, comments too.
     """
     unit_row: list[str] = []
-    unknown: list[Heading] = []
+    unknown: list[ColumnHeading] = []
     unclear = ""
     for position in reversed(range(len(above))[-_LINES_SEARCHED:]):
         line = above[position]
         splittings = _splittings(line[:_LONGEST_LINE], separator)
         cells = _fitting_cells(line[:_LONGEST_LINE], splittings, width, separator, vocabulary)
         bare = [vocabulary.tidy(plain(cell).strip("()[]-")) for cell in cells]
-        if not unit_row and _is_unit_row(bare, vocabulary):
+        may_be_units = not unit_row and _is_mostly_units(bare)
+        if may_be_units and not any(map(vocabulary.is_never_unit, _parsed(bare + cells, vocabulary))):
             unit_row = bare
             continue
         headings = _parsed(cells, vocabulary, unit_row)
@@ -76,19 +77,17 @@ def find_headings(above: Sequence[str], width: int, separator: str, vocabulary: 
         advice = f"give each one heading, such as {vocabulary.example}"
         raise CaseError(f"cannot match {shown(unclear.strip())} to the {width} columns; {advice}")
     if unit_row:
-        return HeadingLine([Heading(unit=unit) for unit in unit_row])
-    return HeadingLine(unknown or [Heading()] * width)
+        return HeadingLine([ColumnHeading(unit=unit) for unit in unit_row])
+    return HeadingLine(unknown or [ColumnHeading()] * width)
 
 
-def _parsed(cells: list[str], vocabulary: Vocabulary, units: Sequence[str] = ()) -> list[Heading]:
+def _parsed(cells: list[str], vocabulary: Vocabulary, units: Sequence[str] = ()) -> list[ColumnHeading]:
     padded = [*units, *[""] * len(cells)]
     return [parse_heading(cell, vocabulary, unit) for cell, unit in zip(cells, padded, strict=False)]
 
 
-def _is_unit_row(cells: list[str], vocabulary: Vocabulary) -> bool:
-    if not 2 * sum(bool(readings(cell)) for cell in cells) >= sum(map(bool, cells)) > 0:
-        return False
-    return not any(map(vocabulary.is_never_unit, _parsed(cells, vocabulary)))
+def _is_mostly_units(cells: list[str]) -> bool:
+    return 2 * sum(bool(readings(cell)) for cell in cells) >= sum(map(bool, cells)) > 0
 
 
 def _splittings(line: str, separator: str) -> list[list[str]]:
@@ -102,8 +101,9 @@ def _splittings(line: str, separator: str) -> list[list[str]]:
     own = split_cells(text, separator)
     if separator == " ":
         return [*spaced, own, *signed]
-    indented = split_cells(_COMMENT_MARK.sub(r"\1", line), separator)  # the # may be the unit of a counter
-    return [own, indented, *signed, *spaced]
+    if separator == "\t" and line.startswith("\t#\t"):  # not a comment, but the unit of a counter
+        signed.insert(0, ["", *own])
+    return [own, *signed, *spaced]
 
 
 def _fitting_cells(
@@ -114,25 +114,28 @@ def _fitting_cells(
 
     cells = next((cells for cells in splittings if len(cells) == width), [])
     own = split_cells(_COMMENT_MARK.sub("", line), separator)
-    if separator != " " and len(own) > width and (not cells or names(own) > names(cells)):
-        return own  # the last columns may be empty
-    return cells
+    if separator == " " or len(own) <= width:
+        return cells
+    # The last columns may be empty, and parting the line at its spaces may then fit by chance.
+    has_lone_unit = any(heading.name is None and readings(heading.text) for heading in _parsed(own, vocabulary))
+    is_plain = not (has_lone_unit or _COMMENT_MARK.match(line))
+    return own if not cells or (is_plain and names(own) > names(cells)) else cells
 
 
-def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> Heading:
+def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> ColumnHeading:
     """z, z (nm), z [nm], z / nm, z, nm, z in nm and z_nm are all understood."""
     typed = cell[:_LONGEST_HEADING].strip().strip('",;')
     text = vocabulary.tidy(plain(cell[:_LONGEST_HEADING]).strip('",;'))
     if name := vocabulary.name_of(text, ""):
-        return Heading(typed, text, unit_below, name)
+        return ColumnHeading(typed, text, unit_below, name)
     if bracketed := _BRACKETED.fullmatch(text):
         label = bracketed[1].rstrip("/, ")
-        return Heading(typed, label, bracketed[2], vocabulary.name_of(label, ""))
+        return ColumnHeading(typed, label, bracketed[2], vocabulary.name_of(label, ""))
     cuts = [(text[: cut.start()], text[cut.end() :].replace("_", " ")) for cut in re.finditer(r" in |[\s/,_]+", text)]
     for label, unit in cuts:
         if readings(unit):
-            return Heading(typed, label, unit, vocabulary.name_of(label, unit))
+            return ColumnHeading(typed, label, unit, vocabulary.name_of(label, unit))
     for label, unit in reversed(cuts):
         if name := vocabulary.name_of(label, ""):  # what follows may be a unit that we do not know
-            return Heading(typed, label, unit, name)
-    return Heading(typed, text, unit_below)
+            return ColumnHeading(typed, label, unit, name)
+    return ColumnHeading(typed, text, unit_below)

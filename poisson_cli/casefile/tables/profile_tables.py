@@ -5,7 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from poisson_cli.casefile.tables.cell_values import CellReader, has_decimal_commas
-from poisson_cli.casefile.tables.headings import Heading
+from poisson_cli.casefile.tables.headings import ColumnHeading
 from poisson_cli.casefile.tables.table_reader import Table, read_table
 from poisson_cli.casefile.text.units import DENSITY, LENGTH, POTENTIAL, is_unit_of, readings
 from poisson_cli.problem.errors import CaseError
@@ -32,10 +32,10 @@ class _ProfileVocabulary:
         label = folded(label[:100])
         return next((name for name, spellings in _NAMES.items() if spellings.fullmatch(label)), _name_by_unit(unit))
 
-    def is_never_unit(self, heading: Heading) -> bool:
+    def is_never_unit(self, heading: ColumnHeading) -> bool:
         return heading.name in ("z", "density") and not readings(heading.text)
 
-    def is_telling(self, headings: list[Heading]) -> bool:
+    def is_telling(self, headings: list[ColumnHeading]) -> bool:
         names = [heading.name for heading in headings if heading.name]
         has_unit = any(_name_by_unit(heading.unit) for heading in headings)
         return has_unit or 2 * len(names) >= len(headings) > 0 or ("z" in names and len(names) > 1)

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from poisson_cli.casefile.tables.cells import (
     is_number,
     trimmed,
 )
-from poisson_cli.casefile.tables.headings import Heading, Vocabulary, find_headings
+from poisson_cli.casefile.tables.headings import ColumnHeading, Vocabulary, find_headings
 from poisson_cli.casefile.text.decoding import read_text
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_TABLE_ROWS
@@ -46,10 +46,11 @@ class Row(NamedTuple):
 class Table:
     path: Path
     separator: str
-    headings: list[Heading]
+    headings: list[ColumnHeading]
     heading_line: int
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
+    footer: list[Row] = field(default_factory=list)  # words and totals below the rows
 
     def finding(self, line: int, message: str) -> Finding:
         return Finding(message, place=f"{self.path}:{line}")
@@ -64,7 +65,7 @@ class Table:
 
 class _Opening(NamedTuple):
     line: int
-    headings: list[Heading]
+    headings: list[ColumnHeading]
     first_row: Row  # the first with two numbers
 
 
@@ -80,9 +81,10 @@ def read_table(path: Path, vocabulary: Vocabulary) -> Table:
     if opening and rows and opening.line > rows[0].line and sheet.between(opening.line - 1, opening.line + 1):
         rows, notes = _data_rows(sheet.between(opening.line)), sheet.notes_on_preamble(opening)
     table = sheet.table_of(rows, notes)
-    title = sheet.between(0, rows[0].line)[-1:]
-    if title and len(cells := list(filter(None, title[0].cells))) == 1 and is_number(cells[0]):
-        notes.append(f"the table's row {shown(sheet.text(title[0].line))} holds one number, and was skipped as a title")
+    for row in sheet.between(0, rows[0].line)[-1:]:
+        title = _HASH.split(sheet.text(row.line))[0]
+        if is_number(title.strip(" \t,;|")):
+            notes.append(f"the table's row {shown(title)} holds one number, and was skipped as a title")
     return table
 
 
@@ -93,7 +95,7 @@ def read_tables(path: Path, vocabulary: Vocabulary) -> list[Table]:
     openings = sheet.openings()
     if not openings:
         rows = _with_rows_above(_data_rows(sheet.rows), sheet.rows)
-        return [sheet.without_footer(sheet.table_of(rows, []))]
+        return [_without_footer(sheet.table_of(rows, []))]
     tables = []
     for opening, end in zip(openings, [*(later.line for later in openings[1:]), None], strict=True):
         rows = sheet.between(opening.line, end)
@@ -103,7 +105,7 @@ def read_tables(path: Path, vocabulary: Vocabulary) -> list[Table]:
         if words := [row.line for row in rows[:first] if not any(unit in plain(" ".join(row.cells)) for unit in units)]:
             notes.append(f"the words below the headings are left out ({lines_text(words)})")
         table = Table(path, sheet.separator, opening.headings, opening.line, rows[first:], notes)
-        tables.append(sheet.without_footer(table))
+        tables.append(_without_footer(table))
     return tables
 
 
@@ -176,17 +178,14 @@ class _Sheet:
         lines = [row.line for row in above if len(row.cells) == len(data) and _resembles(row.cells, data)]
         return [f"the numbers above the headings, on {lines_text(lines)}, are left out"] if lines else []
 
-    def without_footer(self, table: Table) -> Table:
-        rows = table.rows
-        data = next((row for row in rows if has_two_numbers(row.cells)), rows[0])
-        margin = next((at for at, heading in enumerate(table.headings) if heading.text or data.cell(at)), 0)
-        footer = []
-        while rows[-1] is not data and _is_footer(rows[-1], data, margin):
-            footer.append(rows.pop().line)
-        if footer:
-            words = shown(" ".join(self.text(footer[-1]).split()))
-            table.notes.append(f"{words} below the rows is left out ({lines_text(footer[::-1])})")
-        return table
+
+def _without_footer(table: Table) -> Table:
+    rows, end = table.rows, len(table.rows)
+    data = next((row for row in rows if has_two_numbers(row.cells)), rows[0])
+    margin = next((at for at, heading in enumerate(table.headings) if heading.text or data.cell(at)), 0)
+    while rows[end - 1] is not data and _is_footer(rows[end - 1], data, margin):
+        end -= 1
+    return replace(table, rows=rows[:end], footer=rows[end:])
 
 
 def lines_text(lines: list[int]) -> str:
