@@ -61,6 +61,13 @@ RESIDUAL = QuantityKind("a potential per length²", "V/Å²", "V/m²", "V/m2 or 
 VALENCE = QuantityKind("a charge", "e", "e", "e")
 LAYER_DENSITY = QuantityKind("a charge density", "e/Å³", "C/m³", "M, e/nm3 or C/m3", _MOLAR_CHARGE)
 COVERAGE = QuantityKind("a coverage", "mol/cm²", "mol/cm²", "mol/cm2 or molecules/nm2", _COUNT_PER_AREA)
+CAPACITANCE = QuantityKind("a capacitance", "F", "F", "F, µF or nF")
+CAPACITANCE_PER_AREA = QuantityKind("a capacitance per area", "F/m²", "F/m²", "µF/cm2 or F/m2")
+CURRENT = QuantityKind("a current", "ampere", "ampere", "A, mA or µA")  # A alone may be Å
+CURRENT_DENSITY = QuantityKind("a current density", "ampere/m²", "ampere/m²", "µA/cm2 or A/m2")
+TIME = QuantityKind("a time", "s", "s", "s or ms")
+AREA = QuantityKind("an area", "m²", "m²", "cm2, mm2 or m2")
+SCAN_RATE = QuantityKind("a scan rate", "V/s", "V/s", "mV/s or V/s")
 POINT_CHARGES = {1: SHEET_CHARGE, 2: LINE_CHARGE, 3: CHARGE}
 _KINDS = (LENGTH, POTENTIAL, CHARGE, SURFACE_CHARGE, DENSITY, CONCENTRATION, TEMPERATURE, RESIDUAL)
 
