@@ -7,11 +7,44 @@ import h5py
 import numpy as np
 import pytest
 from commands import poisson
+from scipy.constants import Avogadro, Boltzmann, elementary_charge, epsilon_0
 
 import poisson_cli
+from poisson_cli.results.derived.field_quantities import quantity_named
+from poisson_cli.results.derived.fields import DerivedFields
 
-STORED = sorted((Path(__file__).parents[1] / "fixtures").glob("format-*/*.h5"))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+STORED = sorted(FIXTURES.glob("format-*/*.h5"))
 each_file = pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+
+# What `poisson export` of release 1.0.0 gives for format-1: a file, a quantity, a snapshot, and values by node.
+FROM_1_0_0 = [
+    ("line", "charge", None, {7: 0.0, 8: 5e-10, 10: 1e-9, 12: 5e-10}),
+    ("line", "recovered-charge", None, {8: 4.9999938352e-10, 9: 1.0000005407e-9, 10: 9.9999935837e-10}),
+    ("line", "field-x", None, {0: -11.294088983, 9: -5.6470450482, 20: 11.294088983}),
+    ("plane", "recovered-charge", 5, {(14, 13): 6.9881304007e-10, (16, 12): 2.0848898762e-10}),
+    ("plane", "recovered-charge", 5, {(9, 12): -9.9922760457e-12, (7, 16): -1.2921613707e-10}),
+    ("plane", "field", None, {(15, 12): 15.011128163, (7, 17): 0.76165246, (20, 13): 3.7552214813}),
+    ("fixed_ions", "charge", None, {13: -0.047444044027, 16: 0.012003068202, 30: 0.00041530778702}),
+    ("fixed_ions", "recovered-charge", None, {13: -0.047444044027, 17: 0.053830535885}),
+    ("monolayer", "charge", None, {(0, 0, 13): -2.3722022014, (0, 0, 16): 0.015359146371, (0, 5, 16): 0.011410713575}),
+    ("monolayer", "recovered-charge", None, {(0, 0, 16): 0.015359149707, (0, 3, 17): 0.050340457273}),
+    ("monolayer", "field-z", None, {(0, 0, 12): 0.56021397957, (0, 3, 14): -0.062580242946}),
+]
+both_charges = pytest.mark.parametrize("quantity", ["charge", "recovered-charge"])
+
+
+def stored(name):
+    return poisson_cli.load_result(FIXTURES / "format-1" / f"{name}.h5")
+
+
+def derived(result, quantity, iteration=None):
+    return DerivedFields(result, iteration).on_cut(quantity_named(quantity, tuple(result.coords)), {})
+
+
+def widths(nodes):
+    """Of the cells along a walled axis."""
+    return np.diff([nodes[0], *(nodes[1:] + nodes[:-1]) / 2, nodes[-1]])
 
 
 def test_every_kind_is_kept():
@@ -36,15 +69,73 @@ def test_info_plot_and_export_open_it(path, tmp_path):
     poisson("plot", path, "-o", tmp_path, cwd=tmp_path)
     assert (tmp_path / f"{path.stem}_residual.png").stat().st_size > 5000
     poisson("export", path, "charge.csv", "--quantity", "charge", cwd=tmp_path)
-    assert np.isfinite(np.loadtxt(tmp_path / "charge.csv", delimiter=",", skiprows=1)).all()
+    charge = derived(poisson_cli.load_result(path), "charge")
+    expected = charge.mean(axis=(0, 1)) if charge.ndim == 3 else charge.ravel()
+    exported = np.loadtxt(tmp_path / "charge.csv", delimiter=",", skiprows=1)[:, -1]
+    np.testing.assert_allclose(exported, expected, rtol=1e-12, equal_nan=False)
+
+
+@pytest.mark.parametrize(("name", "quantity", "iteration", "values"), FROM_1_0_0)
+def test_derived_values_are_those_of_the_release_that_wrote_it(name, quantity, iteration, values):
+    found = derived(stored(name), quantity, iteration)
+    assert {node: found[node] for node in values} == pytest.approx(values, rel=1e-9, abs=0)
+
+
+@each_file
+def test_the_two_charges_differ_by_the_stored_residual(path):
+    result = poisson_cli.load_result(path)
+    with h5py.File(path) as file:
+        epsilon0 = epsilon_0 * {"si": 1, "molecular": 1e-10 / elementary_charge}[file.attrs["unit_system"]]
+    given, recovered = derived(result, "charge"), derived(result, "recovered-charge")
+    expected = pytest.approx(epsilon0 * result.summary["residual"], rel=1e-4, abs=1e-13 * np.abs(given).max())
+    assert np.abs(recovered - given).max() == expected
+
+
+@both_charges
+def test_the_slab_holds_its_own_charge_and_the_plates_the_opposite(quantity):
+    result = stored("line")
+    x, density = result.coords["x"], derived(result, quantity)
+    covered = np.clip((0.125 - np.abs(x - 0.5)) / 0.05, 0, 1)  # of each cell, by the slab from 0.4 to 0.6
+    np.testing.assert_allclose(density, 1e-9 * covered, rtol=0, atol=1e-15)
+    plates = result.summary["charge.x_min"] + result.summary["charge.x_max"]
+    assert density @ widths(x) == pytest.approx(-plates, rel=1e-6, abs=0)
+
+
+def test_the_flux_between_two_electrodes_is_their_stored_charge():
+    result = stored("plane")
+    assert not derived(result, "charge").any()
+    # The line x = 0 parts them, and no flux leaves through the walls.
+    flux = epsilon_0 * derived(result, "field-x")[list(result.coords["x"]).index(0)] @ widths(result.coords["y"])
+    assert flux == pytest.approx(result.summary["charge.left"], rel=1e-6, abs=0)
+    assert flux == pytest.approx(-result.summary["charge.right"], rel=1e-6, abs=0)
+
+
+@both_charges
+@pytest.mark.parametrize("name", ["monolayer", "fixed_ions"])
+def test_the_ions_cancel_the_head_groups(name, quantity):
+    result = stored(name)
+    z = result.coords["z"]
+    per_plane = derived(result, quantity).reshape(-1, len(z)).mean(axis=0) * widths(z)
+    heads = -2 / (3 * 3**0.5 * 2.884**2)  # two sites in a √3 × 3 cell of gold
+    np.testing.assert_allclose(per_plane[z < 15], heads * np.isclose(z, 12.36)[z < 15], rtol=1e-9, atol=1e-12)
+    # The electrode has no charge, so all that is missing lies on the far face.
+    assert abs(per_plane.sum() / heads) == pytest.approx(result.summary["charge_imbalance"], rel=0.01)
+
+
+def test_mobile_ions_follow_the_stored_potential():
+    result = stored("monolayer")
+    wet = result.coords["z"] > 15.4
+    psi = result.potential[..., wet] * elementary_charge / (Boltzmann * 298.15)
+    bulk = 0.1 * Avogadro * 1e-27  # per Å³
+    np.testing.assert_allclose(derived(result, "charge")[..., wet], -2 * bulk * np.sinh(psi), rtol=1e-9)
 
 
 @each_file
 def test_its_case_still_runs(path, tmp_path):
     with h5py.File(path) as file:
         (tmp_path / "case.yaml").write_text(file.attrs["case"], encoding="utf-8")
-        stored = json.loads(file.attrs["summary"])
+        summary = json.loads(file.attrs["summary"])
     again = poisson_cli.solve(poisson_cli.load_case(tmp_path / "case.yaml"))
-    assert again.summary.keys() >= stored.keys()
-    for key in (key for key in stored if key.startswith(("probe.", "site_"))):
-        assert again.summary[key] == pytest.approx(stored[key], rel=0.01)
+    assert again.summary.keys() >= summary.keys()
+    for key in (key for key in summary if key.startswith(("probe.", "site_"))):
+        assert again.summary[key] == pytest.approx(summary[key], rel=0.01)
