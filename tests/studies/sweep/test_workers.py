@@ -38,6 +38,21 @@ def test_a_killed_worker_costs_no_row(tmp_path, gate):
     assert sorted(gate.solves()) == sorted([*TITLES, "hold"])
 
 
+def test_nor_does_one_that_is_killed_while_it_has_no_point(tmp_path, gate):
+    ledger = tmp_path / "out" / ".points.jsonl"
+    with started(*arguments_of("title=a,hold", options=["--jobs=2"]), cwd=tmp_path, env=gate.env) as run:
+        busy = psutil.Process(*run.wait_until(gate.held))
+        run.wait_until(lambda: ledger.exists() and "converged" in ledger.read_text())
+        (idle,) = set(psutil.Process(run.process.pid).children()) - {busy}
+        # The second death sends the held point to the worker that died first.
+        for worker in (idle, busy):
+            worker.kill()
+            wait_until(lambda worker=worker: is_gone(worker))
+        gate.open()
+        run.ends_with(0)
+    assert column(table_of(tmp_path), "status") == ["converged", "converged"]
+
+
 def test_a_point_that_kills_every_worker_fails_alone_and_is_tried_again_next_time(tmp_path, gate):
     _, rows = sweep("title=a,crash,b,c", cwd=tmp_path, env=gate.env, options=["--jobs=2"], status=3)
     assert column(rows, "status") == ["converged", "failed", "converged", "converged"]
