@@ -1,8 +1,8 @@
-"""What the rest of the program may ask of a problem. `general` and `monolayer` each fill these two protocols."""
+"""What the rest of the program may ask of a problem. `general` and `monolayer` each fill these protocols."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Protocol
 
@@ -53,7 +53,7 @@ class Stack:
 
 
 class Model(Protocol):
-    """One case's physics. Only `start_job` loads compiled code."""
+    """One case's physics. Only `start_job` and `start_scan` load compiled code."""
 
     @property
     def layered(self) -> bool:
@@ -70,6 +70,9 @@ class Model(Protocol):
     @property
     def idle_keys(self) -> tuple[str, ...]:
         """Summary keys that say nothing of this case, and are neither printed nor drawn."""
+
+    def result_keys(self) -> list[str]:
+        """The physical keys that the summary will have."""
 
     def shown_unit(self, unit: str) -> tuple[str, float]:
         """The unit that people are shown in place of a stored one, and what its numbers are multiplied by."""
@@ -96,6 +99,13 @@ class Model(Protocol):
 
     def start_job(self, mesh: Mesh, resumed: Summary | None) -> Job: ...
 
+    @property
+    def scan_keys(self) -> tuple[str, ...]:
+        """Case keys that a `Scan` can change."""
+
+    def start_scan(self, mesh: Mesh, wanted: Collection[str]) -> Scan | None:
+        """None if there is no quicker way to the `wanted` summary keys than a run for each point."""
+
     def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
         """The solved problem as boundaries, materials and charges, from which derived fields are assembled."""
 
@@ -121,3 +131,13 @@ class Job(Protocol):
 
     def fixed_ion_profiles(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """With `model: fixed`, the ions' charge density along z and the potential that gave it."""
+
+
+class Scan(Protocol):
+    """One case at a series of values of its `scan_keys`. Nothing is rebuilt, and each solve starts from the last."""
+
+    def solve_at(self, values: Mapping[str, float]) -> Summary | None:
+        """Summary values, converged far enough to be differentiated. None if the solve failed."""
+
+    def warnings(self) -> Iterable[Finding]:
+        """Of the last solve."""

@@ -133,6 +133,10 @@ def _resolve(case: Case, key: str) -> tuple[list[str], ValueType]:
         raise CaseError(Finding(str(error), key)) from None
 
 
+def value_type_of(case: Case, key: str) -> ValueType:
+    return _resolve(case, key)[1]
+
+
 def canonical_key(case: Case, key: str) -> str:
     """A dotted key in its proper spelling, so that two spellings of one key can be told to be the same."""
     return ".".join(_resolve(case, key)[0])

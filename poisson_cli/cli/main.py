@@ -14,7 +14,7 @@ from poisson_cli.cli.terminal.signals import Stopped, stop_on_signals
 from poisson_cli.problem.errors import CaseError
 
 # Each is the function of that name in the module of that name under commands/.
-_COMMANDS = ("run", "plot", "check", "info", "example", "sweep", "converge", "export")
+_COMMANDS = ("run", "plot", "check", "info", "example", "sweep", "fit", "converge", "export")
 
 
 class _Commands(click.Group):

@@ -1,5 +1,6 @@
 """A general case as a `Model`."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,7 +24,12 @@ from poisson_cli.protocol import Job
 class GeneralModel:
     case: Case
     domain: Domain
-    mesh_dependent_keys = idle_keys = ()
+    mesh_dependent_keys = idle_keys = scan_keys = ()
+
+    def result_keys(self) -> list[str]:
+        held = [name for name, boundary in self.domain.boundaries.items() if boundary.kind in ("potential", "open")]
+        charges = [f"charge.{name}" for name in (*held, *(conductor.name for conductor in self.domain.conductors))]
+        return [*charges, "charge_energy", *self.case.common_result_keys]
 
     def shown_unit(self, unit: str) -> tuple[str, float]:
         return unit, 1.0
@@ -88,6 +94,9 @@ class GeneralModel:
         from poisson_cli.general.general_job import GeneralJob
 
         return GeneralJob(self.case, self.domain, mesh)
+
+    def start_scan(self, mesh: Mesh, wanted: Collection[str]) -> None:
+        return None
 
     def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
         return self.domain

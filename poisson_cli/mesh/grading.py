@@ -73,6 +73,22 @@ class MeshPlan:
             )
         )
 
+    def with_cells_of(self, other: "MeshPlan") -> "MeshPlan":
+        """With the other's counts and grading between its own interfaces, so that results vary smoothly with those.
+
+        An axis that is made up differently, as when a layer appears, keeps its own.
+        """
+
+        def make_up(axis: AxisPlan) -> list[tuple[bool, bool]]:
+            return [(stretch.scale is None, stretch.shrinks) for stretch in axis.stretches]
+
+        axes = {axis.name: axis for axis in self.axes}
+        for model in other.axes:
+            if (axis := axes.get(model.name)) and make_up(axis) == make_up(model):
+                pairs = zip(axis.stretches, model.stretches, strict=True)
+                axes[axis.name] = replace(axis, stretches=tuple(replace(kept, end=own.end) for own, kept in pairs))
+        return MeshPlan(tuple(axes.values()))
+
     def build(self) -> Mesh:
         return Mesh.of([axis.build() for axis in self.axes])
 

@@ -13,6 +13,7 @@ from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
 
 _WATER_PK = 14.0
+_SHALLOW = 1e-3
 
 
 def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
@@ -63,3 +64,14 @@ def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
             f"pH {ph:.4g} means {10 ** min(exponent, 99):.2g} mol/L of {name}, which rivals the ionic strength of "
             f"{strength:.3g} mol/L; the pH adds no ions, so count the acid or base in concentration or ions",
         )
+
+
+def depth_warnings(case: Case, film: Monolayer, unscreened: float) -> Iterator[Finding]:
+    """`unscreened` is the share of the countercharge that the far face holds."""
+    if unscreened > _SHALLOW and film.profile:
+        message = f"the table's charge misses the countercharge by {unscreened:.2%}"
+        remedy = "so the potentials depend on the depth; check its units and range"
+        yield case.origin.finding("electrolyte.profile", f"{message}, {remedy}")
+    elif unscreened > _SHALLOW:
+        message = f"the box is too shallow: {unscreened:.2%} of the countercharge sits on its far face"
+        yield case.origin.finding("electrolyte.depth", f"{message}; raise it or use auto")

@@ -5,7 +5,7 @@ and predicts the fractions for each solve on the mesh.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,10 +14,9 @@ import numpy as np
 from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.monolayer.film_checks import ph_warnings
-from poisson_cli.monolayer.film_state import FilmState
+from poisson_cli.monolayer.film_checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.film_summary import film_summary
-from poisson_cli.monolayer.general_form import missed_peaks, tabulated_charge
+from poisson_cli.monolayer.general_form import fixed_charges, missed_peaks, tabulated_charge, wet_part
 from poisson_cli.monolayer.ionisation import Ionisation, several_states_warnings
 from poisson_cli.monolayer.meshed_film import MeshedFilm
 from poisson_cli.monolayer.reactions import Reactions, logistic
@@ -29,7 +28,6 @@ from poisson_cli.protocol import Iterate
 from poisson_cli.solvers.termination import Status, Termination
 
 _MAX_ROUNDS = 30
-_SHALLOW = 1e-3
 
 
 class FilmJob:
@@ -65,6 +63,15 @@ class FilmJob:
         elif self._fixed:
             self._fixed_ions = self._ionisation.sheet.ion_charges()
         self._meshed.ionise(logistic(self._odds), self._fixed_ions)
+
+    def move_to(self, film: Monolayer) -> None:
+        """Take up the same film at another electrode potential or pH, starting from the present solution."""
+        sheet = self._ionisation.sheet
+        before = sheet.plane_means().copy()
+        self._film = self._meshed.film = film
+        self._ionisation.move_to(film)
+        self._ionise()
+        self.solver.shift_planes(sheet.plane_means() - before)
 
     def solve(self, iterate: Iterate) -> Termination:
         end = self._solve_with_fractions(iterate) if self._reactions.groups else iterate(1.0)
@@ -104,47 +111,51 @@ class FilmJob:
         density = self._fixed_ions * self._case.units.epsilon0 / self._z.widths
         return density, None if self._film.profile else self._ionisation.sheet.plane_means().copy()
 
-    def _wet_potentials(self, means: np.ndarray) -> np.ndarray:
-        return means[self._z.nodes >= self._film.stern_plane - self._z.slack]
-
     def _peak_concentration(self, means: np.ndarray) -> float:
         """Of any one species, averaged over a plane."""
         density, smeared = self.fixed_ion_profiles()
         if density is not None and smeared is None:
             return float(np.abs(density).max() / self._case.units.per_molar / np.abs(self._ions.charges).min())
         if smeared is not None:
-            return float(self._ions.concentrations(self._wet_potentials(smeared)).max())
-        wet = self._wet_potentials(means)
+            return float(self._ions.concentrations(wet_part(self._film, self._z, smeared)).max())
+        wet = wet_part(self._film, self._z, means)
         # Each species peaks where the potential is most extreme, unless another crowds it out there.
         peaks = self._ions.concentrations(wet).argmax(axis=0)
         planes = len(means) - len(wet) + np.unique([wet.argmin(), wet.argmax(), *peaks])
         return float(self._ions.concentrations(self.solver.potential_on_planes(planes)).mean(axis=(0, 1)).max())
 
+    def results(self, with_capacitance: bool) -> Summary:
+        ionisation, responses = self._ionisation, []
+        if with_capacitance and self.solver.nonlinear:
+            responses = list(self._meshed.responses())
+        elif with_capacitance and ionisation.sheet.converged:
+            # Under linear ions, lateral modes do not couple to the mean, and the sheet's response is exact. Fixed ions
+            # have no response of their own, and take the sheet's.
+            responses = list(ionisation.sheet.responses())
+        return film_summary(self._film, self._case.units, ionisation, self._meshed.readout(), responses)
+
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
-        film, units, meshed, ionisation = self._film, self._case.units, self._meshed, self._ionisation
-        state = meshed.readout()
-        means, electrode = state.profile, state.electrode_charge
-        fixed = [
-            *meshed.charges * film.site_density,
-            *(each.density * (each.top - each.bottom) for each in film.wet_layers),
-        ]
-        ionic = self.solver.ion_charge_by_plane() / meshed.area if self._fixed_ions is None else self._fixed_ions
-        parts = [*(charge / units.epsilon0 for charge in fixed), ionic.sum(), electrode]
-        meshed.poll = poll
-        # Unless the ions are nonlinear, lateral modes do not couple to the mean, and the sheet's response is exact.
-        # Fixed ions have no response of their own, and take the sheet's.
-        responding: FilmState = meshed if self.solver.nonlinear else ionisation.sheet
-        responses = (
-            list(responding.responses()) if finished and (self.solver.nonlinear or ionisation.sheet.converged) else []
-        )
-        summary = {
-            "charge_imbalance": imbalance(sum(parts), *parts),
-            **film_summary(film, units, ionisation, state, responses),
-            "peak_concentration": self._peak_concentration(means),
-        }
+        self._meshed.poll = poll
+        parts = self._charges_per_area()
+        summary = {"charge_imbalance": imbalance(sum(parts), *parts), **self.results(with_capacitance=finished)}
+        summary["peak_concentration"] = self._peak_concentration(self.solver.plane_means())
         if finished:
-            self._warn(imbalance(meshed.face_charges()[1], *parts), self._wet_potentials(means), summary)
+            self.warnings += self.solved_warnings(summary)
         return summary
+
+    def _charges_per_area(self) -> list[float]:
+        ionic = self.solver.ion_charge_by_plane() / self._meshed.area if self._fixed_ions is None else self._fixed_ions
+        fixed = fixed_charges(self._film, self._case.units, self._meshed.charges)
+        return [*fixed, ionic.sum(), self._meshed.face_charges()[0]]
+
+    def solved_warnings(self, summary: Summary) -> Iterator[Finding]:
+        case, film, means = self._case, self._film, self.solver.plane_means()
+        yield from depth_warnings(case, film, imbalance(self._meshed.face_charges()[1], *self._charges_per_area()))
+        wet = wet_part(film, self._z, means)
+        yield from validity_notes(self._ions, wet.min(), wet.max(), self._peak_concentration(means))
+        yield from several_states_warnings(case, film, self._ionisation)
+        if "pH" in summary:
+            yield from ph_warnings(case, film, summary["pH"])
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
         nodes, weights = point_weights(self._mesh, points)
@@ -153,16 +164,3 @@ class FilmJob:
             sheets = self._meshed.charges * self._film.site_density / self._case.units.epsilon0
             values += missed_peaks(self._film, self._z, points[:, 0]) @ sheets
         return values
-
-    def _warn(self, unscreened: float, wet: np.ndarray, summary: Summary) -> None:
-        if unscreened > _SHALLOW and self._film.profile:
-            message = f"the table's charge misses the countercharge by {unscreened:.2%}"
-            remedy = "so the potentials depend on the depth; check its units and range"
-            self.warnings.append(self._case.origin.finding("electrolyte.profile", f"{message}, {remedy}"))
-        elif unscreened > _SHALLOW:
-            message = f"the box is too shallow: {unscreened:.2%} of the countercharge sits on its far face"
-            self.warnings.append(self._case.origin.finding("electrolyte.depth", f"{message}; raise it or use auto"))
-        self.warnings += validity_notes(self._ions, wet.min(), wet.max(), summary["peak_concentration"])
-        self.warnings += several_states_warnings(self._case, self._film, self._ionisation)
-        if "pH" in summary:
-            self.warnings += ph_warnings(self._case, self._film, summary["pH"])

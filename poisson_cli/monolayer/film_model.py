@@ -1,5 +1,6 @@
 """A monolayer case as a `Model`."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
-from poisson_cli.protocol import Band, Job, Stack
+from poisson_cli.protocol import Band, Job, Scan, Stack
 
 # The units of electrochemistry.
 _SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
@@ -25,11 +26,21 @@ class FilmModel:
     case: Case
     film: Monolayer
     layered = rows_alike = True
+    scan_keys = ("electrode.potential", "electrolyte.pH")
     mesh_dependent_keys = ("potential_min", "potential_max")  # those of the nodes on point charges
 
     @property
     def idle_keys(self) -> tuple[str, ...]:
         return () if self.film.has_charged_groups else ("head_plane_potential", "site_potential", "ionised_fraction")
+
+    def result_keys(self) -> list[str]:
+        film = self.film
+        keys = ["electrode_potential", "electrode_charge", "head_plane_potential"]
+        keys += ["stern_plane_potential", "site_potential", "capacitance", "debye_length", "peak_concentration"]
+        keys += ["total_capacitance"] * any(group.formal_potential is not None for group in film.groups)
+        keys += [group.summary_key("ionised_fraction") for group in film.groups if group.reacts or not group.name]
+        keys += [group.summary_key("apparent_pKa") for group in film.groups if group.pka is not None]
+        return keys + ["pH"] * (film.ph == "half") + self.case.common_result_keys
 
     def shown_unit(self, unit: str) -> tuple[str, float]:
         return _SHOWN_UNITS.get(unit, (unit, 1.0))
@@ -67,6 +78,11 @@ class FilmModel:
         from poisson_cli.monolayer.film_job import FilmJob
 
         return FilmJob(self.case, self.film, mesh, resumed)
+
+    def start_scan(self, mesh: Mesh, wanted: Collection[str]) -> Scan | None:
+        from poisson_cli.monolayer.film_scans import start_film_scan
+
+        return start_film_scan(self.case, self.film, mesh, wanted)
 
     def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
         reactions = Reactions(self.film, self.case.units)

@@ -11,6 +11,21 @@ from poisson_cli.problem.case import Summary
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import UnitSystem
 
+# The summary keys that `film_summary` can give, without a group's name.
+FILM_RESULTS = (
+    "electrode_potential",
+    "electrode_charge",
+    "head_plane_potential",
+    "stern_plane_potential",
+    "site_potential",
+    "capacitance",
+    "total_capacitance",
+    "ionised_fraction",
+    "apparent_pKa",
+    "pH",
+    "debye_length",
+)
+
 
 def _capacitances(
     ionisation: Ionisation, state: Readout, responses: list[Readout], sites: float

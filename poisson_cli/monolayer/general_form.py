@@ -68,3 +68,13 @@ def tabulated_charge(profile: Profile, z: Axis) -> np.ndarray:
     edges = z.cell_edges.clip(rows[0], rows[-1])
     row = (np.searchsorted(rows, edges, side="right") - 1).clip(max=len(rows) - 2)
     return np.diff(running[row] + (edges - rows[row]) * (density[row] + np.interp(edges, rows, density)) / 2)
+
+
+def fixed_charges(film: Monolayer, units: UnitSystem, charges: np.ndarray) -> np.ndarray:
+    """Per area and over ε₀: of each group, given its mean charge on a site, and of each wet layer."""
+    wet = [layer.density * (layer.top - layer.bottom) for layer in film.wet_layers]
+    return np.append(charges * film.site_density, wet) / units.epsilon0
+
+
+def wet_part(film: Monolayer, z: Axis, profile: np.ndarray) -> np.ndarray:
+    return profile[z.nodes >= film.stern_plane - z.slack]

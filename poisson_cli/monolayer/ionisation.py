@@ -23,12 +23,17 @@ _MAX_ROUNDS = 50
 _SCANNED_FRACTIONS = np.array([1e-4, 0.01, 0.1, 0.3, 0.7, 0.9, 1 - 1e-4])
 
 
+def _known_ph(film: Monolayer) -> float:
+    """Any value serves where there is none."""
+    return film.ph if isinstance(film.ph, float) else 0.0
+
+
 class Ionisation:
     def __init__(self, film: Monolayer, units: UnitSystem, z: Axis, reactions: Reactions) -> None:
-        self._film, self.reactions = film, reactions
+        self.reactions = reactions
         self.sheet = sheet = Sheet(film, units, z, reactions)
         self.surroundings = Surroundings(film, units, reactions, sheet)
-        self.odds, self.ph = np.zeros(len(reactions.groups)), 0.0 if film.ph in (None, "half") else film.ph
+        self.odds, self.ph = np.zeros(len(reactions.groups)), _known_ph(film)
         # At `pH: half` the acid's or base's odds are known, and the pH is not.
         self._free = (reactions.electrons > 0) | (film.ph != "half")
         per_volt = reactions.valence_steps[:, None] / reactions.thermal_voltage
@@ -75,6 +80,14 @@ class Ionisation:
                     break
             self._learnt_at = None  # the next energies are the mesh's, and their difference is no slope
 
+    def move_to(self, film: Monolayer) -> None:
+        """Balance the same film at another electrode potential or pH."""
+        self.sheet.set_electrode(film.electrode_value)
+        self.ph, self._learnt_at = _known_ph(film), None
+        if self.reactions.has_self_energy:
+            self._predict()
+        self.balance()
+
     def start_from(self, fractions: np.ndarray) -> None:
         usable = (fractions > 0) & (fractions < 1) & self._free
         self.odds[usable] = np.log(fractions[usable]) - np.log1p(-fractions[usable])
@@ -100,7 +113,7 @@ class Ionisation:
         if not (np.diff(excess) < 0).any():
             return None
         crossings = np.flatnonzero(np.diff([False, *(excess > 0), True]))
-        return logistic(grid[crossings.clip(max=len(grid) - 1)]).tolist()
+        return logistic(np.interp(crossings - 0.5, range(len(grid)), grid)).tolist()
 
 
 def several_states_warnings(case: Case, film: Monolayer, ionisation: Ionisation) -> Iterator[Finding]:

@@ -22,7 +22,7 @@ class MeshedFilm:
     """A `FilmState`."""
 
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, reactions: Reactions) -> None:
-        self._case, self._film, self._mesh, self._reactions = case, film, mesh, reactions
+        self._case, self.film, self._mesh, self._reactions = case, film, mesh, reactions
         self.charges = np.zeros(len(film.groups))
         domain, z = as_domain(film, mesh, case.units, self.charges), mesh.axes[2]
         if film.electrolyte.model == "fixed":
@@ -41,7 +41,7 @@ class MeshedFilm:
     def _with_groups(self, charges: np.ndarray, onto: RowField) -> RowField:
         units = self._case.units
         return deposit(
-            head_groups(self._film, self._mesh, units, charges), self._mesh, units, self._case.origin, None, onto
+            head_groups(self.film, self._mesh, units, charges), self._mesh, units, self._case.origin, None, onto
         )
 
     def ionise(self, fractions: np.ndarray, ion_charge: np.ndarray | None = None) -> None:
@@ -55,8 +55,8 @@ class MeshedFilm:
     def face_charges(self) -> tuple[float, float]:
         """Per area and over ε₀: on the electrode, and on the far face."""
         first, last = self.solver.held_charge_by_plane()[[0, -1]] / self.area
-        given = self._film.electrode_value * self._case.units.per_surface_charge / self._case.units.epsilon0
-        return float(first if self._film.electrode_is_held else given), float(last)
+        given = self.film.electrode_value * self._case.units.per_surface_charge / self._case.units.epsilon0
+        return float(first if self.film.electrode_is_held else given), float(last)
 
     def _at_groups(self, potential_at: Callable[[np.ndarray], np.ndarray], charges: np.ndarray) -> np.ndarray:
         read = [potential_at(nodes.ravel()) @ weights.ravel() / len(weights) for nodes, weights in self._sites]
@@ -68,12 +68,12 @@ class MeshedFilm:
 
     def _electrode_sink(self) -> float:
         """The response of ions in the electrode's own half cell, which only a bare electrode has."""
-        if self._film.stern_plane or self._ions is None:
+        if self.film.stern_plane or self._ions is None:
             return 0.0
-        return float(self._mesh.axes[2].widths[0] * self._ions.screening_at(np.array(self._film.electrode_value)))
+        return float(self._mesh.axes[2].widths[0] * self._ions.screening_at(np.array(self.film.electrode_value)))
 
     def responses(self) -> Iterator[Readout]:
-        mesh, held = self._mesh, self._film.electrode_is_held
+        mesh, held = self._mesh, self.film.electrode_is_held
         respond, nothing = self.solver.linearised(self.poll), RowField.zeros(mesh.shape)
         edge = self._first_edge * mesh.shape[0] * mesh.shape[1] / self.area  # per area
 

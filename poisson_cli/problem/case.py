@@ -62,3 +62,9 @@ class Case:
     resolved: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
     origin: Origin = field(default=Origin(), compare=False, repr=False)
     warnings: tuple[Finding, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def common_result_keys(self) -> list[str]:
+        """The physical summary keys that do not depend on the kind of problem."""
+        probes = [f"probe.{name}" for name in self.probes]
+        return ["potential_min", "potential_max", *probes, *["action"] * self.output.action]

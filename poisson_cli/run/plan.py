@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, MethodName
@@ -48,10 +49,11 @@ def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available
         )
 
 
-def make_plan(case: Case, refinement: int = 1, check_memory: bool = True) -> RunPlan:
-    """`refinement` splits every cell of the case's mesh into so many along each axis."""
+def make_plan(case: Case, refinement: int = 1, check_memory: bool = True, like: MeshPlan | None = None) -> RunPlan:
+    """`refinement` splits every cell of the case's mesh into so many along each axis. `like` fixes the cells."""
     model = model_of(case)
     outline = model.plan_mesh().refined(refinement)
+    outline = outline.with_cells_of(like) if like else outline
     method = _chosen_method(case, model.layered, outline.axes[-1].name)
     available = available_bytes() if check_memory else 2.0**48
     # First a lower bound, since even the axes of an absurd mesh would not fit.

@@ -50,7 +50,7 @@ class Solver:
             PlaneAverage(self._equations).start(self._phi)
 
     def shift_planes(self, profile: np.ndarray) -> None:
-        """Add a value to the potential of each plane. It must be zero on planes that are held."""
+        """Add a value to the potential of each plane. A plane that is held stays at its new potential."""
         self._phi += split_rows(profile.reshape(1, 1, -1).copy())
 
     def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:

@@ -19,15 +19,17 @@ _RELATIVE_TOLERANCE = 1e-9
 _NOISE, _CAPACITANCE_NOISE = 1e-7, 1e-5
 
 
-def plan_levels(case: Case, levels: int) -> list[RunPlan]:
-    """A plan for each mesh.
-
-    Every method solves the same equations, so the fastest is used, with the criterion that bounds the error.
-    """
+def for_many_solves(case: Case) -> Case:
+    """Every method solves the same equations, so take the fastest, with the criterion that bounds the error."""
     solver = replace(case.solver, method="auto", criterion="error")
     if case.solver.criterion != "error":
         solver = replace(solver, tolerance=SolverSettings.tolerance, max_iterations=None)
-    case = replace(case, solver=solver, output=replace(case.output, snapshots=()))
+    return replace(case, solver=solver, output=replace(case.output, snapshots=()))
+
+
+def plan_levels(case: Case, levels: int) -> list[RunPlan]:
+    """A plan for each mesh."""
+    case = for_many_solves(case)
     plans = [make_plan(case)]
     for level in range(1, levels):
         try:

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 
 import h5py
@@ -49,7 +50,7 @@ def default_run(tmp_path_factory):
 def test_the_summary_has_units_and_the_files_are_named_after_the_case(default_run):
     folder, done = default_run
     assert "site potential         -0.2113" in done.stdout
-    assert "F/m²" in done.stdout
+    assert re.search(r"capacitance +2.126\d* µF/cm²", done.stdout)
     assert "unphysical" in done.stderr
     assert "iteration " not in done.stderr
     names = sorted(path.name for path in folder.iterdir())

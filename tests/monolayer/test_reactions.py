@@ -249,7 +249,12 @@ def test_the_tolerance_holds_for_the_fractions_too():
         ({"sam.charge_offset": -1.1}, 2, []),
         # In a poor solvent, the ions that a charged film draws in lower each group's self-energy by many kT.
         (
-            {"electrolyte.permittivity": 5, "electrolyte.stern_thickness": 1, "electrolyte.conc": 1e-4},
+            {
+                "electrolyte.permittivity": 5,
+                "electrolyte.stern_thickness": 1,
+                "electrolyte.conc": 1e-4,
+                "sam.radius": 1,
+            },
             6,
             ["several fractions"],
         ),

@@ -90,9 +90,9 @@ def test_the_monolayer_pictures_are_legible_and_have_units(film, tmp_path):
         assert_legible(figure, tmp_path)
         labels[name] = [label for panel in figure.axes for label in (panel.get_xlabel(), panel.get_ylabel()) if label]
     assert labels == {
-        "xy": ["x (Å)", "y (Å)", "potential (V)"],
-        "xz": ["x (Å)", "z (Å)", "potential (V)"],
-        "profile": ["potential (V)", "z (Å)", "concentration (mol/L)"],
+        "xy": ["x (Å)", "y (Å)", "potential vs. bulk (V)"],
+        "xz": ["x (Å)", "z (Å)", "potential vs. bulk (V)"],
+        "profile": ["potential vs. bulk (V)", "z (Å)", "concentration (mol/L)"],
         "residual": ["iteration", "largest residual (V/Å²)"],
     }
 

@@ -17,14 +17,12 @@ COARSE = {"mesh.spacing": 0.5}
 def test_every_method_meets_the_tolerance_on_the_bundled_cases(path):
     exact = None
     for method in ("sor", "multigrid", "auto"):
-        result = solved(path, method=method)
-        # With a pKa each solve has its own ionised fraction.
-        exact = SparseEquations(result).exact(result.potential) if exact is None else exact
+        result = solved(path, COARSE if path.stem in ("ferrocene", "mixed_film", "titration") else {}, method=method)
+        # Where groups react, each solve has its own fractions.
+        if exact is None or any(key.startswith(("apparent_pKa", "total_capacitance")) for key in result.summary):
+            exact = SparseEquations(result).exact(result.potential)
         error = np.abs(result.potential - exact).max()
-        if "titration" in path.name:
-            assert error < 2e-6
-        else:
-            assert error - 1e-10 <= result.summary["error_estimate"] <= 1e-6
+        assert error - 1e-10 <= result.summary["error_estimate"] <= 1e-6
 
 
 @pytest.mark.parametrize("name", ["charged_slab", "gaussian_dipole"])

@@ -8,7 +8,7 @@ from poisson_cli.problem.errors import CaseError, Finding, Origin
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.unit_systems import UnitSystem
 
-OVERRIDE_PLACE, VARIATION_PLACE = "--set", "--vary"
+OVERRIDE_PLACE, VARIATION_PLACE, FREE_PLACE = "--set", "--vary", "--free"
 
 # A block of a resolved case: keys in their own spelling, numbers in the case's units, formulas as text.
 Values = dict[str, Any]
@@ -18,8 +18,14 @@ class Varied(str):
     """The text of an override that came from --vary."""
 
 
+class Started(str):
+    """The text of an override that came from --free."""
+
+
 def override_place(value: object) -> str:
-    return VARIATION_PLACE if isinstance(value, Varied) else OVERRIDE_PLACE
+    return (
+        VARIATION_PLACE if isinstance(value, Varied) else FREE_PLACE if isinstance(value, Started) else OVERRIDE_PLACE
+    )
 
 
 class Unreadable(Exception):

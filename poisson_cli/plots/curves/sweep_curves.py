@@ -106,9 +106,12 @@ def _colour_scale(family: Variation) -> ScalarMappable | None:
 
 
 def _colours(family: Variation | None) -> Sequence[Any]:
-    count = len(family.values) if family else 1
     if family and (scale := _colour_scale(family)):
         return list(scale.to_rgba(np.array(family.values)))
+    return distinct_colours(len(family.values) if family else 1)
+
+
+def distinct_colours(count: int) -> Sequence[Any]:
     return LINE_COLOURS[:count] if count <= len(LINE_COLOURS) else list(_SHADES(np.linspace(0, 1, count)))
 
 

@@ -14,14 +14,14 @@ _FEWEST_ROWS_PER_LEG = 4  # on average; shuffled rows give about two
 _RATE_TOLERANCE = 0.1
 
 
-class Scan(NamedTuple):
+class PotentialCourse(NamedTuple):
     directions: NDArray[np.int64]
     rate: float | None  # V/s, if the rows have times
     is_ordered_by_time: bool
     resting_rows: int
 
 
-def follow_scan(potentials: Floats, times: Floats | None) -> Scan:
+def follow_scan(potentials: Floats, times: Floats | None) -> PotentialCourse:
     """In the order of the times if that is a scan, and otherwise in the file's: times may restart with each cycle."""
     if np.ptp(potentials) == 0:
         raise CaseError("the potential never changes, so the current gives no capacitance; give a potential scan")
@@ -35,7 +35,9 @@ def follow_scan(potentials: Floats, times: Floats | None) -> Scan:
             directions = np.empty(len(course), dtype=np.int64)
             directions[order] = _directions(course, ends)
             rate = None if times is None else _rate(course, times[order], ends)
-            return Scan(directions, rate, times is not None and order is orders[0], _resting_rows(course, ends))
+            return PotentialCourse(
+                directions, rate, times is not None and order is orders[0], _resting_rows(course, ends)
+            )
     raise CaseError(
         "the potential jumps to and fro, so the direction of the scan is unknown; "
         "keep the rows in the order in which they were measured, or add a column of times"
@@ -114,7 +116,7 @@ def _resting_rows(course: Floats, ends: list[int]) -> int:
     return int(is_resting.sum())
 
 
-def scan_notes(scan: Scan, given_rate: float) -> list[str]:
+def scan_notes(scan: PotentialCourse, given_rate: float) -> list[str]:
     notes = []
     if scan.rate is not None and abs(given_rate - scan.rate) > _RATE_TOLERANCE * scan.rate:
         rates = f"{scan.rate * 1e3:.3g} mV/s, but --scan-rate is {given_rate * 1e3:.4g} mV/s"

@@ -20,7 +20,7 @@ def _trusted_summary(outcome: Outcome) -> Summary:
     return {key: value if key in SOLVER_KEYS or not outcome.reason else None for key, value in outcome.summary.items()}
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     # A spreadsheet would run text that starts with one of these as a formula.
@@ -36,11 +36,11 @@ def write_table(path: Path, varied_keys: list[str], rows: Rows) -> None:
         keys |= dict.fromkeys(outcome.summary)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(map(_cell, [*varied_keys, *keys, "reason", "warnings", "file", _HASH]))
+        writer.writerow(map(spreadsheet_cell, [*varied_keys, *keys, "reason", "warnings", "file", _HASH]))
         for point, outcome in rows():
             results, warnings = map(_trusted_summary(outcome).get, keys), " | ".join(map(str, outcome.warnings))
             cells = [*point.values, *results, outcome.reason, warnings, outcome.file, point.case_hash]
-            writer.writerow(map(_cell, cells))
+            writer.writerow(map(spreadsheet_cell, cells))
 
 
 def hashes_in(path: Path) -> set[str | None]:

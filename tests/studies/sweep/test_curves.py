@@ -34,7 +34,7 @@ def test_titration_curves_run_along_the_key_with_most_values_with_a_line_for_eac
     assert [list(line.get_xdata()) for line in axes.lines] == [[4, 7, 10]] * 2
     assert [list(line.get_ydata()) for line in axes.lines] == [sorted(fractions[:3]), sorted(fractions[3:])]
     assert [text.get_text() for text in figure.legends[0].texts] == ["0.01 mol/L", "1 mol/L"]
-    assert figures["curve_capacitance.png"].axes[0].get_ylabel() == "capacitance (F/m²)"
+    assert figures["curve_capacitance.png"].axes[0].get_ylabel() == "capacitance (µF/cm²)"
     assert "curve_electrode_potential.png" not in figures
 
 
@@ -43,7 +43,7 @@ def test_keys_are_named_in_words_and_not_drawn_against_themselves(draw):
     figures = draw(CONFIGS / "cooh_sam_au111.yaml", *variations, "--set=mesh.spacing=0.7")
     assert "curve_electrode_potential.png" not in figures
     figure = figures["curve_electrode_charge.png"]
-    assert figure.axes[0].get_xlabel() == "electrode potential (V)"
+    assert figure.axes[0].get_xlabel() == "electrode potential vs. bulk (V)"
     assert [text.get_text() for text in figure.legends[0].texts] == ["lattice", "smeared"]
 
 

@@ -1,23 +1,17 @@
 """Worker processes on this machine. Each has its own pipe, so that one's death harms no other."""
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib import import_module
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from poisson_cli.solvers.threads import set_thread_count
 from poisson_cli.studies.sweep.listener import Listener
 from poisson_cli.studies.sweep.tasks import TICK_SECONDS, Outcome, Outcomes, PointObserver, Task, solve_task
+from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES, WorkerProcess
 
-_IDLE_WORKER_BYTES = 150e6
 _ATTEMPTS = 3
 
 
@@ -30,40 +24,11 @@ class _Relaying(PointObserver):
         self._pipe.send(will_be_cached)
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
 def _serve(pipe: Connection, folder: Path) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends the workers
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
-        while True:
-            task, threads = pipe.recv()
-            set_thread_count(threads)
-            pipe.send(solve_task(task, folder, _Relaying(pipe)))
-
-
-class _Worker:
-    def __init__(self, folder: Path) -> None:
-        self.pipe, far_end = multiprocessing.Pipe()
-        if sys.platform == "linux":
-            import_module("poisson_cli.run.execution")  # once here, rather than once in each fork
-            context = multiprocessing.get_context("fork")
-        else:
-            context = multiprocessing.get_context("spawn")
-        self._process = context.Process(target=_serve, args=(far_end, folder), daemon=True)
-        self._process.start()
-        far_end.close()
-
-    def stop(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self.pipe.close()
+    while True:
+        task, threads = pipe.recv()
+        set_thread_count(threads)
+        pipe.send(solve_task(task, folder, _Relaying(pipe)))
 
 
 class LocalWorkers:
@@ -71,8 +36,8 @@ class LocalWorkers:
 
     def __init__(self, jobs: int, cores: int, memory: float, listener: Listener) -> None:
         self._jobs, self._cores, self._memory, self._listener = jobs, cores, memory, listener
-        self._idle: list[_Worker] = []
-        self._busy: dict[_Worker, tuple[Task, int]] = {}  # with its threads
+        self._idle: list[WorkerProcess] = []
+        self._busy: dict[WorkerProcess, tuple[Task, int]] = {}  # with its threads
         self._again: list[Task] = []
         self._deaths: Counter[str] = Counter()
 
@@ -97,8 +62,8 @@ class LocalWorkers:
 
     def _threads_for(self, task: Task, left: int) -> int:
         """0 if it has to wait. Cores that no other point can use, for want of points or memory, become its threads."""
-        needed = task.memory + _IDLE_WORKER_BYTES
-        held = sum(other.memory + _IDLE_WORKER_BYTES for other, _ in self._busy.values())
+        needed = task.memory + IDLE_WORKER_BYTES
+        held = sum(other.memory + IDLE_WORKER_BYTES for other, _ in self._busy.values())
         free = max(self._cores, self._jobs) - sum(threads for _, threads in self._busy.values())
         if self._busy and (len(self._busy) == self._jobs or held + needed > self._memory):
             return 0
@@ -106,12 +71,12 @@ class LocalWorkers:
         return min(free, max(1, self._cores // side_by_side))
 
     def _start(self, task: Task, threads: int, folder: Path) -> None:
-        worker = self._idle.pop() if self._idle else _Worker(folder)
+        worker = self._idle.pop() if self._idle else WorkerProcess(_serve, folder)
         self._busy[worker] = task, threads
         with suppress(ConnectionError):  # reading from the pipe will show that it died
             worker.pipe.send((task, threads))
 
-    def _collect(self, worker: _Worker) -> tuple[str, Outcome] | None:
+    def _collect(self, worker: WorkerProcess) -> tuple[str, Outcome] | None:
         try:
             message = worker.pipe.recv()
         except (EOFError, OSError):

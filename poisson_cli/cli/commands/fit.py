@@ -1,0 +1,126 @@
+"""`poisson fit`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from poisson_cli.cli.options import PATH, case_argument, json_option, quiet_option, set_option
+from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, note_compiling, report_finding
+from poisson_cli.cli.terminal.progress import ProgressLine
+from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
+from poisson_cli.problem.errors import CaseError, Finding
+
+if TYPE_CHECKING:
+    from poisson_cli.studies.fit.fitting import Fit, FitOutcome
+
+
+@click.command(short_help="Fit a case's keys to measured tables, with error bars.")
+@case_argument
+@click.argument("tables", metavar="DATA...", type=PATH, nargs=-1, required=True)
+@click.option(
+    "--free",
+    "freed",
+    multiple=True,
+    metavar="KEY[=START[:LOW:HIGH]]",
+    help="A dotted key to fit. With none, the model is only drawn over the data.",
+)
+@click.option("--column", "columns", multiple=True, metavar="HEADING=KEY", help="Say what a column holds.")
+@click.option("--area", metavar="A", help="The electrode's area, such as 0.12cm2, for farads or amperes.")
+@click.option("--scan-rate", metavar="V", help="Such as 10mV/s, to turn a current into a capacitance.")
+@click.option("-o", "--output", type=PATH, metavar="DIR", help="The folder to write to.  [default: CASE_fit]")
+@set_option
+@json_option
+@click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Use N processes.  [default: one a core]")
+@click.option(
+    "--max-steps", type=click.IntRange(min=1), default=100, show_default=True, metavar="N", help="When to give up."
+)
+@click.option("--no-plots", is_flag=True, help="Draw no picture.")
+@quiet_option
+def fit(
+    case_file: Path,
+    tables: tuple[Path, ...],
+    freed: tuple[str, ...],
+    columns: tuple[str, ...],
+    area: str | None,
+    scan_rate: str | None,
+    output: Path | None,
+    assignments: tuple[str, ...],
+    as_json: bool,
+    jobs: int | None,
+    max_steps: int,
+    no_plots: bool,
+    quiet: bool,
+) -> None:
+    """Vary the free keys of CASE until its results match the tables. DIR gets fit.yaml, fit.csv and fit.png.
+
+    Each column is an input of its row, something measured, or the error of that. Ctrl-C keeps the best values so far.
+
+    \b
+    Example:
+      poisson fit film.yaml curve.csv --free sam.permittivity --free sam.pKa=5:2:9
+    """
+    from poisson_cli.studies.fit.fit_files import require_folder
+    from poisson_cli.studies.fit.fitting import Fit, FitRequest
+
+    study = Fit(FitRequest(case_file, tables, freed, columns, area, scan_rate, assignments))
+    folder = output or Path(f"{case_file.stem}_fit")
+    require_folder(folder, tables)
+    for each in () if quiet else study.notes:
+        note(each)
+    with_picture = study.case.output.plots and not no_plots
+    try:
+        outcome = _run(study, jobs, max_steps, with_picture, quiet)
+    except Stopped:
+        if (best := study.so_far()) is not None:
+            _report(best, folder, with_picture, as_json, quiet)
+        raise
+    _report(outcome, folder, with_picture, as_json, quiet)
+    allow_stops()
+    if outcome.failure:
+        error(f"the fit did not converge: {outcome.failure}")
+        sys.exit(NOT_CONVERGED)
+
+
+def _run(study: "Fit", jobs: int | None, max_steps: int, with_picture: bool, quiet: bool) -> "FitOutcome":
+    from poisson_cli.solvers.kernels.jit import CACHE_FOLDER, compile_clock
+    from poisson_cli.solvers.threads import available_cores
+    from poisson_cli.studies.fit.predictions import NoPrediction
+
+    def tick(done: int, total: int) -> None:
+        steps, misfit = study.progress()
+        line.show(f"step {steps + 1}" + ("" if misfit is None else f", misfit {misfit:.3%}"), done / total, None)
+
+    def compiling() -> None:
+        if not quiet:
+            note_compiling(CACHE_FOLDER is not None)
+
+    try:
+        with ProgressLine(quiet) as line, compile_clock(compiling):
+            return study.run(jobs or available_cores(), max_steps, with_picture, tick)
+    except NoPrediction as failure:
+        if failure.is_refusal:
+            raise CaseError(
+                Finding(f"the case is not valid for this row: {failure.reason}", place=failure.place)
+            ) from None
+        error(f"{failure.place}: there is no model for this row: {failure.reason}; try other starting values")
+        sys.exit(NOT_CONVERGED)
+
+
+def _report(outcome: "FitOutcome", folder: Path, with_picture: bool, as_json: bool, quiet: bool) -> None:
+    from poisson_cli.cli.terminal.fit_report import distinct_warnings, fit_json, fit_text
+    from poisson_cli.cli.terminal.summaries import print_json
+    from poisson_cli.studies.fit.fit_files import write_fit
+
+    defer_stops()
+    # Printed first, so that a full disk does not lose the values.
+    if as_json:
+        print_json(fit_json(outcome))
+    elif not quiet:
+        click.echo(fit_text(outcome))
+    for finding in distinct_warnings(outcome):
+        report_finding(finding, quiet)
+    paths = write_fit(outcome, folder, with_picture)
+    if not quiet:
+        click.echo(f"wrote {', '.join(map(str, paths))}", err=True)

@@ -1,0 +1,130 @@
+"""The unit of work in a fit: a few solves that share a case and a mesh. It runs here or in a worker process."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection, wait
+
+import numpy as np
+
+from poisson_cli.casefile.loading import load_case
+from poisson_cli.casefile.sources import CaseSource
+from poisson_cli.mesh.grading import MeshPlan
+from poisson_cli.problem.case import Summary
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.run.observer import Observer
+from poisson_cli.run.plan import make_plan
+from poisson_cli.run.solve import ConvergenceError
+from poisson_cli.solvers.threads import set_thread_count
+from poisson_cli.studies.convergence import for_many_solves, solve_level
+from poisson_cli.studies.worker_process import WorkerProcess
+
+
+@dataclass(frozen=True)
+class Batch:
+    overrides: dict[str, object]
+    like: MeshPlan  # the mesh keeps these cells, so that the results are smooth in the overrides
+    points: list[dict[str, float]]  # further overrides for each solve, of the model's scan keys
+    wanted: list[str]  # summary keys
+    with_warnings: bool = False
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    values: np.ndarray  # a row for each point that was solved, and a column for each wanted key
+    warnings: tuple[Finding, ...] = ()
+    refusal: str = ""  # why the case is not valid at these values
+    failure: str = ""  # why the next point has no value
+
+
+def refusal_text(error: CaseError) -> str:
+    """Without its places, since the values are the fit's or a table's rather than the case file's."""
+    return "; ".join(str(replace(each, place="")) if isinstance(each, Finding) else each for each in error.args)
+
+
+def _by_runs(source: CaseSource, batch: Batch, warnings: list[Finding]) -> Iterator[Summary]:
+    summary = None
+    for point in batch.points:
+        case = for_many_solves(load_case(source, batch.overrides | point))
+        result = solve_level(make_plan(case, check_memory=False, like=batch.like), lambda plan: Observer(), summary)
+        warnings += map(Finding, result.warnings)
+        summary = result.summary
+        yield summary
+
+
+def _summaries(source: CaseSource, batch: Batch, warnings: list[Finding]) -> Iterator[Summary | None]:
+    case = load_case(source, batch.overrides | batch.points[0])
+    plan = make_plan(for_many_solves(case), check_memory=False, like=batch.like)
+    scan = plan.model.start_scan(plan.mesh, batch.wanted)
+    if scan is None:
+        yield from _by_runs(source, batch, warnings)
+        return
+    warnings += plan.warnings
+    for point in batch.points:
+        summary = scan.solve_at(point)
+        if summary and batch.with_warnings:
+            warnings += scan.warnings()
+        yield summary
+
+
+def solve_batch(source: CaseSource, batch: Batch) -> BatchResult:
+    rows, warnings, refusal, failure = [], list[Finding](), "", ""
+    try:
+        with np.errstate(all="ignore"):
+            for summary in _summaries(source, batch, warnings):
+                row = np.array([summary[key] for key in batch.wanted] if summary else np.nan, float)
+                if not np.isfinite(row).all():
+                    failure = "the solve did not converge"
+                    break
+                rows.append(row)
+    except CaseError as error:
+        refusal = refusal_text(error)
+    except ConvergenceError as error:
+        failure = str(error)
+    return BatchResult(np.array(rows), tuple(warnings) if batch.with_warnings else (), refusal, failure)
+
+
+def _serve(pipe: Connection, source: CaseSource) -> None:
+    set_thread_count(1)
+    while True:
+        pipe.send(solve_batch(source, pipe.recv()))
+
+
+class BatchSolver:
+    """Solves batches on up to `jobs` processes. The results do not depend on how many."""
+
+    def __init__(self, source: CaseSource, jobs: int, tick: Callable[[int, int], None]) -> None:
+        """`tick` is told how many of the present batches are done, and of how many."""
+        self._source, self.jobs, self._tick = source, jobs, tick
+        self._workers: list[WorkerProcess] = []
+        self._has_kernels = False
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().stop()
+
+    def solve(self, batches: Sequence[Batch]) -> list[BatchResult]:
+        results: dict[int, BatchResult] = {}
+        # The first is solved here, so that its kernels are compiled or loaded once, for every fork.
+        while len(results) < len(batches) and (min(self.jobs, len(batches)) == 1 or not self._has_kernels):
+            self._tick(len(results), len(batches))
+            results[len(results)] = solve_batch(self._source, batches[len(results)])
+            self._has_kernels = True
+        waiting, busy = list(range(len(batches) - 1, len(results) - 1, -1)), dict[Connection, int]()
+        while len(self._workers) < min(self.jobs, len(waiting)):
+            self._workers.append(WorkerProcess(_serve, self._source))
+        try:
+            while waiting or busy:
+                for pipe in [worker.pipe for worker in self._workers if worker.pipe not in busy][: len(waiting)]:
+                    busy[pipe] = waiting.pop()
+                    pipe.send(batches[busy[pipe]])
+                for ready in wait(list(busy), 0.2):
+                    assert isinstance(ready, Connection)
+                    results[busy[ready]] = ready.recv()
+                    del busy[ready]
+                self._tick(len(results), len(batches))
+        except (EOFError, ConnectionError):
+            # A worker died, perhaps for want of memory. This process goes on alone.
+            self.close()
+            self.jobs = 1
+            return self.solve(batches)
+        return [results[number] for number in range(len(batches))]

@@ -1,0 +1,75 @@
+"""What a fit leaves in its folder: the fitted case, the table and the picture."""
+
+import csv
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from poisson_cli.casefile.writing import case_to_yaml
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.spelling import listed
+from poisson_cli.results.replacing import replacing, require_writable
+from poisson_cli.studies.fit.fitting import FitOutcome
+from poisson_cli.studies.sweep.summary_table import spreadsheet_cell
+
+CASE_FILE, TABLE_FILE, PICTURE_FILE = "fit.yaml", "fit.csv", "fit.png"
+
+
+def require_folder(folder: Path, inputs: Iterable[Path]) -> None:
+    """Fails now rather than after a long fit. An earlier fit.yaml may be the case, but no table is overwritten."""
+    for name in (CASE_FILE, TABLE_FILE, PICTURE_FILE):
+        require_writable(folder / name)
+        if any((folder / name).exists() and path.samefile(folder / name) for path in inputs):
+            raise CaseError(f"cannot write {folder / name}: it is one of the tables; choose another folder with -o")
+
+
+def _case_text(outcome: FitOutcome) -> str:
+    names = ", ".join(dict.fromkeys(table.path.name for table in outcome.data.tables))
+    lines = {
+        "converged": [f"Fitted to {names}."],
+        "completed": [f"Compared with {names}; no key was free."],
+    }.get(outcome.status, [f"NOT CONVERGED: the best values so far of a fit to {names}."])
+    for parameter, value, error in zip(outcome.parameters, outcome.trial.values, outcome.errors, strict=True):
+        lines.append(f"  {parameter.key} = {with_error(value, error)} {parameter.unit}".rstrip())
+    if outcome.data.inputs:
+        lines.append(f"The rows set {listed(outcome.data.inputs, 'and')}; below are the case's own values.")
+    return "".join(f"# {' '.join(line.splitlines())}\n" for line in lines) + case_to_yaml(outcome.case)
+
+
+def with_error(value: float, error: float) -> str:
+    """The error has two digits, and the value as many as that leaves it."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(float(f"{error:.2g}"))) + 2
+    return (
+        f"{value:#.{min(max(digits, 1), 12)}g} ± {error:#.2g}".replace(". ", " ").replace(".e", "e").removesuffix(".")
+    )
+
+
+def _write_table(outcome: FitOutcome, path: Path) -> None:
+    data = outcome.data
+    errors = {} if data.errors is None else {"error": data.errors}
+    numbers = {"data": data.values, "model": outcome.trial.model, "residual": outcome.residuals, **errors}
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        writer, rows = csv.writer(stream), zip(*(column.tolist() for column in numbers.values()), strict=True)
+        writer.writerow([*data.inputs, *numbers, "quantity", "unit", "file", "line"])
+        for table in data.tables:
+            inputs = [
+                table.inputs[key].tolist() if key in table.inputs else [""] * len(table.lines) for key in data.inputs
+            ]
+            origin = table.key, outcome.unit_of(table.key), spreadsheet_cell(str(table.path))
+            for line, *own, row in zip(table.lines, *inputs, rows, strict=False):
+                writer.writerow([*own, *row, *origin, line])
+
+
+def write_fit(outcome: FitOutcome, folder: Path, with_picture: bool) -> list[Path]:
+    with replacing(folder / CASE_FILE) as draft:
+        draft.write_text(_case_text(outcome), encoding="utf-8", errors="backslashreplace")
+    _write_table(outcome, folder / TABLE_FILE)
+    if not with_picture:
+        (folder / PICTURE_FILE).unlink(missing_ok=True)  # it would show an earlier fit
+        return [folder / CASE_FILE, folder / TABLE_FILE]
+    from poisson_cli.studies.fit.fit_picture import draw_fit
+
+    draw_fit(outcome, folder / PICTURE_FILE)
+    return [folder / name for name in (CASE_FILE, TABLE_FILE, PICTURE_FILE)]

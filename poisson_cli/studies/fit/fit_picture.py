@@ -1,0 +1,73 @@
+"""Sorting a fit's rows into the panels and curves of its picture."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from poisson_cli.casefile.overrides import unit_label
+from poisson_cli.models import model_of
+from poisson_cli.plots.curves.fit_curves import FitColumn, FitCurve, draw_fit_columns
+from poisson_cli.plots.curves.key_labels import key_label
+from poisson_cli.plots.curves.sweep_curves import Variation
+from poisson_cli.results.summary_keys import summary_label
+from poisson_cli.studies.fit.dataset import Series
+from poisson_cli.studies.fit.fitting import FitOutcome
+
+_MOST_COLUMNS = 4
+
+
+class _Painter:
+    def __init__(self, outcome: FitOutcome) -> None:
+        self._outcome, self._data, self._case, self._model = outcome, outcome.data, outcome.case, model_of(outcome.case)
+
+    def _shown(self, key: str) -> tuple[str, str, float]:
+        """An input's name and unit in the picture, and what its values are multiplied by."""
+        return key_label(self._case, key, ()), *self._model.shown_unit(unit_label(self._case, key))
+
+    def _curve(self, series: Series, number: int, told_apart_by: list[str], factors: tuple[float, float]) -> FitCurve:
+        data, (along, up) = self._data, factors
+        own = data.key_of[series.rows] == number
+        rows = series.rows[own]
+        positions = series.positions[own] if series.axis else rows + 1.0
+        model = self._outcome.trial.model[rows]
+        knots, first = np.unique(positions, return_index=True)
+        line, heights = knots, model[first]
+        if series in self._outcome.smooth:
+            line, heights = self._outcome.smooth[series][0], self._outcome.smooth[series][1][:, number]
+        elif 2 < len(knots) < 200:
+            line = np.union1d(knots, np.linspace(knots[0], knots[-1], 200))
+            heights = PchipInterpolator(knots, heights)(line)
+        labels = [(series.fixed.get(key), *self._shown(key)[1:]) for key in told_apart_by]
+        label = ", ".join("-" if value is None else f"{value * by:.4g} {unit}".rstrip() for value, unit, by in labels)
+        errors = None if data.errors is None else data.errors[rows] * up
+        residuals = self._outcome.residuals[rows] * up
+        return FitCurve(label, positions * along, data.values[rows] * up, errors, residuals, line * along, heights * up)
+
+    def columns(self) -> Iterator[FitColumn]:
+        """One for each measured quantity and input along which it was measured."""
+        data = self._data
+        for number, key in enumerate(data.keys):
+            having = [series for series in data.series if (data.key_of[series.rows] == number).any()]
+            for axis in dict.fromkeys(series.axis for series in having):
+                family = [series for series in having if series.axis == axis]
+                differing = [each for each in data.inputs if len({series.fixed.get(each) for series in family}) > 1]
+                family.sort(key=lambda series: [series.fixed.get(each, 0.0) for each in differing])
+                name, along_unit, along = self._shown(axis) if axis else ("row", "", 1.0)
+                unit, up = self._model.shown_unit(self._outcome.unit_of(key))
+                positions = np.unique(np.concatenate([series.positions for series in family])) * along
+                yield FitColumn(
+                    Variation(name, along_unit, positions.tolist()),
+                    summary_label(key),
+                    unit,
+                    ", ".join(self._shown(each)[0] for each in differing),
+                    [self._curve(series, number, differing, (along, up)) for series in family],
+                )
+
+
+def draw_fit(outcome: FitOutcome, path: Path) -> None:
+    columns = list(itertools.islice(_Painter(outcome).columns(), _MOST_COLUMNS))
+    warning = "" if outcome.status in ("converged", "completed") else "not converged: the best values so far"
+    draw_fit_columns(columns, outcome.case.title, warning, path)
