@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from poisson_cli.casefile.schema.block_types import Section, ValueOrBlock, as_list, is_empty, takes_text
@@ -31,6 +32,20 @@ def resolve_key(table: Section, key: str) -> tuple[list[str], ValueType]:
         name, held = held.child(step)
         names.append(name)
     return names, held
+
+
+def misplaced_key(key: str, table: Section) -> str:
+    """For `--set thickness=10`: the whole key that was meant."""
+    with suppress(CaseError):
+        resolve_key(table, key)
+        return ""
+    blocks = [(entry.name, entry.value_type) for entry in table.keys if isinstance(entry.value_type, Section)]
+    with suppress(CaseError):
+        *_, last = steps = split_key(key)
+        meant = [f"{name}.{block.name_of(last)}" for name, block in blocks if block.name_of(last)]
+        if meant and len(steps) <= 2:
+            return f"unknown key; did you mean {' or '.join(meant)}?"
+    return ""
 
 
 def item_index(items: list[Any], step: str) -> int:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from poisson_cli.casefile.editing import resolve_key, split_key, with_override
+from poisson_cli.casefile.editing import misplaced_key, with_override
 from poisson_cli.casefile.rules import domains, electrolytes, monolayers, settings
 from poisson_cli.casefile.rules.plausibility import warn_of_implausible_values
 from poisson_cli.casefile.schema.block_types import Section, is_empty
@@ -123,23 +123,9 @@ def _edited(document: object, table: Section, overrides: Mapping[str, object], r
             document = with_override(document, table, key, overrides[key], _axes_of(document, table))
         except CaseError as error:
             for mistake in error.args:
-                message = _misplaced(key, table) or getattr(mistake, "message", mistake)
+                message = misplaced_key(key, table) or getattr(mistake, "message", mistake)
                 reading.record(Finding(message, shown(key).strip("'"), override_place(overrides[key])))
     return document
-
-
-def _misplaced(key: str, table: Section) -> str:
-    """For `--set thickness=10`: the whole key that was meant."""
-    with suppress(CaseError):
-        resolve_key(table, key)
-        return ""
-    blocks = [(entry.name, entry.value_type) for entry in table.keys if isinstance(entry.value_type, Section)]
-    with suppress(CaseError):
-        *_, last = steps = split_key(key)
-        meant = [f"{name}.{block.name_of(last)}" for name, block in blocks if block.name_of(last)]
-        if meant and len(steps) <= 2:
-            return f"unknown key; did you mean {' or '.join(meant)}?"
-    return ""
 
 
 def _read(document: object, table: Section, reading: Reading) -> Values:

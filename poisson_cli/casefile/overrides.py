@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any, NoReturn
 
-from poisson_cli.casefile.editing import item_index, resolve_key
+from poisson_cli.casefile.editing import item_index, misplaced_key, resolve_key
 from poisson_cli.casefile.rules.settings import TOLERANCE_KINDS
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.schema.reading import OVERRIDE_PLACE, VARIATION_PLACE, Varied
@@ -127,10 +127,11 @@ def _in_one_unit(first: tuple[Decimal, str], last: tuple[Decimal, str]) -> tuple
 
 
 def _resolve(case: Case, key: str) -> tuple[list[str], ValueType]:
+    table = MONOLAYER if "sam" in case.resolved else GENERAL
     try:
-        return resolve_key(MONOLAYER if "sam" in case.resolved else GENERAL, key)
+        return resolve_key(table, key)
     except CaseError as error:
-        raise CaseError(Finding(str(error), key)) from None
+        raise CaseError(Finding(misplaced_key(key, table) or str(error), key)) from None
 
 
 def value_type_of(case: Case, key: str) -> ValueType:

@@ -27,7 +27,7 @@ class GeneralModel:
     mesh_dependent_keys = idle_keys = scan_keys = ()
 
     def result_keys(self) -> list[str]:
-        held = [name for name, boundary in self.domain.boundaries.items() if boundary.kind in ("potential", "open")]
+        held = [name for name, boundary in self.domain.boundaries.items() if boundary.kind == "potential"]
         charges = [f"charge.{name}" for name in (*held, *(conductor.name for conductor in self.domain.conductors))]
         return [*charges, "charge_energy", *self.case.common_result_keys]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,16 +10,17 @@ from poisson_cli.mesh.grading import AxisPlan, MeshPlan, Stretch, cell_count, un
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.film import Layer, Monolayer
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE
+from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, UnitSystem
 
 _GROWTH_PER_ANGSTROM = 0.16  # of each step in the electrolyte, per Å of spacing; it shrinks with h to keep second order
 
 _DEBYE_LENGTHS = 12  # leaves about 1e-5 of the countercharge to the far face
 
 
-def _countercharge(film: Monolayer, case: Case, ions: Ions) -> float:
+@lru_cache(maxsize=4)
+def _countercharge(film: Monolayer, units: UnitSystem) -> float:
     """A bound on the charge per area, over ε₀, with which the ions answer the electrode and the groups."""
-    units = case.units
+    ions = Ions.of(film.electrolyte, units)
     oxidised = [
         group.electrons * ELEMENTARY_CHARGE / units.coulombs * (group.formal_potential is not None)
         for group in film.groups
@@ -47,7 +49,7 @@ def _screening_length(film: Monolayer, case: Case, ions: Ions) -> float:
 def ion_layer_thickness(film: Monolayer, case: Case) -> float:
     """The screening length, or the Gouy–Chapman length where crowded ions make that shorter."""
     ions = Ions.of(film.electrolyte, case.units)
-    debye, charge = _screening_length(film, case, ions), _countercharge(film, case, ions)
+    debye, charge = _screening_length(film, case, ions), _countercharge(film, case.units)
     if ions.linear or not charge:
         return debye
     permittivity = next((layer.permittivity for layer in film.wet_layers), film.water_permittivity)
@@ -61,7 +63,7 @@ def _depth(film: Monolayer, case: Case, ions: Ions) -> float:
         return film.depth
     wet = sum(abs(layer.density) * (layer.top - layer.bottom) for layer in film.wet_layers) / case.units.epsilon0
     most_charge = ions.per_molar * np.abs(ions.charges).min()
-    packed = (_countercharge(film, case, ions) + wet) * ions.molar_volumes.max() / most_charge
+    packed = (_countercharge(film, case.units) + wet) * ions.molar_volumes.max() / most_charge
     reached = max([*film.heights, *(layer.top for layer in film.layers)]) - film.stern_plane
     depth = _DEBYE_LENGTHS * ions.debye_length(film.water_permittivity) + packed + max(0.0, reached)
     return max(depth, film.profile.z[-1] - film.stern_plane) if film.profile else depth

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from poisson_cli.problem.unit_systems import AVOGADRO, BOLTZMANN, ELEMENTARY_CHA
 # exp(200) is far past any concentration, and leaves room to square it.
 MAX_EXPONENT = 200.0
 _CLOSE_PACKED = 15.0  # mol/L, about that of hydrated ions in contact
+
+
+@cache
+def _gauss_rule() -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +99,7 @@ class Ions:
 
     def _integrated_pressure(self, phi: np.ndarray) -> np.ndarray:
         """By Gauss–Legendre rules between knots kT/2ze apart, since unequal sizes leave no closed form."""
-        points, weights = np.polynomial.legendre.leggauss(6)
+        points, weights = _gauss_rule()
 
         def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
             middle, half = (low + high) / 2, (high - low) / 2

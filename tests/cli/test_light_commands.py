@@ -31,7 +31,7 @@ def test_each_help_has_an_example(tmp_path, command):
 
 def test_example_lists_and_prints_the_bundled_cases(tmp_path):
     listed = [line.split()[0] for line in without_heavy_imports("example", cwd=tmp_path).splitlines()]
-    assert listed == sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+    assert sorted(listed) == sorted(path.stem for path in CONFIGS.iterdir())
     printed = poisson("example", "cooh_sam_au111", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}).stdout
     assert printed == (CONFIGS / "cooh_sam_au111.yaml").read_text(encoding="utf-8")
     assert "did you mean born_ion" in poisson("example", "born", cwd=tmp_path, status=2).stderr

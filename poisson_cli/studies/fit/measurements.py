@@ -286,8 +286,12 @@ class _TableNumbers:
         is_known = ~np.isnan(self.inputs[POTENTIAL_KEY])
         times = self._context("time", units.TIME)
         has_times = times is not None and not np.isnan(times[is_known]).any()
+        every_current = np.full(len(is_kept), np.nan)
+        every_current[is_kept] = currents.values
         scan = follow_scan(
-            self.inputs[POTENTIAL_KEY][is_known], times[is_known] if times is not None and has_times else None
+            self.inputs[POTENTIAL_KEY][is_known],
+            every_current[is_known],
+            times[is_known] if times is not None and has_times else None,
         )
         directions = scan.directions[is_kept[is_known]]
         values, notes = signed_by_direction(

@@ -21,7 +21,7 @@ class PotentialCourse(NamedTuple):
     resting_rows: int
 
 
-def follow_scan(potentials: Floats, times: Floats | None) -> PotentialCourse:
+def follow_scan(potentials: Floats, currents: Floats, times: Floats | None) -> PotentialCourse:
     """In the order of the times if that is a scan, and otherwise in the file's: times may restart with each cycle."""
     if np.ptp(potentials) == 0:
         raise CaseError("the potential never changes, so the current gives no capacitance; give a potential scan")
@@ -33,7 +33,7 @@ def follow_scan(potentials: Floats, times: Floats | None) -> PotentialCourse:
         ends = _leg_ends(course)
         if len(ends) <= 3 or len(course) >= _FEWEST_ROWS_PER_LEG * (len(ends) - 1):
             directions = np.empty(len(course), dtype=np.int64)
-            directions[order] = _directions(course, ends)
+            directions[order] = _with_turned_vertices(_directions(course, ends), currents[order])
             rate = None if times is None else _rate(course, times[order], ends)
             return PotentialCourse(
                 directions, rate, times is not None and order is orders[0], _resting_rows(course, ends)
@@ -88,6 +88,14 @@ def _directions(course: Floats, ends: list[int]) -> NDArray[np.int64]:
         change = course[stop] - course[start]
         is_jump = stop - start == 1 and abs(change) > 3 * usual_step and len(legs) > 1
         directions[start + (number > 0) : stop + 1] = np.sign(-change if is_jump else change)
+    return directions
+
+
+def _with_turned_vertices(directions: NDArray[np.int64], currents: Floats) -> NDArray[np.int64]:
+    """A vertex whose current has already turned belongs to the leg that leaves it."""
+    vertices = np.flatnonzero(np.diff(directions[1:])) + 1
+    before, after = (np.abs(currents[vertices] - currents[vertices + side]) for side in (-1, 1))
+    directions[vertices[before > 3 * after]] *= -1
     return directions
 
 

@@ -90,6 +90,13 @@ class Uncertainty:
         size = np.abs(data.values * data.weights).max()
         if not self._optimum.parameters or np.sqrt(np.mean(residuals**2)) < _MESH_ERROR * size:
             return
+        typical = np.median(np.abs(residuals)) / 0.6745  # the standard deviation, if they are normal
+        far = np.flatnonzero(np.abs(residuals) > 8 * typical)
+        if 0 < len(far) <= len(residuals) / 15:
+            worst = data.place_of(int(np.abs(residuals).argmax()))
+            count = f"{len(far)} rows lie" if len(far) > 1 else "one row lies"
+            yield f"the residuals are not noise: {count} far beyond the scatter of the rest, the worst at {worst}"
+            residuals = residuals.clip(-3 * typical, 3 * typical)
         # Von Neumann's ratio: neighbours in noise differ as much as any two values do.
         tracks = [residuals[rows] for rows in data.tracks() if len(rows) > 1]
         pairs = sum(len(track) - 1 for track in tracks)
@@ -100,9 +107,3 @@ class Uncertainty:
                 f"the residuals are not noise: neighbours have a correlation of {correlation:.2f}. The model misses "
                 "something, or the fit is in a local minimum; the error bars assume noise, and are too small"
             )
-            return
-        typical = np.median(np.abs(residuals)) / 0.6745  # the standard deviation, if they are normal
-        if len(residuals) >= 15 and len(far := np.flatnonzero(np.abs(residuals) > 8 * typical)):
-            worst = data.place_of(int(np.abs(residuals).argmax()))
-            count = f"{len(far)} rows lie" if len(far) > 1 else "one row lies"
-            yield f"the residuals are not noise: {count} far beyond the scatter of the rest, the worst at {worst}"

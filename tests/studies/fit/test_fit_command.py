@@ -1,0 +1,116 @@
+"""`poisson fit` as a real process."""
+
+import json
+import os
+import signal
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import CONFIGS, poisson, summary_of
+from matplotlib.image import imread
+from processes import started
+from studies.fit.made_up import fit_json, fitted, rows_of, write_table
+
+from poisson_cli.plots.curves import fit_curves
+from poisson_cli.studies.fit.fit_picture import draw_fit
+
+CASE, DATA = CONFIGS / "ferrocene.yaml", CONFIGS / "made_up_voltammogram.csv"
+TRUTH = {"sam.groups.ferrocene.formal_potential": 0.34, "sam.groups.0.share": 0.15, "sam.layers.0.permittivity": 2.6}
+SCAN = ["--set", "sam.smeared=true", "--area", "0.2cm2", "--scan-rate", "50mV/s"]
+FREE = [word for key in TRUTH for word in ("--free", key)]
+
+
+def test_the_bundled_table_gives_back_what_it_was_made_from(tmp_path):
+    found, messages = fit_json(CASE, DATA, *SCAN, *FREE, cwd=tmp_path)
+    assert (found["status"], found["points"], found["warnings"]) == ("converged", 280, [])
+    assert "warning" not in messages
+    assert found["rms"] == pytest.approx(2e-9 / 0.2e-4 / 0.05, rel=0.1)
+    for key, truth in TRUTH.items():
+        assert abs(found["parameters"][key]["value"] - truth) < 3 * found["parameters"][key]["error"] < 0.03 * truth
+        assert found["correlations"][key][key] == pytest.approx(1)
+
+    folder = tmp_path / "ferrocene_fit"
+    rows = rows_of(folder / "fit.csv")
+    data, model, residual = (np.array([float(row[name]) for row in rows]) for name in ("data", "model", "residual"))
+    assert residual == pytest.approx(data - model)
+    assert np.sqrt(np.mean(residual**2)) == pytest.approx(found["rms"])
+    row = rows[model.argmax()]
+    inputs = [
+        word for key in ("electrode.potential", "electrolyte.concentration") for word in ("--set", f"{key}={row[key]}")
+    ]
+    assert summary_of(folder / "fit.yaml", *inputs, cwd=tmp_path)["total_capacitance"] == pytest.approx(
+        model.max(), rel=1e-4
+    )
+    assert imread(folder / "fit.png").std() > 0.05
+
+    alone, _ = fit_json(CASE, DATA, *SCAN, *FREE, "--jobs", 1, "--no-plots", cwd=tmp_path)
+    assert alone == found
+    assert not (folder / "fit.png").exists()
+
+
+def test_a_fit_that_runs_out_of_steps_exits_with_3_and_can_go_on(tmp_path):
+    found, messages = fit_json(
+        CASE, DATA, *SCAN, *FREE, "--max-steps", 1, "--no-plots", "-o", "out", cwd=tmp_path, status=3
+    )
+    assert found["status"] == "not-converged"
+    assert "did not converge" in messages
+    assert {each["error"] for each in found["parameters"].values()} == {None}
+    assert (tmp_path / "out/fit.yaml").read_text(encoding="utf-8").startswith("# NOT CONVERGED")
+    done = poisson("fit", "out/fit.yaml", DATA, *SCAN, *FREE, "--no-plots", "-o", "out", cwd=tmp_path)
+    assert "0.34" in done.stdout and "µF/cm²" in done.stdout and "correlations" in done.stdout
+
+
+def test_a_table_is_never_overwritten(tmp_path):
+    table = write_table(tmp_path / "fit.csv", {"potential (V)": [0, 1], "capacitance (F/m2)": 0.02})
+    before = table.read_bytes()
+    assert "one of the tables" in poisson("fit", CASE, "fit.csv", "-o", ".", cwd=tmp_path, status=2).stderr
+    assert table.read_bytes() == before
+
+
+@contextmanager
+def disturbed_fit(folder):
+    """A slow one and its two workers. The second starts only once the first values have their model."""
+    table = write_table(
+        folder / "data.csv", {"pH": np.linspace(4, 10, 14), "ionised_fraction": np.linspace(0.02, 0.7, 14)}
+    )
+    arguments = [CONFIGS / "titration.yaml", table, "--free", "sam.pKa", "--json", "--no-plots", "--jobs", 2]
+    with started("fit", *arguments, cwd=folder) as running:
+        children = Path(f"/proc/{running.process.pid}/task/{running.process.pid}/children")
+        running.wait_until(lambda: len(children.read_text().split()) == 2)
+        yield running, list(map(int, children.read_text().split()))
+
+
+def test_ctrl_c_keeps_the_best_values(tmp_path):
+    with disturbed_fit(tmp_path) as (running, workers):
+        running.signal_group(signal.SIGINT)
+        running.ends_with(130)
+        found = json.loads(running.stdout)
+        assert not [worker for worker in workers if Path(f"/proc/{worker}").exists()]
+    kept = (tmp_path / "titration_fit/fit.yaml").read_text(encoding="utf-8")
+    assert found["status"] == "interrupted"
+    assert kept.startswith("# NOT CONVERGED") and f"pKa: {found['parameters']['sam.pKa']['value']}" in kept
+
+
+def test_a_dead_worker_does_not_end_the_fit(tmp_path):
+    with disturbed_fit(tmp_path) as (running, workers):
+        os.kill(workers[0], signal.SIGKILL)
+        running.ends_with(0)
+        assert json.loads(running.stdout)["status"] == "converged"
+
+
+def test_the_picture_has_a_curve_for_each_salt_in_the_units_of_the_field(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(fit_curves, "save_figure", lambda figure, path: figures.append(figure))
+    outcome = fitted(CASE, [DATA], area="0.2cm2", scan_rate="50mV/s", assignments=["sam.smeared=true"])
+    draw_fit(outcome, tmp_path / "fit.png")
+    upper, lower = figures[0].axes
+    assert (upper.get_ylabel(), lower.get_xlabel()) == (
+        "total capacitance (µF/cm²)",
+        "electrode potential vs. reference (V)",
+    )
+    labels = [text.get_text() for text in upper.get_legend().get_texts()]
+    assert labels == ["data", "model", "salt concentration", "0.01 mol/L", "1 mol/L"]
+    drawn = np.concatenate([container[0].get_ydata() for container in upper.containers])
+    assert np.sort(drawn) == pytest.approx(np.sort(100 * outcome.data.values))
