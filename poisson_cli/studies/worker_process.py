@@ -20,9 +20,15 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
+def _mask_stops(blocked: bool) -> None:
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
+
+
 def _run(serve: Callable[..., None], pipe: Connection, *arguments: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends the workers
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _mask_stops(blocked=False)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         serve(pipe, *arguments)
@@ -38,7 +44,12 @@ class WorkerProcess:
         else:
             context = multiprocessing.get_context("spawn")
         self._process = context.Process(target=_run, args=(serve, far_end, *arguments), daemon=True)
-        self._process.start()
+        # Within a fork the parent's handler would run in the child, or in a hook that swallows what it raises.
+        _mask_stops(blocked=True)
+        try:
+            self._process.start()
+        finally:
+            _mask_stops(blocked=False)
         far_end.close()
 
     def stop(self) -> None:

@@ -89,6 +89,7 @@ def _run(study: "Fit", jobs: int | None, max_steps: int, with_picture: bool, qui
     from poisson_cli.studies.fit.predictions import NoPrediction
 
     def tick(done: int, total: int) -> None:
+        allow_stops()  # acts on a signal that a library's callback swallowed
         steps, misfit = study.progress()
         line.show(f"step {steps + 1}" + ("" if misfit is None else f", misfit {misfit:.3%}"), done / total, None)
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 from contextlib import contextmanager
 from pathlib import Path
@@ -59,7 +60,8 @@ def test_a_fit_that_runs_out_of_steps_exits_with_3_and_can_go_on(tmp_path):
     assert {each["error"] for each in found["parameters"].values()} == {None}
     assert (tmp_path / "out/fit.yaml").read_text(encoding="utf-8").startswith("# NOT CONVERGED")
     done = poisson("fit", "out/fit.yaml", DATA, *SCAN, *FREE, "--no-plots", "-o", "out", cwd=tmp_path)
-    assert "0.34" in done.stdout and "µF/cm²" in done.stdout and "correlations" in done.stdout
+    assert re.search(r"formal_potential +0.3[34]\d+ ± 0.000\d+ V", done.stdout)
+    assert "µF/cm²" in done.stdout and "correlations" in done.stdout
 
 
 def test_a_table_is_never_overwritten(tmp_path):
