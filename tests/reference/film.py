@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 from .constants import AVOGADRO
 
@@ -101,7 +102,8 @@ class Film:
 
     @property
     def surface(self):
-        return snap(sum(thickness for thickness, _ in self.layers))
+        # Rounded layer by layer, as the interfaces are.
+        return reduce(lambda height, layer: snap(height + layer[0]), self.layers, 0.0)
 
     @property
     def stern_plane(self):

@@ -48,7 +48,7 @@ def widths(nodes):
 
 
 def test_every_kind_is_kept():
-    assert {"line", "plane", "monolayer", "fixed_ions"} <= {path.stem for path in STORED}
+    assert {"line", "plane", "monolayer", "fixed_ions", "titration"} <= {path.stem for path in STORED}
 
 
 @each_file
@@ -122,6 +122,14 @@ def test_the_ions_cancel_the_head_groups(name, quantity):
     assert abs(per_plane.sum() / heads) == pytest.approx(result.summary["charge_imbalance"], rel=0.01)
 
 
+def test_a_titration_of_the_earlier_law_keeps_its_fraction_and_says_so(tmp_path):
+    result = stored("titration")
+    z = result.coords["z"]
+    heads = (derived(result, "charge").mean(axis=(0, 1)) * widths(z))[z < 15].sum()
+    assert heads == pytest.approx(-2 / (3 * 3**0.5 * 2.884**2) * result.summary["ionised_fraction"], rel=1e-9)
+    assert "sam.ionisation: fractional" in poisson("info", FIXTURES / "format-1/titration.h5", cwd=tmp_path).stdout
+
+
 def test_mobile_ions_follow_the_stored_potential():
     result = stored("monolayer")
     wet = result.coords["z"] > 15.4
@@ -135,7 +143,9 @@ def test_its_case_still_runs(path, tmp_path):
     with h5py.File(path) as file:
         (tmp_path / "case.yaml").write_text(file.attrs["case"], encoding="utf-8")
         summary = json.loads(file.attrs["summary"])
-    again = poisson_cli.solve(poisson_cli.load_case(tmp_path / "case.yaml"))
+    # As the upgrade page says.
+    same_law = {"sam.ionisation": "fractional"} if path.parent.name == "format-1" and path.stem == "titration" else {}
+    again = poisson_cli.solve(poisson_cli.load_case(tmp_path / "case.yaml", same_law))
     assert again.summary.keys() >= summary.keys()
     for key in (key for key in summary if key.startswith(("probe.", "site_"))):
         assert again.summary[key] == pytest.approx(summary[key], rel=0.01)

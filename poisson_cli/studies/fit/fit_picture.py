@@ -13,7 +13,7 @@ from poisson_cli.plots.curves.fit_curves import FitColumn, FitCurve, draw_fit_co
 from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import Variation
 from poisson_cli.results.summary_keys import summary_label
-from poisson_cli.studies.fit.dataset import Series
+from poisson_cli.studies.fit.data.dataset import Series
 from poisson_cli.studies.fit.fitting import FitOutcome
 
 _MOST_COLUMNS = 4

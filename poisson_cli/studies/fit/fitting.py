@@ -18,8 +18,8 @@ from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.spelling import listed, shown
 from poisson_cli.results.summary_keys import summary_unit
 from poisson_cli.studies.fit.batches import BatchSolver
-from poisson_cli.studies.fit.dataset import Dataset, Series
-from poisson_cli.studies.fit.measurements import (
+from poisson_cli.studies.fit.data.dataset import Dataset, Series
+from poisson_cli.studies.fit.data.measurements import (
     Measurements,
     matched_columns,
     parse_area,

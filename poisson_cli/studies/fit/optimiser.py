@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from poisson_cli.studies.fit.dataset import Dataset
+from poisson_cli.studies.fit.data.dataset import Dataset
 from poisson_cli.studies.fit.local_model import LocalModel
 from poisson_cli.studies.fit.parameters import Limit, Parameter
 from poisson_cli.studies.fit.predictions import NoPrediction, Predictor

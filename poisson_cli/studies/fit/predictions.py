@@ -20,7 +20,7 @@ from poisson_cli.run.memory import available_bytes
 from poisson_cli.run.plan import make_plan
 from poisson_cli.studies.convergence import for_many_solves
 from poisson_cli.studies.fit.batches import Batch, BatchSolver, refusal_text
-from poisson_cli.studies.fit.dataset import Dataset, Series
+from poisson_cli.studies.fit.data.dataset import Dataset, Series
 from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES
 
 _FEWEST_KNOTS = 17

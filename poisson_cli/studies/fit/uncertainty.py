@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from poisson_cli.problem.spelling import listed
-from poisson_cli.studies.fit.dataset import Dataset
+from poisson_cli.studies.fit.data.dataset import Dataset
 from poisson_cli.studies.fit.optimiser import Optimum
 
 _ENTANGLED = 0.995  # a correlation

@@ -7,7 +7,7 @@ from studies.fit.instrument_files import WRITERS, write_biologic, write_clean, w
 
 from poisson_cli import load_case
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.studies.fit.measurements import (
+from poisson_cli.studies.fit.data.measurements import (
     matched_columns,
     parse_area,
     parse_column,

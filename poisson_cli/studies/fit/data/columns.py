@@ -1,62 +1,25 @@
 """Which column of a measured table is which: by its heading, or as --column says."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import IntEnum
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
-from poisson_cli.casefile.editing import resolve_key
-from poisson_cli.casefile.schema.block_types import takes_text
-from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
-from poisson_cli.casefile.tables import lab_headings
 from poisson_cli.casefile.tables.cell_values import is_missing
 from poisson_cli.casefile.tables.cells import is_number
-from poisson_cli.casefile.tables.headings import ColumnHeading, parse_heading
+from poisson_cli.casefile.tables.headings import ColumnHeading
 from poisson_cli.casefile.tables.table_reader import Table
-from poisson_cli.casefile.text.units import NUMBER, QuantityKind, is_unit_of, readings
-from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.formula import AXES
+from poisson_cli.casefile.text.units import QuantityKind, readings
+from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import folded, listed, plain, shown
-from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential, summary_unit
-
-COLUMN_PLACE = "--column"
-CURRENT = "current"
-POTENTIAL_KEY = "electrode.potential"
-CAPACITANCES = ("capacitance", "total_capacitance")
-_PLAIN_INPUTS = {
-    "potential": POTENTIAL_KEY,
-    "pH": "electrolyte.pH",
-    "concentration": "electrolyte.concentration",
-    "temperature": "electrolyte.temperature",
-    "thickness": "sam.thickness",
-}
-# Any other summary key is known by having a unit.
-_SUMMARY_KEYS = (
-    *CAPACITANCES,
-    *("ionised_fraction", "apparent_pKa", "potential_min", "potential_max"),
-    *(f"{place}_potential" for place in ("electrode", "head_plane", "stern_plane", "site")),
+from poisson_cli.studies.fit.data.vocabulary import (
+    CAPACITANCES,
+    POTENTIAL_KEY,
+    Certainty,
+    FitVocabulary,
+    Meaning,
+    Role,
+    heading_unit,
 )
-_NEVER_ALONE = ("probe", "potential", "charge", "force", "field")  # these are followed by a name
-
-Role = Literal["input", "measured", "error", "context", "ignore"]
-
-
-class Certainty(IntEnum):
-    """Of several columns that may hold one thing, the most certain is taken."""
-
-    DOUBTFUL = 0  # the user is asked
-    SET_POINT = 1  # what an instrument aimed at
-    PLAIN = 2
-    WRITTEN_OUT = 3
-    CHOSEN = 4
-
-
-class Meaning(NamedTuple):
-    role: Role
-    key: str  # of an error, the label of the column that it belongs to, if it says
-    certainty: Certainty = Certainty.PLAIN
 
 
 @dataclass(frozen=True)
@@ -76,135 +39,6 @@ class ColumnRoles(NamedTuple):
     measured: list[tuple[DataColumn, DataColumn | None]]  # each with its error
     context: dict[str, DataColumn]  # the time and the scan rate
     notes: list[str]
-
-
-class FitVocabulary:
-    """The plain headings, the keys of one case and of its summary, and the headings that --column names."""
-
-    example = "potential (V)"
-    row_content = "an input and what was measured"
-
-    def __init__(self, case: Case, columns: Mapping[str, str]) -> None:
-        self.case = case
-        self.keys = MONOLAYER if "sam" in case.resolved else GENERAL
-        self.axes = tuple(getattr(case.problem, "spans", AXES))
-        self.named: set[str] = set()
-        self.choices = {heading: self._choice(heading, key) for heading, key in columns.items()}
-        self.named = {folded(parse_heading(heading, self).label) for heading in columns if not heading.isdecimal()}
-
-    def tidy(self, text: str) -> str:
-        return lab_headings.tidy_heading(text)
-
-    def name_of(self, label: str, unit: str) -> str | None:
-        is_known = self._is_known(label) or folded(label) in self.named
-        owner = lab_headings.error_owner(label)
-        return label if label and (is_known or owner == "" or (owner and self._is_known(owner))) else None
-
-    def _is_known(self, label: str) -> bool:
-        return lab_headings.is_quantity(label) or self.written_key(label) is not None
-
-    def is_never_unit(self, heading: ColumnHeading) -> bool:
-        if heading.unit:  # E/V would be charges per volt
-            return bool(lab_headings.named_quantity(heading) and readings(heading.unit))
-        return heading.name is not None and (heading.label == "E" or not readings(heading.label))
-
-    def is_telling(self, headings: list[ColumnHeading]) -> bool:
-        return sum(bool(heading.name or readings(heading.unit)) for heading in headings) >= 2
-
-    def written_key(self, label: str) -> Meaning | None:
-        """A summary key or a case key. One that holds no number is doubtful."""
-        if not re.fullmatch(r"[\w ]+|\w+\.[\w.+-]+", label):
-            return None
-        if key := self._summary_key(label.replace(" ", "_")):
-            return Meaning("measured", key, Certainty.WRITTEN_OUT)
-        try:
-            names, held = resolve_key(self.keys, label)
-        except CaseError:
-            is_misspelt = "." in label and self.keys.name_of(label.partition(".")[0])
-            return Meaning("input", label, Certainty.DOUBTFUL) if is_misspelt else None
-        if not takes_text(held) and _takes_number(held.schema()):
-            return Meaning("input", ".".join(names), Certainty.WRITTEN_OUT)
-        return Meaning("input", ".".join(names), Certainty.DOUBTFUL) if len(names) > 1 else None
-
-    def _summary_key(self, label: str) -> str | None:
-        kind, dot, name = label.partition(".")
-        kind = next((key for key in _SUMMARY_KEYS if key.lower() == kind.lower().replace("ionized", "ionised")), kind)
-        if kind in _NEVER_ALONE:
-            return label if name else None
-        has_unit = not is_potential(kind) and kind not in (*SOLVER_KEYS, "error") and self.summary_unit(kind)
-        return kind + dot + name if kind in _SUMMARY_KEYS or has_unit else None
-
-    def summary_unit(self, key: str) -> str:
-        return summary_unit("capacitance" if key in CAPACITANCES else key, self.case.units, len(self.axes))
-
-    def kinds(self, role: Role, key: str) -> tuple[QuantityKind, ...]:
-        """What a column may be given as. The first needs no area."""
-        if role == "input":
-            return (resolve_key(self.keys, key)[1].kind(self.axes),)
-        if kinds := lab_headings.KINDS.get("capacitance" if key in CAPACITANCES else key):
-            return kinds
-        unit = self.summary_unit(key)
-        return (QuantityKind(key, unit, unit, unit) if unit else NUMBER,)
-
-    def fits(self, meaning: Meaning, unit: str) -> bool:
-        if meaning.role not in ("input", "measured"):
-            return True
-        kinds = self.kinds(meaning.role, meaning.key)
-        if kinds == (NUMBER,):
-            return unit in ("", "%")
-        return not unit or any(is_unit_of(unit, kind) or unit == plain(kind.si) for kind in kinds)
-
-    def _plain(self, quantity: str | None, certainty: Certainty) -> Meaning | None:
-        if quantity in _PLAIN_INPUTS:
-            written = self.written_key(_PLAIN_INPUTS[quantity])
-            return written._replace(certainty=certainty) if written and written.certainty else None
-        if quantity is None:
-            return None
-        return Meaning("measured" if quantity in ("capacitance", CURRENT) else "context", quantity, certainty)
-
-    def guess(self, heading: ColumnHeading) -> Meaning | None:
-        if heading.text in SOLVER_KEYS:
-            return None
-        label, unit = heading.label, _unit_of(heading)
-        quantity = lab_headings.named_quantity(heading._replace(unit=unit))
-        certainty = Certainty.SET_POINT if "applied" in label.lower() else Certainty.PLAIN
-        meaning = self.written_key(label)
-        if label != "electrode_potential":  # spelt so, it is the summary's
-            meaning = self._plain(quantity, certainty) or meaning
-        if meaning is None and (owner := lab_headings.error_owner(label)) is not None:
-            return Meaning("error", owner)
-        if meaning is None:
-            return self._plain(lab_headings.quantity_by_unit(unit), Certainty.DOUBTFUL)
-        is_clear = meaning.certainty and self.fits(meaning, unit) and (unit or label != "T")
-        return meaning if is_clear else meaning._replace(certainty=Certainty.DOUBTFUL)
-
-    def _choice(self, heading: str, key: str) -> tuple[Meaning, str]:
-        """What KEY means, and the unit that it carries."""
-        if folded(key) == "ignore":
-            return Meaning("ignore", "", Certainty.CHOSEN), ""
-        typed = parse_heading(key, self)
-        meaning = self.guess(typed) if typed.name else None
-        if meaning and meaning.certainty:
-            return meaning._replace(certainty=Certainty.CHOSEN), _unit_of(typed)
-        problem = f"{shown(key)} is not a key that holds a number"
-        if meaning and (bare := self.guess(typed._replace(unit=""))) and bare.certainty:
-            problem = f"{shown(typed.unit)} is not a unit of {bare.key}"
-        elif "." in typed.label:
-            try:
-                resolve_key(self.keys, typed.label)
-            except CaseError as error:
-                problem = str(error).rstrip("?")
-        wanted = "a case key such as electrode.potential, a summary key such as capacitance, current, error or ignore"
-        raise CaseError(Finding(f"{problem}. After {heading}= give {wanted}", place=COLUMN_PLACE))
-
-
-def _takes_number(schema: Mapping[str, Any]) -> bool:
-    types = schema.get("type", "")
-    return "number" in types or "integer" in types or any(map(_takes_number, schema.get("anyOf", ())))
-
-
-def _unit_of(heading: ColumnHeading) -> str:
-    return "" if heading.unit in ("-", "1") else heading.unit
 
 
 def is_sweep_summary(table: Table) -> bool:
@@ -264,7 +98,7 @@ class HeadedTable:
                 options = [option(str(self._number(position)), meaning.key or "error") for position in positions]
                 raise self.error(f"several columns are headed {shown(name)}; use {listed(options)}")
             for position in positions:
-                own = _unit_of(self.table.headings[position])
+                own = heading_unit(self.table.headings[position])
                 column = self._column(position, meaning, unit or own)
                 if position in chosen:
                     raise self.error(f"--column names {column.title} twice; keep one")
@@ -289,7 +123,7 @@ class HeadedTable:
             meaning = None if position in taken else self.vocabulary.guess(heading)
             is_dummy = heading.label == "Temp" and "Vf" in labels  # Gamry writes it with or without a thermometer
             if meaning and not is_dummy and self._has_numbers(position):
-                columns.append(self._column(position, meaning, _unit_of(heading)))
+                columns.append(self._column(position, meaning, heading_unit(heading)))
         return sorted(columns, key=lambda column: column.position)
 
     def holds_measurements(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.studies.fit.measurements import Measurements
+from poisson_cli.studies.fit.data.measurements import Measurements
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,21 +18,17 @@ from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.spelling import plain, shown
 from poisson_cli.problem.unit_systems import SI
-from poisson_cli.studies.fit.columns import (
-    CAPACITANCES,
-    COLUMN_PLACE,
+from poisson_cli.studies.fit.data.columns import (
     CURRENT,
-    POTENTIAL_KEY,
-    Certainty,
     ColumnRoles,
     DataColumn,
-    FitVocabulary,
     HeadedTable,
     example_unit,
     is_sweep_summary,
     option,
 )
-from poisson_cli.studies.fit.scans import Floats, follow_scan, scan_notes, signed_by_direction
+from poisson_cli.studies.fit.data.scans import Floats, follow_scan, scan_notes, signed_by_direction
+from poisson_cli.studies.fit.data.vocabulary import CAPACITANCES, COLUMN_PLACE, POTENTIAL_KEY, Certainty, FitVocabulary
 
 _MOST_MISTAKES = MAX_REPORTED_MISTAKES // 5
 # Bare numbers outside these are more likely in mV and °C.

@@ -1,0 +1,1 @@
+"""From measured tables to the rows that a fit matches."""
