@@ -13,6 +13,8 @@ from poisson_cli.casefile.schema.keys import DOMAIN, GENERAL, MONOLAYER, key_hom
 from poisson_cli.casefile.schema.reading import Reading, TooManyMistakes, Unreadable, Values, override_place
 from poisson_cli.casefile.schema.scalar_types import Choice
 from poisson_cli.casefile.sources import CaseSource, read_case, read_case_text
+from poisson_cli.casefile.text.quantities import parse_quantity
+from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import AXES
@@ -65,6 +67,7 @@ def load_case(
         raise CaseError(*_in_order(reading.mistakes))
     warn_of_implausible_values(values, reading)
     _warn_of_replaced_ions(written.document, table, values, reading)
+    _warn_of_added_groups(written.document, table, values, reading)
     return Case(
         units=reading.units,
         problem=monolayers.build_monolayer(values, reading.units) if "sam" in values else domains.build_domain(values),
@@ -92,6 +95,21 @@ def _warn_of_replaced_ions(document: object, table: Section, values: Values, rea
     if block.find(table.find(document, "electrolyte"), "ions") and is_one_to_one:
         message = "this replaces the case's ions by a 1:1 salt; for another salt, set electrolyte.valences too"
         reading.warn("electrolyte.concentration", message)
+
+
+def _warn_of_added_groups(document: object, table: Section, values: Values, reading: Reading) -> None:
+    """An override of a bare electrode's thickness brings back the default head groups."""
+    if not values.get("sam", {}).get("charge") or reading.was_given("sam.charge"):
+        return
+    block = table.by_name["sam"].value_type
+    assert isinstance(block, Section)
+    with suppress(CaseError):
+        written = block.find(table.find(document, "sam"), "thickness")
+        if written is not None and parse_quantity(written, LENGTH, reading.units) == 0 < values["sam"].get(
+            "thickness", 1
+        ):
+            message = "the bare electrode is now a film, with the default head groups of -1 e"
+            reading.warn("sam.thickness", f"{message}; for a neutral one, set sam.charge=0 and sam.smeared=true")
 
 
 def _table_for(written: CaseSource, overrides: Mapping[str, object]) -> Section:

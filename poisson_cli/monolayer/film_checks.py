@@ -1,16 +1,17 @@
 """What is wrong or doubtful about a film on a given mesh."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from poisson_cli.discretise.diagnostics import CELLS_ACROSS, ion_layer_warning
+from poisson_cli.discretise.diagnostics import CELLS_ACROSS, imbalance, ion_layer_warning
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.film_mesh import ion_layer_thickness
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
+from poisson_cli.problem.ion_law import Ions
 
 _WATER_PK = 14.0
 _SHALLOW = 1e-3
@@ -66,8 +67,11 @@ def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
         )
 
 
-def depth_warnings(case: Case, film: Monolayer, unscreened: float) -> Iterator[Finding]:
-    """`unscreened` is the share of the countercharge that the far face holds."""
+def depth_warnings(case: Case, film: Monolayer, far_face: float, others: Sequence[float]) -> Iterator[Finding]:
+    """From the charge on the far face and all the others, per area and over ε₀."""
+    # At the potential of zero charge they are all rounding, so the scale is at least what a microvolt would hold.
+    least = 1e-6 * math.sqrt(film.water_permittivity * Ions.of(film.electrolyte, case.units).screening)
+    unscreened = imbalance(far_face, least, *others)
     if unscreened > _SHALLOW and film.profile:
         message = f"the table's charge misses the countercharge by {unscreened:.2%}"
         remedy = "so the potentials depend on the depth; check its units and range"

@@ -150,7 +150,7 @@ class FilmJob:
 
     def solved_warnings(self, summary: Summary) -> Iterator[Finding]:
         case, film, means = self._case, self._film, self.solver.plane_means()
-        yield from depth_warnings(case, film, imbalance(self._meshed.face_charges()[1], *self._charges_per_area()))
+        yield from depth_warnings(case, film, self._meshed.face_charges()[1], self._charges_per_area())
         wet = wet_part(film, self._z, means)
         yield from validity_notes(self._ions, wet.min(), wet.max(), self._peak_concentration(means))
         yield from several_states_warnings(case, film, self._ionisation)

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.film_checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.film_job import FilmJob
@@ -50,7 +49,7 @@ class _SheetScan:
         case, film, sheet = self._case, self._film, self._ionisation.sheet
         state = sheet.readout()
         parts = [*fixed_charges(film, case.units, state.charges), sheet.ion_charges().sum(), state.electrode_charge]
-        yield from depth_warnings(case, film, imbalance(sum(parts), *parts))
+        yield from depth_warnings(case, film, -sum(parts), parts)
         wet = wet_part(film, sheet.z, state.profile)
         yield from validity_notes(sheet.ions, wet.min(), wet.max(), sheet.ions.concentrations(wet).max())
         if film.ph is not None:

@@ -51,6 +51,7 @@ def test_mistakes_name_their_key_and_cause(source, change, key, words):
     ("source", "change", "words"),
     [
         (DNA, {"electrolyte.layers.0.density": -0.1}, "write M or e/nm3"),
+        (BARE, {"sam.thickness": 10}, "default head groups"),
         (DNA, {"sam.radius": 3}, "no effect"),
         (ACID, {"sam.charge": -2}, "one proton"),
         (

@@ -16,7 +16,7 @@ from poisson_cli.casefile.tables.cells import (
     is_number,
     trimmed,
 )
-from poisson_cli.casefile.tables.headings import ColumnHeading, Vocabulary, find_headings
+from poisson_cli.casefile.tables.headings import ColumnHeading, Vocabulary, find_headings, parse_heading
 from poisson_cli.casefile.text.decoding import read_text
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_TABLE_ROWS
@@ -91,6 +91,8 @@ def read_table(path: Path, vocabulary: Vocabulary) -> Table:
 def read_tables(path: Path, vocabulary: Vocabulary) -> list[Table]:
     """A file in which each line of headings opens a table, rows may lack cells, and words may follow the rows."""
     sheet = _Sheet(path, vocabulary)
+    if column := sheet.lone_column():
+        return [column]
     sheet.rows = [row for row in sheet.rows if not _is_scan_mark(row)]
     openings = sheet.openings()
     if not openings:
@@ -153,6 +155,16 @@ class _Sheet:
         except CaseError as error:
             raise self.error(line, str(error)) from None
         return Table(self.path, self.separator, found.headings, line, rows, notes)
+
+    def lone_column(self) -> Table | None:
+        """If the file is one heading over one number a line."""
+        if len(self.rows) < 2 or re.search(r"[,;|\t]", (title := self.text(self.rows[0].line)).strip()):
+            return None
+        heading = parse_heading(title.strip(), self.vocabulary)
+        rows = [Row(row.line, [self.text(row.line).strip()], 1) for row in self.rows[1:]]
+        if not (heading.name and all(is_number(row.cells[0]) and " " not in row.cells[0] for row in rows)):
+            return None
+        return Table(self.path, "\t", [heading], self.rows[0].line, rows)
 
     def openings(self) -> list[_Opening]:
         """The lines of telling headings that stand between one run of numbers and the next."""

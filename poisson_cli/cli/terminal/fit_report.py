@@ -52,10 +52,10 @@ def distinct_warnings(outcome: FitOutcome) -> list[Finding]:
 
 def fit_text(outcome: FitOutcome) -> str:
     model, count = model_of(outcome.case), len(outcome.parameters)
-    rows = f"{len(outcome.data.values):,} row{'s' * (len(outcome.data.values) != 1)}"
+    points = f"{len(outcome.data.values):,} point{'s' * (len(outcome.data.values) != 1)}"
     steps = f"{outcome.steps} step{'s' * (outcome.steps != 1)}"
     lines = [outcome.case.title] if outcome.case.title else []
-    lines.append(f"{outcome.status}: {count} free key{'s' * (count != 1)} on {rows}" + f", in {steps}" * bool(count))
+    lines.append(f"{outcome.status}: {count} free key{'s' * (count != 1)} on {points}" + f", in {steps}" * bool(count))
     for key, value in outcome.rms_by_key().items():
         unit, factor = model.shown_unit(outcome.unit_of(key))
         lines.append(f"rms residual in {summary_label(key)}: {value * factor:.4g} {unit}".rstrip())

@@ -50,6 +50,9 @@ def _draw_column(upper: Axes, lower: Axes, column: FitColumn) -> None:
         lower.errorbar(curve.positions, curve.residuals, errors, color=colour, elinewidth=0.5, **dots)
         mark = "_" if len(curve.line) == 1 else ""
         upper.plot(curve.line, curve.model, color="black" if alone else colour, lw=1.1, marker=mark, ms=12, zorder=3)
+    low, high = upper.get_ylim()
+    if high - low < (least := 1e-2 * abs(high)):  # a narrower axis would show only rounding
+        upper.set_ylim(low - least, high + least)
     lower.axhline(0, color="0.3", lw=0.7)
     upper.set_ylabel(axis_label(literal(column.name), column.unit))
     lower.set(xlabel=column.along.label, ylabel="data − model" + f"\n({column.unit})" * bool(column.unit))
@@ -62,9 +65,9 @@ def _draw_column(upper: Axes, lower: Axes, column: FitColumn) -> None:
         "model": Line2D([], [], color="black" if alone else "0.3", lw=1.1),
     }
     if not alone:
-        key[literal(column.family)] = Line2D([], [], ls="")
+        key[literal(column.family) + " (some)" * (len(colours) > _MOST_LABELS)] = Line2D([], [], ls="")
         for number in np.unique(np.linspace(0, len(colours) - 1, _MOST_LABELS).round().astype(int)):
-            key[column.curves[number].label.replace("-", "−")] = Line2D([], [], color=colours[number], lw=2.5)
+            key[literal(column.curves[number].label)] = Line2D([], [], color=colours[number], lw=2.5)
     upper.legend(list(key.values()), list(key), loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 

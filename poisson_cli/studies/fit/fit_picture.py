@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from poisson_cli.models import model_of
 from poisson_cli.plots.curves.fit_curves import FitColumn, FitCurve, draw_fit_columns
 from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import Variation
+from poisson_cli.plots.frame.numbers import with_unit
 from poisson_cli.results.summary_keys import summary_label
 from poisson_cli.studies.fit.data.dataset import Series
 from poisson_cli.studies.fit.fitting import FitOutcome
@@ -27,9 +29,9 @@ class _Painter:
         """An input's name and unit in the picture, and what its values are multiplied by."""
         return key_label(self._case, key, ()), *self._model.shown_unit(unit_label(self._case, key))
 
-    def _curve(self, series: Series, number: int, told_apart_by: list[str], factors: tuple[float, float]) -> FitCurve:
+    def _curve(self, series: Series, table: int, told_apart_by: list[str], factors: tuple[float, float]) -> FitCurve:
         data, (along, up) = self._data, factors
-        own = data.key_of[series.rows] == number
+        own, number = data.table_of[series.rows] == table, data.keys.index(data.tables[table].key)
         rows = series.rows[own]
         positions = series.positions[own] if series.axis else rows + 1.0
         model = self._outcome.trial.model[rows]
@@ -41,7 +43,9 @@ class _Painter:
             line = np.union1d(knots, np.linspace(knots[0], knots[-1], 200))
             heights = PchipInterpolator(knots, heights)(line)
         labels = [(series.fixed.get(key), *self._shown(key)[1:]) for key in told_apart_by]
-        label = ", ".join("-" if value is None else f"{value * by:.4g} {unit}".rstrip() for value, unit, by in labels)
+        label = ", ".join(
+            "-" if value is None else with_unit(float(f"{value * by:.4g}"), unit) for value, unit, by in labels
+        )
         errors = None if data.errors is None else data.errors[rows] * up
         residuals = self._outcome.residuals[rows] * up
         return FitCurve(label, positions * along, data.values[rows] * up, errors, residuals, line * along, heights * up)
@@ -58,12 +62,26 @@ class _Painter:
                 name, along_unit, along = self._shown(axis) if axis else ("row", "", 1.0)
                 unit, up = self._model.shown_unit(self._outcome.unit_of(key))
                 positions = np.unique(np.concatenate([series.positions for series in family])) * along
+                parts = [
+                    (series, table)
+                    for series in family
+                    for table in np.unique(data.table_of[series.rows])
+                    if data.tables[table].key == key
+                ]
+                curves = [self._curve(series, table, differing, (along, up)) for series, table in parts]
+                names = [self._shown(each)[0] for each in differing]
+                if len(parts) > len(family):  # tables with the same inputs
+                    names.append("table")
+                    curves = [
+                        replace(curve, label=f"{curve.label}, {data.tables[table].path.name}".removeprefix(", "))
+                        for curve, (_, table) in zip(curves, parts, strict=True)
+                    ]
                 yield FitColumn(
                     Variation(name, along_unit, positions.tolist()),
                     summary_label(key),
                     unit,
-                    ", ".join(self._shown(each)[0] for each in differing),
-                    [self._curve(series, number, differing, (along, up)) for series in family],
+                    ", ".join(names),
+                    curves,
                 )
 
 

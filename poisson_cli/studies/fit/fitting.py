@@ -103,19 +103,24 @@ class Fit:
         self.case = load_case(self._source, self._overrides)
         tables = _read_tables(request, self.case)
         self.notes = list(dict.fromkeys(f"{table.path}: {note}" for table in tables for note in table.notes))
-        self.data = Dataset([self._with_known_key(table) for table in tables])
+        self.data = Dataset([self._checked(table) for table in tables])
+        if "capacitance" in self.data.keys and "total_capacitance" in {*model_of(self.case).result_keys()} - {
+            *self.data.keys
+        }:
+            remedy = "if it was measured slowly enough for the couple to follow, add --column HEADING=total_capacitance"
+            self.notes.append(f"capacitance leaves out the faradaic charge; {remedy}")
         self.parameters = parameters_of(self.case, freed, self.data.inputs)
         if len(self.data.keys) > 1 and self.data.errors is None and freed:
             self.notes.append("with no errors given, each measured quantity is weighted by 1 over its own spread")
         self._optimiser: Optimiser | None = None
 
-    def _with_known_key(self, table: Measurements) -> Measurements:
+    def _checked(self, table: Measurements) -> Measurements:
         known = model_of(self.case).result_keys()
         if table.key == "total_capacitance" and table.key not in known:
             table = replace(table, key="capacitance")  # which is the total, where no charge passes
-        elif table.key == "capacitance" and "total_capacitance" in known:
-            remedy = "if it was measured slowly enough for the couple to follow, add --column HEADING=total_capacitance"
-            self.notes.append(f"{table.path}: capacitance leaves out the faradaic charge; {remedy}")
+        if table.key.startswith("ionised_fraction") and table.values.max() > 2:
+            message = f"{table.key} reaches {table.values.max():g}; if it is in percent, add (%) to its heading"
+            raise CaseError(Finding(message, place=str(table.path)))
         if table.key not in known:
             message = (
                 f"this case has no result {table.key}; with --column, choose among {listed(known, 'and')}, or ignore"

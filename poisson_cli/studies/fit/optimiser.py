@@ -13,7 +13,8 @@ from poisson_cli.studies.fit.predictions import NoPrediction, Predictor
 
 # In the optimiser's variables. Central differences are for the error bars.
 _FORWARD_STEP, _CENTRAL_STEP = 1e-4, 1e-3
-_MOST_PASSES, _MOST_MESHINGS = 6, 3
+_MOST_PASSES, _MOST_MESHINGS, _MOST_SHIFTS = 6, 3, 25
+_POOR = 0.2  # residuals over the data's own spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,38 @@ class Optimiser:
         )
         return np.asarray(found.x)
 
+    def _shifted_start(self, start: np.ndarray) -> np.ndarray:
+        """Each key that places a feature is moved to where the model's shape is most like the data's."""
+        (low, high), data, best = self._bounds(), self._data, start
+
+        def likeness(model: np.ndarray | NoPrediction) -> float:
+            if isinstance(model, NoPrediction) or not np.ptp(model):
+                return -np.inf
+            return float(np.corrcoef(data.centred(model), data.centred(data.values))[0, 1])
+
+        for number, parameter in enumerate(self._parameters):
+            places = [table.inputs[parameter.along] for table in data.tables if parameter.along in table.inputs]
+            if places:
+                ends = np.clip(
+                    list(map(parameter.variable_at, (min(map(np.min, places)), max(map(np.max, places))))),
+                    low[number],
+                    high[number],
+                )
+                shifts = np.linspace(ends[0], ends[1], min(int(2 * (ends[1] - ends[0])) + 2, _MOST_SHIFTS))
+                points = [best, *(np.where(np.arange(len(best)) == number, shift, best) for shift in shifts)]
+                best = points[int(np.argmax(list(map(likeness, self._predictions(points)))))]
+        return best
+
+    def _first_descent(self, start: np.ndarray) -> np.ndarray:
+        """A wave that starts far from the data's leads nowhere, so a poor fit is tried again from a better place."""
+        found, data = self._descend(start), self._data
+        spread = np.linalg.norm(data.centred(data.values))
+        if self.steps >= self._max_steps or not 0 < _POOR * spread < np.linalg.norm(self._weighted(self._model(found))):
+            return found
+        if (other := self._shifted_start(start)) is start:
+            return found
+        return min(found, self._descend(other), key=lambda point: np.linalg.norm(self._weighted(self._model(point))))
+
     def _add_limits(self, variables: np.ndarray, local: LocalModel) -> bool:
         """Where the case's own rules stop a key on its way, make that a bound, so that the others can still move."""
         added = False
@@ -142,14 +175,12 @@ class Optimiser:
         variables = np.clip(1.0, low + margin, high - margin)
         self._remesh(variables)
         for number in range(_MOST_PASSES if self._parameters else 0):
-            variables = self._descend(variables)
+            variables = self._descend(variables) if number else self._first_descent(variables)
             if self.steps >= self._max_steps:
                 break
             if number < _MOST_MESHINGS - 1 and self._remesh(variables):
                 continue
             local = self._local_model(variables)
-            if local.is_at_minimum and not local.step.any():
-                break
             if not self._add_limits(variables, local) and local.is_at_minimum:
                 break
         local = self._local_model(variables)

@@ -27,6 +27,11 @@ _FILM_SCALES = {
     units.SURFACE_CHARGE: "0.01 C/m2",
     units.LAYER_DENSITY: "0.1 M",
 }
+_PLACED_ALONG = {
+    "formal_potential": "electrode.potential",
+    "zero_charge_potential": "electrode.potential",
+    "pKa": "electrolyte.pH",
+}
 
 
 class Freed(NamedTuple):
@@ -61,6 +66,7 @@ class Parameter:
     scale: float | None  # None: the variable is a logarithm
     low: Limit
     high: Limit
+    along: str  # the input along which it places a wave or a step, if any
 
     def value_at(self, variable: float) -> float:
         value = self.start + self.scale * (variable - 1) if self.scale else self.start * math.exp(variable - 1)
@@ -129,7 +135,8 @@ def _parameter(case: Case, freed: Freed) -> Parameter:
             f"it starts at {found}, and the range is {low.value:g} to {high.value:g}; give a range around the start"
         )
     scale = None if held.sign == "positive" else _scale(case, key, kind, start, high.value - low.value)
-    return Parameter(key, unit, start, scale, low, high)
+    along = _PLACED_ALONG.get(canonical_key(case, key).rpartition(".")[2], "")
+    return Parameter(key, unit, start, scale, low, high, along)
 
 
 def parameters_of(case: Case, freed: Sequence[Freed], inputs: Iterable[str]) -> list[Parameter]:

@@ -69,7 +69,7 @@ class Uncertainty:
                         "the others hold only with it there"
                     )
             elif not local.has_effect[number]:
-                yield f"{parameter.key} has no effect on these data, so its value means nothing; hold it fixed"
+                yield f"{parameter.key} has no effect here, so its value means nothing; hold it, or start it elsewhere"
             elif len(partners) > 1:
                 if not partners <= said:
                     names = listed([parameters[each].key for each in sorted(partners)], "and")
@@ -82,8 +82,13 @@ class Uncertainty:
                     remedy = "Fix one, or add data that depend on them differently"
                     yield f"the data cannot tell {names} apart: {how}. {remedy}"
                 said |= partners
-            elif parameter.scale is None and spreads[number] > 0.5:
-                yield f"the data hardly fix {parameter.key}: its error is over half its value, and only a rough guide"
+            elif self._is_vague(number, spreads[number]):
+                yield f"the data hardly fix {parameter.key}, so its error bar is only a rough guide"
+
+    def _is_vague(self, number: int, spread: float) -> bool:
+        """Whether its error is over half of a positive value, or over a large change in any other."""
+        parameter, value = self._optimum.parameters[number], self._optimum.trial.values[number]
+        return bool(self.errors[number] > value / 2 if parameter.low.value >= 0 and not parameter.along else spread > 1)
 
     def _of_residuals(self) -> Iterator[str]:
         data, residuals = self._data, self._optimum.local.residuals

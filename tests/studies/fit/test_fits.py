@@ -145,6 +145,26 @@ def test_a_long_voltammogram_takes_few_solves(tmp_path, monkeypatch):
     assert len(solves) < 5000
 
 
+@pytest.mark.parametrize("start", [-0.1, 0.55])
+def test_a_wave_that_starts_far_from_the_data_is_still_found(tmp_path, start):
+    table = write_clean(tmp_path / "data.csv", *voltammogram(60))
+    freed = f"sam.formal_potential={start}", "sam.coverage"
+    outcome = fitted(write_case(tmp_path, COUPLE), [table], *freed, area="0.3cm2", scan_rate="20mV/s")
+    assert outcome.trial.values == pytest.approx([0.2, 1e-10], rel=3e-4)
+
+
+def test_one_number_is_a_table(tmp_path):
+    (tmp_path / "one.csv").write_text(f"C (uF/cm2)\n{100 * plain_film(14)[12]:.6f}\n".replace(".", ","))
+    outcome = fitted(write_case(tmp_path, FILM), [tmp_path / "one.csv"], "sam.thickness")
+    assert outcome.trial.values == pytest.approx([14], rel=1e-4)
+    assert said(outcome, "there are no error bars")
+
+
+def test_a_row_at_the_potential_of_zero_charge_draws_no_warning(tmp_path):
+    shifted = write_table(tmp_path / "data.csv", {"potential (V)": POTENTIALS - 0.45, "capacitance (F/m2)": 0.5})
+    assert not fitted(write_case(tmp_path, BARE), [shifted], assignments=["electrode.pzc=-0.45"]).warnings
+
+
 def test_each_instrument_gives_the_fit_of_a_clean_table(tmp_path):
     time, potential, current = voltammogram(240)
     scan = time, potential, current + np.random.default_rng(3).normal(0, 2e-9, len(time))
@@ -214,7 +234,7 @@ def test_a_key_that_changes_nothing_is_named(tmp_path):
         write_case(tmp_path, FILM), [film_table(tmp_path, plain_film(11))], "sam.thickness", "sam.charge_offset"
     )
     assert outcome.trial.values[0] == pytest.approx(11, rel=1e-4)
-    assert said(outcome, "sam.charge_offset has no effect")
+    assert said(outcome, "sam.charge_offset has no effect here")
     assert np.isnan(outcome.errors).tolist() == [False, True]
 
 
@@ -259,6 +279,8 @@ def test_bad_data(tmp_path):
     case, plain = write_case(tmp_path, FILM), film_table(tmp_path, 0.02)
     with pytest.raises(CaseError, match=r"no result apparent_pKa.*stern_plane_potential"):
         fitted(case, [write_table(tmp_path / "pka.csv", {"potential (V)": [0, 1], "apparent_pKa": 5})])
+    with pytest.raises(CaseError, match="in percent"):
+        fitted(case, [write_table(tmp_path / "percent.csv", {"potential (V)": [0, 1], "ionised_fraction": [5, 99]})])
     with pytest.raises(CaseError, match="no error column"):
         fitted(case, [plain, write_table(tmp_path / "sd.csv", {"potential (V)": [0, 1], "C (F/m2)": 1, "error": 1})])
     with pytest.raises(CaseError, match="no table has a column headed 'Cs'"):

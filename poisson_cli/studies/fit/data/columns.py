@@ -13,6 +13,7 @@ from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import folded, listed, plain, shown
 from poisson_cli.studies.fit.data.vocabulary import (
     CAPACITANCES,
+    CURRENT,
     POTENTIAL_KEY,
     Certainty,
     FitVocabulary,

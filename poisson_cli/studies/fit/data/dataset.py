@@ -69,6 +69,11 @@ class Dataset:
             for (axis, fixed), rows in found.items()
         ]
 
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        """Weighted, and less the mean of each quantity."""
+        means = np.bincount(self.key_of, values * self.weights**2) / np.bincount(self.key_of, self.weights**2)
+        return np.asarray((values - means[self.key_of]) * self.weights)
+
     def place_of(self, row: int) -> str:
         return f"{self.tables[self.table_of[row]].path}:{self.lines[row]}"
 

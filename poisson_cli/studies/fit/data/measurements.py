@@ -19,7 +19,6 @@ from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.spelling import plain, shown
 from poisson_cli.problem.unit_systems import SI
 from poisson_cli.studies.fit.data.columns import (
-    CURRENT,
     ColumnRoles,
     DataColumn,
     HeadedTable,
@@ -28,7 +27,14 @@ from poisson_cli.studies.fit.data.columns import (
     option,
 )
 from poisson_cli.studies.fit.data.scans import Floats, follow_scan, scan_notes, signed_by_direction
-from poisson_cli.studies.fit.data.vocabulary import CAPACITANCES, COLUMN_PLACE, POTENTIAL_KEY, Certainty, FitVocabulary
+from poisson_cli.studies.fit.data.vocabulary import (
+    CAPACITANCES,
+    COLUMN_PLACE,
+    CURRENT,
+    POTENTIAL_KEY,
+    Certainty,
+    FitVocabulary,
+)
 
 _MOST_MISTAKES = MAX_REPORTED_MISTAKES // 5
 # Bare numbers outside these are more likely in mV and °C.
