@@ -49,7 +49,14 @@ class FilmJob:
     @cached_property
     def _ionisation(self) -> Ionisation:
         """Made when first needed, which is only for the summary if nothing reacts."""
-        ionisation = Ionisation(self._film, self._case.units, self._z, self._reactions)
+        known = None
+        if self.solver.nonlinear and not self._reactions.groups:
+            # The planar start is the same solve, and spares the commonest case from compiling the sheet's kernel.
+            line = MeshedFilm(self._case, self._film, Mesh.of([self._z]), self._reactions)
+            line.ionise(np.zeros(0))
+            line.solver.start_from(None)
+            known = line.solver.plane_means()
+        ionisation = Ionisation(self._film, self._case.units, self._z, self._reactions, known)
         if sums := ionisation.surroundings.sums:
             self._meshed.lattice_term = sums.on_mesh(self._mesh) / self._case.units.epsilon0
         return ionisation
@@ -67,6 +74,7 @@ class FilmJob:
     def move_to(self, film: Monolayer) -> None:
         """Take up the same film at another electrode potential or pH, starting from the present solution."""
         sheet = self._ionisation.sheet
+        sheet.solve(self._odds)
         before = sheet.plane_means().copy()
         self._film = self._meshed.film = film
         self._ionisation.move_to(film)

@@ -29,10 +29,15 @@ def _known_ph(film: Monolayer) -> float:
 
 
 class Ionisation:
-    def __init__(self, film: Monolayer, units: UnitSystem, z: Axis, reactions: Reactions) -> None:
+    def __init__(
+        self, film: Monolayer, units: UnitSystem, z: Axis, reactions: Reactions, known: np.ndarray | None = None
+    ) -> None:
+        """If nothing reacts and the sheet's potential is `known`, the sheet is left unsolved until it is needed."""
         self.reactions = reactions
         self.sheet = sheet = Sheet(film, units, z, reactions)
-        self.surroundings = Surroundings(film, units, reactions, sheet)
+        if known is None:
+            sheet.solve(np.full(len(reactions.groups), np.inf))
+        self.surroundings = Surroundings(film, units, reactions, sheet, sheet.plane_means() if known is None else known)
         self.odds, self.ph = np.zeros(len(reactions.groups)), _known_ph(film)
         # At `pH: half` the acid's or base's odds are known, and the pH is not.
         self._free = (reactions.electrons > 0) | (film.ph != "half")
@@ -42,7 +47,8 @@ class Ionisation:
         per_charge = per_volt * (sheet.peaks + self.surroundings.lattice_term)[reactions.places]
         self._coupling, self._offsets = per_charge @ reactions.charge_steps, per_charge @ reactions.first_charges
         self._learnt_at: np.ndarray | None = None
-        sheet.solve(self.odds)
+        if reactions.groups:
+            sheet.solve(self.odds)
 
     def _predict(self) -> None:
         free = self._free[:, None]

@@ -22,8 +22,10 @@ class Surroundings:
     sheet has the plane's potential and no W. `ionisation: fractional` has the site potential and no W.
     """
 
-    def __init__(self, film: Monolayer, units: UnitSystem, reactions: Reactions, sheet: Sheet) -> None:
-        """On a lattice, this leaves the sheet fully ionised."""
+    def __init__(
+        self, film: Monolayer, units: UnitSystem, reactions: Reactions, sheet: Sheet, ionised: np.ndarray
+    ) -> None:
+        """`ionised` is the smeared film's potential with every group in its second state."""
         self._ions, self._reactions, self._epsilon0 = sheet.ions, reactions, units.epsilon0
         count = len(film.groups)
         self.sums: LatticeSums | None = None
@@ -32,8 +34,7 @@ class Surroundings:
         self._self_energy: SelfEnergy | None = None
         if film.smeared or not film.has_charged_groups:
             return
-        sheet.solve(np.full(len(reactions.groups), np.inf))
-        at_stern_plane = float(sheet.ions.screening_at(np.interp(film.stern_plane, sheet.z.nodes, sheet.plane_means())))
+        at_stern_plane = float(sheet.ions.screening_at(np.interp(film.stern_plane, sheet.z.nodes, ionised)))
         screens = film.electrolyte.model != "fixed" and 0 < at_stern_plane < math.inf
         sums = self.sums = LatticeSums(film, sheet.z.length, at_stern_plane if screens else 0.0)
         others = sums.other_sites(film.electrode_is_held)

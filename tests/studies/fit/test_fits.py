@@ -5,7 +5,7 @@ import pytest
 from commands import CONFIGS
 from reference import Film, Group, closed_forms, hexagonal_coverage, solve
 from scipy.interpolate import CubicSpline
-from solving import solved
+from solving import MONOLAYER, solved
 from studies.fit.instrument_files import WRITERS, write_clean
 from studies.fit.made_up import BARE, FILM, fitted, said, write_case, write_table
 
@@ -85,6 +85,17 @@ def test_the_model_is_what_a_run_gives(tmp_path, smeared, key):
         solved(CONFIGS / "ferrocene.yaml", changes, {"electrode.potential": each}).summary[key] for each in potentials
     ]
     assert outcome.status == "completed"
+    assert outcome.trial.model == pytest.approx(runs, rel=1e-4)
+
+
+@pytest.mark.parametrize("model", ["nonlinear", "linear", "fixed"])
+def test_a_scan_of_a_lattice_that_does_not_react(tmp_path, model):
+    potentials, changes = [-0.4, 0.1, 0.7], {"electrolyte.model": model, "mesh.spacing": 0.8}
+    table = write_table(tmp_path / "data.csv", {"potential (V)": potentials, "electrode_charge (C/m2)": 0})
+    outcome = fitted(MONOLAYER, [table], assignments=[f"{name}={value}" for name, value in changes.items()])
+    runs = [
+        solved(MONOLAYER, changes, {"electrode.potential": each}).summary["electrode_charge"] for each in potentials
+    ]
     assert outcome.trial.model == pytest.approx(runs, rel=1e-4)
 
 
