@@ -37,13 +37,15 @@ def _case_text(outcome: FitOutcome) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """The error has two digits, and the value as many as that leaves it."""
+    """The error has two digits, and the value ends at the same place. Very large or small ones share an exponent."""
     if not 0 < error < math.inf:
         return f"{value:.6g}"
-    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(float(f"{error:.2g}"))) + 2
-    return (
-        f"{value:#.{min(max(digits, 1), 12)}g} ± {error:#.2g}".replace(". ", " ").replace(".e", "e").removesuffix(".")
-    )
+    exponent = math.floor(math.log10(max(abs(value), error)))
+    exponent *= not -4 < exponent < 5
+    value, error = value / 10.0**exponent, float(f"{error / 10.0**exponent:.2g}")
+    places = min(max(1 - math.floor(math.log10(error)), 0), 12)
+    text = f"{value:.{places}f} ± {error:.{places}f}"
+    return f"({text})e{exponent}" if exponent else text
 
 
 def _write_table(outcome: FitOutcome, path: Path) -> None:

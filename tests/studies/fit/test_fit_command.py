@@ -12,9 +12,11 @@ import pytest
 from commands import CONFIGS, poisson, summary_of
 from matplotlib.image import imread
 from processes import started
+from reference import Film, Group, solve
 from studies.fit.made_up import fit_json, fitted, rows_of, write_table
 
 from poisson_cli.plots.curves import fit_curves
+from poisson_cli.studies.fit.fit_files import with_error
 from poisson_cli.studies.fit.fit_picture import draw_fit
 
 CASE, DATA = CONFIGS / "ferrocene.yaml", CONFIGS / "made_up_voltammogram.csv"
@@ -74,9 +76,9 @@ def test_a_table_is_never_overwritten(tmp_path):
 @contextmanager
 def disturbed_fit(folder):
     """A slow one and its two workers. The second starts only once the first values have their model."""
-    table = write_table(
-        folder / "data.csv", {"pH": np.linspace(4, 10, 14), "ionised_fraction": np.linspace(0.02, 0.7, 14)}
-    )
+    phs = np.linspace(4, 10, 9)
+    fractions = [solve(Film(groups=(Group(-1, pka=4.9),), electrode_potential=0, ph=ph)).fractions[0] for ph in phs]
+    table = write_table(folder / "data.csv", {"pH": phs, "ionised_fraction": fractions})
     arguments = [CONFIGS / "titration.yaml", table, "--free", "sam.pKa", "--json", "--no-plots", "--jobs", 2]
     with started("fit", *arguments, cwd=folder) as running:
         children = Path(f"/proc/{running.process.pid}/task/{running.process.pid}/children")
@@ -99,7 +101,7 @@ def test_a_dead_worker_does_not_end_the_fit(tmp_path):
     with disturbed_fit(tmp_path) as (running, workers):
         os.kill(workers[0], signal.SIGKILL)
         running.ends_with(0)
-        assert json.loads(running.stdout)["status"] == "converged"
+        assert json.loads(running.stdout)["parameters"]["sam.pKa"]["value"] == pytest.approx(4.9, abs=2e-3)
 
 
 def test_the_picture_has_a_curve_for_each_salt_in_the_units_of_the_field(tmp_path, monkeypatch):
@@ -116,3 +118,18 @@ def test_the_picture_has_a_curve_for_each_salt_in_the_units_of_the_field(tmp_pat
     assert labels == ["data", "model", "salt concentration", "0.01 mol/L", "1 mol/L"]
     drawn = np.concatenate([container[0].get_ydata() for container in upper.containers])
     assert np.sort(drawn) == pytest.approx(np.sort(100 * outcome.data.values))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.339949, 9.6e-5, "0.339949 ± 0.000096"),
+        (41.73, 2.68, "41.7 ± 2.7"),
+        (-1.02, 650.4, "-1 ± 650"),
+        (1.2345, 0.0996, "1.23 ± 0.10"),
+        (4.6012e-10, 3.1e-12, "(4.601 ± 0.031)e-10"),
+        (3.0, float("nan"), "3"),
+    ],
+)
+def test_a_value_ends_where_its_error_does(value, error, text):
+    assert with_error(value, error) == text
