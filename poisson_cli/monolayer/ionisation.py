@@ -125,10 +125,8 @@ class Ionisation:
 def several_states_warnings(case: Case, film: Monolayer, ionisation: Ionisation) -> Iterator[Finding]:
     """A uniform sheet has one state, since its charges only repel each other."""
     for number, group in enumerate([] if film.smeared else ionisation.reactions.groups):
-        rivals, key = (
-            ionisation.rival_states(number),
-            f"{group.key}.{'formal_potential' if group.pka is None else 'pKa'}",
-        )
+        rivals = ionisation.rival_states(number)
+        key = f"{group.key}.{'formal_potential' if group.pka is None else 'pKa'}"
         if rivals is not None and film.fractional:
             yield case.origin.finding(
                 key,

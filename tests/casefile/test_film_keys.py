@@ -33,6 +33,12 @@ ACID, MIXED, FERROCENE, BARE, DNA = (
         (FERROCENE, {"sam.coverage": 4.6}, "sam.coverage", "check the unit"),
         (FERROCENE, {"sam.groups.0.electrons": 0.5}, "sam.groups.0.electrons", "whole number"),
         (ACID, {"sam.thickness": 0}, "sam.thickness", "would lie on the electrode"),
+        (
+            MIXED,
+            {"sam.thickness": 0, "sam.groups.0": {"charge": 0, "share": 0.1}, "sam.groups.1.charge_offset": 1},
+            "sam.thickness",
+            "would lie on the electrode",
+        ),
         (ACID, {"sam.substrate": "Hg"}, "sam.substrate", "Au(111)"),
         (BARE, {"electrolyte.anion_size": None}, "electrolyte.cation_size", "add anion_size"),
         (BARE, {"electrolyte.cation_size": 26}, "electrolyte.cation_size", "more than fill"),

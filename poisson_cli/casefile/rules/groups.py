@@ -62,7 +62,7 @@ def check_heights(case: Values, reading: Reading) -> None:
     for key, group in group_blocks(sam).items():
         offset = group["charge_offset"]
         if thickness == offset == 0:
-            if is_charged(group):
+            if any(map(is_charged, group_blocks(sam).values())):
                 remedy = "give a thickness, or for a bare electrode leave out the lattice and the groups' keys"
                 reading.refuse("sam.thickness", f"the head groups would lie on the electrode; {remedy}")
         elif thickness + offset <= 0:
