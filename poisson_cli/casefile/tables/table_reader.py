@@ -147,7 +147,8 @@ class _Sheet:
 
     def table_of(self, rows: list[Row], notes: list[str]) -> Table:
         if len(rows) < 2:
-            raise self.error(1, f"found fewer than two rows of numbers; give {self.vocabulary.row_content} on each row")
+            remedy = f"give {self.vocabulary.row_content} on each row"
+            raise self.error(1, f"found fewer than two rows of numbers in two or more columns; {remedy}")
         end = bisect_left(self.numbers, rows[0].line)
         line = self.numbers[max(end - 1, 0)]
         try:
