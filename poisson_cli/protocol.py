@@ -91,8 +91,8 @@ class Model(Protocol):
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         """Likewise for what shows only once the equations are built."""
 
-    def converges_irregularly(self, mesh: Mesh, probe: str | None = None) -> bool:
-        """Whether the error of every result, or of one probe's, changes unevenly with the spacing."""
+    def converges_irregularly(self, mesh: Mesh) -> bool:
+        """Whether the error of the results is of first order, and changes unevenly with the spacing."""
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         """What `initial: planar` means, or None for the solution of the laterally averaged problem."""

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import cg, spsolve
 
 import poisson_cli
 from poisson_cli.discretise.assembly import assemble
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.models import model_of
 from poisson_cli.results.contents import context_of
 
@@ -32,7 +33,21 @@ def _matrix(system):
             weights = np.broadcast_to(weights, shape)
             entries += [(here, here, weights), (here, there, -weights)]
     rows, columns, values = (np.concatenate([np.ravel(each) for each in part]) for part in zip(*entries, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape=(nodes.size, nodes.size))
+    matrix = sparse.csr_array((values, (rows, columns)), shape=(nodes.size, nodes.size))
+    if system.coefficients.surface:
+        gauges, couplings = _surface_matrices(system)
+        matrix = matrix + gauges.T @ couplings @ gauges
+    return matrix
+
+
+def _surface_matrices(system):
+    term = system.coefficients.surface
+    count = len(term.offsets)
+    shapes = (count, system.mesh.size), (count, count)
+    return (
+        sparse.csr_array((each[2], each[:2]), shape=shape)
+        for each, shape in zip((term.gauges, term.couplings), shapes, strict=True)
+    )
 
 
 def _ion_density(electrolyte, units):
@@ -59,7 +74,7 @@ class SparseEquations:
         context = context_of(result)
         case, mesh = context.case, context.mesh
         domain = model_of(case).general_form(mesh, result.summary)
-        system = assemble(domain, mesh, case.units, case.origin, case.solver.scheme == "expanded")
+        system = assemble(CutMesh(domain, mesh), case.units, case.origin, case.solver.scheme == "expanded")
         self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.coefficients.expanded
         self.free = np.broadcast_to(system.coefficients.free, mesh.shape).ravel()
         self.volumes = np.broadcast_to(mesh.volumes(), mesh.shape).ravel()
@@ -67,6 +82,9 @@ class SparseEquations:
         for each in system.electrodes:
             if len(each.ties):
                 np.add.at(self.source, each.tied_nodes, each.ties * each.potential)
+        if system.coefficients.surface:
+            gauges, couplings = _surface_matrices(system)
+            self.source += gauges.T @ (couplings @ system.coefficients.surface.offsets)
         self.wet = np.zeros(mesh.size)
         self.density = lambda phi: 0 * phi
         if system.ions:

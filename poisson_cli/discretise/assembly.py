@@ -1,27 +1,26 @@
 """A general problem on a mesh to a System."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from poisson_cli.discretise.charges import deposit
 from poisson_cli.discretise.conductors import Conductors
-from poisson_cli.discretise.dielectrics import (
-    checked_range,
-    conductances,
-    expanded_weights,
-    node_permittivity,
-    permittivity_of,
-)
+from poisson_cli.discretise.dielectrics import checked_range, conductances, expanded_weights, node_permittivity
 from poisson_cli.discretise.faces import Face, add_face_charges, faces_of
 from poisson_cli.discretise.ion_volumes import ion_volumes
 from poisson_cli.discretise.open_faces import open_potential
+from poisson_cli.discretise.sources.deposit import Deposit
+from poisson_cli.discretise.sources.sheets import ChargedSheet, sheets_of
+from poisson_cli.discretise.surface_flux import surface_term
 from poisson_cli.discretise.system import Coefficients, Edges, Electrode, System
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.domain import Domain, VolumeCharge
 from poisson_cli.problem.errors import Finding, Origin
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.problem.shapes import Box, Region
+from poisson_cli.problem.shapes import Box, Difference, Region
 from poisson_cli.problem.unit_systems import UnitSystem
 
 # The net charge, over the sum of all magnitudes, that rounding or the sampling of a formula may leave.
@@ -42,9 +41,9 @@ def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
     return free
 
 
-def _face_electrode(face: Face, domain: Domain, charge: RowField, ions: Ions | None, origin: Origin) -> Electrode:
+def _face_electrode(face: Face, cut: CutMesh, charge: RowField, ions: Ions | None, origin: Origin) -> Electrode:
     if face.boundary.kind == "open":
-        background = permittivity_of(domain, face.mesh).on_grid(face.positions)
+        background = cut.permittivity.on_grid(face.positions)
         if np.ptp(background) > 1e-6 * background.max():
             raise origin.error(
                 f"boundaries.{face.name}",
@@ -80,7 +79,7 @@ def _neutralised(
                 "charges", f"sampling leaves a net charge of {amount}, which a uniform background now cancels"
             )
         )
-    return charge.plus(mesh.volumes() * (-net / np.prod([axis.length for axis in mesh.axes]))) if net else charge
+    return charge.plus(mesh.volumes() * (-net / np.prod([axis.widths.sum() for axis in mesh.axes]))) if net else charge
 
 
 def _full(edges: Edges, mesh: Mesh) -> Edges:
@@ -91,24 +90,33 @@ def _full(edges: Edges, mesh: Mesh) -> Edges:
     return x, y, z
 
 
-def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expanded: bool = False) -> System:
-    warnings: list[Finding] = []
+def assemble(
+    cut: CutMesh,
+    units: UnitSystem,
+    origin: Origin,
+    expanded: bool = False,
+    sheets: Sequence[ChargedSheet] | None = None,
+) -> System:
+    domain, mesh = cut.domain, cut.mesh
     faces = list(faces_of(domain, mesh))
-    edges, contrast = conductances(domain, mesh, origin)
-    epsilon = node_permittivity(domain, mesh) if expanded else None
+    edges, contrast = conductances(cut, origin)
+    epsilon = node_permittivity(cut) if expanded else None
     if epsilon is not None:
         lowest, highest = checked_range(epsilon, domain, origin)
         epsilon = None if lowest == highest and contrast == 1 else epsilon  # the two schemes are then the same
-    charge = deposit(domain.charges, mesh, units, origin, None if expanded else permittivity_of(domain, mesh))
-    charge = add_face_charges(charge, faces, units, origin, epsilon)
+    sheets = sheets_of(cut, units, origin) if sheets is None else sheets
+    deposit = Deposit(cut, sheets, units, origin, multilinear=epsilon is not None)
+    warnings = deposit.warnings
+    charge = add_face_charges(deposit.field, faces, units, origin, epsilon)
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
-    volume = ion_volumes(domain, mesh) if ions else None
+    volume = ion_volumes(cut, edges) if ions else None
+    surface = surface_term(cut, edges, sheets) if epsilon is None else None
     if volume is not None and not volume.any():
         raise origin.error(
             "electrolyte",
             "the excluded regions and conductors leave no room for ions; shrink them or remove the electrolyte",
         )
-    electrodes = [_face_electrode(face, domain, charge, ions, origin) for face in faces if face.held]
+    electrodes = [_face_electrode(face, cut, charge, ions, origin) for face in faces if face.held]
     free = _free_nodes(mesh, faces)
     weights = expanded_weights(epsilon, mesh) if epsilon is not None else ()
     if any((array < 0).any() for side in weights for array in side):
@@ -120,13 +128,13 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
             )
         )
     if domain.conductors:
-        edges, conductors = _full(edges, mesh), Conductors(domain, mesh, origin)
+        edges, conductors = _full(edges, mesh), Conductors(cut, origin)
         for face, electrode in zip([face for face in faces if face.held], electrodes, strict=True):
             if face.boundary.kind == "potential":
                 conductors.refuse_short_circuit(face, electrode)
         for index in mesh.named:
             conductors.cut_edges(index, [edges[index], *(side[index] for side in weights)])
-        electrodes += conductors.electrodes()
+        electrodes += conductors.electrodes(deposit.absorbed)
         free = free & (conductors.owners == 0)
     if not electrodes and not ions:
         if weights:
@@ -142,7 +150,7 @@ def assemble(domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, expa
         up = [np.where(free, weight, g) for weight, g in zip(weights[0], edges, strict=True)]
         down = [np.where(np.roll(free, -1, index), weights[1][index], edges[index]) for index in range(3)]
         unsymmetric = (up[0], up[1], up[2]), (down[0], down[1], down[2])
-    coefficients = Coefficients(edges, free, volume, unsymmetric)
+    coefficients = Coefficients(edges, free, volume, unsymmetric, surface)
     return System(mesh, coefficients, charge, tuple(electrodes), ions, is_layered(domain), contrast, tuple(warnings))
 
 
@@ -151,6 +159,8 @@ def is_layered(domain: Domain) -> bool:
     lateral = list(domain.spans)[:-1]
 
     def uniform(item: object) -> bool:
+        if isinstance(item, Difference):
+            return all(map(uniform, (item.whole, *item.holes)))
         if isinstance(item, Region):
             item = item.formula
         if isinstance(item, Formula):

@@ -4,18 +4,15 @@ A cut edge has the conductance g / θ, where θ is the share of its ∫dx/ε tha
 This is the Shortley–Weller treatment in its symmetric form, which leaves the control volumes as they are.
 """
 
-import itertools
 import math
 
 import numpy as np
 
-from poisson_cli.discretise.dielectrics import permittivity_of
 from poisson_cli.discretise.faces import Face
 from poisson_cli.discretise.system import Electrode
-from poisson_cli.geometry.piecewise import PiecewiseField, product, window
-from poisson_cli.geometry.solids import solids_of
-from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.problem.domain import Domain
+from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import Segments
+from poisson_cli.geometry.scene import Scene
 from poisson_cli.problem.errors import CaseError, Origin
 from poisson_cli.problem.shapes import Ball
 
@@ -26,33 +23,30 @@ _SHORTEST_EDGE = 1e-6
 class Conductors:
     """Conductors are numbered from 1 here; 0 is the space between them."""
 
-    def __init__(self, domain: Domain, mesh: Mesh, origin: Origin) -> None:
-        self._domain, self._mesh, self._origin = domain, mesh, origin
-        self._potentials = np.array([np.nan, *(conductor.potential for conductor in domain.conductors)])
-        self._nodes = [axis.nodes for axis in mesh.axes]
-        layers = [
-            (solid, number)
-            for number, conductor in enumerate(domain.conductors, 1)
-            for solid in solids_of(conductor.shape, mesh, grown=True)
-        ]
-        self._epsilon = permittivity_of(domain, mesh)
-        # The conductor's number at each point. Dielectrics count as 0, but split the edges so that a piece has one ε.
-        self._conductor_numbers = PiecewiseField(
-            mesh, 0.0, [*((solid, 0.0) for solid in self._epsilon.solids), *layers]
-        )
+    def __init__(self, cut: CutMesh, origin: Origin) -> None:
+        self._cut, self._domain, self._mesh, self._origin, self.owners = cut, cut.domain, cut.mesh, origin, cut.owners
+        self._potentials = np.array([np.nan, *(conductor.potential for conductor in cut.domain.conductors)])
         self._ties: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # conductors, nodes, conductances
-        self._meets_mesh = np.zeros(len(self._potentials), bool)
-        self.owners = np.zeros(mesh.shape, np.min_scalar_type(len(self._potentials)))
         self._refuse_touching_balls()
-        for solid, number in layers:
-            part = window(solid, self._nodes)
-            owners = self.owners[part]
-            inside = solid.contains(product([each[run] for each, run in zip(self._nodes, part, strict=True)]))
-            inside = np.broadcast_to(inside, owners.shape)
-            earlier = np.unique(owners[inside])
-            self._refuse_mixed(earlier, np.full(len(earlier), number), "touch")
-            self._meets_mesh[number] |= len(earlier) > 0
-            owners[inside] = number
+        seen = np.zeros(len(self._potentials), bool)
+        for cuts in cut.metal_cuts.values():
+            self._refuse_mixed(cuts.crossings.before, cuts.crossings.after, "touch")
+            seen[cuts.crossings.after] = True
+        for number in np.flatnonzero(~seen[1:]) + 1:
+            self._check_hidden(int(number))
+
+    def _check_hidden(self, number: int) -> None:
+        """A conductor that no line shows must lie within later ones, and at their potential."""
+        conductor, is_met = self._domain.conductors[number - 1], False
+        alone = Scene(self._mesh, [conductor.shape], grown=True)
+        for cuts in self._cut.metal_cuts.values():
+            chords = alone.trace(cuts.lines).chords()
+            covering = cuts.crossings.labels_at(chords.line, (chords.start + chords.end) / 2)
+            self._refuse_mixed(covering, np.full(len(covering), number), "touch")
+            is_met |= len(covering) > 0
+        if not is_met:
+            message = f"conductor {conductor.name!r} meets no node or edge of the mesh, and would vanish"
+            raise self._origin.error(f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it")
 
     def _clash(self, first: int, second: int, relation: str) -> CaseError:
         one, other = (self._domain.conductors[number - 1] for number in sorted((first, second)))
@@ -74,11 +68,13 @@ class Conductors:
 
     def _refuse_touching_balls(self) -> None:
         """Two balls can meet at a point that no mesh line passes through."""
-        balls = [(n, item.shape) for n, item in enumerate(self._domain.conductors, 1) if isinstance(item.shape, Ball)]
-        for (first, one), (second, other) in itertools.combinations(balls, 2):
-            touching = math.dist(one.center, other.center) <= (one.radius + other.radius) * (1 + 1e-12)
-            if touching and self._potentials[first] != self._potentials[second]:
-                raise self._clash(first, second, "touch")
+        balls = {n: item.shape for n, item in enumerate(self._domain.conductors, 1) if isinstance(item.shape, Ball)}
+        if len(balls) > 1:
+            numbers, radii = np.array(list(balls)), np.array([ball.radius for ball in balls.values()]) * (1 + 1e-12)
+            centres = self._mesh.lifted(np.array([ball.center for ball in balls.values()]))
+            one, other = Segments(2, centres, centres[2], centres[2]).meeting(centres - 2 * radii, centres + 2 * radii)
+            touch = np.linalg.norm(centres[:, one] - centres[:, other], axis=0) <= radii[one] + radii[other]
+            self._refuse_mixed(numbers[one[touch]], numbers[other[touch]], "touch")
 
     def refuse_short_circuit(self, face: Face, held: Electrode) -> None:
         """Refuse a conductor that touches a face held at a different potential."""
@@ -106,20 +102,18 @@ class Conductors:
 
         Where a conductor passes between two free nodes, their edge is removed and each node is tied to the conductor.
         """
-        axis, shape = self._mesh.axes[index], self._mesh.shape
-        ends = axis.closed if axis.periodic else np.append(axis.closed, axis.closed[-1])
-        pieces = self._conductor_numbers.pieces(index, self._nodes, ends, 0.0)
-        if not len(pieces.segments):
+        axis = self._mesh.axes[index]
+        cuts = self._cut.metal_cuts[index]
+        line, step = cuts.crossings.cut_steps(axis.closed)
+        if not len(line):
             return
-        inside = self._conductor_numbers.at(pieces.middles).astype(np.intp)
-        self._meets_mesh[inside] = True
-        resistance = pieces.lengths / self._epsilon.at(pieces.middles)
-        count = np.arange(len(inside))
-        edge = np.searchsorted(pieces.starts, count, side="right") - 1
-        adjacent = np.flatnonzero(edge[1:] == edge[:-1])
-        self._refuse_mixed(inside[adjacent], inside[adjacent + 1], "touch")
-        first = np.minimum.reduceat(np.where(inside > 0, count, len(count)), pieces.starts)
-        last = np.maximum.reduceat(np.where(inside > 0, count, -1), pieces.starts)
+        pieces = cuts.crossings.pieces(line, axis.closed[step], axis.closed[step + 1])
+        inside, edge, count = pieces.label, pieces.segment, np.arange(len(pieces.label))
+        resistance = self._cut.permittivity.resistances(
+            Segments(index, cuts.lines.points(line[edge]), pieces.start, pieces.end)
+        )
+        first = np.minimum.reduceat(np.where(inside > 0, count, len(count)), pieces.firsts)
+        last = np.maximum.reduceat(np.where(inside > 0, count, -1), pieces.firsts)
         whole, met = pieces.sums(resistance), last >= 0
 
         def inverse_share(part: np.ndarray) -> np.ndarray:
@@ -132,10 +126,8 @@ class Conductors:
             inverse_share(count > last[edge]),
             inverse_share(inside == 0),
         )
-        lower, entered, left = pieces.segments[met], inside[first[met]], inside[last[met]]
-        position = list(np.unravel_index(lower, shape))
-        position[index] = (position[index] + 1) % axis.size
-        upper = np.ravel_multi_index(tuple(position), shape)
+        lower, entered, left = cuts.nodes_of(self._mesh, line, step)[met], inside[first[met]], inside[last[met]]
+        upper = self._mesh.beside(lower, index, 1)
         below, above = self.owners.reshape(-1)[lower], self.owners.reshape(-1)[upper]
         facing = (below > 0) & (above > 0)
         for one, other in ((entered[~facing], left[~facing]), (below, entered), (above, left)):
@@ -150,20 +142,21 @@ class Conductors:
                 [alike, facing, passed, below > 0], [1.0, between, 0.0, after], before
             )
 
-    def electrodes(self) -> list[Electrode]:
+    def electrodes(self, absorbed: np.ndarray) -> list[Electrode]:
         """An `Electrode` for each conductor. Call it after `cut_edges` has run on every axis."""
-        held = np.flatnonzero(self.owners)
-        held = held[np.argsort(self.owners.reshape(-1)[held], kind="stable")]
-        starts = np.searchsorted(self.owners.reshape(-1)[held], np.arange(1, len(self._potentials) + 1))
-        nothing = (np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+
+        def by_conductor(numbers: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+            order = np.argsort(numbers, kind="stable")
+            return np.split(values[order], np.searchsorted(numbers[order], np.arange(2, len(self._potentials))))
+
+        held, nothing = np.flatnonzero(self.owners), (np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
         numbers, nodes, ties = (np.concatenate(column) for column in zip(nothing, *self._ties, strict=True))
-        electrodes = []
-        for number, conductor in enumerate(self._domain.conductors, 1):
-            if not self._meets_mesh[number]:
-                message = f"conductor {conductor.name!r} meets no node or edge of the mesh, and would vanish"
-                raise self._origin.error(
-                    f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it"
-                )
-            own, tied = held[starts[number - 1] : starts[number]], numbers == number
-            electrodes.append(Electrode(conductor.name, own, conductor.potential, None, nodes[tied], ties[tied]))
-        return electrodes
+        parts = (
+            by_conductor(self.owners.reshape(-1)[held], held),
+            by_conductor(numbers, nodes),
+            by_conductor(numbers, ties),
+        )
+        return [
+            Electrode(conductor.name, own, conductor.potential, None, tied, g, float(share))
+            for conductor, own, tied, g, share in zip(self._domain.conductors, *parts, absorbed, strict=True)
+        ]

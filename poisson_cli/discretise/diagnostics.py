@@ -1,9 +1,10 @@
 """Measures of how far a discrete answer can be trusted, which every kind of case uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from poisson_cli.geometry.scene import Scene
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.errors import Finding, Origin
 
 CELLS_ACROSS = 3  # the fewest that resolve a feature
 
@@ -20,3 +21,12 @@ def ion_layer_warning(case: Case, spacing: float, thickness: float, remedy: str 
         unit = case.units.length
         message = f"a spacing of {spacing:.3g} {unit} is too coarse for an ion layer {thickness:.3g} {unit} thick"
         yield case.origin.finding("mesh", f"{message}; use {remedy} well below that, and check with `poisson converge`")
+
+
+def uncertainty_warnings(scene: Scene, keys: Sequence[str], origin: Origin) -> Iterator[Finding]:
+    """`keys` names the scene's shapes."""
+    for number in scene.uncertain_shapes():
+        message = (
+            "the formula is too near to zero over too much of the domain to find every thin part of it; simplify it"
+        )
+        yield origin.finding(keys[number], message)

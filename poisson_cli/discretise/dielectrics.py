@@ -1,35 +1,29 @@
 """Permittivity to edge conductances."""
 
+import math
+
 import numpy as np
 
 from poisson_cli.discretise.system import Edges
-from poisson_cli.geometry.piecewise import PiecewiseField
-from poisson_cli.geometry.quadrature import node_rule
-from poisson_cli.geometry.solids import solids_of
-from poisson_cli.mesh.rectilinear import Mesh, along
+from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import across
+from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Origin
 
 
-def permittivity_of(domain: Domain, mesh: Mesh, grown: bool = False) -> PiecewiseField:
-    layers = [(solid, item.permittivity) for item in domain.dielectrics for solid in solids_of(item.shape, mesh, grown)]
-    return PiecewiseField(mesh, domain.permittivity, layers)
-
-
-def node_permittivity(domain: Domain, mesh: Mesh) -> np.ndarray:
+def node_permittivity(cut: CutMesh) -> np.ndarray:
     """ε at the nodes, as an array that broadcasts. A node on a shape's surface is inside it."""
-    piecewise = permittivity_of(domain, mesh, grown=True)
-    return piecewise.on_grid(
-        [axis.nodes if piecewise.varies[index] else axis.nodes[:1] for index, axis in enumerate(mesh.axes)]
+    epsilon = cut.closed_permittivity
+    return epsilon.on_grid(
+        [axis.nodes if flag else axis.nodes[:1] for axis, flag in zip(cut.mesh.axes, epsilon.varies, strict=True)]
     )
 
 
-def _per_length(mesh: Mesh, index: int) -> np.ndarray:
-    """1 / length for each edge along an axis, and zero where there is no edge."""
-    axis = mesh.axes[index]
-    if axis.periodic:
-        return (axis.size > 1) / mesh.widths(index)
-    return along(index, np.append(1 / axis.steps, 0.0))
+def unit_conductances(mesh: Mesh, index: int, nodes: np.ndarray) -> np.ndarray:
+    """Area / length of the edges along an axis from some nodes."""
+    at = np.unravel_index(nodes, mesh.shape)
+    return math.prod((axis.per_step if n == index else axis.widths)[at[n]] for n, axis in enumerate(mesh.axes))  # type: ignore[return-value]
 
 
 def _scaled(values: np.ndarray, factor: np.ndarray) -> np.ndarray:
@@ -53,35 +47,33 @@ def checked_range(values: np.ndarray, domain: Domain, origin: Origin) -> tuple[f
     return lowest, highest
 
 
-def conductances(domain: Domain, mesh: Mesh, origin: Origin) -> tuple[Edges, float]:
+def conductances(cut: CutMesh, origin: Origin) -> tuple[Edges, float]:
     """The conductance g = ε · area / length of each edge, and the contrast max ε / min ε.
 
     ε is averaged harmonically along each edge, and arithmetically across it wherever a flat face splits its cell. A
-    curved surface is followed on the edge's own line alone, which is exact for a field normal to it.
+    curved surface is followed on the edge's own line alone, which leaves the flux along it to `surface_flux`.
     """
-    piecewise = permittivity_of(domain, mesh)
-    rules = {
-        index: node_rule(axis, piecewise.flats(index))
-        for index, axis in enumerate(mesh.axes)
-        if piecewise.varies[index]
-    }
-    positions = [rules[index].positions if index in rules else axis.nodes[:1] for index, axis in enumerate(mesh.axes)]
-    edges, ranges = [], list[float]()
+    mesh, edges, ranges = cut.mesh, [], list[float]()
     for index, axis in enumerate(mesh.axes):
         if not axis.name:
             edges.append(np.zeros((1, 1, mesh.shape[2])))
             continue
         # At a wall the last node has no edge ahead. One of zero length keeps the array's shape.
-        ends = axis.closed if axis.periodic else np.append(axis.closed, axis.closed[-1])
-        values = piecewise.means(index, positions, ends if index in rules else ends[:2], harmonic=True)
-        if index in rules and not axis.periodic:
+        cuts, ends = (
+            cut.dielectric_cuts[index],
+            axis.closed if axis.periodic else np.append(axis.closed, axis.closed[-1]),
+        )
+        values = cut.permittivity.means(
+            cuts.lines, cuts.crossings, ends if cut.varies[index] else ends[:2], harmonic=True
+        )
+        if cut.varies[index] and not axis.periodic:
             layers = np.moveaxis(values, index, 0)
             layers[-1] = layers[-2]
-        ranges += checked_range(values, domain, origin)
-        factor = _per_length(mesh, index)
-        for other in sorted({0, 1, 2} - {index}):
-            if other in rules:
-                values, _ = rules[other].integrate(values, other, mesh.axes[other])
+        ranges += checked_range(values, cut.domain, origin)
+        factor = mesh.per_step(index)
+        for other in across(index):
+            if cut.varies[other]:
+                values, _ = cuts.rules[other].integrate(values, other, mesh.axes[other])
             else:
                 factor = factor * mesh.widths(other)
         edges.append(_scaled(values, factor))
@@ -99,7 +91,7 @@ def expanded_weights(epsilon: np.ndarray, mesh: Mesh) -> tuple[list[np.ndarray],
         tilt = (np.roll(epsilon, -1, index) - np.roll(epsilon, 1, index)) / 4
         if not axis.periodic:
             np.moveaxis(tilt, index, 0)[[0, -1]] = 0.0  # a wall mirrors ε
-        factor = _per_length(mesh, index) * mesh.areas(index)
+        factor = mesh.per_step(index) * mesh.areas(index)
         up.append(np.ascontiguousarray((epsilon + tilt) * factor))
         down.append(np.ascontiguousarray(np.roll(epsilon - tilt, -1, index) * factor))
     return up, down

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poisson_cli.discretise.charges import sampled
 from poisson_cli.discretise.cloud_in_cell import plane_weights
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.discretise.sampling import sampled
+from poisson_cli.mesh.rectilinear import Mesh, product
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.domain import Boundary, Domain
 from poisson_cli.problem.errors import Origin
@@ -42,7 +42,7 @@ class Face:
         )
 
     def values(self, origin: Origin) -> np.ndarray:
-        return sampled(self.boundary.value, self.mesh, self.positions, origin, f"boundaries.{self.name}")
+        return sampled(self.boundary.value, self.mesh, product(self.positions), origin, f"boundaries.{self.name}")
 
 
 def faces_of(domain: Domain, mesh: Mesh) -> Iterator[Face]:
@@ -64,5 +64,5 @@ def add_face_charges(
             epsilon = np.broadcast_to(expanded_epsilon, face.mesh.shape)
             inner = np.take(epsilon, [face.layer - 1 if face.layer else 1], face.axis)
             sigma = sigma * (1.5 - inner / (2 * epsilon[face.part]))
-        charge = charge.plus(sigma * plane_weights(face.mesh, face.axis, face.positions[face.axis][0]))
+        charge = charge.plus(sigma * plane_weights(face.mesh, face.axis, face.layer))
     return charge

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from poisson_cli.discretise.faces import Face
-from poisson_cli.geometry.piecewise import product
+from poisson_cli.mesh.rectilinear import product
 from poisson_cli.mesh.row_field import RowField
 
 # The mean of 1/r over a unit cube about its centre. It stands in for 1/r at a charge's own node.

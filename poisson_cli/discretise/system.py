@@ -1,9 +1,10 @@
 """The discrete problem: what the model hands to the solvers.
 
-At each free node, Σ g (φ − φ_neighbour) = charge + ion volume × ρ(φ)/ε₀, in the case's units.
+At each free node, Σ g (φ − φ_neighbour) + surface term = charge + ion volume × ρ(φ)/ε₀, in the case's units.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,35 @@ class Electrode:
     # Where a conductor passes between two nodes, each is tied to it by a conductance of its own.
     tied_nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, np.intp))
     ties: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    absorbed: float = 0.0  # the shares of nearby fixed charges that go to its surface instead of a node
+
+
+class Triplets(NamedTuple):
+    """A sparse matrix. Entries at the same place add up."""
+
+    row: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+    def times(self, vector: np.ndarray, size: int) -> np.ndarray:
+        return np.bincount(self.row, self.value * vector[self.column], size)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceTerm:
+    """A further outflow Gᵀ M (G φ − offsets) from the nodes along curved dielectric surfaces.
+
+    Each row of G is a gauge: a weighted difference of nodal potentials. M is symmetric.
+    """
+
+    gauges: Triplets
+    couplings: Triplets
+    offsets: np.ndarray  # what charge on the surface adds to each gauge
+
+    def outflow(self, phi: np.ndarray) -> np.ndarray:
+        count, (gauge, node, weight) = len(self.offsets), self.gauges
+        readings = self.gauges.times(phi.reshape(-1), count) - self.offsets
+        return Triplets(node, gauge, weight).times(self.couplings.times(readings, count), phi.size).reshape(phi.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +69,7 @@ class Coefficients:
     free: np.ndarray
     ion_volume: np.ndarray | None
     expanded: tuple[Edges, Edges] | None = None  # that scheme's weights of each edge for its lower and upper node
+    surface: SurfaceTerm | None = None
 
 
 @dataclass(eq=False)

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
-from poisson_cli.discretise.cloud_in_cell import point_weights
-from poisson_cli.discretise.diagnostics import imbalance, ion_layer_warning
-from poisson_cli.discretise.dielectrics import permittivity_of
-from poisson_cli.general.resolution import solvent_permittivity
-from poisson_cli.geometry.piecewise import PiecewiseField
-from poisson_cli.geometry.solids import solids_of
+from poisson_cli.discretise.diagnostics import imbalance
+from poisson_cli.discretise.probes import read_potential
+from poisson_cli.discretise.sources.sheets import sheets_of
+from poisson_cli.general.resolution import crowding_warnings
+from poisson_cli.general.shape_checks import shape_warnings
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.domain import Domain
@@ -28,8 +28,15 @@ _MAX_ROUNDS = 8
 class GeneralJob:
     def __init__(self, case: Case, domain: Domain, mesh: Mesh) -> None:
         self._case, self._domain, self._mesh = case, domain, mesh
-        system = assemble(domain, mesh, case.units, case.origin, expanded=case.solver.scheme == "expanded")
-        self.solver, self.warnings, self._ions = Solver(system), list(system.warnings), system.ions
+        self._cut = CutMesh(domain, mesh)
+        self._sheets = sheets_of(self._cut, case.units, case.origin)
+        system = assemble(self._cut, case.units, case.origin, case.solver.scheme == "expanded", self._sheets)
+        self._absorbed = [(each.absorbed, float(each.potential)) for each in system.electrodes if each.absorbed]
+        self.solver, self.warnings, self._ions = (
+            Solver(system),
+            [*system.warnings, *shape_warnings(case, self._cut)],
+            system.ions,
+        )
         self._balance: tuple[dict[str, float], float] | None = None  # of the present potential, if known
 
     def solve(self, iterate: Iterate) -> Termination:
@@ -63,11 +70,12 @@ class GeneralJob:
         """The charge of each electrode, and the imbalance of all charges."""
         solver = self.solver
         charges, ionic, fixed = solver.electrode_charges(), solver.ion_charge_by_plane(), solver.charge
-        net = fixed.total() + ionic.sum() + sum(charges.values())
+        absorbed = [share for share, _ in self._absorbed]
+        net = fixed.total() + sum(absorbed) + ionic.sum() + sum(charges.values())
         # If all charges vanish, the scale is the flux that the whole potential range drives through the weakest edge.
         lowest, highest = solver.potential_range()
         floor = solver.weakest_conductance() * (highest - min(lowest, 0))
-        return charges, imbalance(net, fixed.magnitude(), np.abs(ionic).sum(), floor, *charges.values())
+        return charges, imbalance(net, fixed.magnitude(), np.abs(ionic).sum(), floor, *absorbed, *charges.values())
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         case, epsilon0 = self._case, self._case.units.epsilon0
@@ -81,7 +89,8 @@ class GeneralJob:
             message = f"the charges balance only to {unbalanced:.1%}, and are no more accurate; lower the tolerance"
             self.warnings.append(case.origin.finding("solver.tolerance", message))
         with self.solver.potential() as phi:
-            energy = self.solver.charge.dot(phi) / 2
+            energy = (self.solver.charge.dot(phi) + sum(map(math.prod, self._absorbed))) / 2
+        energy += sum(sheet.peak_energy() for sheet in self._sheets)
         return {
             "charge_imbalance": unbalanced,
             **{f"charge.{name}": charges[name] * epsilon0 for name in names},
@@ -89,23 +98,12 @@ class GeneralJob:
         }
 
     def _check_ions(self, ions: Ions) -> None:
-        permittivity = solvent_permittivity(self._domain, self._mesh)
         potentials = np.linspace(*self.solver.potential_range_among_ions(), 200)
         self.warnings += validity_notes(ions, potentials[0], potentials[-1], ions.concentrations(potentials).max())
-        # Crowded ions screen over far less than the Debye length, which only the solution shows.
-        spacing = max(float(axis.steps.max()) for axis in self._mesh.named.values())
-        if spacing <= ions.debye_length(permittivity) / 2:
-            thickness = (2 * permittivity / ions.screening_at(potentials).max()) ** 0.5
-            self.warnings += ion_layer_warning(self._case, spacing, thickness)
+        self.warnings += crowding_warnings(self._case, self._cut, ions, potentials)
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """By cloud-in-cell weights. A probe in a conductor reads that conductor's potential."""
-        mesh, conductors = self._mesh, self._domain.conductors
-        nodes, weights = point_weights(mesh, points, permittivity_of(self._domain, mesh))
-        metal = [(solid, each.potential) for each in conductors for solid in solids_of(each.shape, mesh, grown=True)]
-        positions = [axis.folded(each) for axis, each in zip(mesh.axes, mesh.lifted(points), strict=True)]
-        held = PiecewiseField(mesh, np.nan, metal).at(positions)
-        return np.where(np.isnan(held), (phi.reshape(-1)[nodes] * weights).sum(axis=1), held)
+        return read_potential(self._cut, self._sheets, phi, self._mesh.lifted(points))
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble, is_layered
-from poisson_cli.discretise.dielectrics import permittivity_of
 from poisson_cli.general.irregularities import converges_irregularly, irregularity_warnings
 from poisson_cli.general.pitfalls import open_face_warnings, oversize_warnings, refuse_collapsing_ions
-from poisson_cli.general.resolution import resolution_warnings
+from poisson_cli.general.resolution import ion_resolution_warnings
+from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings
+from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.mesh.grading import MeshPlan, uniform_axis
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
@@ -64,28 +66,30 @@ class GeneralModel:
     def contrast(self, mesh: Mesh) -> float:
         """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
         with np.errstate(all="ignore"):
-            samples = permittivity_of(self.domain, mesh).on_grid(mesh.thinned())
+            samples = Permittivity(self.domain, mesh).on_grid(mesh.thinned())
         values = [item.permittivity for item in self.domain.dielectrics if isinstance(item.permittivity, float)]
         values += [samples.min(), samples.max()]
         return max(values) / min(values) if min(values) > 0 else 1.0
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:
         case, domain = self.case, self.domain
-        coarse = list(resolution_warnings(case, domain, mesh))
-        refuse_collapsing_ions(case, domain, mesh)
+        cut = CutMesh(domain, mesh)
+        refuse_collapsing_ions(case, cut)
         return [
-            *coarse,
+            *ion_resolution_warnings(case, cut),
+            *narrowness_warnings(case, domain, mesh),
             *open_face_warnings(case, domain),
             *irregularity_warnings(case, domain, mesh),
             *oversize_warnings(case, domain),
         ]
 
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
-        case = self.case
-        return assemble(self.domain, mesh, case.units, case.origin, case.solver.scheme == "expanded").warnings
+        case, cut = self.case, CutMesh(self.domain, mesh)
+        system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded")
+        return (*system.warnings, *shape_warnings(case, cut))
 
-    def converges_irregularly(self, mesh: Mesh, probe: str | None = None) -> bool:
-        return converges_irregularly(self.case, self.domain, mesh, probe)
+    def converges_irregularly(self, mesh: Mesh) -> bool:
+        return converges_irregularly(self.case, self.domain, mesh)
 
     def planar_start(self, mesh: Mesh) -> None:
         return None

@@ -1,23 +1,25 @@
 """Features of a general case whose error is of first order, and changes irregularly with the spacing."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from poisson_cli.discretise.dielectrics import permittivity_of
-from poisson_cli.geometry.piecewise import evaluate, product
-from poisson_cli.geometry.solids import BoxSolid, solids_of
-from poisson_cli.mesh.rectilinear import Axis, Mesh
+from poisson_cli.general.shape_checks import narrow_shapes, thin_layers
+from poisson_cli.geometry.cut_mesh import CutMesh, cut_edges
+from poisson_cli.geometry.permittivity import evaluate
+from poisson_cli.geometry.quadrature import QuadratureRule
+from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.rectilinear import Axis, Mesh, product
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.domain import Domain, PointCharge, VolumeCharge
-from poisson_cli.problem.errors import Finding, Note
+from poisson_cli.problem.domain import Domain, VolumeCharge
+from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import Ball, Box, Polygon, Shape
+from poisson_cli.problem.shapes import Ball, Box, Shape, uncut
 
 _CHECK = "check with `poisson converge`"
 _SAMPLING_ERROR = 0.02
 _MOST_SAMPLES = 3_000_000
+_NEARLY_PARALLEL = 0.95  # the cosine between two facets whose edge does no harm
 
 
 def _off_nodes(axis: Axis, positions: tuple[float, ...]) -> bool:
@@ -26,19 +28,26 @@ def _off_nodes(axis: Axis, positions: tuple[float, ...]) -> bool:
 
 
 def _has_edge_off_mesh(shape: Shape, mesh: Mesh) -> bool:
-    """Whether the shape may have a sharp edge between mesh lines.
-
-    A cylinder's rims never follow the mesh, and a region may have any edge, so both always count.
-    """
-    axes = list(mesh.named.values())
-    if len(axes) == 1 or isinstance(shape, Ball):
+    """Whether two facets of the shape meet in one cell, other than flat ones that lie on nodes."""
+    if len(mesh.named) == 1 or isinstance(shape, Ball):
         return False
-    if isinstance(shape, Box):
-        bounded = [axis for axis in axes if axis.name in shape.spans and not _spans(shape, axis)]
-        return len(bounded) > 1 and any(_off_nodes(axis, shape.spans[axis.name]) for axis in bounded)
-    if isinstance(shape, Polygon):
-        return any(map(_off_nodes, axes, zip(*shape.vertices, strict=True)))
-    return True
+    scene = Scene(mesh, [shape], grown=True)
+    rules = [QuadratureRule(axis.nodes, axis.widths, np.arange(axis.size)) for axis in mesh.axes]
+    nodes, facets, normals, is_off = [], [], [], []
+    for index, cuts in cut_edges(scene, rules).items():
+        chosen, points, lower = cuts.located(mesh)
+        facet, share = cuts.crossings.facet[chosen], mesh.axes[index].locate(points[index])[2]
+        for ends in (lower, mesh.beside(lower, index, 1)):
+            for each in (ends, *(mesh.beside(ends, other, 1) for other in mesh.named)):
+                nodes.append(each)
+                facets.append(scene.originals[facet])
+                normals.append(scene.distances(facet, points)[1])
+                is_off.append(scene.curved[facet] | (np.minimum(share, 1 - share) > 1e-6))
+    node, facet, normal, off = (np.concatenate(each, axis=-1) for each in (nodes, facets, normals, is_off))
+    order = np.lexsort((facet, node))
+    one, other = order[:-1], order[1:]
+    at_angle = np.abs(np.einsum("in,in->n", normal[:, one], normal[:, other])) < _NEARLY_PARALLEL
+    return bool(((node[one] == node[other]) & (facet[one] != facet[other]) & at_angle & (off[one] | off[other])).any())
 
 
 def _spans(box: Box, axis: Axis) -> bool:
@@ -48,11 +57,13 @@ def _spans(box: Box, axis: Axis) -> bool:
 
 
 def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
-    steps = {axis.name: axis.steps[0] for axis in mesh.named.values()}
     for number, conductor in enumerate(domain.conductors):
-        box = conductor.shape
-        is_thin = isinstance(box, Box) and any(high - low < steps[name] for name, (low, high) in box.spans.items())
-        if is_thin and _has_edge_off_mesh(box, mesh):
+        box = uncut(conductor.shape)
+        if not isinstance(box, Box):
+            continue
+        bounded = [axis for axis in mesh.named.values() if axis.name in box.spans and not _spans(box, axis)]
+        thin = [axis for axis in bounded if _is_thin(axis, *box.spans[axis.name])]
+        if thin and any(_off_nodes(axis, box.spans[axis.name]) for axis in bounded if axis not in thin):
             yield case.origin.finding(
                 f"conductors.{number}",
                 "the edges of this thin plate lie between mesh lines, which can shift its charge by several per "
@@ -60,32 +71,8 @@ def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
             )
 
 
-def _in_cut_cells(domain: Domain, mesh: Mesh, points: list[tuple[float, ...]]) -> np.ndarray:
-    """The indices of the points whose interpolation cell is crossed by a conductor's surface."""
-    if not (points and domain.conductors):
-        return np.zeros(0, np.intp)
-    low, high = np.zeros((2, 3, len(points)))
-    for index, axis in mesh.named.items():
-        below, _, share = axis.locate(mesh.lifted(np.array(points))[index])
-        # Just inside the cell, so that a surface on its side does not count. A point on a node reaches no other.
-        low[index] = axis.closed[below] + axis.steps[below] * np.where(share % 1, 1e-6, share)
-        high[index] = axis.closed[below] + axis.steps[below] * np.where(share % 1, 1 - 1e-6, share)
-    cut = np.zeros(len(points), bool)
-    for solid in (solid for each in domain.conductors for solid in solids_of(each.shape, mesh, grown=True)):
-        near = np.flatnonzero(((solid.upper >= low.T) & (solid.lower <= high.T)).all(axis=1))
-        corners = itertools.product(*zip(low[:, near], high[:, near], strict=True))
-        inside = np.array([np.broadcast_to(solid.contains(corner), near.shape) for corner in corners])
-        cut[near] |= ~inside.all(axis=0) & (isinstance(solid, BoxSolid) | inside.any(axis=0))
-    return np.flatnonzero(cut)
-
-
-def _points_beside_conductors(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
-    charges = {f"charges.{n}": item.position for n, item in enumerate(domain.charges) if isinstance(item, PointCharge)}
-    probes = {f"probes.{name}": position for name, position in case.probes.items()}
-    for points, most, harm in ((charges, 1, "puts part of its charge"), (probes, None, "reads the potential partly")):
-        for number in _in_cut_cells(domain, mesh, list(points.values()))[:most]:
-            message = f"a conductor's surface passes through its cell, so the mesh {harm} beyond that surface"
-            yield case.origin.finding(list(points)[number], f"{message}; refine the mesh, or put it on a node")
+def _is_thin(axis: Axis, low: float, high: float) -> bool:
+    return bool(high - low < axis.steps[axis.locate(np.array([low]))[0][0]] * (1 - 1e-6))
 
 
 def _charge_formulas(domain: Domain) -> Iterator[tuple[str, Formula]]:
@@ -124,17 +111,13 @@ def _coarsely_sampled(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Findin
 
 def irregularity_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
     yield from _thin_plates(case, domain, mesh)
-    yield from _points_beside_conductors(case, domain, mesh)
     yield from _coarsely_sampled(case, domain, mesh)
-    if any(solid.curved for solid in permittivity_of(domain, mesh).solids):
-        yield Note(f"a field along a curved or slanted dielectric surface has an error of first order; {_CHECK}")
 
 
-def converges_irregularly(case: Case, domain: Domain, mesh: Mesh, probe: str | None = None) -> bool:
-    """Whether the mesh error is irregular for all results or, if `probe` is given, at least for that probe."""
-    keys = [finding.key for finding in irregularity_warnings(case, domain, mesh)]
+def converges_irregularly(case: Case, domain: Domain, mesh: Mesh) -> bool:
     return (
-        any(not key.startswith("probes.") or key == f"probes.{probe}" for key in keys)
-        or any(_has_edge_off_mesh(conductor.shape, mesh) for conductor in domain.conductors)
+        any(irregularity_warnings(case, domain, mesh))
         or any(formula.comparisons() for _, formula in _charge_formulas(domain))
+        or any(_has_edge_off_mesh(conductor.shape, mesh) for conductor in domain.conductors)
+        or bool(narrow_shapes(domain, mesh) or thin_layers(CutMesh(domain, mesh)))
     )

@@ -5,32 +5,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from poisson_cli.discretise.dielectrics import permittivity_of
-from poisson_cli.discretise.ion_volumes import reachable
-from poisson_cli.general.resolution import material_shapes
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.general.shape_checks import material_shapes
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain, PointCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.problem.shapes import Box, Polygon
+from poisson_cli.problem.shapes import Box, Polygon, uncut
 
 _OVERSIZE = 10
 
 
-def refuse_collapsing_ions(case: Case, domain: Domain, mesh: Mesh) -> None:
+def refuse_collapsing_ions(case: Case, cut: CutMesh) -> None:
     """Refuse a point charge that point ions can reach: their Boltzmann factor is not integrable around it."""
+    domain, mesh = cut.domain, cut.mesh
     electrolyte, dimension = domain.electrolyte, len(mesh.named)
     points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
     if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
         return
     positions = mesh.lifted(np.array([point.position for point in points.values()]))
-    touched = reachable(domain, mesh).largest_around(positions) > 0
+    touched = ~cut.dry.surrounds(positions)
     if dimension == 2:
         # Ions condense on a line charge λ only past Manning's threshold, |λ| / (4πε₀ε) ≥ kT / (ze).
         strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
         scale = Ions.of(electrolyte, case.units).voltage_scale
-        touched &= strength >= scale * permittivity_of(domain, mesh).largest_around(positions)
+        touched &= strength >= scale * cut.permittivity.largest_around(positions)
     if touched.any():
         raise case.origin.error(
             f"charges.{list(points)[touched.argmax()]}",
@@ -59,7 +58,7 @@ def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
     size = max(high - low for low, high in domain.spans.values())
     if case.units.metres != 1 or not case.units.length or size > 0.5:
         return
-    for key, shape in material_shapes(domain):
+    for key, shape in ((key, uncut(shape)) for key, shape in material_shapes(domain)):
         match shape:
             case Box():
                 length = max((high - low for low, high in shape.spans.values()), default=0.0)

@@ -1,252 +1,184 @@
-"""Shapes placed on a mesh's three axes. A solid knows what it contains and where mesh lines cross its surface."""
+"""Shapes placed on a mesh's three axes. Solids of one kind are held together, so that many cost little each."""
 
-import itertools
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
-from poisson_cli.mesh.rectilinear import Mesh, along
-from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import Ball, Box, Cylinder, Point, Polygon, Region, Shape
-
-Points = Sequence[np.ndarray]  # three coordinate arrays that broadcast together
+from poisson_cli.geometry.crossings import Chords, order_along_lines
+from poisson_cli.geometry.lines import Segments, across, runs
 
 
-class Solid(ABC):
-    """A shape in mesh coordinates. `lower` and `upper` are the corners of its bounding box."""
+class Solids(ABC):
+    """Points and corners have shape (3, count). `which` says which solid each goes with.
 
-    lower: np.ndarray
+    A facet is one smooth part of a solid's surface, numbered from 0 within that solid.
+    """
+
+    lower: np.ndarray  # the corners of the bounding boxes
     upper: np.ndarray
-    varies: tuple[bool, ...]  # along which axes
-    curved = True
-    volume: float | None = None
+    varies: np.ndarray  # (3,): along which axes any of them does
+    curved: np.ndarray  # (count, facets): all but the planes that are normal to an axis
+    repeats = True  # whether periodic images are to be made
 
     @abstractmethod
-    def contains(self, points: Points) -> np.ndarray: ...
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        """Where each line runs through its solid. Chords may pass the ends of the line."""
 
     @abstractmethod
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        """The coordinates at which lines along `axis` meet the surface, or NaN. Extra candidates do no harm."""
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The signed distance from a facet, continued past its rim, and the unit gradient of that distance."""
 
-    def flats(self, axis: int, ends: np.ndarray) -> list[float]:
-        """The positions of its flat faces at right angles to `axis`."""
-        return []
+    def flats(self, axis: int) -> np.ndarray:
+        """For each solid, a row of the positions of its flat faces normal to `axis`, padded with NaN."""
+        return np.zeros((self.lower.shape[1], 0))
 
-    def _bound(self, lower: np.ndarray, upper: np.ndarray, used: np.ndarray) -> None:
-        self.lower, self.upper, self.varies = np.where(used, lower, -np.inf), np.where(used, upper, np.inf), tuple(used)
+    def corners(self, axis: int) -> np.ndarray:
+        """Likewise, the positions along `axis` at which the lengths of chords have a kink."""
+        return self.flats(axis)
+
+    def nearest_images_suffice(self) -> np.ndarray:
+        """For each solid, whether the periodic images nearest to the domain cover all that further ones do."""
+        return np.zeros(self.lower.shape[1], bool)
 
 
-class BoxSolid(Solid):
-    curved = False
+def _whole_chords(start: np.ndarray, end: np.ndarray, facet: int) -> Chords:
+    line = np.flatnonzero(end > start)
+    return Chords(line, start[line], end[line], *[np.full(len(line), facet)] * 2)
+
+
+def _length_and_direction(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    length = np.sqrt(np.einsum("i...,i...->...", vectors, vectors))
+    return length, vectors / np.where(length > 0, length, 1.0)
+
+
+class Boxes(Solids):
+    """A facet is an axis and an end: 2 · axis + (1 for the upper end)."""
 
     def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._bound(lower, upper, np.isfinite(lower))
+        self.lower, self.upper, self.varies = lower, upper, np.isfinite(lower).any(axis=1)
+        self.curved = np.zeros((lower.shape[1], 6), bool)
 
-    def contains(self, points: Points) -> np.ndarray:
-        inside = np.ones((), bool)
-        for axis in itertools.compress(range(3), self.varies):
-            inside = inside & ((self.lower[axis] <= points[axis]) & (points[axis] <= self.upper[axis]))
-        return inside
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        axis, lower, upper = lines.axis, self.lower[:, which], self.upper[:, which]
+        within = (lower <= lines.through) & (lines.through <= upper)
+        within[axis] = True
+        chords = _whole_chords(lower[axis], np.where(within.all(axis=0), upper[axis], -np.inf), 2 * axis)
+        return chords._replace(end_facet=chords.end_facet + 1)
 
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        return [np.array(position) for position in self.flats(axis, ends)]
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        axis, is_upper = np.divmod(facet, 2)
+        face = np.where(is_upper, self.upper[axis, which], self.lower[axis, which])
+        return points[axis, np.arange(len(which))] - face, np.eye(3)[:, axis]
 
-    def flats(self, axis: int, ends: np.ndarray) -> list[float]:
-        return [self.lower[axis], self.upper[axis]] if self.varies[axis] else []
+    def flats(self, axis: int) -> np.ndarray:
+        return np.column_stack([self.lower[axis], self.upper[axis]])
 
-
-def _sqrt_or_nan(square: np.ndarray) -> np.ndarray:
-    """The square root, or NaN for a negative number."""
-    return np.sqrt(np.where(square >= 0, square, np.nan))
-
-
-class BallSolid(Solid):
-    def __init__(self, centre: np.ndarray, radius: float, used: np.ndarray) -> None:
-        self._centre, self._radius = centre, radius
-        self._bound(centre - radius, centre + radius, used)
-        self.curved = bool(used.sum() > 1)
-        self.volume = [2 * radius, math.pi * radius**2, 4 / 3 * math.pi * radius**3][used.sum() - 1]
-
-    def _half_chord_squared(self, points: Points, skip: int = -1) -> np.ndarray:
-        """R² − |point − centre|², leaving out the axis `skip`. That is the squared half-chord along that axis."""
-        squared = np.array(self._radius**2)
-        for axis in itertools.compress(range(3), self.varies):
-            if axis != skip:
-                squared = squared - (points[axis] - self._centre[axis]) ** 2
-        return squared
-
-    def contains(self, points: Points) -> np.ndarray:
-        return self._half_chord_squared(points, 2) >= (points[2] - self._centre[2]) ** 2
-
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        half = _sqrt_or_nan(self._half_chord_squared(lines, axis))
-        return [self._centre[axis] - half, self._centre[axis] + half]
+    def nearest_images_suffice(self) -> np.ndarray:
+        return np.ones(self.lower.shape[1], bool)
 
 
-class CylinderSolid(Solid):
-    def __init__(self, start: np.ndarray, end: np.ndarray, radius: float, growth: float) -> None:
-        length = float(np.linalg.norm(end - start))
-        self._direction = (end - start) / length
-        self._start, self._length, self._radius = start - growth * self._direction, length + 2 * growth, radius + growth
-        reach = radius * np.sqrt(np.maximum(1 - self._direction**2, 0)) + 2 * growth
-        self._bound(np.minimum(start, end) - reach, np.maximum(start, end) + reach, np.ones(3, bool))
-        self.volume = math.pi * radius**2 * length
+class Balls(Solids):
+    def __init__(self, centres: np.ndarray, radii: np.ndarray, used: np.ndarray) -> None:
+        self._centres, self._radii, self.varies = centres, radii, used
+        reach = np.where(used[:, None], radii, np.inf)
+        self.lower, self.upper, self.curved = centres - reach, centres + reach, np.ones((len(radii), 1), bool)
 
-    def _cylindrical_coordinates(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        """The distance along the cylinder, and the squared distance from its axis."""
-        x, y, z = (points[axis] - self._start[axis] for axis in range(3))
-        u, v, w = self._direction
-        return x * u + y * v + z * w, (y * w - z * v) ** 2 + (z * u - x * w) ** 2 + (x * v - y * u) ** 2
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        square = self._radii[which] ** 2
+        for index in across(lines.axis):
+            if self.varies[index]:
+                square -= (lines.through[index] - self._centres[index, which]) ** 2
+        middle, half = self._centres[lines.axis, which], np.sqrt(square.clip(min=0))
+        return _whole_chords(middle - half, middle + half, 0)
 
-    def contains(self, points: Points) -> np.ndarray:
-        height, square = self._cylindrical_coordinates(points)
-        return (height >= 0) & (height <= self._length) & (square <= self._radius**2)
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        length, direction = _length_and_direction((points - self._centres[:, which]) * self.varies[:, None])
+        return length - self._radii[which], direction
 
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        origin, cosine = self._start[axis], self._direction[axis]
-        height, square = self._cylindrical_coordinates(
-            [np.array(origin) if index == axis else lines[index] for index in range(3)]
+    def nearest_images_suffice(self) -> np.ndarray:
+        return np.ones(len(self._radii), bool)
+
+
+class Cylinders(Solids):
+    """Facet 0 is the side, and 1 and 2 are the ends."""
+
+    def __init__(self, starts: np.ndarray, ends: np.ndarray, radii: np.ndarray) -> None:
+        self._starts, self._radii, self.varies = starts, radii, np.ones(3, bool)
+        self._lengths, self._directions = _length_and_direction(ends - starts)
+        self._parallel = np.count_nonzero(self._directions, axis=0) == 1
+        reach = radii * np.sqrt(np.maximum(1 - self._directions**2, 0))
+        self.lower, self.upper = np.minimum(starts, ends) - reach, np.maximum(starts, ends) + reach
+        self.curved = np.column_stack([np.ones(len(radii), bool), ~self._parallel, ~self._parallel])
+
+    def _split(self, which: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The part of each vector along the cylinder, as a length, and the rest."""
+        height = np.einsum("in,in->n", offsets, self._directions[:, which])
+        return height, offsets - height * self._directions[:, which]
+
+    @np.errstate(all="ignore")
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        axis, length = lines.axis, self._lengths[which]
+        offsets = lines.through - self._starts[:, which]
+        offsets[axis] = 0.0
+        height, radial = self._split(which, offsets)
+        cosine, drift = self._split(which, np.eye(3)[:, [axis] * len(which)])
+        sine2 = (drift**2).sum(axis=0)
+        nearest = np.where(sine2 > 0, -(radial * drift).sum(axis=0) / sine2, 0.0)
+        half = np.sqrt((self._radii[which] ** 2 - ((radial + nearest * drift) ** 2).sum(axis=0)) / sine2)
+        # A line along the ends lies between them for ever or never.
+        level = np.where((height >= 0) & (height <= length), np.inf, np.nan)
+        first, second = np.where(cosine, -height / cosine, -level), np.where(cosine, (length - height) / cosine, level)
+        start, end = (
+            np.maximum(np.minimum(first, second), nearest - half),
+            np.minimum(np.maximum(first, second), nearest + half),
         )
-        found = [origin + (cap - height) / cosine for cap in (0, self._length)] if cosine else []
-        if (sine2 := 1 - cosine**2) > 1e-14:
-            nearest = height * cosine / sine2
-            half = _sqrt_or_nan(nearest**2 - (square - self._radius**2) / sine2)
-            found += [origin + nearest - half, origin + nearest + half]
-        return found
+        line = np.flatnonzero(end > start)
+        facets = (np.select([each == first, each == second], [1, 2], 0)[line] for each in (start, end))
+        origin = self._starts[axis, which[line]]
+        return Chords(line, origin + start[line], origin + end[line], *facets)
 
-    def flats(self, axis: int, ends: np.ndarray) -> list[float]:
-        return [self.lower[axis], self.upper[axis]] if abs(self._direction[axis]) == 1 else []
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        height, radial = self._split(which, points - self._starts[:, which])
+        radius, outward = _length_and_direction(radial)
+        distance = np.choose(facet, [radius - self._radii[which], height, height - self._lengths[which]])
+        return distance, np.where(facet == 0, outward, self._directions[:, which])
 
+    def flats(self, axis: int) -> np.ndarray:
+        is_along = self._parallel & (self._directions[axis] != 0)
+        return np.where(is_along[:, None], np.column_stack([self.lower[axis], self.upper[axis]]), np.nan)
 
-class PolygonSolid(Solid):
-    """In the plane of axes 0 and 2. Inside is by the even-odd rule."""
-
-    def __init__(self, vertices: np.ndarray, growth: float) -> None:
-        self._sides, self._growth = list(zip(vertices, np.roll(vertices, -1, axis=0), strict=True)), growth
-        self._bound(vertices.min(axis=0) - growth, vertices.max(axis=0) + growth, np.array([True, False, True]))
-
-    def contains(self, points: Points) -> np.ndarray:
-        x, _, y = points
-        inside = on_side = np.zeros((), bool)
-        for (x0, _, y0), (x1, _, y1) in self._sides:
-            if x0 != x1:
-                inside = inside ^ (((x0 > x) != (x1 > x)) & (y < y0 + (x - x0) * (y1 - y0) / (x1 - x0)))
-            if self._growth and (square := (x1 - x0) ** 2 + (y1 - y0) ** 2):
-                share = np.clip(((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / square, 0, 1)
-                on_side = on_side | (np.hypot(x - x0 - share * (x1 - x0), y - y0 - share * (y1 - y0)) <= self._growth)
-        return inside | on_side
-
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        across, found = 2 - axis, []
-        for first, second in self._sides:
-            if first[across] != second[across]:
-                share = (lines[across] - first[across]) / (second[across] - first[across])
-                share = np.where(np.abs(share - 0.5) <= 0.5 + 1e-9, share, np.nan)
-                found.append(first[axis] + share * (second[axis] - first[axis]))
-        return found
-
-    def flats(self, axis: int, ends: np.ndarray) -> list[float]:
-        return [first[axis] for first, second in self._sides if first[axis] == second[axis]] if axis != 1 else []
+    def nearest_images_suffice(self) -> np.ndarray:
+        return self._parallel
 
 
-class RegionSolid(Solid):
-    """Where a formula is true. Each comparison is located on its own, so that `0.4 < x < 0.41` is not missed."""
+class PolygonSolid(Solids):
+    """One polygon, in the plane of axes 0 and 2. Inside is by the even-odd rule, and each side is a facet."""
 
-    def __init__(self, formula: Formula, mesh: Mesh, growth: float = 0.0) -> None:
-        self._formula, self._names, self._growth = formula, [axis.name for axis in mesh.axes], growth
-        self._bound(
-            np.full(3, -np.inf), np.full(3, np.inf), np.array([name in formula.variables for name in self._names])
-        )
-        self.curved = any(len(test.variables) > 1 for test in formula.comparisons())
+    def __init__(self, vertices: np.ndarray) -> None:
+        self._from, self._to, self.varies = vertices, np.roll(vertices, -1, axis=1), np.array([True, False, True])
+        self.lower, self.upper = vertices.min(axis=1, keepdims=True), vertices.max(axis=1, keepdims=True)
+        self.lower[1], self.upper[1] = -np.inf, np.inf
+        self.curved = (self._from != self._to)[[0, 2]].all(axis=0)[None]
 
-    def _holds(self, formula: Formula, points: Points) -> np.ndarray:
-        return formula(dict(zip(self._names, points, strict=True))) > 0
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        axis, other = lines.axis, 2 - lines.axis
+        first, second, order = self._from[other], self._to[other], np.argsort(lines.through[other])
+        # Half-open sides count a vertex once, or twice where the outline turns back.
+        start, stop = lines.through[other, order].searchsorted([np.minimum(first, second), np.maximum(first, second)])
+        side, line = runs(start, stop - start)
+        line = order[line]
+        share = (lines.through[other, line] - first[side]) / (second - first)[side]
+        position = self._from[axis, side] + share * (self._to - self._from)[axis, side]
+        enter, leave = order_along_lines(line, position).reshape(-1, 2).T
+        return Chords(line[enter], position[enter], position[leave], side[enter], side[leave])
 
-    def contains(self, points: Points) -> np.ndarray:
-        inside = self._holds(self._formula, points)
-        if self._growth:
-            for signs in itertools.product(*((-1, 1) if varies else (0,) for varies in self.varies)):
-                nudged = [values + sign * self._growth for values, sign in zip(points, signs, strict=True)]
-                inside = inside | self._holds(self._formula, nudged)
-        return inside
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        u, nothing, v = _length_and_direction(self._to - self._from)[1][:, facet]
+        normals = np.array([v, nothing, -u])
+        return np.einsum("in,in->n", points - self._from[:, facet], normals), normals
 
-    def _bisect_crossings(self, test: Formula, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        """Where one comparison changes its truth along each line: bracketed by sampling, then found by bisection.
+    def flats(self, axis: int) -> np.ndarray:
+        return self._from[axis, (self._from[axis] == self._to[axis]) & self.varies[axis]][None]
 
-        Array n holds the nth crossing of every line, or NaN.
-        """
-        samples = np.linspace(ends[:-1], ends[1:], 128 if len(test.variables) == 1 else 2, endpoint=False).T.ravel()
-        samples = np.append(samples, ends[-1])
-        points = [along(axis, samples) if index == axis else lines[index] for index in range(3)]
-        truth = self._holds(test, points)
-        changes = np.moveaxis(np.diff(truth, axis=axis), axis, 2)
-        u, v, step = np.nonzero(changes)
-        index = [u, v]
-        index.insert(axis, step)
-        where = [points[other].ravel()[index[other]] for other in range(3)]
-        low, high, at_low = samples[step], samples[step + 1], truth[tuple(index)]
-        for _ in range(52):
-            where[axis] = (low + high) / 2
-            same = self._holds(test, where) == at_low
-            low, high = np.where(same, where[axis], low), np.where(same, high, where[axis])
-        line = u * changes.shape[1] + v
-        rank = np.arange(len(line)) - np.searchsorted(line, line)
-        found = np.full((rank.max(initial=-1) + 1, *changes.shape[:2]), np.nan)
-        found[rank, u, v] = high
-        return [np.expand_dims(layer, axis) for layer in found]
-
-    def crossings(self, axis: int, lines: Points, ends: np.ndarray) -> list[np.ndarray]:
-        tests = [test for test in self._formula.comparisons() if self._names[axis] in test.variables]
-        return [layer for test in tests for layer in self._bisect_crossings(test, axis, lines, ends)]
-
-    def flats(self, axis: int, ends: np.ndarray) -> list[float]:
-        tests = [test for test in self._formula.comparisons() if test.variables == {self._names[axis]}]
-        # Slightly wider than the mesh, to find a face that lies on its boundary.
-        ends = np.concatenate([[ends[0] - 1e-6 * (ends[1] - ends[0])], ends, [ends[-1] + 1e-6 * (ends[1] - ends[0])]])
-        nowhere = [np.zeros((1, 1, 1))] * 3
-        return [layer.item() for test in tests for layer in self._bisect_crossings(test, axis, nowhere, ends)]
-
-
-def _placed(shape: Shape, mesh: Mesh, shift: np.ndarray, growth: float) -> Solid:
-    """A shape as a solid, translated by `shift` and enlarged by `growth` on every side."""
-    used = np.array([bool(axis.name) for axis in mesh.axes])
-
-    def lifted(point: Point) -> np.ndarray:
-        position = shift.copy()
-        position[used] += point
-        return position
-
-    match shape:
-        case Box():
-            spans = np.array([shape.spans.get(axis.name, (-np.inf, np.inf)) for axis in mesh.axes])
-            return BoxSolid(spans[:, 0] + shift - growth, spans[:, 1] + shift + growth)
-        case Ball():
-            return BallSolid(lifted(shape.center), shape.radius + growth, used)
-        case Cylinder():
-            return CylinderSolid(lifted(shape.start), lifted(shape.end), shape.radius, growth)
-        case Polygon():
-            return PolygonSolid(np.array([lifted(vertex) for vertex in shape.vertices]), growth)
-        case Region():
-            return RegionSolid(shape.formula, mesh, growth)
-
-
-def solids_of(shape: Shape, mesh: Mesh, grown: bool = False) -> list[Solid]:
-    """The shape and its periodic images that reach the mesh.
-
-    `grown` enlarges them by the rounding tolerance, so that a node on the surface counts as inside.
-    """
-    growth = max(axis.slack for axis in mesh.named.values()) if grown else 0.0
-    original = _placed(shape, mesh, np.zeros(3), growth)
-    shifts = []
-    for axis, lower, upper in zip(mesh.axes, original.lower, original.upper, strict=True):
-        if axis.periodic and math.isfinite(lower):
-            first = math.ceil((axis.closed[0] - upper - axis.slack) / axis.length)
-            last = math.floor((axis.closed[-1] - lower + axis.slack) / axis.length)
-            # Past a few periods, further images of one shape add nothing.
-            middle = round((axis.closed[0] - (lower + upper) / 2) / axis.length)
-            shifts.append([turn * axis.length for turn in range(max(first, middle - 4), min(last, middle + 5) + 1)])
-        else:
-            shifts.append([0.0])
-    return [_placed(shape, mesh, np.array(shift), growth) for shift in itertools.product(*shifts)]
+    def corners(self, axis: int) -> np.ndarray:
+        return self._from[[axis]]

@@ -15,6 +15,8 @@ class Axis:
     name: str  # empty for an axis that only pads the mesh to 3-D
     closed: np.ndarray  # every node, and on a periodic axis the first one again at the far end
     periodic: bool = False  # periodic axes are uniform
+    walls: np.ndarray | None = None  # between the cells of neighbouring nodes; midway if None
+    turns: int = 0  # 1 for the radius of a cylinder, and 2 for that of a sphere
 
     @property
     def nodes(self) -> np.ndarray:
@@ -34,14 +36,33 @@ class Axis:
 
     @cached_property
     def cell_edges(self) -> np.ndarray:
-        """The faces of the control volumes, midway between nodes. A periodic axis's first cell is in two halves."""
-        return np.concatenate([self.closed[:1], (self.closed[:-1] + self.closed[1:]) / 2, self.closed[-1:]])
+        """The faces of the control volumes. A periodic axis's first cell is in two halves."""
+        walls = (self.closed[:-1] + self.closed[1:]) / 2 if self.walls is None else self.walls
+        return np.concatenate([self.closed[:1], walls, self.closed[-1:]])
+
+    def girth(self, positions: np.ndarray) -> np.ndarray:
+        """The metric: 1 on a straight axis, and 2πr or 4πr² on a radial one."""
+        return 2 * math.pi * self.turns * positions**self.turns if self.turns else np.ones(np.shape(positions))
+
+    def measure(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """∫ girth dx, by Simpson's rule, which is exact for it."""
+        if not self.turns:
+            return high - low
+        return (high - low) * (self.girth(low) + 4 * self.girth((low + high) / 2) + self.girth(high)) / 6
 
     @cached_property
     def widths(self) -> np.ndarray:
-        return self.steps if self.periodic else np.diff(self.cell_edges)
+        """The measure of each node's cell."""
+        return self.steps if self.periodic else self.measure(self.cell_edges[:-1], self.cell_edges[1:])
 
-    @property
+    @cached_property
+    def per_step(self) -> np.ndarray:
+        """Girth / length for the edge from each node to the next, and zero where there is none."""
+        if self.periodic:
+            return (self.size > 1) / self.steps
+        return np.append(self.girth(self.cell_edges[1:-1]) / self.steps, 0.0)
+
+    @cached_property
     def slack(self) -> float:
         """The rounding tolerance: positions this close are equal, so rounding never puts a node across a surface."""
         return 1e-9 * float(self.steps.min()) + 4 * float(np.spacing(np.abs(self.closed).max()))
@@ -67,6 +88,11 @@ _PADDING = Axis("", np.array([0.0, 1.0]), periodic=True)
 def along(axis: int, values: np.ndarray) -> np.ndarray:
     """A 1-D array, shaped to broadcast along one of three axes."""
     return values.reshape([-1 if index == axis else 1 for index in range(3)])
+
+
+def product(positions: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The tensor-product grid of three lists of positions, as coordinate arrays that broadcast together."""
+    return [along(axis, values) for axis, values in enumerate(positions)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +153,35 @@ class Mesh:
         first, second = (self.widths(other) for other in range(3) if other != index)
         return first * second
 
+    def per_step(self, index: int) -> np.ndarray:
+        """`Axis.per_step`, shaped like `widths`."""
+        axis = self.axes[index]
+        return along(index, axis.per_step[:1] if axis.periodic and index < 2 else axis.per_step)
+
     def volumes(self) -> np.ndarray:
         return self.areas(2) * self.widths(2)
 
     def thinned(self) -> list[np.ndarray]:
         """At most 20 nodes along each axis, for cheap sampling."""
         return [axis.nodes[:: 1 + axis.size // 20] for axis in self.axes]
+
+    @cached_property
+    def slack(self) -> np.ndarray:
+        return np.array([axis.slack for axis in self.axes])
+
+    def folded(self, points: np.ndarray) -> np.ndarray:
+        return np.array([axis.folded(each) for axis, each in zip(self.axes, points, strict=True)])
+
+    def positions_of(self, nodes: np.ndarray) -> np.ndarray:
+        """The coordinates of flat node indices, with shape (3, count)."""
+        indices = np.unravel_index(nodes, self.shape)
+        return np.array([axis.nodes[each] for axis, each in zip(self.axes, indices, strict=True)])
+
+    def beside(self, nodes: np.ndarray, index: int, way: int) -> np.ndarray:
+        """The flat index of the next node along an axis, up (+1) or down (−1). At a wall it is the node itself."""
+        axis, stride = self.axes[index], math.prod(self.shape[index + 1 :])
+        at_end = nodes // stride % axis.size == (axis.size - 1 if way > 0 else 0)
+        return nodes + way * stride * np.where(at_end, 1 - axis.size if axis.periodic else 0, 1)
 
     def lifted(self, points: np.ndarray) -> np.ndarray:
         """Points of shape (count, dimension) as coordinates of shape (3, count), with zeros on padding axes."""

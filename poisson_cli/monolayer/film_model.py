@@ -65,7 +65,7 @@ class FilmModel:
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         return ()
 
-    def converges_irregularly(self, mesh: Mesh, probe: str | None = None) -> bool:
+    def converges_irregularly(self, mesh: Mesh) -> bool:
         return False
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
-from poisson_cli.discretise.charges import deposit
 from poisson_cli.discretise.cloud_in_cell import plane_weights, point_weights
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.monolayer.film_state import Readout
-from poisson_cli.monolayer.general_form import as_domain, head_groups, missed_peaks, site_positions
+from poisson_cli.monolayer.general_form import as_domain, missed_peaks, site_positions
 from poisson_cli.monolayer.reactions import Reactions
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.film import Monolayer
@@ -27,7 +27,7 @@ class MeshedFilm:
         domain, z = as_domain(film, mesh, case.units, self.charges), mesh.axes[2]
         if film.electrolyte.model == "fixed":
             domain = replace(domain, electrolyte=None)
-        system = assemble(domain, mesh, case.units, case.origin)
+        system = assemble(CutMesh(domain, mesh), case.units, case.origin)
         self._ions, self._first_edge = system.ions, float(system.coefficients.conductances[2].flat[0])
         self.solver, self._without_groups = Solver(system), system.charge
         self.area = mesh.axes[0].length * mesh.axes[1].length
@@ -39,10 +39,12 @@ class MeshedFilm:
         self.poll: Callable[[], None] = lambda: None
 
     def _with_groups(self, charges: np.ndarray, onto: RowField) -> RowField:
-        units = self._case.units
-        return deposit(
-            head_groups(self.film, self._mesh, units, charges), self._mesh, units, self._case.origin, None, onto
-        )
+        """Interfaces lie on planes of nodes, so multilinear weights are exact."""
+        if not self._sites:
+            return onto
+        per_site = charges * (1.0 if len(self._mesh.named) == 3 else self.film.site_density) / self._case.units.epsilon0
+        nodes, weights = (np.array(column) for column in zip(*self._sites, strict=True))
+        return onto.plus_at(nodes[weights > 0], (weights * per_site[:, None, None])[weights > 0])
 
     def ionise(self, fractions: np.ndarray, ion_charge: np.ndarray | None = None) -> None:
         """`ion_charge` is that of fixed ions in each plane's cell, per area and over ε₀."""
@@ -90,7 +92,7 @@ class MeshedFilm:
             return Readout(profile, self._at_groups(change.reshape(-1).take, charges), charges, charge)
 
         # A held node has no equation: raising it by one volt puts its edge's conductance as a source on the next.
-        pull = plane_weights(mesh, 2, mesh.axes[2].nodes[1]) * edge if held else plane_weights(mesh, 2, 0.0)
+        pull = plane_weights(mesh, 2, 1) * edge if held else plane_weights(mesh, 2, 0)
         none, *steps = self._reactions.stimuli
         yield response(nothing.plus(pull), none, 1.0)
         for charges in steps:

@@ -1,34 +1,25 @@
 """The field between nodes. It jumps at a conductor's surface, so each point takes it from nodes on its own side."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from poisson_cli.geometry.piecewise import PiecewiseField
-from poisson_cli.geometry.solids import solids_of
-from poisson_cli.mesh.rectilinear import Mesh, along
+from poisson_cli.geometry.lines import GridLines
+from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.rectilinear import along
 from poisson_cli.mesh.slabs import Slab
-from poisson_cli.problem.shapes import Shape
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
 
 
-def indicator_of(mesh: Mesh, shapes: Iterable[Shape]) -> PiecewiseField:
-    """One in the shapes and on their surfaces, and zero elsewhere."""
-    return PiecewiseField(mesh, 0.0, [(solid, 1.0) for shape in shapes for solid in solids_of(shape, mesh, grown=True)])
-
-
-def metal_of(fields: DerivedFields) -> PiecewiseField:
-    return indicator_of(fields.mesh, (conductor.shape for conductor in fields.domain.conductors))
-
-
-def touched(metal: PiecewiseField, index: int, lines: Sequence[np.ndarray], ends: np.ndarray) -> np.ndarray:
+def touched(metal: Scene, index: int, positions: Sequence[np.ndarray], ends: np.ndarray) -> np.ndarray:
     """Which segments between `ends`, on the lines along one axis, meet a conductor, however thin."""
-    lines = [(ends[:-1] + ends[1:]) / 2 if n == index else each for n, each in enumerate(lines)]
-    met = metal.on_grid(lines) > 0
-    pieces = metal.pieces(index, lines, ends, 0.0)
-    met.flat[pieces.segments] = pieces.sums(metal.at(pieces.middles)) > 0
+    lines = GridLines(index, positions, ends[0], ends[-1])
+    crossings = metal.trace(lines)
+    met = crossings.painted(lines, (ends[:-1] + ends[1:]) / 2) > 0
+    line, step = crossings.cut_steps(ends)
+    np.moveaxis(met, index, 2)[(*np.divmod(line, lines.shape[1]), step)] = True
     return met
 
 
@@ -37,7 +28,7 @@ def jumps_at_conductors(fields: DerivedFields, quantity: FieldQuantity) -> bool:
 
 
 def _along_axis(
-    metal: PiecewiseField, values: np.ndarray, index: int, lines: list[np.ndarray], wanted: np.ndarray
+    metal: Scene, values: np.ndarray, index: int, lines: list[np.ndarray], wanted: np.ndarray
 ) -> np.ndarray:
     """From values at the product of `lines`, to other positions along one axis."""
     nodes = lines[index]
@@ -67,7 +58,7 @@ def field_by_sides(
     fields: DerivedFields, quantity: FieldQuantity, cut: Cut, positions: Sequence[np.ndarray]
 ) -> np.ndarray:
     """At the product of ascending positions along the cut's free axes."""
-    mesh, metal = fields.mesh, metal_of(fields)
+    mesh, metal = fields.mesh, fields.cut.metal
     wanted = {name: np.array([position]) for name, position in cut.items()}
     wanted |= {axis.name: each for axis, each in zip(fields.free_axes(cut), positions, strict=True)}
     lines = [axis.closed if axis.name else axis.nodes for axis in mesh.axes]

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from poisson_cli.geometry.solids import solids_of
+from poisson_cli.geometry.scene import Scene
 from poisson_cli.plots.curves.histories import History, history_pictures
 from poisson_cli.plots.curves.profiles import draw_curve
 from poisson_cli.plots.frame.figures import save_figure
 from poisson_cli.plots.maps.colour_map import draw_map
-from poisson_cli.problem.domain import PointCharge, VolumeCharge
+from poisson_cli.problem.domain import PointCharge, SurfaceCharge, TotalCharge, VolumeCharge
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import POTENTIAL, FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
@@ -29,10 +29,10 @@ def _focus(fields: DerivedFields) -> np.ndarray:
     if points := [charge for charge in domain.charges if isinstance(charge, PointCharge)]:
         position = np.array(max(points, key=lambda point: abs(point.charge)).position)
         return np.where([axis.periodic for axis in axes], start + (position - start) % (end - start), position)
-    clouds = [charge for charge in domain.charges if isinstance(charge, VolumeCharge)]
+    clouds = [charge for charge in domain.charges if isinstance(charge, VolumeCharge | SurfaceCharge | TotalCharge)]
     shapes = [each.shape for group in (domain.conductors, clouds, domain.dielectrics) for each in group if each.shape]
-    for solid in solids_of(shapes[0], fields.mesh)[:1] if shapes else ():
-        start, end = solid.lower.clip(start, end), solid.upper.clip(start, end)
+    for images in Scene(fields.mesh, shapes[:1]).groups[:1]:
+        start, end = images.lower[:, 0].clip(start, end), images.upper[:, 0].clip(start, end)
     return (start + end) / 2
 
 

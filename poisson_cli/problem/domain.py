@@ -46,7 +46,21 @@ class VolumeCharge:
     shape: Shape | None = None
 
 
-Charge = PointCharge | PlaneCharge | VolumeCharge
+@dataclass(frozen=True)
+class SurfaceCharge:
+    shape: Shape
+    surface_charge: float
+
+
+@dataclass(frozen=True)
+class TotalCharge:
+    """Spread evenly through the part of a shape that lies in the domain and outside conductors."""
+
+    shape: Shape
+    charge: float
+
+
+Charge = PointCharge | PlaneCharge | VolumeCharge | SurfaceCharge | TotalCharge
 
 
 @dataclass(frozen=True)

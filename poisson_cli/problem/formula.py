@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
@@ -53,7 +53,20 @@ _REMEDIES = {
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>=!]=|\S")
 
 # A step pushes a number, pushes a coordinate, or applies a function to the top of the stack.
-_Step = float | str | tuple[_Function, int]
+Step = float | str | tuple[_Function, int]
+
+
+def run_steps(steps: Sequence[Step], coords: Mapping[str, np.ndarray]) -> np.ndarray:
+    stack: list[np.ndarray] = []
+    with np.errstate(all="ignore"):
+        for step in steps:
+            if isinstance(step, tuple):
+                function, count = step
+                stack[-count:] = [np.asarray(function(*stack[-count:]), dtype=float)]
+            else:
+                # A copy, so that the formula "x" does not hand out the caller's own array.
+                stack.append(np.array(coords[step] if isinstance(step, str) else step, dtype=float))
+    return stack[0]
 
 
 @dataclass(frozen=True)
@@ -63,21 +76,12 @@ class Formula:
     text: str
     variables: frozenset[str] = field(compare=False, repr=False)
     is_condition: bool = field(compare=False, repr=False)
-    _steps: tuple[_Step, ...] = field(compare=False, repr=False)
+    steps: tuple[Step, ...] = field(compare=False, repr=False)
     _comparisons: tuple[str, ...] = field(compare=False, repr=False)
 
     def __call__(self, coords: Mapping[str, np.ndarray]) -> np.ndarray:
         """The values at broadcast coordinates. Truth is 1.0 or 0.0, and values that are not finite are returned."""
-        stack: list[np.ndarray] = []
-        with np.errstate(all="ignore"):
-            for step in self._steps:
-                if isinstance(step, tuple):
-                    function, count = step
-                    stack[-count:] = [np.asarray(function(*stack[-count:]), dtype=float)]
-                else:
-                    # A copy, so that the formula "x" does not hand out the caller's own array.
-                    stack.append(np.array(coords[step] if isinstance(step, str) else step, dtype=float))
-        return stack[0]
+        return run_steps(self.steps, coords)
 
     def comparisons(self) -> tuple["Formula", ...]:
         """Each elementary comparison within the formula: the places where its value may jump."""
@@ -87,7 +91,7 @@ class Formula:
         """Whether every part without coordinates is finite. x / 9^9^9^9 would otherwise pass for zero."""
         stack: list[float | None] = []
         with np.errstate(all="ignore"):
-            for step in self._steps:
+            for step in self.steps:
                 if isinstance(step, tuple):
                     function, count = step
                     arguments = stack[-count:]
@@ -125,7 +129,7 @@ class _Parser:
         self.tokens.append(_Token("", len(self.text)))
         self.position = 0
         self.depth = 0
-        self.steps: list[_Step] = []
+        self.steps: list[Step] = []
         self.comparisons: list[str] = []
 
     def formula(self) -> Formula:
@@ -167,7 +171,7 @@ class _Parser:
 
     def chain(self, start: int, first_step: int) -> None:
         """a < b < c is a < b and b < c, so the steps of b are repeated."""
-        shared: list[_Step] = []
+        shared: list[Step] = []
         while self.binding() == _COMPARISON:
             compare = _OPERATORS[self.take()][0]
             self.steps += shared

@@ -38,4 +38,20 @@ class Region:
     formula: Formula
 
 
-Shape = Box | Ball | Cylinder | Polygon | Region
+@dataclass(frozen=True)
+class Difference:
+    whole: "Shape"
+    holes: tuple["Shape", ...]
+
+
+Shape = Box | Ball | Cylinder | Polygon | Region | Difference
+
+
+def uncut(shape: Shape) -> Shape:
+    return shape.whole if isinstance(shape, Difference) else shape
+
+
+def flat_axes(shape: Shape) -> list[str]:
+    """The axes along which a box has no thickness."""
+    box = uncut(shape)
+    return [name for name, (low, high) in box.spans.items() if low == high] if isinstance(box, Box) else []

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from poisson_cli.discretise.charges import sampled
+from poisson_cli.discretise.sampling import sampled
 from poisson_cli.mesh.interpolation import resampled
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.rectilinear import Mesh, product
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError
@@ -48,4 +48,4 @@ def initial_potential(case: Case, mesh: Mesh, resumed: Result | None) -> np.ndar
     # A mesh may have z alone where the case has three axes, and a formula may then still name x and y.
     has_axes = not isinstance(initial, Formula) or initial.variables <= mesh.coords.keys()
     named = mesh if has_axes else Mesh.of([*(replace(mesh.axes[0], name=name) for name in "xy"), mesh.axes[2]])
-    return sampled(initial, named, [axis.nodes for axis in mesh.axes], case.origin, "solver.initial")
+    return sampled(initial, named, product([axis.nodes for axis in mesh.axes]), case.origin, "solver.initial")

@@ -74,11 +74,6 @@ def estimates(summaries: Sequence[Summary], coarsest: RunPlan) -> dict[str, Esti
         largest = max(abs(value or 0.0) for other, value in finest.items() if other.partition(".")[0] == kind)
         return largest * (_CAPACITANCE_NOISE if kind in ("capacitance", "total_capacitance") else _NOISE)
 
-    everywhere = coarsest.model.converges_irregularly(coarsest.mesh)
-
-    def irregular(key: str) -> bool:
-        probe = key.partition("probe.")[2]
-        return everywhere or (bool(probe) and coarsest.model.converges_irregularly(coarsest.mesh, probe))
-
+    irregular = coarsest.model.converges_irregularly(coarsest.mesh)
     keys = [key for key in finest if key not in SOLVER_KEYS]
-    return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular(key)) for key in keys}
+    return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular) for key in keys}

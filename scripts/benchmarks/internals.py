@@ -7,6 +7,7 @@ from benchmarks.layered import LayeredEquations
 from poisson_cli import Case, load_case
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.system import System
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.run.plan import make_plan
 from poisson_cli.solvers.operators.red_black import RedBlack
 from poisson_cli.solvers.operators.row_order import merge_rows
@@ -16,7 +17,9 @@ from poisson_cli.solvers.threads import set_thread_count
 
 def _system(case: Case) -> System:
     plan = make_plan(case)
-    return assemble(plan.model.general_form(plan.mesh, {"ionised_fraction": 1.0}), plan.mesh, case.units, case.origin)
+    return assemble(
+        CutMesh(plan.model.general_form(plan.mesh, {"ionised_fraction": 1.0}), plan.mesh), case.units, case.origin
+    )
 
 
 def deposited_charge(case: Case) -> float:

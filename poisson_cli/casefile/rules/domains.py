@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from poisson_cli.casefile.rules.electrolytes import build_electrolyte
 from poisson_cli.casefile.rules.shape_rules import build_shape, check_shape
-from poisson_cli.casefile.schema.keys import FACES
+from poisson_cli.casefile.schema.keys import FACES, SHAPES
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values
 from poisson_cli.problem.domain import (
     Boundary,
@@ -14,10 +14,12 @@ from poisson_cli.problem.domain import (
     Domain,
     PlaneCharge,
     PointCharge,
+    SurfaceCharge,
+    TotalCharge,
     VolumeCharge,
 )
 from poisson_cli.problem.formula import Formula, parse_formula
-from poisson_cli.problem.shapes import Interval, Shape
+from poisson_cli.problem.shapes import Interval, Shape, flat_axes
 from poisson_cli.problem.spelling import listed, shown
 
 
@@ -77,10 +79,22 @@ def _readable(entries: Sequence[Values], key: str) -> Iterator[tuple[str, Values
 def check_charges(case: Values, reading: Reading) -> None:
     walls = _walls(case, reading)
     for key, entry in _readable(case["charges"], "charges"):
+        has_shape = any(name in entry for name in SHAPES)
         wanted = "charge" if "point" in entry else "surface_charge" if "plane" in entry else "density"
-        if wanted not in entry:
+        flats = [name for name, (low, high) in entry.get("box", {}).items() if low == high]
+        if not has_shape and wanted not in entry:
             reading.refuse(
-                key, "a point takes charge, a plane takes surface_charge, and a shape or no place takes density"
+                key,
+                "a point takes charge, a plane takes surface_charge, and no place takes density; "
+                "a shape takes any of the three",
+            )
+        elif not has_shape and "minus" in entry:
+            reading.refuse(f"{key}.minus", "there is no shape to cut it from; write box: {} for the whole domain")
+        elif len(flats) > ("density" not in entry):
+            remedy = "give it a thickness" + (", or a surface_charge" if len(flats) == 1 else "")
+            reading.refuse(
+                f"{key}.box.{flats[-1]}",
+                f"both ends are {entry['box'][flats[-1]][0]:g}, so it holds no charge; {remedy}",
             )
         elif "point" in entry:
             _check_inside(dict(zip(reading.axes, entry["point"], strict=True)), f"{key}.point", walls, reading)
@@ -99,7 +113,7 @@ def check_shapes(case: Values, reading: Reading) -> None:
             except Unreadable:
                 continue
             if shape:
-                check_shape(shape, key, walls, reading, may_touch=name == "conductors")
+                check_shape(shape, key, walls, reading, may_touch=name == "conductors" or bool(flat_axes(shape)))
 
 
 def check_probe_positions(case: Values, reading: Reading) -> None:
@@ -137,6 +151,10 @@ def _charge(entry: Values) -> Charge:
     if "plane" in entry:
         ((axis, position),) = entry["plane"].items()
         return PlaneCharge(axis, position, entry["surface_charge"])
+    if "charge" in entry:
+        return TotalCharge(_shape(entry), entry["charge"])
+    if "surface_charge" in entry:
+        return SurfaceCharge(_shape(entry), entry["surface_charge"])
     return VolumeCharge(_varying(entry["density"]), build_shape(entry))
 
 

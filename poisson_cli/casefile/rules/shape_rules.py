@@ -5,10 +5,16 @@ from collections.abc import Mapping
 
 from poisson_cli.casefile.schema.reading import Reading, Values
 from poisson_cli.problem.formula import parse_formula
-from poisson_cli.problem.shapes import Ball, Box, Cylinder, Interval, Polygon, Region, Shape
+from poisson_cli.problem.shapes import Ball, Box, Cylinder, Difference, Interval, Polygon, Region, Shape
 
 
 def build_shape(entry: Values) -> Shape | None:
+    whole = _whole_shape(entry)
+    holes = tuple(filter(None, map(build_shape, entry["minus"]))) if "minus" in entry else ()
+    return Difference(whole, holes) if whole and holes else whole
+
+
+def _whole_shape(entry: Values) -> Shape | None:
     if "box" in entry:
         return Box({axis: tuple(entry["box"][axis]) for axis in "xyz" if axis in entry["box"]})
     if "ball" in entry:
@@ -25,6 +31,11 @@ def build_shape(entry: Values) -> Shape | None:
 
 def check_shape(shape: Shape, key: str, walls: Mapping[str, Interval], reading: Reading, may_touch: bool) -> None:
     """`walls` holds the axes that are not periodic. A conductor acts even if it only touches the domain."""
+    if isinstance(shape, Difference):
+        check_shape(shape.whole, key, walls, reading, may_touch)
+        for number, hole in enumerate(shape.holes):
+            check_shape(hole, f"{key}.minus.{number}", walls, reading, may_touch=True)
+        return
     key = f"{key}.{type(shape).__name__.lower()}"
     if flaw := _flaw(shape, len(reading.axes)):
         reading.refuse(key, flaw)

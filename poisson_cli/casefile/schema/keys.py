@@ -60,7 +60,7 @@ _PHI = ("φ", "phi", "voltage")
 _RHO = ("ρ", "rho", "charge_density")
 
 
-def _shape_keys(may_be_flat: bool = False) -> list[Key]:
+def _shape_keys(may_be_flat: bool = False, nesting: int = 2) -> list[Key]:
     radius = Key("radius", _SIZE, "The radius.", REQUIRED, ("r",))
     box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in AXES])
     ball = Section([Key("center", _POINT, "The centre.", REQUIRED, ("centre",)), radius])
@@ -68,12 +68,14 @@ def _shape_keys(may_be_flat: bool = False) -> list[Key]:
         Key("from", _POINT, "The centre of one end.", REQUIRED, ("start",)),
         Key("to", _POINT, "The centre of the other end.", REQUIRED, ("end",)),
     ]
+    holes = ListOf(Section(_shape_keys(may_be_flat, nesting - 1), one_of=[SHAPES])) if nesting else None
     return [
         Key("box", box, "A box. An axis left out is spanned.", synonyms=("rectangle",)),
         Key("ball", ball, "A ball; a disc in 2-D.", synonyms=("sphere", "disc", "disk", "circle")),
         Key("cylinder", Section([*ends, radius]), "A cylinder with flat ends (3-D)."),
         Key("polygon", ListOf(_POINT), "The vertices in order (2-D)."),
         Key("region", Condition(), "A condition that is true inside."),
+        *([Key("minus", holes, "Shapes that are cut out of it.", synonyms=("holes", "subtract"))] if holes else []),
     ]
 
 
@@ -254,9 +256,14 @@ _CHARGE = Section(
     [
         Key("point", _POINT, "The position of a point charge.", synonyms=("position",)),
         Key("plane", _PLANE, "The axis across a charged plane, and its position."),
-        *_shape_keys(),
-        Key("charge", Quantity("point charge"), "Of a point; per length in 2-D, per area in 1-D.", synonyms=("q",)),
-        Key("surface_charge", _SURFACE_CHARGE, "Of a plane.", synonyms=_SIGMA),
+        *_shape_keys(may_be_flat=True),
+        Key(
+            "charge",
+            Quantity("point charge"),
+            "Of a point or a whole shape; per length in 2-D, per area in 1-D.",
+            synonyms=("q",),
+        ),
+        Key("surface_charge", _SURFACE_CHARGE, "On a plane, or on a shape's surface.", synonyms=_SIGMA),
         Key("density", Quantity(units.DENSITY, formulas=True), "In a shape, or everywhere.", synonyms=_RHO),
     ],
     one_of=[("charge", "surface_charge", "density")],

@@ -44,7 +44,9 @@ class Span(ListOf):
         if low > high:
             raise CaseError(f"the ends are the wrong way round; write [{high:g}, {low:g}]")
         if low == high and not self.may_be_flat:
-            raise CaseError(f"both ends are {low:g}; give it a thickness (only a conductor's box may be flat)")
+            raise CaseError(
+                f"both ends are {low:g}; give it a thickness (only a conductor or a charged sheet may be flat)"
+            )
         if high - low == float("inf"):
             raise CaseError("the length is not finite; bring the ends closer")
         return [low, high]

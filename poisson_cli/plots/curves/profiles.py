@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from poisson_cli.geometry.lines import GridLines
 from poisson_cli.mesh.rectilinear import Axis
-from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors, metal_of
+from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors
 from poisson_cli.plots.curves.layer_shading import layer_key, shade_layers
 from poisson_cli.plots.frame.figures import LINE_COLOURS, axis_label
 from poisson_cli.plots.frame.numbers import ShownUnit, drawable, number, power_of_ten, value_range
@@ -25,7 +26,7 @@ from poisson_cli.results.derived.ion_profiles import IonProfiles, ion_profiles
 
 WIDTH = 4.9  # inches
 _DEBYE_LENGTHS = 5
-_SEARCH_STEPS = 2000  # along a line, for the conductors on it
+_GAP = 5e-4  # of the axis: where a curve breaks on either side of a conductor's surface
 
 
 def fit_values(panel: Axes, name: str, unit: str, values: np.ndarray) -> float:
@@ -104,19 +105,16 @@ def _draw_ions(panel: Axes, ions: IonProfiles, axis: Axis, length: float, lines:
 
 def _conductor_spans(fields: DerivedFields, cut: Cut, axis: Axis) -> np.ndarray:
     """A row (start, end) for each run of the line that lies in a conductor."""
-    positions, index, piecewise = fields.positions(cut), fields.mesh.index_of(axis.name), metal_of(fields)
-    faces, (start, end) = piecewise.flats(index), axis.closed[[0, -1]]
-    # Between each pair of faces too, so that a thin plate is not missed.
-    positions[index] = np.sort(np.append(np.linspace(start, end, _SEARCH_STEPS + 1), (faces[1:] + faces[:-1]) / 2))
-    changes = np.flatnonzero(np.diff(piecewise.on_grid(positions).ravel(), prepend=0, append=0))
-    return positions[index][changes.reshape(-1, 2) - np.array([0, 1])]
+    line = GridLines(fields.mesh.index_of(axis.name), fields.positions(cut), *axis.closed[[0, -1]])
+    chords = fields.cut.metal.trace(line).chords()
+    return np.column_stack([chords.start, chords.end]).clip(line.low, line.high)
 
 
 def _broken_at_surfaces(
     fields: DerivedFields, quantity: FieldQuantity, cut: Cut, axis: Axis, spans: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions and values of a field that runs up to each conductor's surface, with a gap for the jump there."""
-    step, (start, end) = 1.01 * axis.length / _SEARCH_STEPS, axis.closed[[0, -1]]
+    step, (start, end) = _GAP * axis.length, axis.closed[[0, -1]]
     surfaces = spans[(spans > start) & (spans < end)]
     clear = np.abs(axis.closed[:, None] - surfaces).min(axis=1, initial=np.inf) > step
     outside = (spans + np.array([-step, step])).clip(start, end)

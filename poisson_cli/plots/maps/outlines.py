@@ -12,8 +12,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from poisson_cli.geometry.solids import Solid, solids_of
-from poisson_cli.plots.conductor_sides import indicator_of, metal_of, touched
+from poisson_cli.geometry.scene import Scene
+from poisson_cli.plots.conductor_sides import touched
 from poisson_cli.plots.frame.numbers import with_unit
 from poisson_cli.plots.maps.views import View
 from poisson_cli.problem.domain import PointCharge
@@ -36,12 +36,18 @@ def _on_mesh_axes(view: View, pixels: list[np.ndarray]) -> list[np.ndarray]:
 
 def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
     """Which pixels lie in any of the shapes, in rows from the bottom up."""
-    return indicator_of(view.fields.mesh, shapes).on_grid(_on_mesh_axes(view, pixels)).reshape(len(pixels[0]), -1).T > 0
+    return (
+        Scene(view.fields.mesh, list(shapes), grown=True)
+        .labels_on_grid(_on_mesh_axes(view, pixels))
+        .reshape(len(pixels[0]), -1)
+        .T
+        > 0
+    )
 
 
 def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
     """Which pixels lie in a conductor or are crossed by a thin one, in rows from the bottom up."""
-    metal, positions = metal_of(view.fields), _on_mesh_axes(view, pixels)
+    metal, positions = view.fields.cut.metal, _on_mesh_axes(view, pixels)
     across, up = (
         touched(metal, view.fields.mesh.index_of(axis.name), positions, np.linspace(*window, len(each) + 1))
         for axis, window, each in zip(view.axes, view.windows, pixels, strict=True)
@@ -49,18 +55,22 @@ def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
     return (across | up).reshape(len(pixels[0]), -1).T
 
 
-def _corners(view: View, shape: Box | Ball | Polygon, solid: Solid, thinnest: float) -> np.ndarray | None:
+def _corners(
+    view: View, shape: Box | Ball | Polygon, lower: np.ndarray, upper: np.ndarray, thinnest: float
+) -> np.ndarray | None:
     """The polygon in which a solid meets the plane, or None. A box is widened to `thinnest` inches."""
     mesh = view.fields.mesh
     held = [(mesh.index_of(name), position) for name, position in view.cut.items()]
-    if any(not solid.lower[index] <= position <= solid.upper[index] for index, position in held):
+    if any(
+        not lower[index] - mesh.slack[index] <= position <= upper[index] + mesh.slack[index] for index, position in held
+    ):
         return None
     free = [mesh.index_of(axis.name) for axis in view.axes]
-    lower, upper = solid.lower[free], solid.upper[free]
+    middle, lower, upper = np.nan_to_num(lower) / 2 + np.nan_to_num(upper) / 2, lower[free], upper[free]
     if isinstance(shape, Polygon):
         return np.array(shape.vertices) - np.min(shape.vertices, axis=0) + lower
     if isinstance(shape, Ball):
-        square = sum((position - (solid.lower[index] + solid.upper[index]) / 2) ** 2 for index, position in held)
+        square = sum((position - middle[index]) ** 2 for index, position in held)
         return (lower + upper) / 2 + math.sqrt(max(0.0, shape.radius**2 - square)) * _CIRCLE
     start, end = np.array(view.windows).T
     extra = np.maximum(thinnest * (end - start) / view.inches - (upper - lower), 0) / 2
@@ -76,8 +86,11 @@ class _Outline:
         self._view, self._polygons, traced = view, [], []
         for shape in shapes:
             if isinstance(shape, Box | Ball | Polygon):
-                solids = solids_of(shape, view.fields.mesh, grown=True)
-                found = (_corners(view, shape, solid, thinnest) for solid in solids)
+                (images,) = Scene(view.fields.mesh, [shape]).groups
+                found = (
+                    _corners(view, shape, *corners, thinnest)
+                    for corners in zip(images.lower.T, images.upper.T, strict=True)
+                )
                 self._polygons += [corners / view.length.size for corners in found if corners is not None]
             else:
                 traced.append(shape)

@@ -5,19 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import along
 from poisson_cli.mesh.slabs import Slab
-from poisson_cli.problem.domain import Domain
 from poisson_cli.results.contents import ResultContext
 
 
 class ChargeDensity:
-    def __init__(self, domain: Domain, context: ResultContext) -> None:
+    def __init__(self, cut: CutMesh, context: ResultContext) -> None:
         case, self._fixed_ions = context.case, context.ion_density
         if self._fixed_ions is not None:
-            domain = replace(domain, electrolyte=None)
-        self._system = assemble(domain, context.mesh, case.units, case.origin, case.solver.scheme == "expanded")
+            cut = CutMesh(replace(cut.domain, electrolyte=None), cut.mesh)
+        self._system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded")
         self._epsilon0 = case.units.epsilon0
+        self._along_surfaces: tuple[np.ndarray, np.ndarray] | None = None  # a potential, and its surface term
 
     def _per_volume(self, charge: np.ndarray, slab: Slab) -> np.ndarray:
         return charge * self._epsilon0 / slab.of(slab.mesh.areas(2)) / slab.of(slab.mesh.widths(2))
@@ -39,6 +40,10 @@ class ChargeDensity:
         for index in slab.mesh.named:
             flux += slab.of(up[index]) * (here - slab.beside(phi, index, 1))
             flux += slab.beside(down[index], index, -1) * (here - slab.beside(phi, index, -1))
+        if coefficients.surface is not None:
+            if self._along_surfaces is None or self._along_surfaces[0] is not phi:
+                self._along_surfaces = phi, coefficients.surface.outflow(phi)
+            flux += slab.of(self._along_surfaces[1])
         for electrode in (electrode for electrode in system.electrodes if len(electrode.ties)):
             nodes = np.array(np.unravel_index(electrode.tied_nodes, slab.mesh.shape))
             nodes[slab.axis] -= slab.start

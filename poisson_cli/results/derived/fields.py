@@ -4,7 +4,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from poisson_cli.discretise.dielectrics import permittivity_of
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.interpolation import resampled
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.mesh.slabs import Slab, slabs_of
@@ -70,12 +70,16 @@ class DerivedFields:
         return self.model.general_form(self.mesh, self.summary)
 
     @cached_property
+    def cut(self) -> CutMesh:
+        return CutMesh(self.domain, self.mesh)
+
+    @cached_property
     def _field(self) -> ElectricField:
-        return ElectricField(self.domain, self.mesh, self.case.origin)
+        return ElectricField(self.cut, self.case.origin)
 
     @cached_property
     def _charge(self) -> ChargeDensity:
-        return ChargeDensity(self.domain, self.context)
+        return ChargeDensity(self.cut, self.context)
 
     @property
     def components(self) -> list[FieldQuantity]:
@@ -93,7 +97,7 @@ class DerivedFields:
         return [np.array([cut[axis.name]]) if axis.name in cut else axis.nodes for axis in self.mesh.axes]
 
     def _permittivity(self, positions: list[np.ndarray]) -> np.ndarray:
-        return permittivity_of(self.domain, self.mesh, grown=True).on_grid(positions)
+        return self.cut.closed_permittivity.on_grid(positions)
 
     # A diverged potential overflows, which shows in the values.
     @np.errstate(all="ignore")

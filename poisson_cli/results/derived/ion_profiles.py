@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from poisson_cli.discretise.dielectrics import conductances
 from poisson_cli.discretise.ion_volumes import ion_volumes
 from poisson_cli.mesh.slabs import slabs_of
 from poisson_cli.problem.ion_law import Ions
@@ -34,7 +35,10 @@ def ion_profiles(fields: DerivedFields) -> IonProfiles | None:
         # A table gives the ions' charge, and says nothing of their species.
         everywhere = np.ones(mesh.shape[2], bool)
         return IonProfiles("charge density", CHARGE.unit(fields.units), everywhere, {"ions": context.ion_density})
-    ions, volumes = Ions.of(electrolyte, fields.units), ion_volumes(fields.domain, mesh)
+    ions, volumes = (
+        Ions.of(electrolyte, fields.units),
+        ion_volumes(fields.cut, conductances(fields.cut, fields.case.origin)[0]),
+    )
     phi = fields.phi if context.smeared_potential is None else context.smeared_potential.reshape(1, 1, -1)
     amounts, room = np.zeros((mesh.shape[2], len(ions.charges))), np.zeros(mesh.shape[2])
     for slab in slabs_of(mesh):

@@ -72,7 +72,7 @@ class ConjugateGradients:
         else:
             slope, error = dot_and_size(guess, residual)
             size = combine(self._direction, slope / self._slope, guess, 1.0)
-        apply_negated(jacobian, self._direction, self._image)
+        self._equations.apply_negated(jacobian, self._direction, self._image)
         self._slope, self._curvature = slope, -dot(self._direction, self._image) if slope else 0.0
         length = slope / self._curvature if self._curvature > 0 else 0.0
         change = abs(length) * size

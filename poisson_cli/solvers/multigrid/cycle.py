@@ -10,6 +10,7 @@ from poisson_cli.solvers.multigrid.blocks import block_levels
 from poisson_cli.solvers.multigrid.clusters import cluster_levels
 from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
 from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.residual import as_source
 from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
 _DIRECT_NODES = 150  # a level this small is solved with a dense inverse
@@ -52,6 +53,7 @@ class Multigrid:
     def __init__(self, equations: Equations) -> None:
         self._singular, self._finest = equations.singular, MeshLevel(equations.mesh.shape, equations.flux_stencil)
         self._stages: list[_Stage] = []
+        self._surface = equations.surface
         coarsen = cluster_levels if equations.contrast > HIGH_CONTRAST else block_levels
         coarser = coarsen(equations.mesh, self._finest)
         size = last_visited_twice = self._finest.size
@@ -72,6 +74,9 @@ class Multigrid:
 
     def apply(self, residual: np.ndarray, out: np.ndarray) -> None:
         self._cycle(self._finest, self._stages, residual, out)
+        if self._surface is not None:
+            # The levels know the seven-point equations alone, which are several times too soft along a surface.
+            self._surface.relax(self._finest.stencil, as_source(residual), None, 1.0, out, (1, -1))
 
     def _cycle(self, level: Level, below: list[_Stage], rhs: np.ndarray, x: np.ndarray) -> None:
         if not below:

@@ -4,7 +4,7 @@ import numpy as np
 
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.operators.equations import Equations
-from poisson_cli.solvers.operators.residual import apply_negated, evaluate_residual, no_source, symmetric_stencil
+from poisson_cli.solvers.operators.residual import evaluate_residual, no_source, symmetric_stencil
 from poisson_cli.solvers.operators.vector_algebra import dot
 
 
@@ -43,13 +43,15 @@ def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]
     if not equations.electrodes:
         return {}
     residual = np.empty(phi.shape)
-    evaluate_residual(unmasked(equations.stencil), equations.source, equations.ion_term, phi, residual)
+    evaluate_residual(unmasked(equations.stencil), equations.source_at(phi), equations.ion_term, phi, residual)
     left, charges = residual.reshape(-1), {}
     faces = [electrode for electrode in equations.electrodes if electrode.face_axis is not None]
     owned = np.zeros(phi.size, bool)
     for conductor in equations.electrodes[len(faces) :]:
         through_ties = conductor.ties @ (conductor.potential - phi.reshape(-1)[equations.places(conductor.tied_nodes)])
-        charges[conductor.name] = float(through_ties - left[equations.places(conductor.nodes)].sum())
+        charges[conductor.name] = (
+            float(through_ties - left[equations.places(conductor.nodes)].sum()) - conductor.absorbed
+        )
         owned[conductor.nodes] = True
     # Where faces meet, each takes the flux at right angles to it, and an equal share of the rest.
     nodes = [face.nodes[~owned[face.nodes]] for face in faces]
@@ -67,7 +69,7 @@ def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]
 def action(equations: Equations, phi: np.ndarray) -> float:
     """The functional that the solution minimises: ∫ (½ ε |∇φ|² − ρφ/ε₀), plus the ions' excess osmotic pressure."""
     image = np.empty(phi.shape)
-    apply_negated(unmasked(equations.flux_stencil), phi, image)
+    equations.apply_negated(unmasked(equations.flux_stencil), phi, image)
     source = equations.source.rows[equations.source.which[:, :, 0], 0]
     total = -dot(phi, image) / 2 - dot(phi, source)
     total += sum(
@@ -75,6 +77,7 @@ def action(equations: Equations, phi: np.ndarray) -> float:
         for electrode in equations.electrodes
         if len(electrode.ties)
     )
+    total -= sum(each.absorbed * float(each.potential) for each in equations.electrodes if each.absorbed)
     if equations.ion_term is not None and equations.ions is not None:
         total += float((equations.ion_term.volume * equations.ions.pressure(phi)).sum())
     return total

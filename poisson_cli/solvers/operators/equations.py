@@ -1,7 +1,8 @@
 """A `System` as the kernels read it, in split row order."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.solvers.kernels.stencil import IonTerm, Source, Stencil
-from poisson_cli.solvers.operators.residual import Residual, evaluate_residual, symmetric_stencil
+from poisson_cli.solvers.operators.residual import Residual, apply_negated, evaluate_residual, symmetric_stencil
 from poisson_cli.solvers.operators.row_order import slots, split_rows
+
+if TYPE_CHECKING:
+    from poisson_cli.solvers.operators.surface_operator import SurfaceOperator
 
 
 def ion_term_of(ions: Ions, volume: np.ndarray) -> IonTerm:
@@ -30,7 +34,14 @@ def ion_term_of(ions: Ions, volume: np.ndarray) -> IonTerm:
     return IonTerm(volume, tuple(pairs), bool(ions.molar_volumes.any()), ions.voltage_scale)
 
 
-def _source(charge: RowField, electrodes: tuple[Electrode, ...]) -> Source:
+def _places(mesh: Mesh, nodes: np.ndarray) -> np.ndarray:
+    k = nodes % mesh.shape[2]
+    return nodes - k + slots(mesh.shape[2])[k]
+
+
+def _source(charge: RowField, electrodes: tuple[Electrode, ...], surface: "SurfaceOperator | None") -> Source:
+    if surface is not None and surface.load.any():
+        charge = charge.plus_at(surface.nodes, surface.load)
     for electrode in electrodes:
         if len(electrode.ties):
             charge = charge.plus_at(electrode.tied_nodes, electrode.ties * electrode.potential)
@@ -50,6 +61,7 @@ class Equations:
     layered: bool
     singular: bool
     contrast: float
+    surface: "SurfaceOperator | None" = None
 
     @classmethod
     def of(cls, system: System) -> "Equations":
@@ -74,7 +86,12 @@ class Equations:
         if coefficients.expanded:
             up, down = coefficients.expanded
             stencil = Stencil._make([*map(split_rows, up + down), sink, coefficients.free])
-        source = _source(system.charge, system.electrodes)
+        surface = None
+        if coefficients.surface is not None:
+            from poisson_cli.solvers.operators.surface_operator import SurfaceOperator
+
+            surface = SurfaceOperator(coefficients.surface, system.mesh.size, partial(_places, system.mesh))
+        source = _source(system.charge, system.electrodes, surface)
         return cls(
             system.mesh,
             stencil,
@@ -87,10 +104,11 @@ class Equations:
             system.layered,
             system.singular,
             system.contrast,
+            surface,
         )
 
     def with_charge(self, charge: RowField) -> "Equations":
-        return replace(self, source=_source(charge, self.electrodes))
+        return replace(self, source=_source(charge, self.electrodes, self.surface))
 
     @property
     def symmetric(self) -> bool:
@@ -106,8 +124,7 @@ class Equations:
 
     def places(self, nodes: np.ndarray) -> np.ndarray:
         """Where flat node indices are in split row order."""
-        k = nodes % self.mesh.shape[2]
-        return nodes - k + slots(self.mesh.shape[2])[k]
+        return _places(self.mesh, nodes)
 
     def hold_electrodes(self, phi: np.ndarray) -> None:
         # Conductors come last, and own what they share with a face. Where two faces meet, the node takes their mean.
@@ -121,7 +138,17 @@ class Equations:
                 phi.reshape(-1)[self.places(electrode.nodes)] = electrode.potential
 
     def residual(self, phi: np.ndarray, out: np.ndarray | None = None, sink: np.ndarray | None = None) -> Residual:
-        return evaluate_residual(self.stencil, self.source, self.ion_term, phi, out, sink, self._per_volume)
+        return evaluate_residual(self.stencil, self.source_at(phi), self.ion_term, phi, out, sink, self._per_volume)
+
+    def source_at(self, phi: np.ndarray) -> Source:
+        """Less the surface term, which the seven-point kernels do not know."""
+        return self.source if self.surface is None else self.surface.lagged(self.source, phi)
+
+    def apply_negated(self, stencil: Stencil, field: np.ndarray, out: np.ndarray) -> None:
+        """out ← −A · field, where A is `stencil` and the surface term."""
+        apply_negated(stencil, field, out)
+        if self.surface is not None:
+            self.surface.subtract_from(out, field, stencil.free)
 
     def new_sink(self) -> np.ndarray:
         """Room for the Jacobian's sink, which `residual` fills. Without nonlinear ions it is the stencil's own."""

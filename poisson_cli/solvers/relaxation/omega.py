@@ -11,7 +11,7 @@ import numpy as np
 
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.krylov.linear import LinearSolver
-from poisson_cli.solvers.operators.residual import apply_negated, diagonal
+from poisson_cli.solvers.operators.residual import diagonal
 from poisson_cli.solvers.operators.row_order import slots
 from poisson_cli.solvers.operators.vector_algebra import dot
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
@@ -58,7 +58,7 @@ def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, plan
             planes.remove_from(mode, jacobian)
         if solver.equations.singular:
             mode -= dot(mode, weights) / weights.sum()
-        apply_negated(jacobian, mode, load)
+        solver.equations.apply_negated(jacobian, mode, load)
         energy = -dot(mode, load)
         np.multiply(mode, weights, out=load)
         mass = dot(mode, load)

@@ -63,6 +63,11 @@ class PlaneAverage:
         ions = self._equations.ion_term
         sink = self._stencil.sink if ions is None else self._walls + residual.plane_sinks
         profile = self._solve_tridiagonal(residual.plane_sums, sink)
+        if (surface := self._equations.surface) is not None and (energy := np.vdot(profile, residual.plane_sums)) > 0:
+            # The averaged equations lack the surface term, so scale the shift to the minimum of the true action.
+            shift = np.zeros(self._equations.mesh.shape)
+            self.add(shift, profile)
+            profile *= energy / (energy + surface.outflow(shift) @ shift.reshape(-1)[surface.places])
         if ions is not None:
             # Limit it to kT / ze among the ions, where their linearisation holds. One factor keeps it smooth.
             reach = np.abs(profile[residual.plane_sinks > 0]).max(initial=0.0)
@@ -91,6 +96,7 @@ class PlaneAverage:
             ion_term=ions,
             electrodes=(),
             layered=True,
+            surface=None,
         )
         profile = np.zeros(rhs.shape)
         if self._stencil.free.any():

@@ -41,7 +41,11 @@ class Relaxation:
             )
         elif settings.method == "gauss-seidel":
             self.omega = 1.0
-        self._red_black = RedBlack(equations.stencil, equations.ion_term, self.omega, phi.shape)
+        surface = equations.surface
+        self._stencil = (
+            equations.stencil if surface is None else surface.without_own_nodes(equations.stencil, phi.shape)
+        )
+        self._red_black = RedBlack(self._stencil, equations.ion_term, self.omega, phi.shape)
         self._mesh_diameter = sum(phi.shape)
         self.default_limit = int(10_000 + 50 * self._mesh_diameter**2 * equations.contrast)
         self.longest_batch = max(1, _UPDATES_PER_BATCH // phi.size)
@@ -93,8 +97,18 @@ class Relaxation:
         return shift
 
     def _sweep(self, count: int) -> float:
+        """Nodes along curved dielectric surfaces have wider equations, and come last, one at a time."""
+        equations = self._equations
+        if equations.surface is None:
+            return self._sweep_rest(count)
+        problem = equations.stencil, equations.source, equations.ion_term, self.omega or 1.0, self._phi
+        for _ in range(count):
+            changes = [self._sweep_rest(1), equations.surface.relax(*problem)]
+        return largest_of(changes)
+
+    def _sweep_rest(self, count: int) -> float:
         equations, phi, settings = self._equations, self._phi, self._settings
-        problem = (equations.stencil, equations.source, equations.ion_term)
+        problem = (self._stencil, equations.source, equations.ion_term)
         if settings.method == "jacobi":
             return self._jacobi(count)
         if settings.ordering == "lexicographic":
@@ -111,7 +125,7 @@ class Relaxation:
 
         def task(start: int, stop: int) -> float:
             passes = np.array([(EVERY_NODE, start, stop)])
-            return relax_planes(equations.stencil, equations.source, equations.ion_term, 1.0, *fields, passes, repeats)
+            return relax_planes(self._stencil, equations.source, equations.ion_term, 1.0, *fields, passes, repeats)
 
         for _ in range(rounds):
             changes = in_shares(task, len(self._phi), self._phi.size)

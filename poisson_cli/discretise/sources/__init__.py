@@ -1,0 +1,1 @@
+"""Fixed charges to nodes: points, sheets and volumes."""

@@ -1,0 +1,157 @@
+"""The nodes along curved dielectric surfaces, and the local form of the potential there.
+
+Near one smooth surface, with signed distance ψ and χ = ψ/ε, the potential is s + t·x + D χ to first order: t is its
+gradient along the surface and D is ε ∂φ/∂n, both of which are continuous.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from poisson_cli.geometry.scene import Scene
+
+_CROWDED = -1  # the mark of a node beside a conductor, a flat face or two surfaces
+_LEAST_COSINE = 0.5  # between the normals at a node and at its neighbours, where a surface counts as smooth
+
+
+class Interfaces(NamedTuple):
+    """Points at which ε jumps along mesh edges."""
+
+    axis: np.ndarray
+    lower: np.ndarray  # the edge's first node
+    points: np.ndarray
+    facet: np.ndarray
+    before: np.ndarray  # ε
+    after: np.ndarray
+
+
+class LocalFit(NamedTuple):
+    """Least-squares estimates at some nodes, as weights on the differences φ(neighbour) − φ(node)."""
+
+    neighbours: np.ndarray  # (neighbours, nodes)
+    flux: np.ndarray  # for D
+    gradient: np.ndarray  # (3, neighbours, nodes), for t
+    kink: np.ndarray  # the differences that a unit of σ/ε₀ on the surface adds
+    is_sound: np.ndarray
+
+
+class SurfaceBand:
+    """`edges` has, along each axis, the lower nodes of all edges whose walls a curved surface may cut.
+
+    `plain` holds, sorted, those of their nodes that have one surface around them and nothing else.
+    """
+
+    def __init__(self, scene: Scene, found: Sequence[Interfaces], by_metal: np.ndarray, owners: np.ndarray) -> None:
+        self._scene, self.mesh = scene, scene.mesh
+        mesh, every = scene.mesh, Interfaces._make(np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+        ends = np.array(
+            [
+                every.lower,
+                np.concatenate([mesh.beside(each.lower, n, 1) for n, each in zip(mesh.named, found, strict=True)]),
+            ]
+        )
+        curved = scene.curved[every.facet]
+        marks, surface = np.zeros(mesh.size, np.int32), np.where(curved, scene.originals[every.facet] + 1, _CROWDED)
+        marks[ends[0]], marks[ends[1]] = surface, surface
+        marks[ends[marks[ends] != surface]] = marks[by_metal] = _CROWDED
+        self.interfaces, self.ends = Interfaces._make(column[..., curved] for column in every), ends[:, curved]
+        self.normals = scene.distances(self.interfaces.facet, self.interfaces.points)[1]
+        anchors = np.zeros(mesh.size, np.int32)  # for each node, 1 + the index of an interface nearby
+        anchors[self.ends[0]] = anchors[self.ends[1]] = np.arange(1, self.ends.shape[1] + 1)
+        anchors[np.flatnonzero(owners)] = 0
+        seeds, self.edges = np.flatnonzero(anchors), {}
+        for index in mesh.named:
+            below, above = (mesh.beside(seeds, index, way) for way in (-1, 1))
+            is_edge = np.zeros(mesh.size, bool)
+            is_edge[below[below != seeds]] = is_edge[seeds[above != seeds]] = True
+            self.edges[index] = np.flatnonzero(is_edge)
+            for others in (below, above):
+                unset = anchors[others] == 0
+                anchors[others[unset]] = anchors[seeds[unset]]
+        nodes = np.flatnonzero(anchors)
+        own = surface[curved][anchors[nodes] - 1]
+        for ways in [(0, 0, 0), *self._ways()]:
+            seen = marks[self._moved(nodes, ways)]
+            alone = (seen == 0) | (seen == own)
+            nodes, own = nodes[alone], own[alone]
+        self.plain = nodes[owners.reshape(-1)[nodes] == 0] if owners.size > 1 else nodes
+        self._anchors = anchors[self.plain] - 1
+
+    def _ways(self) -> list[tuple[int, ...]]:
+        """To the neighbours that share a face or an edge of the cell."""
+        ways = itertools.product(*((-1, 0, 1) if axis.name else (0,) for axis in self.mesh.axes))
+        return [each for each in ways if 0 < np.count_nonzero(each) < 3]
+
+    def _moved(self, nodes: np.ndarray, ways: Sequence[int]) -> np.ndarray:
+        for index, way in enumerate(ways):
+            nodes = self.mesh.beside(nodes, index, way) if way else nodes
+        return nodes
+
+    def find(self, nodes: np.ndarray) -> np.ndarray:
+        """The place of each node in `plain`, or −1."""
+        places = self.plain.searchsorted(nodes)
+        return np.where(np.append(self.plain, -1)[places] == nodes, places, -1)
+
+    def surface_points(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, a point of its surface, and the axis along which that was found."""
+        return self.interfaces.points[:, self._anchors[places]], self.interfaces.axis[self._anchors[places]]
+
+    def sides(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ε where ψ is negative, and where it is positive."""
+        anchor, found = self._anchors[places], self.interfaces
+        rises = self.normals[found.axis[anchor], anchor] > 0
+        before, after = found.before[anchor], found.after[anchor]
+        return np.where(rises, before, after), np.where(rises, after, before)
+
+    def positions(self, places: np.ndarray) -> np.ndarray:
+        """Of the nodes, each in the period of its surface."""
+        positions, near = self.mesh.positions_of(self.plain[places]), self.surface_points(places)[0]
+        for index, axis in self.mesh.named.items():
+            if axis.periodic:
+                positions[index] += axis.length * np.round((near[index] - positions[index]) / axis.length)
+        return positions
+
+    def distances(self, places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ψ and the normal at points near the nodes."""
+        return self._scene.distances(self.interfaces.facet[self._anchors[places]], points)
+
+    def fit(self, places: np.ndarray) -> LocalFit:
+        """Each neighbour weighs ε / distance², so that the side of high ε settles t, and the other side D."""
+        mesh, nodes, here = self.mesh, self.plain[places], self.positions(places)
+        (inner, outer), (own, normal), ways = self.sides(places), self.distances(places, here), self._ways()
+        indices = np.unravel_index(nodes, mesh.shape)
+        steps = [
+            {0: np.zeros(len(nodes)), 1: (ahead := np.append(axis.steps, 0.0)[: axis.size])[at], -1: -ahead[at - 1]}
+            for axis, at in zip(mesh.axes, indices, strict=True)
+        ]
+        shifts = [{way: mesh.beside(nodes, index, way) - nodes for way in (-1, 1)} | {0: 0} for index in range(3)]
+        # The first tangent is also normal to the axis that the surface follows best. In 2-D that is the padding.
+        least = np.abs(normal).argmin(axis=0) if len(mesh.named) == 3 else np.ones(len(nodes), np.intp)
+        first = np.cross(normal, np.eye(3)[:, least], axis=0)
+        tangents = np.array([first, np.cross(normal, first, axis=0)][: len(mesh.named) - 1])
+        basis, (weights, kink) = (
+            np.empty((len(tangents) + 1, len(ways), len(nodes))),
+            np.empty((2, len(ways), len(nodes))),
+        )
+        neighbours, is_sound = np.empty((len(ways), len(nodes)), np.intp), np.isfinite(own)
+        own_level = own / np.where(own < 0, inner, outer)
+        for number, way in enumerate(ways):
+            offset = np.array([steps[index][each] for index, each in enumerate(way)])
+            distance, direction = self.distances(places, here + offset)
+            is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", direction, normal) > _LEAST_COSINE)
+            epsilon = np.where(distance < 0, inner, outer)
+            basis[:-1, number], basis[-1, number] = (
+                np.einsum("tin,in->tn", tangents, offset),
+                distance / epsilon - own_level,
+            )
+            exists = np.count_nonzero(offset, axis=0) == np.count_nonzero(way)
+            weights[number] = epsilon * exists / np.where(exists, np.einsum("in,in->n", offset, offset), 1.0)
+            kink[number] = (np.maximum(own, 0) - np.maximum(distance, 0)) / outer
+            neighbours[number] = nodes + sum(shifts[index][each] for index, each in enumerate(way))
+        weighted = basis * weights
+        gram = np.einsum("akn,bkn->nab", weighted, basis)
+        gram[~is_sound], weighted[:, :, ~is_sound], kink[:, ~is_sound] = np.eye(len(basis)), 0.0, 0.0
+        rows = np.einsum("nab,bkn->akn", np.linalg.inv(gram), weighted)
+        return LocalFit(neighbours, rows[-1], np.einsum("tin,tkn->ikn", tangents, rows[:-1]), kink, is_sound)
