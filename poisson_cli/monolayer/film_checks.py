@@ -9,7 +9,7 @@ from poisson_cli.discretise.diagnostics import CELLS_ACROSS, imbalance, ion_laye
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.film_mesh import ion_layer_thickness
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions
 
@@ -31,7 +31,7 @@ def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
 def _head_group_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
     z, spacing, unit = mesh.axes[2], max(axis.steps[0] for axis in mesh.axes[:2]), case.units.length
     for group, height in zip(film.groups, film.heights, strict=True):
-        if not (group.charge or group.reacts) or film.electrolyte.model == "fixed":
+        if not (group.charge or group.reacts) or film.electrolyte.model == "fixed" or not film.has_salt:
             continue
         gap, step = film.stern_plane - height, z.steps[z.locate(np.array([height]))[0][0]]
         if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
@@ -49,7 +49,8 @@ def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Fi
     z = mesh.axes[2]
     first = np.searchsorted(z.nodes, film.stern_plane - z.slack)
     remedy = "a spacing" if case.mesh.graded else "mesh.graded: true or a spacing"
-    yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(film, case), remedy)
+    if film.has_salt:
+        yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(film, case), remedy)
     if not film.smeared and film.has_charged_groups and min(mesh.shape[:2]) < 6 * len(film.lattice.sites) ** 0.5:
         yield case.origin.finding("mesh", "there are only a few cells between head groups; refine the mesh in x and y")
     yield from dict.fromkeys(_head_group_warnings(case, film, mesh))
@@ -59,7 +60,7 @@ def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
     """The pH adds no ions to the model, though the real solution has its H⁺ or OH⁻ and their partners."""
     name, exponent = ("H⁺", -ph) if ph < _WATER_PK / 2 else ("OH⁻", ph - _WATER_PK)
     strength = sum(ion.charge**2 * ion.concentration for ion in film.electrolyte.ions) / 2
-    if exponent > math.log10(strength / 10) + 1e-6:
+    if not strength or exponent > math.log10(strength / 10) + 1e-6:
         yield case.origin.finding(
             "electrolyte.pH",
             f"pH {ph:.4g} means {10 ** min(exponent, 99):.2g} mol/L of {name}, which rivals the ionic strength of "
@@ -76,6 +77,8 @@ def depth_warnings(case: Case, film: Monolayer, far_face: float, others: Sequenc
         message = f"the table's charge misses the countercharge by {unscreened:.2%}"
         remedy = "so the potentials depend on the depth; check its units and range"
         yield case.origin.finding("electrolyte.profile", f"{message}, {remedy}")
+    elif unscreened > _SHALLOW and not film.has_salt:
+        yield Note("with no salt the countercharge sits on the far face, so the results depend on electrolyte.depth")
     elif unscreened > _SHALLOW:
         message = f"the box is too shallow: {unscreened:.2%} of the countercharge sits on its far face"
         yield case.origin.finding("electrolyte.depth", f"{message}; raise it or use auto")

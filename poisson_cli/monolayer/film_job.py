@@ -145,6 +145,8 @@ class FilmJob:
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         self._meshed.poll = poll
         parts = self._charges_per_area()
+        if not (self._film.has_salt or self._film.profile):
+            parts.append(self._meshed.face_charges()[1])  # the far face is then the counter-electrode
         summary = {"charge_imbalance": imbalance(sum(parts), *parts), **self.results(with_capacitance=finished)}
         summary["peak_concentration"] = self._peak_concentration(self.solver.plane_means())
         if finished:

@@ -39,6 +39,9 @@ def _countercharge(film: Monolayer, units: UnitSystem) -> float:
 
 def _screening_length(film: Monolayer, case: Case, ions: Ions) -> float:
     """The Debye length, or that in a wet layer if its counterions make it shorter."""
+    if not film.has_salt:
+        assert film.depth is not None
+        return film.depth  # the potential falls all the way to the far face
     lengths = [ions.debye_length(film.water_permittivity)]
     for layer in film.wet_layers:
         counterions = abs(layer.density) / case.units.epsilon0 / ions.voltage_scale
@@ -50,7 +53,7 @@ def ion_layer_thickness(film: Monolayer, case: Case) -> float:
     """The screening length, or the Gouy–Chapman length where crowded ions make that shorter."""
     ions = Ions.of(film.electrolyte, case.units)
     debye, charge = _screening_length(film, case, ions), _countercharge(film, case.units)
-    if ions.linear or not charge:
+    if ions.linear or not charge or not film.has_salt:
         return debye
     permittivity = next((layer.permittivity for layer in film.wet_layers), film.water_permittivity)
     smallest_ion = min(ion.size for ion in film.electrolyte.ions)

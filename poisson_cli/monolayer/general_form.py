@@ -57,7 +57,7 @@ def as_domain(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarra
         permittivity=film.water_permittivity,
         dielectrics=tuple(Dielectric(below(layer.top), layer.permittivity) for layer in reversed(film.layers)),
         charges=(*head_groups(film, mesh, units, charges), *fixed),
-        electrolyte=replace(film.electrolyte, exclude=(below(film.stern_plane),)),
+        electrolyte=replace(film.electrolyte, exclude=(below(film.stern_plane),)) if film.has_salt else None,
     )
 
 

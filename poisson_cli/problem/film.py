@@ -99,6 +99,10 @@ class Monolayer:
         return len(self.lattice.sites) / (self.lattice.cell[0] * self.lattice.cell[1])
 
     @property
+    def has_salt(self) -> bool:
+        return any(ion.concentration for ion in self.electrolyte.ions)
+
+    @property
     def has_charged_groups(self) -> bool:
         return any(group.charge or group.reacts for group in self.groups)
 

@@ -58,7 +58,7 @@ class Ions:
         return bool(self.molar_volumes.min() < self.molar_volumes.max())
 
     def debye_length(self, permittivity: float) -> float:
-        return math.sqrt(permittivity / self.screening)
+        return math.sqrt(permittivity / self.screening) if self.screening else math.inf
 
     def _exponents(self, phi: np.ndarray) -> np.ndarray:
         return np.multiply.outer(phi, -self.charges / self.thermal_voltage)
@@ -127,6 +127,8 @@ class Ions:
 
 def validity_notes(ions: Ions, lowest: float, highest: float, concentration: float) -> Iterator[Finding]:
     """For the range of potential and the largest concentration that the ions meet."""
+    if not ions.bulk.any():
+        return
     if (turning := ions.falls_at(lowest, highest)) is not None:
         yield Finding(
             f"with these sizes the ions' charge density is not monotonic: near {turning:.3g} V large ions displace "

@@ -16,7 +16,7 @@ def _size_key(electrolyte: Values, charge: float) -> str:
     return "ion_size" if "ion_size" in electrolyte else "cation_size" if charge > 0 else "anion_size"
 
 
-def ions_of(electrolyte: Values) -> tuple[Ion, ...]:
+def _listed_ions(electrolyte: Values) -> tuple[Ion, ...]:
     species = electrolyte.get("ions")
     if species is None:
         cation, anion = (abs(valence) for valence in electrolyte.get("valences", (1.0, 1.0)))
@@ -35,6 +35,16 @@ def ions_of(electrolyte: Values) -> tuple[Ion, ...]:
     )
 
 
+def present_ions(electrolyte: Values) -> tuple[Ion, ...]:
+    return tuple(ion for ion in _listed_ions(electrolyte) if ion.concentration)
+
+
+def has_salt(electrolyte: Values) -> bool:
+    """An empty list of ions is a mistake of its own, and is not taken for the absence of salt."""
+    entries = electrolyte.get("ions", [electrolyte])
+    return not entries or any(entry["concentration"] for entry in entries)
+
+
 def check_valences(case: Values, reading: Reading) -> None:
     if "valences" not in case.get("electrolyte", {}):
         return
@@ -48,7 +58,7 @@ def check_valences(case: Values, reading: Reading) -> None:
 def check_ions(case: Values, reading: Reading) -> None:
     if "ions" not in case.get("electrolyte", {}):
         return
-    ions = ions_of(case["electrolyte"])
+    ions = _listed_ions(case["electrolyte"])
     for index, ion in enumerate(ions):
         if ion.charge == 0:
             reading.refuse(f"electrolyte.ions.{index}.charge", "an ion needs a charge; remove neutral species")
@@ -75,7 +85,7 @@ def check_ion_sizes(case: Values, reading: Reading) -> None:
     if not given:
         reading.refuse("electrolyte.model", "steric needs the ions' size; add ion_size, such as 5 Å")
         return
-    ions, unit = ions_of(electrolyte), reading.units.length
+    ions, unit = present_ions(electrolyte), reading.units.length
     if unsized := [ion for ion in ions if not ion.size]:
         charge = unsized[0].charge
         remedy = f"add {_size_key(electrolyte, charge)}" + ", or a size in their entry" * ("ions" in electrolyte)
@@ -92,5 +102,12 @@ def check_ion_sizes(case: Values, reading: Reading) -> None:
         )
 
 
-def build_electrolyte(electrolyte: Values, exclude: tuple[Shape, ...] = ()) -> Electrolyte:
-    return Electrolyte(ions_of(electrolyte), electrolyte["temperature"], electrolyte["model"], exclude)
+def build_electrolyte(electrolyte: Values, exclude: tuple[Shape, ...] = ()) -> Electrolyte | None:
+    ions = present_ions(electrolyte)
+    return Electrolyte(ions, electrolyte["temperature"], electrolyte["model"], exclude) if ions else None
+
+
+def build_pure_solvent(electrolyte: Values) -> Electrolyte:
+    """For a film without salt, whose reactions still need the temperature, and whose table the ions' charges."""
+    ions, temperature = _listed_ions(electrolyte), electrolyte["temperature"]
+    return Electrolyte(ions, temperature, "fixed" if "profile" in electrolyte else "linear")

@@ -2,6 +2,7 @@
 
 import math
 
+from poisson_cli.casefile.rules.electrolytes import has_salt
 from poisson_cli.casefile.schema.keys import GROUP_KEYS
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Values
 from poisson_cli.problem.film import Group
@@ -70,7 +71,8 @@ def check_heights(case: Values, reading: Reading) -> None:
                 f"{key}.charge_offset",
                 f"the head groups would be at or below the electrode; give an offset above {-thickness:g} {unit}",
             )
-        if electrolyte["model"] == "nonlinear" and not sam["smeared"] and is_charged(group) and offset >= stern:
+        is_wet_point = not sam["smeared"] and is_charged(group) and offset >= stern
+        if is_wet_point and electrolyte["model"] == "nonlinear" and has_salt(electrolyte):
             reading.refuse(
                 f"{key}.charge_offset" if offset > 0 else "electrolyte.stern_thickness",
                 "point ions touch the point charges and collapse onto them, so no mesh gives a converged answer; make "

@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from poisson_cli.casefile.rules import groups
-from poisson_cli.casefile.rules.electrolytes import build_electrolyte
+from poisson_cli.casefile.rules.electrolytes import build_electrolyte, build_pure_solvent, has_salt
 from poisson_cli.casefile.rules.lattices import build_lattice, check_lattice
 from poisson_cli.casefile.schema.reading import Reading, Values
 from poisson_cli.problem.domain import Boundary
@@ -51,6 +51,16 @@ def check_layers(case: Values, reading: Reading) -> None:
         reading.refuse("electrolyte.depth", f"the wet layers alone are {found} deep; give more than that, or auto")
 
 
+def check_depth_without_salt(case: Values, reading: Reading) -> None:
+    electrolyte = case["electrolyte"]
+    if electrolyte["depth"] == "auto" and not has_salt(electrolyte):
+        reading.refuse(
+            "electrolyte.ions" if "ions" in electrolyte else "electrolyte.concentration",
+            "with no salt the Debye length is infinite, so depth: auto has no depth to choose; give electrolyte.depth, "
+            "the distance to a counter-electrode at 0 V, or a concentration above zero (pure water has 1e-7 M)",
+        )
+
+
 def check_probe_heights(case: Values, reading: Reading) -> None:
     for name, (_, _, z) in case["probes"].items():
         found = f"z = {z:g} {reading.units.length}"
@@ -64,7 +74,7 @@ def check_probe_heights(case: Values, reading: Reading) -> None:
                 )
 
 
-RULES = (*groups.RULES, check_lattice, check_profile, check_layers, check_probe_heights)
+RULES = (*groups.RULES, check_lattice, check_profile, check_layers, check_depth_without_salt, check_probe_heights)
 
 
 def _build_layers(sam: Values, electrolyte: Values) -> tuple[Layer, ...]:
@@ -100,7 +110,7 @@ def build_monolayer(case: Values, units: UnitSystem) -> Monolayer:
         if "potential" in electrode
         else Boundary("surface_charge", electrode["surface_charge"]),
         zero_charge_potential=electrode["zero_charge_potential"],
-        electrolyte=build_electrolyte(electrolyte),
+        electrolyte=build_electrolyte(electrolyte) or build_pure_solvent(electrolyte),
         water_permittivity=electrolyte["permittivity"],
         depth=None if electrolyte["depth"] == "auto" else electrolyte["depth"],
         profile=Profile(**{name: tuple(column) for name, column in profile.items()}) if profile else None,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from poisson_cli.casefile.rules.electrolytes import has_salt
 from poisson_cli.casefile.schema.reading import Reading, Values, joined
 from poisson_cli.casefile.text.units import LAYER_DENSITY
 from poisson_cli.problem.formula import AXES
@@ -55,7 +56,6 @@ def warn_of_implausible_values(case: Values, reading: Reading) -> None:
     for key, (low, high) in lengths.items():
         expect(key, low * units.angstrom, high * units.angstrom, units.length, in_units)
 
-    salt = case.get("electrolyte", {})
     expect("electrolyte.temperature", 150, 1500, "K", "bare temperatures are in K, so write °C if you meant that")
     for key in ("concentration", "ions.*.concentration"):
         expect(f"electrolyte.{key}", 1e-15, 10, "mol/L", "bare concentrations are in mol/L; write mM if you meant that")
@@ -85,6 +85,7 @@ def warn_of_implausible_values(case: Values, reading: Reading) -> None:
         expect("electrode.surface_charge", 0, 1.5, "C/m²", "bare values are in C/m²; write µC/cm2 if you meant that")
         expect("electrolyte.pH", 0, 16, "", "the pH of water lies between about 0 and 14")
         return
+    salt = "electrolyte" in case and has_salt(case["electrolyte"])
     if salt and not reading.was_given("permittivity") and not case["dielectrics"]:
         reading.warn("electrolyte", "the ions are in a vacuum; add 'permittivity: 78.5' at the top level for water")
     for axis, (low, high) in case["domain"].items():

@@ -4,7 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,14 @@ class Variation:
         if sizes.size < 3 or _is_even(sizes):
             return False
         return _is_even(np.log(sizes)) or sizes[-1] >= 50 * sizes[0]
+
+    @property
+    def logarithmic_beyond_zero(self) -> bool:
+        """For a series such as 0, 1, 10, 100, whose small values a linear axis would pile up."""
+        if not self.numeric or min(self.values) != 0:
+            return False
+        rest = [value for value in self.values if value]
+        return bool(rest) and max(rest) >= 50 * min(rest) and replace(self, values=rest).logarithmic
 
     @property
     def label(self) -> str:
@@ -91,6 +99,8 @@ def _draw_lines(axes: Axes, along: Variation, values: np.ndarray, colours: Seque
         axes.set_xscale("log")
     elif along.logarithmic:
         axes.set_xscale("symlog", linthresh=-x.max() / 10)
+    elif along.logarithmic_beyond_zero:
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(x[x > 0].min())))
     elif x.dtype.kind == "i":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.ticklabel_format(axis="y", useOffset=False)

@@ -29,16 +29,14 @@ def _species_names(ions: Ions) -> list[str]:
 def ion_profiles(fields: DerivedFields) -> IonProfiles | None:
     """Concentrations are averaged over the part of each plane that ions can reach."""
     context, mesh, electrolyte = fields.context, fields.mesh, fields.domain.electrolyte
-    if electrolyte is None:
-        return None
     if context.ion_density is not None and context.smeared_potential is None:
         # A table gives the ions' charge, and says nothing of their species.
         everywhere = np.ones(mesh.shape[2], bool)
         return IonProfiles("charge density", CHARGE.unit(fields.units), everywhere, {"ions": context.ion_density})
-    ions, volumes = (
-        Ions.of(electrolyte, fields.units),
-        ion_volumes(fields.cut, conductances(fields.cut, fields.case.origin)[0]),
-    )
+    if electrolyte is None:
+        return None
+    ions = Ions.of(electrolyte, fields.units)
+    volumes = ion_volumes(fields.cut, conductances(fields.cut, fields.case.origin)[0])
     phi = fields.phi if context.smeared_potential is None else context.smeared_potential.reshape(1, 1, -1)
     amounts, room = np.zeros((mesh.shape[2], len(ions.charges))), np.zeros(mesh.shape[2])
     for slab in slabs_of(mesh):
