@@ -8,6 +8,7 @@ from solving import solved
 
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.plots.curves.sweep_curves import Variation
+from poisson_cli.studies.fit.parameters import parameters_of, parse_freed
 
 FILM = {
     "sam": {"thickness": 12, "permittivity": 3, "lattice": {"square": 10}, "smeared": True},
@@ -69,3 +70,8 @@ def test_a_general_case_has_no_electrolyte():
 @pytest.mark.parametrize(("values", "expected"), [([0, 1e-3, 0.01, 1], True), ([0, 1, 2, 4], False), ([0], False)])
 def test_a_salt_series_from_zero_is_drawn_by_decades(values, expected):
     assert Variation("concentration", "mol/L", values).logarithmic_beyond_zero == expected
+
+
+def test_a_fitted_concentration_varies_by_ratios():
+    (salt,) = parameters_of(load_case(FILM, {"electrolyte.concentration": 1e-4}), [parse_freed("electrolyte.conc")], [])
+    assert salt.value_at(1 - np.log(10)) == pytest.approx(1e-5)

@@ -90,9 +90,14 @@ def _quantity_of(case: Case, key: str) -> Quantity:
     return held
 
 
+def _varies_by_ratio(held: Quantity, start: float) -> bool:
+    """A concentration may be 0, but it acts through its logarithm."""
+    return held.sign == "positive" or (held.kind(AXES) == units.CONCENTRATION and start > 0)
+
+
 def _physical_limits(case: Case, key: str, held: Quantity, start: float) -> tuple[Limit, Limit]:
     low, high = Limit(-math.inf, ""), Limit(math.inf, "")
-    if held.sign == "positive":
+    if _varies_by_ratio(held, start):
         low, high = Limit(start / _FURTHEST, ""), Limit(start * _FURTHEST, "")
     elif held.sign == "non-negative":
         low = Limit(0.0, "the least that it can be")
@@ -134,7 +139,7 @@ def _parameter(case: Case, freed: Freed) -> Parameter:
         raise CaseError(
             f"it starts at {found}, and the range is {low.value:g} to {high.value:g}; give a range around the start"
         )
-    scale = None if held.sign == "positive" else _scale(case, key, kind, start, high.value - low.value)
+    scale = None if _varies_by_ratio(held, start) else _scale(case, key, kind, start, high.value - low.value)
     along = _PLACED_ALONG.get(canonical_key(case, key).rpartition(".")[2], "")
     return Parameter(key, unit, start, scale, low, high, along)
 
