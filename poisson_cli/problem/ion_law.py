@@ -23,7 +23,10 @@ def _gauss_rule() -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class Ions:
-    """Bikerman's law: cᵢ = nᵢ exp(−zᵢψ) / (1 + Σ vⱼ nⱼ (exp(−zⱼψ) − 1)). With v = 0 it is Boltzmann's."""
+    """Bikerman's law: cᵢ = nᵢ exp(−zᵢψ) / (1 + Σ vⱼ nⱼ (exp(−zⱼψ) − 1)). With v = 0 it is Boltzmann's.
+
+    The ions are a neutral salt, or else all of one sign. Those have no bulk, and nᵢ is their concentration at 0 V.
+    """
 
     charges: np.ndarray
     bulk: np.ndarray  # mol/L
@@ -44,8 +47,17 @@ class Ions:
         )
 
     @property
+    def of_one_sign(self) -> bool:
+        return bool(self.charges.min() * self.charges.max() > 0)
+
+    @property
+    def density_at_zero(self) -> float:
+        """ρ/ε₀ at zero potential. A salt has none, whatever rounding leaves of its sum."""
+        return float(self.per_molar * (self.charges @ self.bulk)) if self.of_one_sign else 0.0
+
+    @property
     def screening(self) -> float:
-        """εκ²: the slope of −ρ/ε₀ at zero potential."""
+        """εκ²: the slope of −ρ/ε₀ at zero potential, for a salt or for point ions."""
         return float(self.per_molar * (self.charges**2 @ self.bulk) / self.thermal_voltage)
 
     @property
@@ -77,8 +89,37 @@ class Ions:
 
     def density(self, phi: np.ndarray) -> np.ndarray:
         """ρ/ε₀."""
+        if self.of_one_sign:
+            return self.per_molar * (self.concentrations(phi) @ self.charges)
         excess = self._excess(phi)
         return self.per_molar * (excess @ self.charges) / (1 + excess @ self.molar_volumes)
+
+    def density_range(self) -> tuple[float, float]:
+        """The lowest and highest ρ/ε₀ over all potentials. A bound may be one that `density` only approaches."""
+        if not self.bulk.any():
+            return 0.0, 0.0
+        if self.linear:
+            return -math.inf, math.inf
+        return 0.0 - self._densest(-1), self._densest(1)
+
+    def _densest(self, sign: int) -> float:
+        """The most |ρ|/ε₀ of this sign."""
+        valence = float((sign * self.charges).max())
+        if valence < 0:
+            return 0.0
+        # In the end the most highly charged ions displace all others.
+        last = sign * self.charges == valence
+        volume = float(np.average(self.molar_volumes[last], weights=self.bulk[last]))
+        packed = self.per_molar * valence / volume if volume else math.inf
+        if not self.differ_in_size:
+            return packed
+        # On the way, smaller ions may pack more. Each round closes in on that peak.
+        low, high = 0.0, -sign * MAX_EXPONENT * self.thermal_voltage / valence
+        for _ in range(3):
+            potentials = np.linspace(low, high, 2001)
+            densities = sign * self.density(potentials)
+            low, high = potentials.take(densities.argmax() + np.array([-1, 1]), mode="clip")
+        return max(packed, float(densities.max()))
 
     def screening_at(self, phi: np.ndarray) -> np.ndarray:
         """The slope of −ρ/ε₀."""
@@ -91,7 +132,7 @@ class Ions:
     def pressure(self, phi: np.ndarray) -> np.ndarray:
         """−∫ρ/ε₀ dφ from zero: the ions' term in the action."""
         if self.linear:
-            return self.screening * phi**2 / 2
+            return self.screening * phi**2 / 2 - self.density_at_zero * phi
         if self.differ_in_size:
             return self._integrated_pressure(phi)
         excess, volume = self._excess(phi).sum(axis=-1), self.molar_volumes[0]
@@ -117,7 +158,7 @@ class Ions:
 
     def falls_at(self, lowest: float, highest: float) -> float | None:
         """A potential in this range at which |ρ| falls as |φ| grows: large ions there displace smaller ones."""
-        if not self.differ_in_size or len(self.charges) < 3:
+        if not self.differ_in_size or (len(self.charges) < 3 and not self.of_one_sign):
             return None
         packed = 100 * self.thermal_voltage
         potentials = np.linspace(max(lowest, -packed), min(highest, packed), 2001)

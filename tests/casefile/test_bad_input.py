@@ -116,6 +116,7 @@ def test_a_flood_of_mistakes_is_cut_short(square, refusal):
         ({"electrolyte.concentration": None}, "add concentration or ions"),
         ({"electrolyte.temperature": "-300 °C"}, "above zero"),
         ({"electrolyte.ions": "[{charge: 2, concentration: 1}, {charge: -1, concentration: 1}]"}, "not neutral"),
+        ({"electrolyte.ions": "[{charge: 1, concentration: 1}, {charge: -1, concentration: 0}]"}, "all cations"),
         ({"electrolyte.ions": []}, "empty"),
         ({"electrolyte.ion_size": 5}, "no effect"),
         ({"electrolyte.model": "steric"}, "add ion_size"),
@@ -191,6 +192,8 @@ def test_general_refusal(changes, expected, square, refusal):
 def test_three_dimensional_refusals(cube, refusal):
     assert "periodic axis" in refusal(cube | {"boundaries": {"all": "open", "x": "periodic"}})
     assert "2-D" in refusal(cube | {"charges": [{"polygon": [[0, 0, 0], [1, 0, 0], [0, 1, 0]], "density": 1}]})
+    anions = {"ions": [{"charge": -1, "concentration": 1}]}
+    assert "which open faces need" in refusal(cube | {"boundaries": {"all": "open"}, "electrolyte": anions})
     above = {"from": [5, 5, 11], "to": [5, 5, 12], "radius": 3}
     assert "wholly outside" in refusal(cube | {"charges": [{"cylinder": above, "density": 1}]})
 

@@ -55,6 +55,20 @@ def check_valences(case: Values, reading: Reading) -> None:
         reading.refuse("electrolyte.valences", "give whole numbers, the cation's first, as [2, 1] for CaCl₂")
 
 
+def _check_counterions(case: Values, name: str, reading: Reading) -> None:
+    problem = f"the ions are all {name}, so they are not neutral and have no bulk solution"
+    remedy = "add ions of the other sign"
+    if "sam" in case:
+        message = f"{problem}, which a monolayer needs; {remedy}, or write counterions alone as a general case"
+        reading.refuse("electrolyte.ions", message)
+    elif "open" in case["boundaries"].values():
+        message = f"{problem}, which open faces need; {remedy}, or make those faces insulating or periodic"
+        reading.refuse("electrolyte.ions", message)
+    elif not reading.was_given("solver.initial"):
+        # At zero potential there may be next to no ions, and the ω chosen for that state would be useless.
+        case["solver"]["initial"] = "planar"
+
+
 def check_ions(case: Values, reading: Reading) -> None:
     if "ions" not in case.get("electrolyte", {}):
         return
@@ -65,6 +79,8 @@ def check_ions(case: Values, reading: Reading) -> None:
     net = sum(ion.charge * ion.concentration for ion in ions)
     if not ions:
         reading.refuse("electrolyte.ions", "the list is empty; give a cation and an anion, or use concentration")
+    elif len({ion.charge > 0 for ion in ions if ion.charge and ion.concentration}) == 1:
+        _check_counterions(case, "cations" if net > 0 else "anions", reading)
     elif not abs(net) <= _NEUTRAL * sum(abs(ion.charge) * ion.concentration for ion in ions):
         reading.refuse(
             "electrolyte.ions",

@@ -67,6 +67,10 @@ class IonTerm(NamedTuple):
     pairs: tuple[tuple[float, float, float, float, float], ...]
     sized: bool
     voltage_scale: float
+    # 1 for a salt, whose ions are counted from the bulk so that zero potential gives exactly zero charge. 0 for ions
+    # of one sign, which are counted from nothing, since they may be far scarcer than they are at zero potential.
+    baseline: float
+    vacant: float  # the denominator where the ions are at their baseline
     # Iterations keep the Jacobian positive definite. A negative slope is rounding, unless sizes differ.
     least_slope: float = 0.0
 
@@ -93,15 +97,15 @@ def ion_response(ions: IonTerm, phi: Any) -> Any:
     density = slope = filled = filling = spread(-0.0)  # unlike 0.0, adding it is no work
     for z, cations, anions, cation_volume, anion_volume in ions.pairs:
         rising, falling = _exponentials(phi * z)
-        # Counted from the bulk, so that zero potential gives exactly zero charge.
-        more_cations, more_anions = falling * cations - cations, rising * anions - anions
+        base_cations, base_anions = cations * ions.baseline, anions * ions.baseline
+        more_cations, more_anions = falling * cations - base_cations, rising * anions - base_anions
         density += (more_cations - more_anions) * z
-        slope += (more_cations + more_anions) * (z * z) + (cations + anions) * (z * z)
+        slope += (more_cations + more_anions) * (z * z) + (base_cations + base_anions) * (z * z)
         if ions.sized:
             filled += more_cations * cation_volume + more_anions * anion_volume
             filling += falling * (cations * cation_volume * z) - rising * (anions * anion_volume * z)
     if ions.sized:
-        room = 1.0 / (filled + 1.0)
+        room = 1.0 / (filled + ions.vacant)
         density *= room
         slope = (slope - density * filling) * room
         slope = select(positive(slope - ions.least_slope), slope, ions.least_slope)

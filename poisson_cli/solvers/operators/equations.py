@@ -31,7 +31,8 @@ def ion_term_of(ions: Ions, volume: np.ndarray) -> IonTerm:
     for z in sorted(set(np.abs(ions.charges).tolist())):
         (cations, cation_volume), (anions, anion_volume) = merged(z), merged(-z)
         pairs.append((z / ions.thermal_voltage, cations, anions, cation_volume, anion_volume))
-    return IonTerm(volume, tuple(pairs), bool(ions.molar_volumes.any()), ions.voltage_scale)
+    baseline, vacant = (0.0, 1 - float(ions.bulk @ ions.molar_volumes)) if ions.of_one_sign else (1.0, 1.0)
+    return IonTerm(volume, tuple(pairs), bool(ions.molar_volumes.any()), ions.voltage_scale, baseline, vacant)
 
 
 def _places(mesh: Mesh, nodes: np.ndarray) -> np.ndarray:
