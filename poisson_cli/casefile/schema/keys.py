@@ -169,7 +169,9 @@ def _salt_keys(model: Choice) -> list[Key]:
     return [
         Key("concentration", _CONCENTRATION, "The concentration of a single salt.", synonyms=("conc",)),
         Key("valences", _VALENCES, "Of that salt's cation and anion, if not 1 and 1.", None, ("valence", "valencies")),
-        Key("ions", IonList(_ION), "Each kind of ion. Together they must be neutral."),
+        Key(
+            "ions", IonList(_ION), "Each kind of ion. They are neutral together or, in a general case, all of one sign."
+        ),
         Key("temperature", Quantity(units.TEMPERATURE, "positive"), "The temperature.", "298.15 K", ("T", "temp")),
         Key("model", model, "How the ions answer the potential.", "nonlinear"),
         Key("ion_size", _SIZE, "The side of the cube that one ion fills, for model: steric."),

@@ -21,6 +21,8 @@ def ion_charge_by_plane(equations: Equations, phi: np.ndarray) -> np.ndarray:
     alone = unmasked(
         symmetric_stencil(nothing, nothing, nothing, equations.ion_volume if ions.linear else nothing, nothing)
     )
+    if ions.linear and ions.of_one_sign:
+        phi = phi - ions.density_at_zero / ions.screening  # from the potential at which the linear law has no charge
     sums = evaluate_residual(alone, no_source(phi.shape[2]), equations.ion_term, phi).plane_sums
     return sums * ions.screening if ions.linear else sums
 

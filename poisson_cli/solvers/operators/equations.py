@@ -74,9 +74,11 @@ class Equations:
             sink = np.zeros(shape)
             for electrode in system.electrodes:
                 np.add.at(sink.reshape(-1), electrode.tied_nodes, electrode.ties)
-        ion_term = None
+        ion_term, charge = None, system.charge
         split_rows(sink)
         if ions is not None and volume is not None:
+            if ions.linear and ions.of_one_sign:
+                charge = charge.plus(ions.density_at_zero * volume)
             split_rows(volume)
             if ions.linear:
                 sink = sink + ions.screening * volume
@@ -92,7 +94,7 @@ class Equations:
             from poisson_cli.solvers.operators.surface_operator import SurfaceOperator
 
             surface = SurfaceOperator(coefficients.surface, system.mesh.size, partial(_places, system.mesh))
-        source = _source(system.charge, system.electrodes, surface)
+        source = _source(charge, system.electrodes, surface)
         return cls(
             system.mesh,
             stencil,
