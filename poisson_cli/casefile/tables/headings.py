@@ -133,7 +133,8 @@ def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> Co
         return ColumnHeading(typed, label, bracketed[2], vocabulary.name_of(label, ""))
     cuts = [(text[: cut.start()], text[cut.end() :].replace("_", " ")) for cut in re.finditer(r" in |[\s/,_]+", text)]
     for label, unit in cuts:
-        if readings(unit):
+        is_word = unit.lower() == "in" and not vocabulary.name_of(label, "")  # flow_in is not in inches
+        if readings(unit) and not is_word:
             return ColumnHeading(typed, label, unit, vocabulary.name_of(label, unit))
     for label, unit in reversed(cuts):
         if name := vocabulary.name_of(label, ""):  # what follows may be a unit that we do not know

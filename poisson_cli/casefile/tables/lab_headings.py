@@ -70,8 +70,8 @@ def _word_of(label: str) -> str | None:
     return next((name for name, spellings in _WORDS.items() if spellings.fullmatch(word)), None)
 
 
-def has_unit_of(unit: str, quantity: str) -> bool:
-    return any(units.is_unit_of(unit, kind) for kind in KINDS.get(quantity, ()))
+def can_measure(unit: str, kind: units.QuantityKind) -> bool:
+    return units.is_unit_of(unit, kind) or units.is_equivalent_unit_of(unit, kind)
 
 
 def named_quantity(heading: ColumnHeading) -> str | None:
@@ -81,13 +81,14 @@ def named_quantity(heading: ColumnHeading) -> str | None:
     meanings = _SYMBOLS[heading.label]
     if not units.readings(heading.unit):
         return meanings[0]
-    return next((quantity for quantity in meanings if has_unit_of(heading.unit, quantity)), None)
+    fitting = (name for name in meanings if any(can_measure(heading.unit, kind) for kind in KINDS[name]))
+    return next(fitting, None)
 
 
 def quantity_by_unit(unit: str) -> str | None:
     if unit == "C":  # coulombs, unless the label says otherwise
         return None
-    return next((quantity for quantity in KINDS if has_unit_of(unit, quantity)), None)
+    return next((name for name, kinds in KINDS.items() if any(units.is_unit_of(unit, kind) for kind in kinds)), None)
 
 
 def error_owner(label: str) -> str | None:

@@ -46,16 +46,17 @@ class QuantityKind:
 _PER_MOLE, _CHARGE_OF_E = Decimal(repr(AVOGADRO)), Decimal(repr(ELEMENTARY_CHARGE))
 _MOLAR_CHARGE = Dimension(length=-3, amount=1), EXACT.multiply(_PER_MOLE, _CHARGE_OF_E)
 _COUNT_PER_AREA = Dimension(length=-2), EXACT.divide(1, _PER_MOLE)
+_COUNT_PER_VOLUME = Dimension(length=-3), _COUNT_PER_AREA[1]
 
 NUMBER = QuantityKind("a pure number", "", "")
-LENGTH = QuantityKind("a length", "Å", "m", "Å, nm, µm, mm or m")
+LENGTH = QuantityKind("a length", "Å", "m", "Å, nm, µm, mm, m, mil or in")
 POTENTIAL = QuantityKind("a potential", "V", "V", "V, mV or kV")
 CHARGE = QuantityKind("a charge", "e", "C", "e, C or pC")
 LINE_CHARGE = QuantityKind("a charge per length (the case is 2-D)", "e/Å", "C/m", "C/m or e/Å")
 SHEET_CHARGE = QuantityKind("a charge per area (the case is 1-D)", "e/Å²", "C/m²", "C/m2 or e/Å2")
 SURFACE_CHARGE = QuantityKind("a surface charge", "C/m²", "C/m²", "C/m2, µC/cm2 or e/nm2")
 DENSITY = QuantityKind("a charge density", "e/Å³", "C/m³", "C/m3 or e/Å3")
-CONCENTRATION = QuantityKind("a concentration", "mol/L", "mol/L", "M, mM or mol/L")
+CONCENTRATION = QuantityKind("a concentration", "mol/L", "mol/L", "M, mM, mol/L or cm-3", _COUNT_PER_VOLUME)
 TEMPERATURE = QuantityKind("a temperature", "K", "K", "K or °C")
 RESIDUAL = QuantityKind("a potential per length²", "V/Å²", "V/m²", "V/m2 or V/Å2")
 VALENCE = QuantityKind("a charge", "e", "e", "e")
@@ -94,6 +95,7 @@ _THERMOMETERS = {
     **dict.fromkeys(("f", "fahrenheit"), _FAHRENHEIT),
 }
 _CYRILLIC = str.maketrans("мнклсВКМАСе", "mnkLcVKMACe")
+_COUNT_PER = re.compile(r"(?:1|ions?|particles?)?\s*(?:/|\bper )")
 _FACTOR = re.compile(r"\s*([/*.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?(?:[({]([+-]?[0-9])[)}]|([+-]?[0-9]))?")
 
 
@@ -108,6 +110,9 @@ def _symbols() -> dict[str, Unit]:
     return table | {
         **dict.fromkeys((*angstroms, "angstroem"), Unit(_METRE, Decimal("1e-10"))),
         **dict.fromkeys(("micron", "microns"), table["µm"]),
+        **dict.fromkeys(("in", "inch", "inches"), Unit(_METRE, Decimal("0.0254"))),
+        **dict.fromkeys(("mil", "mils", "thou"), Unit(_METRE, Decimal("0.0000254"))),
+        "cc": table["mL"],
         "bohr": Unit(_METRE, Decimal("5.29177210544e-11")),
         "e": Unit(_COULOMB, _CHARGE_OF_E),
         **dict.fromkeys(("molecule", "molecules"), Unit(Dimension(amount=1), _COUNT_PER_AREA[1])),
@@ -118,8 +123,10 @@ def _symbols() -> dict[str, Unit]:
 _SYMBOLS = _symbols()
 
 
-def _meanings(symbol: str) -> list[Unit]:
+def _meanings(symbol: str, power: int) -> list[Unit]:
     """Capitals matter only where they tell two units apart."""
+    if symbol == "M" and abs(power) > 1:  # as in C/M2, since no quantity here holds a power of a molarity
+        return [_SYMBOLS["m"]]
     if symbol in ("A", "a"):  # the dimension that is wanted decides
         return [_SYMBOLS["ampere"], _SYMBOLS["Å"]]
     if symbol in _SYMBOLS:
@@ -133,14 +140,22 @@ def readings(text: str) -> list[Unit]:
     """Every unit that `text` may stand for."""
     text = plain(text).replace("моль", "mol").replace("мк", "µ").replace("Кл", "C").translate(_CYRILLIC)
     scale = _THERMOMETERS.get(re.sub(r"°|deg(?:rees?)?|\s", "", text.lower()))
-    found = [scale] if scale else []
+    if count := _COUNT_PER.match(text):
+        # Only per area or volume, since 2/e is arithmetic and 1/C is a heading.
+        counts = _products(f"/{text[count.end() :]}")
+        return [unit for unit in counts if unit.dimension in (_COUNT_PER_AREA[0], _COUNT_PER_VOLUME[0])]
+    return ([scale] if scale else []) + (_products(text) if text[:1].isalpha() else [])
+
+
+def _products(text: str) -> list[Unit]:
+    found: list[Unit] = []
     meanings, powers, position = [], [], 0
     text = text.replace(" per ", "/")
     while match := _FACTOR.match(text, position):
-        meanings.append(_meanings(match[2]))
         powers.append(int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1))
+        meanings.append(_meanings(match[2], powers[-1]))
         position = match.end()
-    if position < len(text) or not text[:1].isalpha():
+    if position < len(text):
         return found
     for factors in islice(product(*meanings), 16):
         exponents, size = [0] * len(Dimension._fields), Decimal(1)
@@ -155,6 +170,11 @@ def readings(text: str) -> list[Unit]:
 def is_unit_of(text: str, kind: QuantityKind) -> bool:
     wanted = {unit.dimension for unit in readings(kind.si)[-1:]}
     return any(unit.dimension in wanted for unit in readings(text))
+
+
+def is_equivalent_unit_of(text: str, kind: QuantityKind) -> bool:
+    """Such as cm-3 for a concentration. Too many things are counted per volume for it to tell what is meant."""
+    return any(kind.equivalent and unit.dimension == kind.equivalent[0] for unit in readings(text))
 
 
 @lru_cache(maxsize=256)

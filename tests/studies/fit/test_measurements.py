@@ -131,6 +131,11 @@ def test_inputs_are_in_the_units_of_the_case(read):
     assert (found.inputs["sam.thickness"][0], found.values[0]) == (2e-9, 1e-9)
 
 
+def test_a_concentration_as_a_number_density(read):
+    [found] = read("c (cm-3),flow_in,N (1/cm3),C (F/m2)\n6.02214076e19,3,1e15,0.2\n")
+    assert {key: values[0] for key, values in found.inputs.items()} == {"electrolyte.concentration": 0.1}
+
+
 def test_each_measured_column_has_its_own_rows_and_errors(read):
     table = "pH,C (µF),sd,apparent_pKa.acid,site_potential (mV),apparent_pKa.acid error\n4,10,1,,5,\n5,20,2,6.5,7,0.1\n"
     capacitance, pka, site = read(table)

@@ -10,7 +10,7 @@ from poisson_cli.casefile.schema.block_types import takes_text
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.tables import lab_headings
 from poisson_cli.casefile.tables.headings import ColumnHeading, parse_heading
-from poisson_cli.casefile.text.units import NUMBER, QuantityKind, is_unit_of, readings
+from poisson_cli.casefile.text.units import NUMBER, QuantityKind, readings
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import AXES
@@ -129,7 +129,7 @@ class FitVocabulary:
         kinds = self.kinds(meaning.role, meaning.key)
         if kinds == (NUMBER,):
             return unit in ("", "%")
-        return not unit or any(is_unit_of(unit, kind) or unit == plain(kind.si) for kind in kinds)
+        return not unit or any(lab_headings.can_measure(unit, kind) or unit == plain(kind.si) for kind in kinds)
 
     def _plain(self, quantity: str | None, certainty: Certainty) -> Meaning | None:
         if quantity in _PLAIN_INPUTS:
