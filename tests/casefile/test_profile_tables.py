@@ -98,7 +98,6 @@ def test_an_unknown_column_is_not_taken_for_the_potential(case_with):
         ("z (nm) and the rest of them\n" + ROWS, "cannot match"),
         ("z density\n1 15 0.002\n2 20 0.001\n", "cannot match"),
         ("z,density\n15,0,002\n20,0,001\n", "cannot match"),
-        ("Z (NM),DENSITY (E/NM3),POTENTIAL (MV)\n" + IN_NM, "write mV"),
         ("z,rho,phi\nnm,e/nm3,kT/e\n" + IN_NM, "not a unit"),
         ("#DIV/0!,0.1,0\n" + ROWS, "found '#DIV/0!' for z"),
         ("#N/A,0.1\n15,1\n20,0\n", "found '#N/A' for z"),
@@ -110,6 +109,19 @@ def test_an_unknown_column_is_not_taken_for_the_potential(case_with):
 )
 def test_refusal(table, expected, case_with, refusal):
     assert expected in refusal(case_with(table))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Z (NM),DENSITY (E/NM3),POTENTIAL (MV)\n" + IN_NM,
+        "Z,RHO,PHI\nM,E/M3,MV\n1.5e-9,2e27,-100\n2.05e-9,1.25e27,-50\n3e-9,0,0\n",
+    ],
+)
+def test_a_table_in_capitals(table, case_with):
+    case = load_case(case_with(table))
+    assert case.problem.profile == load_case(case_with(ROWS)).problem.profile
+    assert "potential is taken to be in mV" in case.warnings[-1].message
 
 
 def test_a_table_cannot_follow_the_ionised_fraction(case_with, refusal):

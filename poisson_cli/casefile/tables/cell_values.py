@@ -8,7 +8,16 @@ from decimal import Decimal
 from poisson_cli.casefile.tables.cells import ORDINARY_NUMBER, is_number
 from poisson_cli.casefile.text.numerals import split_number
 from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import QuantityKind, conversion, convert, readings
+from poisson_cli.casefile.text.units import (
+    LENGTH,
+    POTENTIAL,
+    SCAN_RATE,
+    QuantityKind,
+    conversion,
+    convert,
+    is_unit_of,
+    readings,
+)
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
 from poisson_cli.problem.unit_systems import UnitSystem
@@ -37,15 +46,35 @@ def has_decimal_commas(cells: Iterable[str], separator: str) -> bool:
     return has_comma or (separator == ";" and not has_point)
 
 
+def meant_unit(unit: str, kind: QuantityKind) -> str:
+    """Tables are often set in capitals, which make megavolts of mV and a molarity of m."""
+    is_millivolts = unit[:2] in ("MV", "Mv") and (is_unit_of(unit, POTENTIAL) or is_unit_of(unit, SCAN_RATE))
+    return "m" + unit[1:] if is_millivolts or (unit == "M" and kind == LENGTH) else unit
+
+
+def capital_notes(title: str, unit: str, kind: QuantityKind) -> list[str]:
+    meant = meant_unit(unit, kind)
+    return [f"{title} is taken to be in {meant}, which capitals would spell {unit}"] * (meant != unit)
+
+
 class CellReader:
     """Reads the cells of one column. A cell's own unit counts before the heading's."""
 
-    def __init__(self, name: str, unit: str, kind: QuantityKind, units: UnitSystem, decimal_commas: bool) -> None:
-        if unit == "MV":  # headings are often set in capitals
-            raise CaseError("MV would be megavolts; write mV")
-        self.name, self.unit, self.kind, self.units, self.decimal_commas = name, unit, kind, units, decimal_commas
-        scales = conversion(unit, kind, units) if unit else None
+    def __init__(
+        self, name: str, unit: str, kind: QuantityKind, units: UnitSystem, decimal_commas: bool, has_electrolyte: bool
+    ) -> None:
+        self.name, self.kind, self.units, self.decimal_commas = name, kind, units, decimal_commas
+        self.has_electrolyte = has_electrolyte
+        self.unit = self._meant(unit)
+        scales = conversion(self.unit, kind, units) if unit else None
         self.scales = scales if scales and scales[0] != scales[1] else None
+
+    def _meant(self, unit: str) -> str:
+        """No electrolyte stands a megavolt, but other cases may."""
+        meant = meant_unit(unit, self.kind)
+        if meant != unit and self.kind != LENGTH and not self.has_electrolyte:
+            raise CaseError(f"{unit} may be millivolts or megavolts here; write mV, or give the numbers in kV")
+        return meant
 
     def __call__(self, cell: str) -> float:
         if ORDINARY_NUMBER.fullmatch(cell) and ("." if self.decimal_commas else ",") not in cell:
@@ -63,4 +92,5 @@ class CellReader:
         number = split_number(cell)
         if number is None or (number[1] and not readings(number[1])):
             raise CaseError(f"found {shown(cell)} for {self.name}; give a finite number")
-        return parse_quantity(cell if number[1] else f"{cell} {self.unit}".strip(), self.kind, self.units)
+        typed = cell.removesuffix(number[1]) + self._meant(number[1]) if number[1] else f"{cell} {self.unit}"
+        return parse_quantity(typed.strip(), self.kind, self.units)

@@ -2,6 +2,7 @@
 
 import re
 
+from poisson_cli.casefile.tables.cell_values import meant_unit
 from poisson_cli.casefile.tables.headings import ColumnHeading
 from poisson_cli.casefile.text import units
 from poisson_cli.problem.spelling import folded
@@ -71,7 +72,7 @@ def _word_of(label: str) -> str | None:
 
 
 def can_measure(unit: str, kind: units.QuantityKind) -> bool:
-    return units.is_unit_of(unit, kind) or units.is_equivalent_unit_of(unit, kind)
+    return units.is_unit_of(meant_unit(unit, kind), kind) or units.is_equivalent_unit_of(unit, kind)
 
 
 def named_quantity(heading: ColumnHeading) -> str | None:

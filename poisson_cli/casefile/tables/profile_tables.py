@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from poisson_cli.casefile.tables.cell_values import CellReader, has_decimal_commas
+from poisson_cli.casefile.tables.cell_values import CellReader, capital_notes, has_decimal_commas
 from poisson_cli.casefile.tables.headings import ColumnHeading
 from poisson_cli.casefile.tables.table_reader import Table, read_table
 from poisson_cli.casefile.text.units import DENSITY, LENGTH, POTENTIAL, is_unit_of, readings
@@ -51,7 +51,11 @@ def read_profile_table(path: Path, units: UnitSystem) -> tuple[dict[str, list[fl
     commas = has_decimal_commas((cell for row in table.rows for cell in row.cells), table.separator)
     try:
         positions, notes = _positions(table)
-        readers = {at: CellReader(name, table.headings[at].unit, _KINDS[name], units, commas) for name, at in positions}
+        readers = {}
+        for name, at in positions:
+            unit, kind = table.headings[at].unit, _KINDS[name]
+            readers[at] = CellReader(name, unit, kind, units, commas, has_electrolyte=True)
+            notes += capital_notes(f"the table's {name}", unit, kind)
     except CaseError as error:
         raise CaseError(table.finding(table.heading_line, str(error))) from None
     columns = _convert(table, readers)

@@ -88,6 +88,9 @@ def test_same_numbers_as_the_clean_table(table, read):
     ("table", "note"),
     [
         ("E vs Ag/AgCl,C (µF/cm2)\n" + ROWS, "has no unit, and is taken to be in V"),
+        ("POTENTIAL (MV),CAPACITANCE (UF/CM2)\n" + IN_MILLIVOLTS, "is taken to be in mV"),
+        ("E,C\nMV,UF/CM2\n" + IN_MILLIVOLTS, "is taken to be in mV"),
+        ("POTENTIAL,C (F/M2)\n100 MV,0.2\n-250MV,0.215\n100 MV,0.01125\n", "is taken to be in mV"),
         ("date," + HEAD + with_cells(ROWS, "2024-03-04 10:15,"), "columns not used: 'date'"),
         ("T (s)," + HEAD + with_cells(ROWS, "4,"), "columns not used: 'T (s)'"),
         ("control/V," + HEAD + with_cells(ROWS, "4,"), "columns not used: 'control/V'"),
@@ -129,6 +132,16 @@ def test_inputs_are_in_the_units_of_the_case(read):
     in_si = load_case({"units": "si", "sam": {"thickness": "12 Å"}, "electrolyte": {"concentration": 0.1}})
     [found] = read("thickness (nm),debye_length (Å)\n2,10\n", case=in_si)
     assert (found.inputs["sam.thickness"][0], found.values[0]) == (2e-9, 1e-9)
+
+
+def test_inputs_in_capitals(read):
+    [found] = read("CONCENTRATION (MM),THICKNESS (M),PH,SITE_POTENTIAL (MV)\n100,1e-9,7,-50\n")
+    assert ([values[0] for values in found.inputs.values()], found.values[0]) == ([0.1, 10, 7], -0.05)
+
+
+def test_megavolts_are_possible_without_an_electrolyte(refusal):
+    gap = load_case({"domain": {"x": [0, 1]}, "mesh": {"cells": 4}, "boundaries": {"all": {"potential": 0}}})
+    assert "millivolts or megavolts" in refusal("PERMITTIVITY,POTENTIAL_MAX (MV)\n2,1\n", case=gap)
 
 
 def test_a_concentration_as_a_number_density(read):

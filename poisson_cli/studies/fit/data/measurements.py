@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from poisson_cli.casefile.tables.cell_values import CellReader, has_decimal_commas, is_missing
+from poisson_cli.casefile.tables.cell_values import CellReader, capital_notes, has_decimal_commas, is_missing
 from poisson_cli.casefile.tables.cells import is_number
 from poisson_cli.casefile.tables.table_reader import Table, lines_text, read_tables
 from poisson_cli.casefile.text import units
@@ -202,6 +202,7 @@ class _TableNumbers:
         if unit == "%" and kind == units.NUMBER:
             unit, divisor = "", 100
         values = self._convert(column, "" if unit == plain(label) and not units.readings(unit) else unit, kind)
+        notes += capital_notes(column.title, unit, kind)
         if is_assumed and column.role != "error":
             self._check_assumption(column, kind, values)
             notes.append(f"{column.title} has no unit, and is taken to be in {label}")
@@ -219,7 +220,9 @@ class _TableNumbers:
         try:
             if unit and kind.si and not units.readings(kind.si):
                 raise CaseError(f"give it in {kind.si}")
-            read = CellReader(column.title, unit, kind, self.vocabulary.case.units, self.decimal_commas)
+            case = self.vocabulary.case
+            has_electrolyte = "electrolyte" in case.resolved
+            read = CellReader(column.title, unit, kind, case.units, self.decimal_commas, has_electrolyte)
         except CaseError as error:
             key = "error" if column.role == "error" else column.key
             advice = f"Mend the heading, or give the unit as in {option(column.selector, key, example_unit((kind,)))}"
