@@ -3,6 +3,7 @@
 MAX_FILE_BYTES = 32 * 2**20
 MAX_NESTING = 32
 MAX_VALUES = 3_000_000  # keys and values of one document, with its aliases expanded
+MAX_EMPTY_BRACKETS = 10_000  # [] and {}, which are the slowest values to read for their size, and say nothing
 MAX_FORMULA_LENGTH = 10_000
 MAX_FORMULA_NESTING = 64
 MAX_QUANTITY_LENGTH = 200

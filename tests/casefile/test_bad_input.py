@@ -36,6 +36,8 @@ ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9
         (FILM + "domain: {x: [0, 1]}", "keep one of the two"),
         (FILM + ALIAS_BOMB, "aliases expanded"),
         (FILM + "title: " + "[" * 10_000 + "]" * 10_000, "nested more than"),
+        (FILM + "title: [" + "[], {}, " * 6000 + "]", "title.10000: the file holds more than 10,000 empty"),
+        ("--- []\n" * 12_000, ":10001: the file holds more than 10,000 empty"),
         ("", "empty"),
         ("# nothing\n", "empty"),
         ("- 1\n- 2", "found a list of 2"),

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import yaml
 
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.limits import MAX_NESTING, MAX_VALUES
+from poisson_cli.problem.limits import MAX_EMPTY_BRACKETS, MAX_NESTING, MAX_VALUES
 from poisson_cli.problem.spelling import shown
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -78,7 +78,7 @@ class _Builder:
         self.mistakes: list[Finding] = []
         self.open: list[_Open] = []
         self.anchors: dict[str, tuple[object, int]] = {}
-        self.values = 0
+        self.values = self.empty_brackets = 0
         self.document: object = None
 
     def build(self, loader: Any) -> object:
@@ -124,6 +124,9 @@ class _Builder:
 
     def end(self) -> None:
         closed = self.open.pop()
+        self.empty_brackets += not closed.content
+        if self.empty_brackets > MAX_EMPTY_BRACKETS:
+            self.refuse(f"the file holds more than {MAX_EMPTY_BRACKETS:,} empty [] or {{}}; is it the right one?")
         if closed.merges and isinstance(closed.content, YamlBlock) and "<<" in closed.content:
             self.merge(closed.content)
         if closed.anchor:
