@@ -59,7 +59,23 @@ def test_same_case_as_the_clean_file(content, save, clean):
     assert case.warnings == ()
 
 
-@pytest.mark.parametrize(("title", "page"), [("Плёнка", "cp1251"), ("単分子膜です", "cp932"), ("Größe", "cp1252")])
+TITLES = {
+    "cp1251": ["Плёнка", "МОНОСЛОЙ", "Опыт", "50 мВ"],
+    "cp932": ["単分子膜です", "金電極"],
+    "cp1252": ["Größe", "AÇÃO", "¿Capa fina?"],
+    "cp1250": ["Główna próbka"],
+    "cp949": ["자기조립 단분자막", "금 전극", "시험", "COOH 박막, 25℃"],
+    "gbk": ["自组装单分子膜", "金电极", "测试", "薄膜", "COOH滴定曲线，25℃"],
+    "cp950": ["自組裝單分子膜", "金電極", "測試", "COOH 薄膜"],
+}
+
+
+def test_a_line_that_is_utf8_by_chance(save):
+    text = CLEAN.replace("Film", "膜").replace("Å", "A").replace("comment", "单分子膜的厚度").replace("°C", "℃")
+    assert load_case(save(text.encode("gbk"))).title == "膜"
+
+
+@pytest.mark.parametrize(("title", "page"), [(title, page) for page in TITLES for title in TITLES[page]])
 def test_a_guessed_code_page_is_mentioned_when_it_matters(title, page, save):
     case = load_case(save(CLEAN.replace("Film", title).replace("Å", "A").encode(page)))
     assert case.title == title

@@ -1,10 +1,10 @@
 """A file to text, whichever editor saved it."""
 
 import codecs
-import re
 from pathlib import Path
 from typing import NamedTuple
 
+from poisson_cli.casefile.text.code_pages import NAMES, fits, guess_code_page, is_utf8_by_chance
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_FILE_BYTES
 
@@ -14,7 +14,6 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = {"cp932": "Shift-JIS", "cp1250": "Windows-1250", "cp1251": "Windows-1251", "cp1252": "Windows-1252"}
 
 
 class Decoded(NamedTuple):
@@ -68,27 +67,10 @@ def _decode_narrow(content: bytes) -> Decoded:
     except UnicodeDecodeError:
         pass
     # Line by line, because a UTF-8 file may have gained a comment from an older editor.
-    lines = [(line, _fits(line, "utf-8")) for line in content.splitlines(keepends=True)]
-    page = _code_page(b"".join(line for line, is_utf8 in lines if not is_utf8)[: 2**16].rsplit(b"\n", 1)[0])
-    text = "".join(line.decode("utf-8" if is_utf8 else page, "replace") for line, is_utf8 in lines)
-    return Decoded(text, _CODE_PAGES[page])
-
-
-def _fits(content: bytes, encoding: str) -> bool:
-    try:
-        content.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _code_page(content: bytes) -> str:
-    """A guess. A wrong one garbles a title or makes a unit unknown, but cannot turn one number into another."""
-    if _fits(content, "cp932") and re.search(rb"[\x81-\x83][\x40-\xfc]|(?:[\x88-\x98][\x40-\xfc]){2}", content):
-        return "cp932"
-    if re.search(rb"(?<![A-Za-z])[\xc0-\xff]{2,}(?![A-Za-z])", content):  # whole words outside ASCII
-        return "cp1251"
-    has_angstrom = re.search(rb"[\d /]\xc5", content)
-    if not has_angstrom and re.search(rb"[\x8c\x8f\x9c\x9f\xa3\xaf\xb3\xb9\xbf][a-z\xe6\xea\xf3]|[a-z]\xb9", content):
-        return "cp1250"
-    return "cp1252"
+    lines = [(line, fits(line, "utf-8")) for line in content.splitlines(keepends=True)]
+    page = guess_code_page(b"".join(line for line, is_utf8 in lines if not is_utf8))
+    text = "".join(
+        line.decode("utf-8" if is_utf8 and (line.isascii() or not is_utf8_by_chance(line, page)) else page, "replace")
+        for line, is_utf8 in lines
+    )
+    return Decoded(text, NAMES[page])
