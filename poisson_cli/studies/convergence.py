@@ -76,4 +76,5 @@ def estimates(summaries: Sequence[Summary], coarsest: RunPlan) -> dict[str, Esti
 
     irregular = coarsest.model.converges_irregularly(coarsest.mesh)
     keys = [key for key in finest if key not in SOLVER_KEYS]
+    keys = [key for key in keys if key != "debye_length" or finest[key] is not None]  # there is none without salt
     return {key: extrapolate([summary[key] for summary in summaries], noise(key), irregular) for key in keys}

@@ -8,6 +8,8 @@ from solving import solved
 
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.plots.curves.sweep_curves import Variation
+from poisson_cli.run.plan import make_plan
+from poisson_cli.studies.convergence import estimates
 from poisson_cli.studies.fit.parameters import parameters_of, parse_freed
 
 FILM = {
@@ -75,3 +77,9 @@ def test_a_salt_series_from_zero_is_drawn_by_decades(values, expected):
 def test_a_fitted_concentration_varies_by_ratios():
     (salt,) = parameters_of(load_case(FILM, {"electrolyte.concentration": 1e-4}), [parse_freed("electrolyte.conc")], [])
     assert salt.value_at(1 - np.log(10)) == pytest.approx(1e-5)
+
+
+def test_refinement_leaves_out_the_debye_length():
+    summaries = [solved(FILM, {"mesh.spacing": spacing}).summary for spacing in (1, 0.5, 0.25)]
+    found = estimates(summaries, make_plan(load_case(FILM)))
+    assert {"capacitance", "debye_length"} & found.keys() == {"capacitance"}
