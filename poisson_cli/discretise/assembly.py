@@ -66,7 +66,7 @@ def _neutralised(
     is_sampled = any(
         isinstance(value, Formula) for value in (*values, *(face.value for face in domain.boundaries.values()))
     )
-    amount = f"{net * units.epsilon0:.4g} {units.per_length(units.charge, 3 - len(mesh.named))}".strip()
+    amount = _charge_text(net, mesh, units)
     if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
         raise origin.error(
             "charges" if domain.charges else "boundaries",
@@ -80,6 +80,30 @@ def _neutralised(
             )
         )
     return charge.plus(mesh.volumes() * (-net / np.prod([axis.widths.sum() for axis in mesh.axes]))) if net else charge
+
+
+def _refuse_unbalanced_ions(
+    charge: RowField, ions: Ions, room: float, mesh: Mesh, units: UnitSystem, origin: Origin
+) -> None:
+    """With no fixed potential, the ions alone must cancel the fixed charge."""
+    needed, (lowest, highest) = -charge.total(), (room * density for density in ions.density_range())
+    needed *= abs(needed) > _ROUNDING * charge.magnitude()
+    if lowest < needed < highest:
+        return
+    fixed, most = (_charge_text(each, mesh, units) for each in (0.0 - needed, highest if needed > 0 else lowest))
+    if ions.of_one_sign and needed * ions.charges[0] <= 0:
+        reason = "ions of one sign need a net fixed charge of the other sign; add ions of both signs"
+    else:
+        reason = f"ions of this size can hold {most} at most in the room that they have; use smaller ions, more room"
+    raise origin.error(
+        "electrolyte", f"there is no solution: the fixed charge is {fixed}, and {reason}, or hold a face at a potential"
+    )
+
+
+def _charge_text(charge: float, mesh: Mesh, units: UnitSystem) -> str:
+    if len(mesh.named) == 1 and units.charge:
+        return f"{charge * units.epsilon0 / units.per_surface_charge:.3g} C/m²"
+    return f"{charge * units.epsilon0:.4g} {units.per_length(units.charge, 3 - len(mesh.named))}".strip()
 
 
 def _full(edges: Edges, mesh: Mesh) -> Edges:
@@ -144,6 +168,8 @@ def assemble(
                 "use scheme: flux",
             )
         charge = _neutralised(charge, domain, mesh, units, origin, warnings)
+    elif not electrodes and ions and volume is not None:
+        _refuse_unbalanced_ions(charge, ions, float(np.broadcast_to(volume, mesh.shape).sum()), mesh, units, origin)
     unsymmetric = None
     if weights:
         # A fixed node has no equation. Its edges measure its charge, which the flux scheme does to second order.

@@ -24,7 +24,8 @@ def refuse_collapsing_ions(case: Case, cut: CutMesh) -> None:
     if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
         return
     positions = mesh.lifted(np.array([point.position for point in points.values()]))
-    touched = ~cut.dry.surrounds(positions)
+    attracts = [any(ion.charge * point.charge < 0 for ion in electrolyte.ions) for point in points.values()]
+    touched = ~cut.dry.surrounds(positions) & attracts
     if dimension == 2:
         # Ions condense on a line charge λ only past Manning's threshold, |λ| / (4πε₀ε) ≥ kT / (ze).
         strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)

@@ -27,11 +27,16 @@ def _coarsest_wet_cell(cut: CutMesh) -> tuple[float, float] | None:
     return max(float(axis.steps.max()) for axis in mesh.named.values()), float(epsilon[usable].min())
 
 
+def _bulk_length(ions: Ions, permittivity: float) -> float:
+    """Ions of one sign have no bulk, and so no length of their own."""
+    return math.inf if ions.of_one_sign else ions.debye_length(permittivity)
+
+
 def ion_resolution_warnings(case: Case, cut: CutMesh) -> Iterator[Finding]:
     if cut.domain.electrolyte and (coarsest := _coarsest_wet_cell(cut)):
         spacing, permittivity = coarsest
         yield from ion_layer_warning(
-            case, spacing, Ions.of(cut.domain.electrolyte, case.units).debye_length(permittivity)
+            case, spacing, _bulk_length(Ions.of(cut.domain.electrolyte, case.units), permittivity)
         )
 
 

@@ -84,10 +84,10 @@ class Solver:
         return float(self._phi.min()), float(self._phi.max())
 
     def potential_range_among_ions(self) -> tuple[float, float]:
-        """Widened to hold zero, the potential of the bulk."""
-        assert self._equations.ion_volume is not None
-        wet = self._equations.ion_volume > 0
-        return float(self._phi.min(where=wet, initial=0)), float(self._phi.max(where=wet, initial=0))
+        """Widened to hold zero, the potential of the bulk, if there is one."""
+        assert self._equations.ion_volume is not None and self._equations.ions is not None
+        wet, start = self._equations.ion_volume > 0, np.inf if self._equations.ions.of_one_sign else 0.0
+        return float(self._phi.min(where=wet, initial=start)), float(self._phi.max(where=wet, initial=-start))
 
     def weakest_conductance(self) -> float:
         """Of the edges along the last axis."""
