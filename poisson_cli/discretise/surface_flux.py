@@ -3,12 +3,16 @@
 A harmonic edge is exact for a field across a surface, but conducts one along it with the edge's mean ε_h, in place of
 the wall's arithmetic mean ε_w. The term adds the difference to the energy, in one of two forms.
 
-**At one smooth surface** each side's potential is continued to the other, in the manner of the ghost fluid method. With
-χ and D as in `surface_band`, an edge from node i to j adds (area / length) · [ε_w T(ψ̄/ε_w)² − ε_h T(χ̄)²], where
-T(c) = φⱼ − φᵢ − Dⱼ (χⱼ − c) + Dᵢ (χᵢ − c) and bars are the means of the two ends. The equations are then exact for a
-plane surface in a uniform field, at any slant, which makes them second order.
+At one smooth surface, each side k has its own potential, continued to the nodes across the surface as in the ghost
+fluid method: φᵏ = φ + D (ψ/εₖ − χ), with ψ, χ and D as in `surface_band`. The energy is
 
-**Where surfaces crowd** no ψ serves. An edge then adds (ε_w − ε_h) · volume · (t·a)², with the gradient t along the
+    Σ_edges Σₖ θₖ εₖ (area / length) (Δφᵏ)² + Σ_nodes mᵢ wᵢ Dᵢ²,
+
+where θₖ is that side's share of the wall, mᵢ the area of surface in the node's cell, and wᵢ = |ψ| (1/ε − 1/ε′) the
+excess resistance between the node and the surface. It is stationary for a plane surface in a uniform field at any
+slant, however D is estimated, which makes the equations second order.
+
+Where surfaces crowd, no ψ serves. An edge then adds (ε_w − ε_h) · volume · (t·a)², with the gradient t along the
 surface from means over the edges nearby. This is first order, but sees a layer thinner than a cell.
 """
 
@@ -26,6 +30,9 @@ from poisson_cli.geometry.surface_band import SurfaceBand
 
 _EDGES_AT_ONCE = 200_000
 _BESIDE = 0.5  # the weight of a parallel edge in those means, against 1 for the edge itself; tuned on discs
+# Limits on a fit's strain, past which a node counts as crowded: in the higher ε to keep the energy positive, and in
+# the lower to keep the solvers quick. Tuned on the spectra of random balls, in cells of up to 15 to 1.
+_SAFE_STRAIN, _STIFF_STRAIN = 2.0, 100.0
 _NEGLIGIBLE = 1e-9  # a relative difference between ε_w and ε_h that is rounding
 
 
@@ -69,6 +76,7 @@ def _share_below(centre: np.ndarray, first: np.ndarray, second: np.ndarray) -> n
 class _SmoothSurfaces:
     def __init__(self, band: SurfaceBand, sheets: Sequence[ChargedSheet], builder: _Builder) -> None:
         self._band, self._sheets, self._builder = band, sheets, builder
+        self._areas, self._jumps = np.zeros((2, len(band.plain)))  # mᵢ and wᵢ
 
     def _geometry(self, index: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ψ at both ends of the edges from some nodes, and the share of each wall where it is negative."""
@@ -102,12 +110,21 @@ class _SmoothSurfaces:
         nodes, weights = np.vstack([fit.neighbours, band.plain[places]]), np.vstack([fit.flux, -fit.flux.sum(axis=0)])
         fluxes, is_sound = np.zeros(len(band.plain), np.int32), np.zeros(len(band.plain), bool)
         fluxes[places] = self._builder.add_gauges(nodes, weights, sigma[places] * (fit.flux * fit.kink).sum(axis=0))
-        is_sound[places] = fit.is_sound
+        foreign = np.zeros(len(band.plain))  # the largest share of a wall that lies on the other side
+        for ends, distance, below, _ in found.values():
+            np.maximum.at(foreign, ends, np.where(distance < 0, 1 - below, below))
+        strain = fit.strain * foreign[places] / np.where(fit.is_in_higher, _SAFE_STRAIN, _STIFF_STRAIN)
+        is_sound[places] = fit.is_sound & (strain < 1)
         for index, (ends, distance, below, is_cut) in found.items():
             usable = is_cut & is_sound[ends].all(axis=0) & np.isfinite(below)
             left[index] = np.append(left[index], band.plain[ends[0, is_cut & ~usable]])
             ends = ends[:, usable]
             self._add_edges(index, edges[index], ends, distance[:, usable], below[usable], fluxes[ends], sigma[ends[0]])
+        # A negative term needs all of its node's edges to outweigh it.
+        for index, lower in left.items():
+            beside = band.find(np.append(lower, band.mesh.beside(lower, index, 1)))
+            self._jumps[beside[beside >= 0]] = self._jumps[beside[beside >= 0]].clip(min=0)
+        self._builder.couple(fluxes[places], fluxes[places], (self._areas.clip(min=0) * self._jumps)[places])
         return left
 
     def _add_edges(
@@ -125,18 +142,20 @@ class _SmoothSurfaces:
         level, crossed = distance / epsilon, (distance[0] < 0) != (distance[1] < 0)
         rise = level[1] - level[0]
         along_edge = np.where(crossed, (distance[1] - distance[0]) / np.where(crossed, rise, 1.0), epsilon[0])
-        over_wall, size = below * inner + (1 - below) * outer, unit_conductances(self._band.mesh, index, nodes[0])
+        size = unit_conductances(self._band.mesh, index, nodes[0])
         g.reshape(-1)[nodes[0]] = along_edge * size
         kink, ones = -sigma * np.diff(distance.clip(min=0), axis=0)[0] / outer, np.ones(len(size))
         gauges = np.vstack([self._builder.add_gauges(nodes, np.array([-ones, ones]), kink), fluxes])
-        wall_level = distance.mean(axis=0) / over_wall
-        wall, edge = (
-            np.array([ones, level[0] - wall_level, wall_level - level[1]]),
-            np.array([ones, -rise / 2, -rise / 2]),
-        )
-        self._builder.couple(
-            gauges[:, None], gauges, size * (over_wall * wall[:, None] * wall - along_edge * edge[:, None] * edge)
-        )
+        block, pulls = np.zeros((3, 3, len(size))), np.zeros(ends.shape)
+        block[0, 0] = -along_edge
+        for side, share, sign in ((inner, below, -1), (outer, 1 - below, 1)):
+            ghost = distance / side - level  # what D adds to a node's potential to continue it into this side
+            difference = np.array([ones, -ghost[0], ghost[1]])
+            block += share * side * difference[:, None] * difference
+            pulls += ((distance < 0) != (sign < 0)) * sign * share * size * (distance[1] - distance[0]) * [[1], [-1]]
+        self._builder.couple(gauges[:, None], gauges, size * block)
+        self._areas += np.bincount(ends.ravel(), pulls.ravel(), len(self._areas))
+        self._jumps[ends] = np.abs(distance) * (1 / epsilon - 1 / np.where(distance < 0, outer, inner))
 
 
 class _CrowdedSurfaces:

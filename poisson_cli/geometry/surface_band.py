@@ -34,7 +34,11 @@ class LocalFit(NamedTuple):
     flux: np.ndarray  # for D
     gradient: np.ndarray  # (3, neighbours, nodes), for t
     kink: np.ndarray  # the differences that a unit of σ/ε₀ on the surface adds
-    is_sound: np.ndarray
+    is_sound: np.ndarray  # the surface is smooth on the scale of the neighbours
+    # ε′ Σ a² / ε, where the potential continued into the other side, of ε′, is Σ a φ. It is large if that leans on few
+    # or poorly placed nodes.
+    strain: np.ndarray
+    is_in_higher: np.ndarray  # of the two ε
 
 
 class SurfaceBand:
@@ -136,12 +140,13 @@ class SurfaceBand:
             np.empty((2, len(ways), len(nodes))),
         )
         neighbours, is_sound = np.empty((len(ways), len(nodes)), np.intp), np.isfinite(own)
-        own_level = own / np.where(own < 0, inner, outer)
+        own_epsilon, other = np.where(own < 0, inner, outer), np.where(own < 0, outer, inner)
+        epsilons, own_level = np.empty(weights.shape), own / own_epsilon
         for number, way in enumerate(ways):
             offset = np.array([steps[index][each] for index, each in enumerate(way)])
             distance, direction = self.distances(places, here + offset)
             is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", direction, normal) > _LEAST_COSINE)
-            epsilon = np.where(distance < 0, inner, outer)
+            epsilon = epsilons[number] = np.where(distance < 0, inner, outer)
             basis[:-1, number], basis[-1, number] = (
                 np.einsum("tin,in->tn", tangents, offset),
                 distance / epsilon - own_level,
@@ -154,4 +159,7 @@ class SurfaceBand:
         gram = np.einsum("akn,bkn->nab", weighted, basis)
         gram[~is_sound], weighted[:, :, ~is_sound], kink[:, ~is_sound] = np.eye(len(basis)), 0.0, 0.0
         rows = np.einsum("nab,bkn->akn", np.linalg.inv(gram), weighted)
-        return LocalFit(neighbours, rows[-1], np.einsum("tin,tkn->ikn", tangents, rows[:-1]), kink, is_sound)
+        ghost = rows[-1] * (own / other - own_level)
+        strain = other * ((ghost**2 / epsilons).sum(axis=0) + (1 - ghost.sum(axis=0)) ** 2 / own_epsilon)
+        gradient = np.einsum("tin,tkn->ikn", tangents, rows[:-1])
+        return LocalFit(neighbours, rows[-1], gradient, kink, is_sound, strain, own_epsilon > other)
