@@ -31,8 +31,8 @@ from poisson_cli.geometry.surface_band import SurfaceBand
 _EDGES_AT_ONCE = 200_000
 _BESIDE = 0.5  # the weight of a parallel edge in those means, against 1 for the edge itself; tuned on discs
 # Limits on a fit's strain, past which a node counts as crowded: in the higher ε to keep the energy positive, and in
-# the lower to keep the solvers quick. Tuned on the spectra of random balls, in cells of up to 15 to 1.
-_SAFE_STRAIN, _STIFF_STRAIN = 2.0, 100.0
+# the lower to keep the solvers quick. Tuned on the spectra of random discs, in cells of up to 40 to 1.
+_SAFE_STRAIN, _STIFF_STRAIN = 0.5, 1000.0
 _NEGLIGIBLE = 1e-9  # a relative difference between ε_w and ε_h that is rounding
 
 

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET, Chords, Crossings, Pieces, joined_chords, overlay
-from poisson_cli.geometry.images import Images
 from poisson_cli.geometry.lines import GridLines, Lines, Segments
-from poisson_cli.geometry.regions import region_solids
-from poisson_cli.geometry.solids import Balls, Boxes, Cylinders, PolygonSolid, Solids
+from poisson_cli.geometry.solids.images import Images
+from poisson_cli.geometry.solids.primitives import Balls, Boxes, Cylinders, PolygonSolid, Solids
+from poisson_cli.geometry.solids.regions import region_solids
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.shapes import Ball, Box, Cylinder, Difference, Polygon, Region, Shape
 

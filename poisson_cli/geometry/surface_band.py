@@ -13,7 +13,9 @@ import numpy as np
 from poisson_cli.geometry.scene import Scene
 
 _CROWDED = -1  # the mark of a node beside a conductor, a flat face or two surfaces
-_LEAST_COSINE = 0.5  # between the normals at a node and at its neighbours, where a surface counts as smooth
+# Between the normals at a node and at its neighbours, where a surface counts as smooth. At 0.5, the energy of 3 in
+# 2,500 random discs in long cells was not positive.
+_LEAST_COSINE = 0.75
 
 
 class Interfaces(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET, Chords
 from poisson_cli.geometry.lines import Lines, Segments, runs
-from poisson_cli.geometry.solids import Solids
+from poisson_cli.geometry.solids.primitives import Solids
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.errors import CaseError
 

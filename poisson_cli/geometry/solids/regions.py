@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from poisson_cli.geometry.conditions import Steps, alternatives, surfaces_of, variables_in, with_thick_equalities
 from poisson_cli.geometry.crossings import NO_FACET, Chords, order_along_lines
-from poisson_cli.geometry.intervals import enclose
 from poisson_cli.geometry.lines import Segments, across
-from poisson_cli.geometry.solids import Solids
+from poisson_cli.geometry.solids.conditions import Steps, alternatives, surfaces_of, variables_in, with_thick_equalities
+from poisson_cli.geometry.solids.intervals import enclose
+from poisson_cli.geometry.solids.primitives import Solids
 from poisson_cli.mesh.rectilinear import Mesh, along, product
 from poisson_cli.problem.formula import Formula, run_steps
 
