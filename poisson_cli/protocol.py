@@ -52,6 +52,17 @@ class Stack:
         return next(iter(self.charge_heights.values()), max(film_tops, default=0.0))
 
 
+@dataclass(frozen=True)
+class Meshing:
+    """A mesh's plan, and what the choice of it showed. With `mesh.accuracy` it is the coarsest of a series."""
+
+    plan: MeshPlan
+    key: str = "mesh"  # of the feature that asks for the finest steps
+    feature: str = ""  # in words
+    is_fitted: bool = False  # every surface, charge and probe is on mesh lines, so errors are a series in the step
+    resolves_all: bool = True  # no feature had to be given up for want of nodes
+
+
 class Model(Protocol):
     """One case's physics. Only `start_job` and `start_scan` load compiled code."""
 
@@ -62,6 +73,10 @@ class Model(Protocol):
     @property
     def rows_alike(self) -> bool:
         """Whether one row of coefficients serves the whole mesh."""
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that a charge or an energy is a total over."""
 
     @property
     def mesh_dependent_keys(self) -> tuple[str, ...]:
@@ -77,7 +92,7 @@ class Model(Protocol):
     def shown_unit(self, unit: str) -> tuple[str, float]:
         """The unit that people are shown in place of a stored one, and what its numbers are multiplied by."""
 
-    def plan_mesh(self) -> MeshPlan: ...
+    def plan_mesh(self) -> Meshing: ...
 
     def stored_fields(self) -> float:
         """The memory that coefficients and charges take, in fields of 8 bytes a node."""
@@ -93,6 +108,9 @@ class Model(Protocol):
 
     def converges_irregularly(self, mesh: Mesh) -> bool:
         """Whether the error of the results is of first order, and changes unevenly with the spacing."""
+
+    def without_limit(self, mesh: Mesh) -> dict[str, str]:
+        """The summary keys that grow without end as the mesh is refined, each with the reason."""
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         """What `initial: planar` means, or None for the solution of the laterally averaged problem."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from poisson_cli.casefile.schema.block_types import Section, ValueOrBlock, as_list, is_empty, takes_text
-from poisson_cli.casefile.schema.list_types import ListOf
+from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.reading import override_place
 from poisson_cli.casefile.schema.scalar_types import ValueType
 from poisson_cli.casefile.text.yaml_reading import NULLS, YamlBlock, YamlList, read_yaml
@@ -24,12 +24,13 @@ def split_key(key: str) -> list[str]:
     return steps
 
 
-def resolve_key(table: Section, key: str) -> tuple[list[str], ValueType]:
+def resolve_key(table: Section, key: str, axes: tuple[str, ...] = ()) -> tuple[list[str], ValueType]:
     """The steps of a dotted key in their proper spelling, and the field at its end."""
     held: ValueType = table
     names = []
     for step in split_key(key):
-        name, held = held.child(step)
+        is_axis = isinstance(held, Coordinates) and step.lower() in axes
+        name, held = held.child(str(axes.index(step.lower())) if is_axis else step)
         names.append(name)
     return names, held
 
@@ -60,7 +61,7 @@ def item_index(items: list[Any], step: str) -> int:
 
 def with_override(document: object, table: Section, key: str, value: object, axes: tuple[str, ...]) -> object:
     """A copy of `document` with one key set. Only the blocks along the key are copied."""
-    names, held = resolve_key(table, key)
+    names, held = resolve_key(table, key, axes)
     place = override_place(value)
     value = _parsed(value, held, place) if isinstance(value, str) else value
     if names[0] == "mesh" and len(names) > 1 and names[1] in _MESH_RIVALS:

@@ -17,7 +17,7 @@ from poisson_cli.casefile.text.quantities import parse_quantity
 from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.formula import AXES
+from poisson_cli.problem.formula import AXES, COORDINATES
 from poisson_cli.problem.spelling import folded, nearest, shown
 from poisson_cli.problem.unit_systems import SI, UNIT_SYSTEMS
 
@@ -70,7 +70,9 @@ def load_case(
     _warn_of_added_groups(written.document, table, values, reading)
     return Case(
         units=reading.units,
-        problem=monolayers.build_monolayer(values, reading.units) if "sam" in values else domains.build_domain(values),
+        problem=monolayers.build_monolayer(values, reading.units)
+        if "sam" in values
+        else domains.build_domain(values, reading),
         mesh=settings.build_mesh(values["mesh"], reading.axes),
         solver=settings.build_solver(values["solver"]),
         output=settings.build_output(values["output"]),
@@ -131,7 +133,13 @@ def _table_for(written: CaseSource, overrides: Mapping[str, object]) -> Section:
 
 def _axes_of(document: object, table: Section) -> tuple[str, ...]:
     domain = table.find(document, "domain")
-    return AXES if table is MONOLAYER else tuple(axis for axis in AXES if DOMAIN.find(domain, axis) is not None)
+    return AXES if table is MONOLAYER else tuple(axis for axis in COORDINATES if DOMAIN.find(domain, axis) is not None)
+
+
+def _symmetry_of(document: object, table: Section) -> str | None:
+    choice = DOMAIN.by_name["symmetry"].value_type
+    assert isinstance(choice, Choice)
+    return choice.match(table.find(document, "symmetry") or DOMAIN.find(table.find(document, "domain"), "symmetry"))
 
 
 def _edited(document: object, table: Section, overrides: Mapping[str, object], reading: Reading) -> object:
@@ -152,12 +160,15 @@ def _read(document: object, table: Section, reading: Reading) -> Values:
     assert isinstance(units.value_type, Choice)
     reading.units = UNIT_SYSTEMS[units.value_type.match(table.find(document, "units")) or str(units.default)]
     axes = _axes_of(document, table)
-    reading.knows_axes = bool(axes) and axes == AXES[: len(axes)]
+    reading.knows_axes = bool(axes) and axes in (AXES[: len(axes)], ("r",), ("r", "z"))
     reading.axes = axes if reading.knows_axes else AXES
+    reading.dimension = len(reading.axes) + domains.turns_of(reading.axes, _symmetry_of(document, table))
     values: Values = table.read(document, "", reading)
     if not reading.knows_axes:
         if "domain" not in getattr(values, "failed", ()):
-            reading.refuse("domain", "give x; x and y; or x, y and z, each as [low, high]")
+            reading.refuse(
+                "domain", "give x; x and y; or x, y and z, each as [low, high]. About an axis, give r and z, or r"
+            )
         return values
     for rule in (*(monolayers.RULES if table is MONOLAYER else domains.RULES), *_SHARED_RULES):
         with suppress(Unreadable):

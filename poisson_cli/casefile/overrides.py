@@ -129,7 +129,7 @@ def _in_one_unit(first: tuple[Decimal, str], last: tuple[Decimal, str]) -> tuple
 def _resolve(case: Case, key: str) -> tuple[list[str], ValueType]:
     table = MONOLAYER if "sam" in case.resolved else GENERAL
     try:
-        return resolve_key(table, key)
+        return resolve_key(table, key, tuple(getattr(case.problem, "spans", AXES)))
     except CaseError as error:
         raise CaseError(Finding(misplaced_key(key, table) or str(error), key)) from None
 
@@ -165,4 +165,4 @@ def unit_label(case: Case, key: str) -> str:
     names, held = _resolve(case, key)
     if names == ["solver", "tolerance"]:
         return TOLERANCE_KINDS.get(case.solver.criterion, POTENTIAL).label(case.units)
-    return held.kind(tuple(getattr(case.problem, "spans", AXES))).label(case.units)
+    return held.kind(case.dimension).label(case.units)

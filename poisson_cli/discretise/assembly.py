@@ -8,16 +8,17 @@ from poisson_cli.discretise.conductors import Conductors
 from poisson_cli.discretise.dielectrics import checked_range, conductances, expanded_weights, node_permittivity
 from poisson_cli.discretise.faces import Face, add_face_charges, faces_of
 from poisson_cli.discretise.ion_volumes import ion_volumes
-from poisson_cli.discretise.open_faces import open_potential
+from poisson_cli.discretise.open_faces import FarField
 from poisson_cli.discretise.sources.deposit import Deposit
 from poisson_cli.discretise.sources.sheets import ChargedSheet, sheets_of
 from poisson_cli.discretise.surface_flux import surface_term
 from poisson_cli.discretise.system import Coefficients, Edges, Electrode, System
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.mesh.grading import MOST_COMPUTED_MODES
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.domain import Domain, VolumeCharge
-from poisson_cli.problem.errors import Finding, Origin
+from poisson_cli.problem.errors import Finding, Note, Origin
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.shapes import Box, Difference, Region
@@ -41,21 +42,25 @@ def _free_nodes(mesh: Mesh, faces: list[Face]) -> np.ndarray:
     return free
 
 
-def _face_electrode(face: Face, cut: CutMesh, charge: RowField, ions: Ions | None, origin: Origin) -> Electrode:
-    if face.boundary.kind == "open":
-        background = cut.permittivity.on_grid(face.positions)
-        if np.ptp(background) > 1e-6 * background.max():
-            raise origin.error(
-                f"boundaries.{face.name}",
-                "the permittivity varies on this open face, which needs one medium all round; enlarge the domain "
-                "until the dielectrics lie well inside, or hold the faces at a potential, which may be a formula",
-            )
-        permittivity = float(background.max())
-        values = open_potential(charge, face, permittivity, 1 / ions.debye_length(permittivity) if ions else 0.0)
-    else:
-        values = face.values(origin)
+def _face_electrode(face: Face, origin: Origin) -> Electrode:
     nodes = face.nodes
-    return Electrode(face.name, nodes.ravel(), np.broadcast_to(values, nodes.shape).ravel(), face.axis)
+    return Electrode(face.name, nodes.ravel(), np.broadcast_to(face.values(origin), nodes.shape).ravel(), face.axis)
+
+
+def _with_face_charges(
+    charge: RowField, cut: CutMesh, far: FarField, units: UnitSystem, origin: Origin, epsilon: np.ndarray | None
+) -> tuple[RowField, list[Finding]]:
+    """From the domain's charges to the whole mesh's. A charged face goes on outward if anything can balance that."""
+    mesh, margins = cut.mesh, [axis.margins for axis in cut.mesh.axes]
+    charged = cut.domain.faces("surface_charge")
+    if not (endless := list(filter(far.passes, charged))) or far.can_screen():
+        return add_face_charges(
+            charge.padded(margins), list(faces_of(cut.domain, mesh, far)), units, origin, epsilon
+        ), []
+    epsilon = None if epsilon is None else np.broadcast_to(epsilon, mesh.shape)[mesh.window]
+    charge = add_face_charges(charge, list(faces_of(cut.domain, mesh.inner, far)), units, origin, epsilon)
+    message = "with no ions or electrode to balance it, this face's charge stops at the open faces"
+    return charge.padded(margins), [Note(**vars(origin.finding(f"boundaries.{name}", message))) for name in endless]
 
 
 def _neutralised(
@@ -68,9 +73,10 @@ def _neutralised(
     )
     amount = _charge_text(net, mesh, units)
     if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
+        why = " (space that is open in fewer than three directions takes no flux)" * bool(domain.faces("open"))
         raise origin.error(
             "charges" if domain.charges else "boundaries",
-            f"the net charge is {amount} and nothing can balance it; make the charges neutral, hold a face or "
+            f"the net charge is {amount} and nothing can balance it{why}; make the charges neutral, hold a face or "
             "conductor at a potential, or add an electrolyte",
         )
     if abs(net) > _ROUNDING * magnitude:
@@ -101,9 +107,9 @@ def _refuse_unbalanced_ions(
 
 
 def _charge_text(charge: float, mesh: Mesh, units: UnitSystem) -> str:
-    if len(mesh.named) == 1 and units.charge:
+    if mesh.dimension == 1 and units.charge:
         return f"{charge * units.epsilon0 / units.per_surface_charge:.3g} C/m²"
-    return f"{charge * units.epsilon0:.4g} {units.per_length(units.charge, 3 - len(mesh.named))}".strip()
+    return f"{charge * units.epsilon0:.4g} {units.per_length(units.charge, 3 - mesh.dimension)}".strip()
 
 
 def _full(edges: Edges, mesh: Mesh) -> Edges:
@@ -122,16 +128,16 @@ def assemble(
     sheets: Sequence[ChargedSheet] | None = None,
 ) -> System:
     domain, mesh = cut.domain, cut.mesh
-    faces = list(faces_of(domain, mesh))
+    faces = list(faces_of(domain, mesh, far := FarField(cut)))
     edges, contrast = conductances(cut, origin)
     epsilon = node_permittivity(cut) if expanded else None
     if epsilon is not None:
         lowest, highest = checked_range(epsilon, domain, origin)
         epsilon = None if lowest == highest and contrast == 1 else epsilon  # the two schemes are then the same
-    sheets = sheets_of(cut, units, origin) if sheets is None else sheets
-    deposit = Deposit(cut, sheets, units, origin, multilinear=epsilon is not None)
-    warnings = deposit.warnings
-    charge = add_face_charges(deposit.field, faces, units, origin, epsilon)
+    sheets = sheets_of(cut.inner, units, origin) if sheets is None else sheets
+    deposit = Deposit(cut.inner, sheets, units, origin, multilinear=epsilon is not None)
+    charge, warnings = _with_face_charges(deposit.field, cut, far, units, origin, epsilon)
+    warnings += deposit.warnings
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
     volume = ion_volumes(cut, edges) if ions else None
     surface = surface_term(cut, edges, sheets) if epsilon is None else None
@@ -140,7 +146,7 @@ def assemble(
             "electrolyte",
             "the excluded regions and conductors leave no room for ions; shrink them or remove the electrolyte",
         )
-    electrodes = [_face_electrode(face, cut, charge, ions, origin) for face in faces if face.held]
+    electrodes = [_face_electrode(face, origin) for face in faces if face.held]
     free = _free_nodes(mesh, faces)
     weights = expanded_weights(epsilon, mesh) if epsilon is not None else ()
     if any((array < 0).any() for side in weights for array in side):
@@ -177,7 +183,8 @@ def assemble(
         down = [np.where(np.roll(free, -1, index), weights[1][index], edges[index]) for index in range(3)]
         unsymmetric = (up[0], up[1], up[2]), (down[0], down[1], down[2])
     coefficients = Coefficients(edges, free, volume, unsymmetric, surface)
-    return System(mesh, coefficients, charge, tuple(electrodes), ions, is_layered(domain), contrast, tuple(warnings))
+    layered = is_layered(domain) and all(axis.is_plain or axis.size <= MOST_COMPUTED_MODES for axis in mesh.axes[:2])
+    return System(mesh, coefficients, charge, tuple(electrodes), ions, layered, contrast, tuple(warnings))
 
 
 def is_layered(domain: Domain) -> bool:

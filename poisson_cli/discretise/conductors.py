@@ -13,7 +13,7 @@ from poisson_cli.discretise.system import Electrode
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import Segments
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.problem.errors import CaseError, Origin
+from poisson_cli.problem.errors import CaseError, CoarseMeshError, Origin
 from poisson_cli.problem.shapes import Ball
 
 # A surface nearer to a node than this share of an edge is moved out to it, which bounds the conductance.
@@ -46,7 +46,8 @@ class Conductors:
             is_met |= len(covering) > 0
         if not is_met:
             message = f"conductor {conductor.name!r} meets no node or edge of the mesh, and would vanish"
-            raise self._origin.error(f"conductors.{number - 1}", f"{message}; refine the mesh, or move or enlarge it")
+            remedy = "refine the mesh, or move or enlarge it"
+            raise CoarseMeshError(self._origin.finding(f"conductors.{number - 1}", f"{message}; {remedy}"))
 
     def _clash(self, first: int, second: int, relation: str) -> CaseError:
         one, other = (self._domain.conductors[number - 1] for number in sorted((first, second)))
@@ -56,9 +57,10 @@ class Conductors:
             else "refine the mesh or move them apart"
         )
         message = f"conductors {one.name!r} and {other.name!r} {relation} but are at different potentials"
-        return self._origin.error(
+        finding = self._origin.finding(
             f"conductors.{max(first, second) - 1}", f"{message} ({one.potential:g} and {other.potential:g}); {remedy}"
         )
+        return CaseError(finding) if relation == "touch" else CoarseMeshError(finding)
 
     def _refuse_mixed(self, first: np.ndarray, second: np.ndarray, relation: str) -> None:
         """Refuse any pair first[n], second[n] of conductors at different potentials. Number 0 clashes with none."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poisson_cli.discretise.cloud_in_cell import plane_weights
+from poisson_cli.discretise.open_faces import FarField
 from poisson_cli.discretise.sampling import sampled
 from poisson_cli.mesh.rectilinear import Mesh, product
 from poisson_cli.mesh.row_field import RowField
@@ -21,10 +22,7 @@ class Face:
     layer: int
     boundary: Boundary
     mesh: Mesh
-
-    @property
-    def held(self) -> bool:
-        return self.boundary.kind in ("potential", "open")
+    held: bool
 
     @property
     def part(self) -> tuple[slice, ...]:
@@ -45,11 +43,14 @@ class Face:
         return sampled(self.boundary.value, self.mesh, product(self.positions), origin, f"boundaries.{self.name}")
 
 
-def faces_of(domain: Domain, mesh: Mesh) -> Iterator[Face]:
+def faces_of(domain: Domain, mesh: Mesh, far: FarField) -> Iterator[Face]:
+    """An open face lies at the far end of its margin. With none, as in a stored result, its potential is given."""
     for index, axis in mesh.named.items():
         if not axis.periodic:
-            for side, layer in (("min", 0), ("max", axis.size - 1)):
-                yield Face(f"{axis.name}_{side}", index, layer, domain.boundaries[f"{axis.name}_{side}"], mesh)
+            for side, layer, margin in zip(("min", "max"), (0, axis.size - 1), axis.margins, strict=True):
+                boundary = domain.boundaries[name := f"{axis.name}_{side}"]
+                held = boundary.kind == "potential" or (boundary.kind == "open" and (far.is_grounded or not margin))
+                yield Face(name, index, layer, boundary, mesh, held)
 
 
 def add_face_charges(

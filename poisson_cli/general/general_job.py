@@ -8,6 +8,7 @@ import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.diagnostics import imbalance
+from poisson_cli.discretise.open_faces import FarField
 from poisson_cli.discretise.probes import read_potential
 from poisson_cli.discretise.sources.sheets import sheets_of
 from poisson_cli.general.resolution import crowding_warnings
@@ -16,8 +17,11 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.domain import Domain
+from poisson_cli.problem.errors import Note
 from poisson_cli.problem.ion_law import Ions, validity_notes
+from poisson_cli.problem.spelling import listed
 from poisson_cli.protocol import Iterate
+from poisson_cli.solvers.open_relaxation import OpenRelaxation
 from poisson_cli.solvers.solver import Solver
 from poisson_cli.solvers.termination import Status, Termination
 
@@ -27,16 +31,14 @@ _MAX_ROUNDS = 8
 
 class GeneralJob:
     def __init__(self, case: Case, domain: Domain, mesh: Mesh) -> None:
-        self._case, self._domain, self._mesh = case, domain, mesh
+        self._case, self._domain = case, domain
         self._cut = CutMesh(domain, mesh)
-        self._sheets = sheets_of(self._cut, case.units, case.origin)
+        self._sheets = sheets_of(self._cut.inner, case.units, case.origin)
         system = assemble(self._cut, case.units, case.origin, case.solver.scheme == "expanded", self._sheets)
         self._absorbed = [(each.absorbed, float(each.potential)) for each in system.electrodes if each.absorbed]
-        self.solver, self.warnings, self._ions = (
-            Solver(system),
-            [*system.warnings, *shape_warnings(case, self._cut)],
-            system.ions,
-        )
+        self.warnings, self._ions = [*system.warnings, *shape_warnings(case, self._cut)], system.ions
+        relaxes = case.solver.method not in ("auto", "multigrid", "fft")
+        self.solver = OpenRelaxation(system) if relaxes and domain.faces("open") else Solver(system)
         self._balance: tuple[dict[str, float], float] | None = None  # of the present potential, if known
 
     def solve(self, iterate: Iterate) -> Termination:
@@ -81,7 +83,15 @@ class GeneralJob:
         case, epsilon0 = self._case, self._case.units.epsilon0
         charges, unbalanced = self._balance or self._charge_balance()
         names = [conductor.name for conductor in self._domain.conductors]
-        names += [name for name, face in self._domain.boundaries.items() if face.kind == "potential"]
+        names += self._domain.faces("potential")
+        far = FarField(self._cut)
+        endless = far.endless_charges()
+        if finished and endless:
+            self.warnings.append(
+                Note(
+                    f"{listed(endless, 'and')}: a field all the way out through the open faces makes the charge infinite, so none is given"
+                )
+            )
         if finished and self._ions is not None:
             self._check_ions(self._ions)
         should_balance = finished and self.solver.conserves_charge and case.solver.criterion != "none"
@@ -93,17 +103,17 @@ class GeneralJob:
         energy += sum(sheet.peak_energy() for sheet in self._sheets)
         return {
             "charge_imbalance": unbalanced,
-            **{f"charge.{name}": charges[name] * epsilon0 for name in names},
-            "charge_energy": energy * epsilon0,
+            **{f"charge.{name}": None if name in endless else charges[name] * epsilon0 for name in names},
+            "charge_energy": None if far.has_charged_wall and far.can_screen() else energy * epsilon0,
         }
 
     def _check_ions(self, ions: Ions) -> None:
         potentials = np.linspace(*self.solver.potential_range_among_ions(), 200)
         self.warnings += validity_notes(ions, potentials[0], potentials[-1], ions.concentrations(potentials).max())
-        self.warnings += crowding_warnings(self._case, self._cut, ions, potentials)
+        self.warnings += crowding_warnings(self._case, self._cut.inner, ions, potentials)
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return read_potential(self._cut, self._sheets, phi, self._mesh.lifted(points))
+        return read_potential(self._cut.inner, self._sheets, phi, self._cut.mesh.lifted(points))
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

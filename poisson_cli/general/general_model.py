@@ -8,18 +8,19 @@ import numpy as np
 
 from poisson_cli.discretise.assembly import assemble, is_layered
 from poisson_cli.general.irregularities import converges_irregularly, irregularity_warnings
-from poisson_cli.general.pitfalls import open_face_warnings, oversize_warnings, refuse_collapsing_ions
+from poisson_cli.general.meshing.planning import plan_general_mesh
+from poisson_cli.general.pitfalls import oversize_warnings, refuse_collapsing_ions
 from poisson_cli.general.resolution import ion_resolution_warnings
 from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings
+from poisson_cli.general.unbounded import without_limit
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.permittivity import Permittivity
-from poisson_cli.mesh.grading import MeshPlan, uniform_axis
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain, PointCharge, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
-from poisson_cli.protocol import Job
+from poisson_cli.protocol import Job, Meshing
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class GeneralModel:
     case: Case
     domain: Domain
     mesh_dependent_keys = idle_keys = scan_keys = ()
+
+    @property
+    def dimension(self) -> int:
+        return self.domain.dimension
 
     def result_keys(self) -> list[str]:
         held = [name for name, boundary in self.domain.boundaries.items() if boundary.kind == "potential"]
@@ -46,13 +51,10 @@ class GeneralModel:
     @property
     def rows_alike(self) -> bool:
         """Whether every row along the last axis has the same coefficients, so that one row stores them all."""
-        return self.layered and all(map(self._is_periodic, list(self.domain.spans)[:-1]))
+        return self.layered and not self.case.mesh.graded and all(map(self._is_periodic, list(self.domain.spans)[:-1]))
 
-    def plan_mesh(self) -> MeshPlan:
-        spans = self.domain.spans.items()
-        return MeshPlan(
-            tuple(uniform_axis(self.case.mesh, name, *span, self._is_periodic(name)) for name, span in spans)
-        )
+    def plan_mesh(self) -> Meshing:
+        return plan_general_mesh(self.case, self.domain)
 
     def stored_fields(self) -> float:
         """The memory of the coefficients and charges, in full-size fields. Fitted to the benchmark's memory section."""
@@ -66,19 +68,18 @@ class GeneralModel:
     def contrast(self, mesh: Mesh) -> float:
         """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
         with np.errstate(all="ignore"):
-            samples = Permittivity(self.domain, mesh).on_grid(mesh.thinned())
+            samples = Permittivity(self.domain, mesh.inner).on_grid(mesh.inner.thinned())
         values = [item.permittivity for item in self.domain.dielectrics if isinstance(item.permittivity, float)]
         values += [samples.min(), samples.max()]
         return max(values) / min(values) if min(values) > 0 else 1.0
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:
-        case, domain = self.case, self.domain
+        case, domain, mesh = self.case, self.domain, mesh.inner
         cut = CutMesh(domain, mesh)
         refuse_collapsing_ions(case, cut)
         return [
             *ion_resolution_warnings(case, cut),
             *narrowness_warnings(case, domain, mesh),
-            *open_face_warnings(case, domain),
             *irregularity_warnings(case, domain, mesh),
             *oversize_warnings(case, domain),
         ]
@@ -89,7 +90,10 @@ class GeneralModel:
         return (*system.warnings, *shape_warnings(case, cut))
 
     def converges_irregularly(self, mesh: Mesh) -> bool:
-        return converges_irregularly(self.case, self.domain, mesh)
+        return converges_irregularly(self.case, self.domain, mesh.inner)
+
+    def without_limit(self, mesh: Mesh) -> dict[str, str]:
+        return without_limit(self.case, self.domain, mesh)
 
     def planar_start(self, mesh: Mesh) -> None:
         return None

@@ -39,21 +39,6 @@ def refuse_collapsing_ions(case: Case, cut: CutMesh) -> None:
         )
 
 
-def open_face_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
-    kinds = {face.kind for face in domain.boundaries.values()}
-    if "open" in kinds and domain.conductors:
-        yield case.origin.finding(
-            "boundaries",
-            "open faces follow the listed charges only, and act as grounded walls for the charge on conductors; "
-            "check the result against a larger domain",
-        )
-    elif "open" in kinds and len(kinds) > 1 and domain.charges:
-        yield case.origin.finding(
-            "boundaries",
-            "open faces leave out the charges' images in the other faces; check the result against a larger domain",
-        )
-
-
 def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
     """Warn of a shape far larger than the domain. Its length probably lacks a unit, and was read as metres."""
     size = max(high - low for low, high in domain.spans.values())

@@ -57,6 +57,12 @@ def cut_edges(scene: Scene, rules: Sequence[QuadratureRule]) -> dict[int, EdgeCu
 class CutMesh:
     def __init__(self, domain: Domain, mesh: Mesh) -> None:
         self.domain, self.mesh = domain, mesh
+        self._inner = None if mesh.inner is mesh else CutMesh(domain, mesh.inner)
+
+    @property
+    def inner(self) -> "CutMesh":
+        """Within the domain, where the fixed charges and the probes are."""
+        return self._inner or self
 
     @cached_property
     def permittivity(self) -> Permittivity:

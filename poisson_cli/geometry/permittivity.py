@@ -16,8 +16,12 @@ NumberOrFormula = float | Formula
 
 
 def evaluate(value: NumberOrFormula, mesh: Mesh, points: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    """Beyond an open face, a formula keeps the value that it has on the face."""
     if isinstance(value, Formula):
-        return value({axis.name: points[index] for index, axis in mesh.named.items()})
+        axes = mesh.named.items()
+        return value(
+            {axis.name: np.clip(points[n], *axis.span) if any(axis.margins) else points[n] for n, axis in axes}
+        )
     return np.array(value)
 
 

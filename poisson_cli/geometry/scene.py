@@ -35,7 +35,7 @@ def _placed(shapes: Sequence[Shape], mesh: Mesh) -> Iterator[tuple[Solids, np.nd
             case Polygon():
                 yield PolygonSolid(mesh.lifted(np.array(shape.vertices, float))), np.array([number])
             case Region():
-                yield from ((solid, np.array([number])) for solid in region_solids(shape.formula, mesh))
+                yield from ((solid, np.array([number])) for solid in region_solids(shape.formula, mesh.inner))
             case Difference():
                 yield _Carved(shape, mesh), np.array([number])
     if boxes:
@@ -181,7 +181,7 @@ class Scene:
 class _Carved(Solids):
     """A shape less its holes, as a scene of its own."""
 
-    repeats = False  # that scene has the images
+    repeats = False  # that scene has the images, and goes on beyond open faces
 
     def __init__(self, shape: Difference, mesh: Mesh) -> None:
         self.inner = Scene(mesh, [shape.whole, *shape.holes], [1] + [0] * len(shape.holes))

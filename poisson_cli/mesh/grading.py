@@ -1,6 +1,7 @@
-"""Axes as runs of uniform or geometrically growing cells. A plan gives the size before anything is allocated."""
+"""Axes as runs of uniform or growing cells. A plan gives the size before anything is allocated."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,16 +10,76 @@ from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.case import MeshSettings
 
 _MOST_CELLS = 1e18
+MOST_COMPUTED_MODES = 500  # of a graded or radial axis, past which multigrid is quicker than finding them
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Cells up to `end`. With a `scale`, their size is proportional to scale + distance from the start."""
+    """Cells up to `end`, evenly spaced in a coordinate s.
+
+    With a `scale`, their size is proportional to scale + distance from the start. With a `power`, the distance is
+    proportional to s to that power.
+    """
 
     end: float
     cells: int
     scale: float | None = None
     shrinks: bool = False  # the distance is that from the end instead
+    power: float = 1.0
+    ends_on_feature: bool = True
+
+    def points(self, start: float, count: int) -> np.ndarray:
+        """`count` equal steps in s, without the start."""
+        end, scale = self.end, self.scale
+        if self.power != 1:
+            distances = (end - start) * np.linspace(0, 1, count + 1) ** self.power
+            points = end - distances[::-1] if self.shrinks else start + distances
+        elif scale is None:
+            points = np.linspace(start, end, count + 1)
+        elif self.shrinks:
+            points = end + scale - np.geomspace(scale + end - start, scale, count + 1)
+        else:
+            points = start - scale + np.geomspace(scale, scale + end - start, count + 1)
+        return np.append(points[1:-1], end)
+
+
+def _points(stretches: Sequence[Stretch], start: float, per_cell: int) -> np.ndarray:
+    parts = [np.array([start])]
+    for stretch in stretches:
+        parts.append(stretch.points(parts[-1][-1], per_cell * stretch.cells))
+    return np.concatenate(parts)
+
+
+def _split(stretches: Sequence[Stretch], factor: int) -> tuple[Stretch, ...]:
+    return tuple(replace(stretch, cells=stretch.cells * factor) for stretch in stretches)
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The space beyond an open face: `stretches` of the distance from it, and then a tail of `cells`.
+
+    In the tail the distance from a pole is `scale` / (1 − s)³. Of all maps with as many cells, that gives a potential
+    of 1/r the least error, and it takes the far boundary further away as the mesh is refined.
+    """
+
+    stretches: tuple[Stretch, ...]
+    cells: int
+    scale: float
+    reach: float  # the distance that it approaches
+
+    @property
+    def count(self) -> int:
+        return sum(stretch.cells for stretch in self.stretches) + self.cells
+
+    def refined(self, factor: int) -> "Margin":
+        return replace(self, stretches=_split(self.stretches, factor), cells=self.cells * factor)
+
+    def distances(self) -> np.ndarray:
+        """Of walls and nodes in turn."""
+        near, tail = _points(self.stretches, 0.0, 2), np.linspace(1, 0, 2 * self.cells + 1)[:-1] ** -3.0
+        # The last node belongs at infinity. Here, its edge has the exact resistance of a spherical shell.
+        tail = self.scale * (np.append(tail[1:], tail[-1] ** 2 / tail[-2]) - 1)
+        return np.concatenate([near[1:], near[-1] + tail / (1 + tail / self.reach)])
 
 
 @dataclass(frozen=True)
@@ -27,28 +88,48 @@ class AxisPlan:
     start: float
     stretches: tuple[Stretch, ...]
     periodic: bool = False
+    turns: int = 0
+    # Whether the walls between cells follow the map, at s = i + ½, rather than lie midway. For 1/r on a geometric
+    # mesh that is exact, and at sharp edges it leaves a twentieth of the error.
+    mapped: bool = False
+    below: Margin | None = None
+    above: Margin | None = None
+
+    @property
+    def margins(self) -> tuple[int, int]:
+        return self.below.count if self.below else 0, self.above.count if self.above else 0
 
     @property
     def size(self) -> int:
-        return sum(stretch.cells for stretch in self.stretches) + (not self.periodic)
+        return sum(stretch.cells for stretch in self.stretches) + sum(self.margins) + (not self.periodic)
+
+    def refined(self, factor: int) -> "AxisPlan":
+        below, above = (margin and margin.refined(factor) for margin in (self.below, self.above))
+        return replace(self, stretches=_split(self.stretches, factor), below=below, above=above)
+
+    def with_cells_of(self, model: "AxisPlan") -> "AxisPlan":
+        """With the model's cells between its own features. It keeps its own if they differ, as if a layer appears."""
+        own, others = (
+            [plan.start, *(each.end for each in plan.stretches if each.ends_on_feature)] for plan in (self, model)
+        )
+        kinds = [[(each.scale is None, each.shrinks) for each in plan.stretches] for plan in (self, model)]
+        if len(own) != len(others) or (not model.mapped and kinds[0] != kinds[1]):
+            return self
+        ends = np.interp([model.start, *(each.end for each in model.stretches)], others, own).tolist()
+        stretches = (replace(each, end=end) for each, end in zip(model.stretches, ends[1:], strict=True))
+        return replace(model, start=self.start, stretches=tuple(stretches))
 
     def build(self) -> Axis:
-        parts = [np.array([self.start])]
-        for stretch in self.stretches:
-            start = parts[-1][-1]
-            if stretch.scale is None:
-                nodes = np.linspace(start, stretch.end, stretch.cells + 1)
-            elif stretch.shrinks:
-                widest = stretch.scale + stretch.end - start
-                nodes = stretch.end + stretch.scale - np.geomspace(widest, stretch.scale, stretch.cells + 1)
-            else:
-                nodes = (
-                    start
-                    - stretch.scale
-                    + np.geomspace(stretch.scale, stretch.scale + stretch.end - start, stretch.cells + 1)
-                )
-            parts.append(np.append(nodes[1:-1], stretch.end))
-        return Axis(self.name, np.concatenate(parts), self.periodic)
+        if self.mapped:
+            points = _points(self.stretches, self.start, 2)
+        else:
+            nodes = _points(self.stretches, self.start, 1)
+            if not any(self.margins):
+                return Axis(self.name, nodes, self.periodic, turns=self.turns)
+            points = np.insert(nodes, range(1, len(nodes)), (nodes[:-1] + nodes[1:]) / 2)
+        below, above = (margin.distances() if margin else np.zeros(0) for margin in (self.below, self.above))
+        points = np.concatenate([points[0] - below[::-1], points, points[-1] + above])
+        return Axis(self.name, points[::2].copy(), self.periodic, points[1::2].copy(), self.turns, self.margins)
 
 
 @dataclass(frozen=True)
@@ -59,35 +140,26 @@ class MeshPlan:
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 
-    def refined(self, factor: int) -> "MeshPlan":
-        """With every cell split into `factor`, so that a second-order error falls by exactly factor²."""
-        return MeshPlan(
-            tuple(
-                AxisPlan(
-                    axis.name,
-                    axis.start,
-                    tuple(replace(s, cells=s.cells * factor) for s in axis.stretches),
-                    axis.periodic,
-                )
-                for axis in self.axes
-            )
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def suits_transforms(self) -> bool:
+        return all(
+            axis.size <= MOST_COMPUTED_MODES
+            for axis in self.axes[:-1]
+            if axis.mapped or axis.turns or any(axis.margins)
         )
 
+    def refined(self, factor: int) -> "MeshPlan":
+        """With every cell split into `factor`, so that a second-order error falls by exactly factor²."""
+        return MeshPlan(tuple(axis.refined(factor) for axis in self.axes))
+
     def with_cells_of(self, other: "MeshPlan") -> "MeshPlan":
-        """With the other's counts and grading between its own interfaces, so that results vary smoothly with those.
-
-        An axis that is made up differently, as when a layer appears, keeps its own.
-        """
-
-        def make_up(axis: AxisPlan) -> list[tuple[bool, bool]]:
-            return [(stretch.scale is None, stretch.shrinks) for stretch in axis.stretches]
-
-        axes = {axis.name: axis for axis in self.axes}
-        for model in other.axes:
-            if (axis := axes.get(model.name)) and make_up(axis) == make_up(model):
-                pairs = zip(axis.stretches, model.stretches, strict=True)
-                axes[axis.name] = replace(axis, stretches=tuple(replace(kept, end=own.end) for own, kept in pairs))
-        return MeshPlan(tuple(axes.values()))
+        """With the other's counts and grading between its own interfaces, so that results vary smoothly with those."""
+        models = {axis.name: axis for axis in other.axes}
+        return MeshPlan(tuple(axis.with_cells_of(models.get(axis.name, axis)) for axis in self.axes))
 
     def build(self) -> Mesh:
         return Mesh.of([axis.build() for axis in self.axes])

@@ -1,7 +1,7 @@
 """Rectilinear meshes. In memory every mesh is 3-D: (1, 1, n) for a line and (nx, 1, ny) for a plane."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +14,38 @@ Shape3 = tuple[int, int, int]
 class Axis:
     name: str  # empty for an axis that only pads the mesh to 3-D
     closed: np.ndarray  # every node, and on a periodic axis the first one again at the far end
-    periodic: bool = False  # periodic axes are uniform
+    periodic: bool = False
     walls: np.ndarray | None = None  # between the cells of neighbouring nodes; midway if None
     turns: int = 0  # 1 for the radius of a cylinder, and 2 for that of a sphere
+    margins: tuple[int, int] = (0, 0)  # the cells below and above the domain, which stand for open space
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it is periodic with equal steps, so that one node's coefficients serve all."""
+        return self.periodic and self.walls is None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is straight, with walls midway. Any such axis but a film's z is uniform."""
+        return self.walls is None and not self.turns
+
+    @property
+    def window(self) -> slice:
+        """The nodes within the domain."""
+        return slice(self.margins[0], self.size - self.margins[1])
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The ends of the domain."""
+        return float(self.closed[self.margins[0]]), float(self.closed[-1 - self.margins[1]])
+
+    def without_margins(self) -> "Axis":
+        if not any(self.margins) or self.walls is None:
+            return self
+        walls = self.walls[self.margins[0] : len(self.walls) - self.margins[1]]
+        closed = self.closed[self.window]
+        is_midway = np.array_equal(walls, (closed[:-1] + closed[1:]) / 2)
+        return Axis(self.name, closed, False, None if is_midway else walls, self.turns)
 
     @property
     def nodes(self) -> np.ndarray:
@@ -32,7 +61,7 @@ class Axis:
 
     @cached_property
     def steps(self) -> np.ndarray:
-        return np.full(self.size, self.length / self.size) if self.periodic else np.diff(self.closed)
+        return np.full(self.size, self.length / self.size) if self.is_even else np.diff(self.closed)
 
     @cached_property
     def cell_edges(self) -> np.ndarray:
@@ -53,7 +82,11 @@ class Axis:
     @cached_property
     def widths(self) -> np.ndarray:
         """The measure of each node's cell."""
-        return self.steps if self.periodic else self.measure(self.cell_edges[:-1], self.cell_edges[1:])
+        return self.steps if self.is_even else self.joined(self.measure(self.cell_edges[:-1], self.cell_edges[1:]))
+
+    def joined(self, amounts: np.ndarray) -> np.ndarray:
+        """From one value between each two `cell_edges` to one for each node."""
+        return np.concatenate([amounts[:1] + amounts[-1:], amounts[1:-1]]) if self.periodic else amounts
 
     @cached_property
     def per_step(self) -> np.ndarray:
@@ -65,7 +98,7 @@ class Axis:
     @cached_property
     def slack(self) -> float:
         """The rounding tolerance: positions this close are equal, so rounding never puts a node across a surface."""
-        return 1e-9 * float(self.steps.min()) + 4 * float(np.spacing(np.abs(self.closed).max()))
+        return 1e-9 * float(self.steps.min()) + 4 * float(np.spacing(max(map(abs, self.span))))
 
     def folded(self, positions: np.ndarray) -> np.ndarray:
         """Positions wrapped into the range of a periodic axis, or clipped to that of any other."""
@@ -103,14 +136,24 @@ class Mesh:
     def of(cls, named: Sequence[Axis]) -> "Mesh":
         return cls((named[0] if len(named) > 1 else _PADDING, named[1] if len(named) > 2 else _PADDING, named[-1]))
 
-    @classmethod
-    def from_coords(cls, coords: Mapping[str, np.ndarray], periods: Mapping[str, float]) -> "Mesh":
-        return cls.of(
-            [
-                Axis(name, np.append(nodes, nodes[0] + periods[name]), True) if name in periods else Axis(name, nodes)
-                for name, nodes in coords.items()
-            ]
-        )
+    @cached_property
+    def _inner(self) -> "Mesh | None":
+        x, y, z = (axis.without_margins() for axis in self.axes)
+        return Mesh((x, y, z)) if any(any(axis.margins) for axis in self.axes) else None
+
+    @property
+    def inner(self) -> "Mesh":
+        """The part within the domain. It is the mesh itself unless a face is open."""
+        return self._inner or self
+
+    @property
+    def window(self) -> tuple[slice, ...]:
+        return tuple(axis.window for axis in self.axes)
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that a charge or an energy is a total over."""
+        return sum(1 + axis.turns for axis in self.named.values())
 
     @property
     def named(self) -> dict[int, Axis]:
@@ -144,9 +187,9 @@ class Mesh:
         }
 
     def widths(self, index: int) -> np.ndarray:
-        """Cell widths, shaped to broadcast. A periodic axis 0 or 1 is uniform, and gives a single value."""
+        """Cell widths, shaped to broadcast. An even axis 0 or 1 gives a single value."""
         axis = self.axes[index]
-        return along(index, axis.widths[:1] if axis.periodic and index < 2 else axis.widths)
+        return along(index, axis.widths[:1] if axis.is_even and index < 2 else axis.widths)
 
     def areas(self, index: int) -> np.ndarray:
         """The cells' cross-sections at right angles to an axis."""
@@ -156,7 +199,7 @@ class Mesh:
     def per_step(self, index: int) -> np.ndarray:
         """`Axis.per_step`, shaped like `widths`."""
         axis = self.axes[index]
-        return along(index, axis.per_step[:1] if axis.periodic and index < 2 else axis.per_step)
+        return along(index, axis.per_step[:1] if axis.is_even and index < 2 else axis.per_step)
 
     def volumes(self) -> np.ndarray:
         return self.areas(2) * self.widths(2)

@@ -1,5 +1,6 @@
 """A 3-D field stored by its distinct rows, so that a few charges in a large mesh take no memory or bandwidth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,15 @@ class RowField:
 
     def dense(self) -> np.ndarray:
         return self.rows[self.index]
+
+    def padded(self, margins: Sequence[tuple[int, int]]) -> "RowField":
+        """With so many zeros before and after it along each axis."""
+        if not np.any(margins):
+            return self
+        return RowField(np.pad(self.rows, ((1, 0), margins[2])), np.pad(self.index + 1, margins[:2]))
+
+    def within(self, window: Sequence[slice]) -> "RowField":
+        return RowField(self.rows[:, window[2]].copy(), self.index[window[0], window[1]].copy())
 
     def _merged(self, labels: np.ndarray) -> tuple["RowField", np.ndarray]:
         """A copy in which rows are shared only where `labels` agree too, and the label of each of its rows."""

@@ -1,6 +1,8 @@
 """A film's mesh: planes on every interface, and steps that grow geometrically into the electrolyte."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,9 +13,10 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.film import Layer, Monolayer
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, UnitSystem
+from poisson_cli.protocol import Meshing
 
 _GROWTH_PER_ANGSTROM = 0.16  # of each step in the electrolyte, per Å of spacing; it shrinks with h to keep second order
-
+_MOST_PROBE_PLANES = 20
 _DEBYE_LENGTHS = 12  # leaves about 1e-5 of the countercharge to the far face
 
 
@@ -126,8 +129,42 @@ def _monolayer_z(film: Monolayer, case: Case) -> AxisPlan:
     return AxisPlan("z", 0.0, (*inner, replace(last, cells=rest)))
 
 
-def plan_film_mesh(film: Monolayer, case: Case) -> MeshPlan:
+def _plan(film: Monolayer, case: Case) -> MeshPlan:
     lateral = [
         uniform_axis(case.mesh, name, 0.0, length, True) for name, length in zip("xy", film.lattice.cell, strict=True)
     ]
     return MeshPlan((*([] if film.smeared else lateral), _monolayer_z(film, case)))
+
+
+def _through(axis: AxisPlan, heights: Iterable[float], near: float) -> AxisPlan:
+    """With planes at some heights, and the same map."""
+    stretches, start = list[Stretch](), axis.start
+    for stretch in axis.stretches:
+        ends = [start, *sorted({z for z in heights if start + near < z < stretch.end - near}), stretch.end]
+        origin, scale = (stretch.end if stretch.shrinks else start), stretch.scale
+        for low, high in itertools.pairwise(ends):
+            share, own = (high - low) / (stretch.end - start), None
+            if scale is not None:
+                own = scale + min(abs(low - origin), abs(high - origin))
+                share = math.log1p((high - low) / own) / math.log1p((stretch.end - start) / scale)
+            stretches.append(replace(stretch, end=high, cells=max(1, round(share * stretch.cells)), scale=own))
+        start = stretch.end
+    return replace(axis, stretches=tuple(stretches))
+
+
+def film_meshing(film: Monolayer, case: Case) -> Meshing:
+    if case.mesh.accuracy is None:
+        return Meshing(_plan(film, case))
+    angstrom, has_sites = case.units.angstrom, not film.smeared and film.has_charged_groups
+    gaps = [abs(film.stern_plane - height) / 3 for height in film.heights if has_sites]
+    lateral = min(film.site_density**-0.5 / 4, max(min(gaps, default=math.inf), angstrom / 2))
+    spacing = {"x": lateral, "y": lateral, "z": min(lateral, angstrom)}
+    *sides, z = _plan(film, replace(case, mesh=replace(case.mesh, spacing=spacing))).axes
+    heights = [probe[-1] for probe in case.probes.values()][:_MOST_PROBE_PLANES]
+    plan = MeshPlan((*sides, _through(z, heights, 1e-6 * angstrom)))
+    points = [np.multiply(site, film.lattice.cell) for site in film.lattice.sites] + [
+        probe[:2] for probe in case.probes.values()
+    ]
+    cells = np.array(points)[:, : len(sides)] * [axis.size / axis.stretches[0].end for axis in sides]
+    is_fitted = len(heights) == len(case.probes) and np.allclose(cells, np.round(cells), rtol=0, atol=1e-6)
+    return Meshing(plan, *(("sam", "its point charges") if has_sites else ("electrolyte", "its ion layer")), is_fitted)

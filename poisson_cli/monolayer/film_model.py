@@ -5,17 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.monolayer.film_checks import coarse_mesh_warnings, ph_warnings, refuse_probes_past_the_bulk
-from poisson_cli.monolayer.film_mesh import plan_film_mesh
+from poisson_cli.monolayer.film_mesh import film_meshing
 from poisson_cli.monolayer.general_form import as_domain
 from poisson_cli.monolayer.reactions import Reactions
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
-from poisson_cli.protocol import Band, Job, Scan, Stack
+from poisson_cli.protocol import Band, Job, Meshing, Scan, Stack
 
 # The units of electrochemistry.
 _SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
@@ -33,6 +32,10 @@ class FilmModel:
     def idle_keys(self) -> tuple[str, ...]:
         return () if self.film.has_charged_groups else ("head_plane_potential", "site_potential", "ionised_fraction")
 
+    @property
+    def dimension(self) -> int:
+        return 1 if self.film.smeared else 3
+
     def result_keys(self) -> list[str]:
         film = self.film
         keys = ["electrode_potential", "electrode_charge", "head_plane_potential"]
@@ -45,8 +48,8 @@ class FilmModel:
     def shown_unit(self, unit: str) -> tuple[str, float]:
         return _SHOWN_UNITS.get(unit, (unit, 1.0))
 
-    def plan_mesh(self) -> MeshPlan:
-        return plan_film_mesh(self.film, self.case)
+    def plan_mesh(self) -> Meshing:
+        return film_meshing(self.film, self.case)
 
     def stored_fields(self) -> float:
         return 0.0
@@ -67,6 +70,23 @@ class FilmModel:
 
     def converges_irregularly(self, mesh: Mesh) -> bool:
         return False
+
+    def without_limit(self, mesh: Mesh) -> dict[str, str]:
+        film, reason = self.film, "it is on a point charge"
+        if film.smeared or not film.has_charged_groups:
+            return {}
+        found = dict.fromkeys((*self.mesh_dependent_keys, "action"), reason)
+        sites = np.array(
+            [[*np.multiply(site, film.lattice.cell), z] for site in film.lattice.sites for z in film.heights]
+        )
+        for name, probe in self.case.probes.items():
+            if (
+                (np.abs(mesh.folded(np.array([probe]).T) - mesh.folded(sites.T)) <= 1e4 * mesh.slack[:, None])
+                .all(axis=0)
+                .any()
+            ):
+                found[f"probe.{name}"] = reason
+        return found
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         profile = self.film.profile

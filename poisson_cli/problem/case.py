@@ -19,11 +19,13 @@ Criterion = Literal["error", "update", "relative-update", "residual", "none"]
 
 @dataclass(frozen=True)
 class MeshSettings:
-    """Each axis is in exactly one of `spacing` and `cells`."""
+    """Each axis is in exactly one of `spacing` and `cells`, unless there is an `accuracy`."""
 
     spacing: Mapping[str, float] = field(default_factory=dict)
     cells: Mapping[str, int] = field(default_factory=dict)
     graded: bool = False
+    accuracy: float | None = None
+    max_nodes: int = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Case:
     resolved: Mapping[str, object] = field(default_factory=dict, compare=False, repr=False)
     origin: Origin = field(default=Origin(), compare=False, repr=False)
     warnings: tuple[Finding, ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that a charge is a total over."""
+        return getattr(self.problem, "dimension", 3)
 
     @property
     def common_result_keys(self) -> list[str]:

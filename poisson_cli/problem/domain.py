@@ -80,10 +80,19 @@ class Electrolyte:
 
 @dataclass(frozen=True)
 class Domain:
-    spans: Mapping[str, Interval]  # in x, y, z order
+    spans: Mapping[str, Interval]  # in r, x, y, z order
     boundaries: Mapping[str, Boundary]  # every face: x_min, x_max, ...
     permittivity: float | Formula = 1.0
     dielectrics: tuple[Dielectric, ...] = ()
     conductors: tuple[Conductor, ...] = ()
     charges: tuple[Charge, ...] = ()
     electrolyte: Electrolyte | None = None
+    turns: int = 0  # 1 if r is the distance from an axis, and 2 if from a point
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that a charge or an energy is a total over."""
+        return len(self.spans) + self.turns
+
+    def faces(self, *kinds: str) -> list[str]:
+        return [name for name, boundary in self.boundaries.items() if boundary.kind in kinds]

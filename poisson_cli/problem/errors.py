@@ -30,6 +30,10 @@ class CaseError(ValueError):
         return "\n".join(map(str, self.args))
 
 
+class CoarseMeshError(CaseError):
+    """A mistake that a finer mesh may mend."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where each dotted key was written, so that later steps can point at a line too."""

@@ -1,4 +1,4 @@
-"""Formulas in x, y and z. They are parsed into a list of array operations, and never run as Python."""
+"""Formulas in the coordinates. They are parsed into a list of array operations, and never run as Python."""
 
 import math
 import re
@@ -15,6 +15,7 @@ from poisson_cli.problem.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 from poisson_cli.problem.spelling import plain, shown
 
 AXES = ("x", "y", "z")
+COORDINATES = ("r", *AXES)  # in the order in which a case has them
 
 _Function = Callable[..., np.ndarray]
 _FUNCTIONS: dict[str, tuple[_Function, int]] = {
@@ -48,7 +49,6 @@ _REMEDIES = {
     "=": "compare with ==, <= or >=",
     ",": "write decimals with a point",
     "e": "write exp(...), or 1e-3 without spaces",
-    "r": "write the distance out, as sqrt(x^2 + y^2)",
 }
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>=!]=|\S")
 
@@ -204,7 +204,7 @@ class _Parser:
             self.steps.append((np.negative if word == "-" else np.positive, 1))
         elif word in _FUNCTIONS:
             self.call(self.take())
-        elif word in AXES:
+        elif word in COORDINATES:
             self.steps.append(self.take())
         elif word == "pi":
             self.take()

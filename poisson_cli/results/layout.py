@@ -37,7 +37,7 @@ def variables_of(result: ResultContents) -> dict[str, Variable]:
         ("", "iteration"),
         (units.per_length(units.potential, 2), "largest residual"),
         (units.potential, "largest change of the potential"),
-        (units.per_length(units.energy, 3 - len(axes)), "action"),
+        (units.per_length(units.energy, 3 - context.mesh.dimension), "action"),
     )
     for name, (unit, long_name) in zip(HISTORY, described, strict=True):
         add(name, ("iteration",), result.history.get(name), unit, long_name)

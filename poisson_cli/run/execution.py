@@ -36,7 +36,9 @@ def _record(plan: RunPlan, resumed: Result | None) -> SolveRecord:
         unknown = np.full(len(resumed.history["iteration"]), np.nan)
         record.samples = list(zip(*(resumed.history.get(name, unknown).tolist() for name in HISTORY), strict=True))
         record.iteration, _, record.update, _ = record.samples[-1]
-        record.snapshots = {number: values.reshape(plan.mesh.shape) for number, values in resumed.snapshots.items()}
+        record.snapshots = {
+            number: values.reshape(plan.mesh.inner.shape) for number, values in resumed.snapshots.items()
+        }
     return record
 
 
@@ -101,7 +103,7 @@ class _Run:
             "method": self._plan.method,
             "omega": record.omega,
             "iterations": record.iteration,
-            "nodes": self._plan.mesh.size,
+            "nodes": self._plan.mesh.inner.size,
             "solve_seconds": seconds,
             "error_estimate": end.error,
             "residual": record.samples[-1][1],
@@ -113,7 +115,12 @@ class _Run:
         }
 
     def _result(self, phi: np.ndarray, summary: Summary) -> Result:
-        case, mesh, record = self._plan.case, self._plan.mesh, self._record
+        case, mesh, record, window = self._plan.case, self._plan.mesh.inner, self._record, self._plan.mesh.window
+
+        def within_domain(values: np.ndarray) -> np.ndarray:
+            return values if values.shape == mesh.shape else values[window].copy()
+
+        phi = within_domain(phi)
         if case.probes:
             readings = self._job.read_probes(phi, np.array(list(case.probes.values()))[:, -len(mesh.named) :])
             summary |= {f"probe.{name}": value for name, value in zip(case.probes, readings, strict=True)}
@@ -124,16 +131,21 @@ class _Run:
             history={
                 name: np.array(column) for name, column in zip(names, zip(*record.samples, strict=True), strict=False)
             },
-            snapshots={number: values.reshape(shape) for number, values in sorted(record.snapshots.items())},
+            snapshots={
+                number: within_domain(values).reshape(shape) for number, values in sorted(record.snapshots.items())
+            },
             warnings=tuple(map(str, (*self._plan.warnings, *self._job.warnings))),
             _context=ResultContext(case, case.units, mesh, *self._job.fixed_ion_profiles()),
         )
 
 
-def run_plan(plan: RunPlan, observer: Observer | None = None, resumed: Result | None = None) -> Result:
+def solve_on_mesh(plan: RunPlan, observer: Observer | None = None, resumed: Result | None = None) -> Result:
     """Solve, continuing from `resumed` if given. The result's status says whether it converged."""
     watcher = observer or Observer()
     # Overflow in a diverging solve is reported through the status.
     with compile_clock(lambda: watcher.compiling(CACHE_FOLDER is not None)) as clock, np.errstate(all="ignore"):
         start = time.perf_counter()
         return _Run(plan, watcher, resumed, lambda: time.perf_counter() - start - clock.seconds).finish()
+
+
+run_plan = solve_on_mesh

@@ -1,14 +1,14 @@
 """Everything that can be settled or refused before a solve. Loads no compiled code."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, MethodName
 from poisson_cli.problem.errors import Finding
-from poisson_cli.protocol import Model
+from poisson_cli.protocol import Meshing, Model
 from poisson_cli.run.memory import available_bytes, needed_bytes, size_text
 
 
@@ -19,23 +19,24 @@ class RunPlan:
     method: MethodName  # never auto
     memory: float  # bytes
     warnings: tuple[Finding, ...]
+    meshing: Meshing  # before refinement
 
     @property
     def model(self) -> Model:
         return model_of(self.case)
 
 
-def _chosen_method(case: Case, layered: bool, last_axis: str) -> MethodName:
+def _chosen_method(case: Case, layered: bool, outline: MeshPlan) -> MethodName:
     method, electrolyte = case.solver.method, case.problem.electrolyte
     if method == "fft" and not layered:
-        message = f"fft needs a case without conductors whose materials vary along {last_axis} alone"
+        message = f"fft needs a case without conductors whose materials vary along {outline.axes[-1].name} alone"
         raise case.origin.error("solver.method", f"{message}; use multigrid, auto or sor")
     if method == "minimise" and electrolyte and electrolyte.model in ("nonlinear", "steric"):
         message = (
             f"minimise serves linear problems, and this electrolyte is {electrolyte.model}; use sor, multigrid or auto"
         )
         raise case.origin.error("solver.method", message)
-    return method if method != "auto" else "fft" if layered else "multigrid"
+    return method if method != "auto" else "fft" if layered and outline.suits_transforms else "multigrid"
 
 
 def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available: float) -> None:
@@ -49,12 +50,18 @@ def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available
         )
 
 
-def make_plan(case: Case, refinement: int = 1, check_memory: bool = True, like: MeshPlan | None = None) -> RunPlan:
-    """`refinement` splits every cell of the case's mesh into so many along each axis. `like` fixes the cells."""
-    model = model_of(case)
-    outline = model.plan_mesh().refined(refinement)
-    outline = outline.with_cells_of(like) if like else outline
-    method = _chosen_method(case, model.layered, outline.axes[-1].name)
+def make_plan(case: Case, check_memory: bool = True, like: MeshPlan | None = None) -> RunPlan:
+    """With `mesh.accuracy`, that of the coarsest mesh. `like` fixes the cells."""
+    meshing = model_of(case).plan_mesh()
+    return refined_plan(
+        case, replace(meshing, plan=meshing.plan.with_cells_of(like)) if like else meshing, 1, check_memory
+    )
+
+
+def refined_plan(case: Case, meshing: Meshing, factor: int, check_memory: bool = True) -> RunPlan:
+    """With every cell split into `factor` along each axis."""
+    model, outline = model_of(case), meshing.plan.refined(factor)
+    method = _chosen_method(case, model.layered, outline)
     available = available_bytes() if check_memory else 2.0**48
     # First a lower bound, since even the axes of an absurd mesh would not fit.
     _require_memory(case, outline.shape, needed_bytes(case, model, outline.shape, method, None), available)
@@ -66,4 +73,4 @@ def make_plan(case: Case, refinement: int = 1, check_memory: bool = True, like: 
         )
     memory = needed_bytes(case, model, outline.shape, method, mesh)
     _require_memory(case, outline.shape, memory, available)
-    return RunPlan(case, mesh, method, memory, (*case.warnings, *model.check_mesh(mesh)))
+    return RunPlan(case, mesh, method, memory, (*case.warnings, *model.check_mesh(mesh)), meshing)

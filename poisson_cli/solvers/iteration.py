@@ -64,11 +64,12 @@ class SolveRecord:
     samples: list[tuple[int, float, float, float]] = field(default_factory=list)  # iteration, residual, update, action
     snapshots: dict[int, np.ndarray] = field(default_factory=dict)
     omega: float | None = None
+    action_outside: float = 0.0  # of the part of the mesh that the equations leave out
 
     def sample(self, equations: Equations, phi: np.ndarray, residual: float) -> None:
         if self.samples and self.samples[-1][0] == self.iteration:
             self.samples.pop()
-        value = self.action_unit * action(equations, phi) if self.action_unit else math.nan
+        value = self.action_unit * (action(equations, phi) + self.action_outside) if self.action_unit else math.nan
         self.samples.append((self.iteration, residual, self.update, value))
 
     def snapshot(self, equations: Equations, phi: np.ndarray) -> None:

@@ -81,7 +81,10 @@ class Solver:
         return self._phi.mean(axis=(0, 1))[self._slots]
 
     def potential_range(self) -> tuple[float, float]:
-        return float(self._phi.min()), float(self._phi.max())
+        """Within the domain."""
+        x, y, z = self.mesh.window
+        lowest, highest = (reduce(self._phi[x, y], axis=(0, 1))[self._slots[z]] for reduce in (np.min, np.max))
+        return float(lowest.min()), float(highest.max())
 
     def potential_range_among_ions(self) -> tuple[float, float]:
         """Widened to hold zero, the potential of the bulk, if there is one."""

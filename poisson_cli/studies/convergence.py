@@ -9,7 +9,7 @@ from poisson_cli.results.result import Result
 from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential
 from poisson_cli.run.execution import run_plan
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.plan import RunPlan, make_plan
+from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
 from poisson_cli.run.solve import ConvergenceError, failure_message
 from poisson_cli.studies.extrapolation import Estimate, extrapolate
 
@@ -33,7 +33,7 @@ def plan_levels(case: Case, levels: int) -> list[RunPlan]:
     plans = [make_plan(case)]
     for level in range(1, levels):
         try:
-            plans.append(make_plan(case, 2**level))
+            plans.append(refined_plan(case, plans[0].meshing, 2**level))
         except CaseError as error:
             raise CaseError(f"at level {level + 1} of {levels}: {error}, or fewer --levels") from None
     return plans

@@ -23,15 +23,40 @@ from poisson_cli.problem.shapes import Interval, Shape, flat_axes
 from poisson_cli.problem.spelling import listed, shown
 
 
-def _covering_keys(boundaries: Values, axes: Sequence[str]) -> dict[str, str | None]:
+def turns_of(axes: Sequence[str], symmetry: str | None) -> int:
+    """About how many axes the case is turned."""
+    return 0 if axes[0] != "r" else 2 if symmetry == "spherical" and len(axes) == 1 else 1
+
+
+def check_symmetry(case: Values, reading: Reading) -> None:
+    """It may stand under `domain` too, and is moved to the top level."""
+    domain, key = case["domain"], "domain.symmetry" if "symmetry" in case["domain"] else "symmetry"
+    if "symmetry" in domain and case.setdefault("symmetry", domain["symmetry"]) != domain.pop("symmetry"):
+        reading.refuse(key, "the top level gives another symmetry; keep one")
+    symmetry = case.get("symmetry")
+    if reading.axes == ("r",) and not symmetry:
+        reading.refuse("domain", "r alone needs symmetry: spherical or symmetry: cylindrical; or add z")
+    elif symmetry and reading.axes != ("r",) and (reading.axes, symmetry) != (("r", "z"), "cylindrical"):
+        reading.refuse(key, f"{symmetry} is for a domain of r alone; write domain: {{r: [0, 1]}}, or remove this key")
+    if "r" in reading.axes and domain["r"][0] < 0:
+        reading.refuse("domain.r", f"a radius cannot be negative; write [0, {max(map(abs, domain['r'])):g}]")
+
+
+def _has_axis(case: Values) -> bool:
+    """Whether the domain reaches r = 0."""
+    return "r" in case["domain"] and case["domain"]["r"][0] <= 0
+
+
+def _covering_keys(case: Values, axes: Sequence[str]) -> dict[str, str | None]:
     """For each face, the key that sets it: a face beats its axis, and an axis beats `all`."""
-    faces = FACES[: 2 * len(axes)]
+    boundaries = case["boundaries"]
+    faces = [face for face in FACES if face[0] in axes and not (face == "r_min" and _has_axis(case))]
     return {face: next((key for key in (face, face[0], "all") if key in boundaries), None) for face in faces}
 
 
 def check_boundaries(case: Values, reading: Reading) -> None:
     boundaries = case["boundaries"]
-    covering = _covering_keys(boundaries, reading.axes)
+    covering = _covering_keys(case, reading.axes)
     if bare := [face for face, key in covering.items() if key is None]:
         reading.refuse(
             "boundaries",
@@ -39,26 +64,30 @@ def check_boundaries(case: Values, reading: Reading) -> None:
         )
         return
     for key in boundaries:
-        if key not in covering.values():
+        if key == "r_min" and _has_axis(case):
+            if boundaries[key] != "insulating":
+                reading.refuse(
+                    "boundaries.r_min", "r = 0 is no face; remove this key, or start r at the radius of a wire"
+                )
+        elif key not in covering.values():
             reading.warn(f"boundaries.{key}", "has no effect, because each of its faces has a key of its own")
     periodic = [face for face, key in covering.items() if boundaries[key] == "periodic"]
     for axis in reading.axes:
-        if len(ends := [face for face in periodic if face[0] == axis]) == 1:
+        if (ends := [face for face in periodic if face[0] == axis]) and axis == "r":
+            reading.refuse(f"boundaries.{covering[ends[0]]}", "r cannot be periodic; give it a condition of its own")
+        elif len(ends) == 1:
             other = f"{axis}_min" if ends[0].endswith("max") else f"{axis}_max"
             reading.refuse(
                 f"boundaries.{covering[other]}",
                 f"{ends[0]} is periodic but {other} is not; write '{axis}: periodic', or give each face a condition",
             )
-    for key in {key: None for key in covering.values() if boundaries[key] == "open"}:
-        if len(reading.axes) != 3:
-            reading.refuse(f"boundaries.{key}", "open needs a 3-D case; use {potential: 0} on a larger domain")
-        elif periodic:
-            reading.refuse(f"boundaries.{key}", "open cannot go with a periodic axis; use a potential or insulating")
+    if "r_min" in covering and boundaries[covering["r_min"]] == "open":
+        reading.refuse(f"boundaries.{covering['r_min']}", "r_min cannot be open; give it a condition, or start r at 0")
 
 
 def _walls(case: Values, reading: Reading) -> dict[str, Interval]:
     """The spans of the axes that are not periodic."""
-    covering = _covering_keys(case["boundaries"], reading.axes)
+    covering = _covering_keys(case, reading.axes)
     periodic = {face[0] for face, key in covering.items() if key and case["boundaries"][key] == "periodic"}
     return {axis: tuple(case["domain"][axis]) for axis in reading.axes if axis not in periodic}
 
@@ -123,7 +152,7 @@ def check_probe_positions(case: Values, reading: Reading) -> None:
 
 
 def check_conductor_names(case: Values, reading: Reading) -> None:
-    taken = dict.fromkeys(FACES, "a face")
+    taken = {face: "a face" for face in FACES if face[0] != "r" or "r" in reading.axes}
     for index, entry in enumerate(case["conductors"]):
         name = entry.get("name", f"conductor_{index}")
         if not isinstance(entry, Incomplete):
@@ -133,7 +162,7 @@ def check_conductor_names(case: Values, reading: Reading) -> None:
         taken[name] = f"conductor {index}"
 
 
-RULES = (check_boundaries, check_charges, check_shapes, check_probe_positions, check_conductor_names)
+RULES = (check_symmetry, check_boundaries, check_charges, check_shapes, check_probe_positions, check_conductor_names)
 
 
 def _varying(value: float | str) -> float | Formula:
@@ -164,15 +193,17 @@ def _shape(entry: Values) -> Shape:
     return shape
 
 
-def build_domain(case: Values) -> Domain:
-    covering = _covering_keys(case["boundaries"], list(case["domain"]))
+def build_domain(case: Values, reading: Reading) -> Domain:
+    covering = _covering_keys(case, reading.axes)
+    axis = {"r_min": Boundary("insulating")} if _has_axis(case) else {}
     salt = case.get("electrolyte")
     return Domain(
         spans={axis: tuple(span) for axis, span in case["domain"].items()},
-        boundaries={face: _boundary(case["boundaries"][key]) for face, key in covering.items()},
+        boundaries=axis | {face: _boundary(case["boundaries"][key]) for face, key in covering.items()},
         permittivity=_varying(case["permittivity"]),
         dielectrics=tuple(Dielectric(_shape(entry), _varying(entry["permittivity"])) for entry in case["dielectrics"]),
         conductors=tuple(Conductor(entry["name"], _shape(entry), entry["potential"]) for entry in case["conductors"]),
         charges=tuple(map(_charge, case["charges"])),
         electrolyte=build_electrolyte(salt, tuple(map(_shape, salt["exclude"]))) if salt else None,
+        turns=reading.dimension - len(reading.axes),
     )

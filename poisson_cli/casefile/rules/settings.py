@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from poisson_cli.casefile.schema.keys import DEFAULT_SPACING
+from poisson_cli.casefile.schema.keys import DEFAULT_ACCURACY, DEFAULT_SPACING
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, expand_home
 from poisson_cli.casefile.schema.scalar_types import Quantity
 from poisson_cli.casefile.schema.special_types import RESULT_SUFFIXES
@@ -14,6 +14,7 @@ from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.formula import parse_formula
 from poisson_cli.problem.spelling import listed
 
+_FINEST_ACCURACY = 1e-8  # below this, the rounding of the solves shows
 TOLERANCE_KINDS = {"residual": RESIDUAL, "relative-update": NUMBER}
 
 
@@ -29,8 +30,31 @@ def _mesh_axes(mesh: Values, axes: tuple[str, ...]) -> tuple[Values, Values]:
     return spacing, cells
 
 
+def check_accuracy(case: Values, reading: Reading) -> None:
+    mesh, solver = case["mesh"], case["solver"]
+    if "sam" not in case and not any(key in mesh for key in ("spacing", "cells", "accuracy")):
+        mesh["accuracy"] = DEFAULT_ACCURACY
+    if "accuracy" not in mesh:
+        if "max_nodes" in mesh:
+            reading.warn("mesh.max_nodes", "has no effect without mesh.accuracy")
+        return
+    if not _FINEST_ACCURACY <= mesh["accuracy"] < 1:
+        wanted = f"give a share of the result from {_FINEST_ACCURACY:g} to below 1, such as 1e-4"
+        reading.refuse("mesh.accuracy", f"found {mesh['accuracy']:g}; {wanted}")
+    ignored = ["spacing", "cells"] + ["graded"] * ("sam" not in case)
+    for key in ignored:
+        if mesh.pop(key, True) is not True:
+            reading.warn(f"mesh.{key}", "has no effect, because mesh.accuracy chooses the mesh")
+    if solver["criterion"] != "error":
+        reading.refuse("solver.criterion", "mesh.accuracy needs criterion: error; or give mesh.spacing or mesh.cells")
+    if not reading.was_given("solver.method"):
+        solver["method"] = "auto"
+
+
 def check_mesh(case: Values, reading: Reading) -> None:
     mesh = case["mesh"]
+    if "accuracy" in mesh:
+        return
     spacing, cells = _mesh_axes(mesh, reading.axes)
     shadowed = (mesh.get("spacing") and not spacing) or (mesh.get("cells") and not cells)
     if shadowed or spacing.keys() & cells.keys():
@@ -83,7 +107,7 @@ def check_solver(case: Values, reading: Reading) -> None:
     solver = case["solver"]
     if solver["criterion"] == "none" and solver["max_iterations"] == "auto":
         reading.refuse("solver.criterion", "none runs a fixed number of iterations; add solver.max_iterations")
-    if solver["scheme"] == "expanded" and "sam" in case:
+    if solver["scheme"] == "expanded" and ("sam" in case or case["mesh"].get("graded") or "accuracy" in case["mesh"]):
         reading.refuse("solver.scheme", "expanded is for general cases on a uniform mesh; use flux")
     method = solver["method"]
     if solver["ordering"] != "red-black" and method in ("jacobi", "multigrid", "fft"):
@@ -99,11 +123,12 @@ def check_snapshots(case: Values, reading: Reading) -> None:
         reading.warn("output.snapshots", f"iteration {snapshots[-1]} is never reached, as max_iterations is {last}")
 
 
-RULES = (check_mesh, check_tolerance, check_omega, check_solver, check_snapshots)
+RULES = (check_accuracy, check_mesh, check_tolerance, check_omega, check_solver, check_snapshots)
 
 
 def build_mesh(mesh: Values, axes: tuple[str, ...]) -> MeshSettings:
-    return MeshSettings(*_mesh_axes(mesh, axes), graded=mesh.get("graded", False))
+    graded, most = mesh.get("graded", "accuracy" in mesh), mesh.get("max_nodes", MeshSettings.max_nodes)
+    return MeshSettings(*_mesh_axes(mesh, axes), graded, mesh.get("accuracy"), most)
 
 
 def build_solver(solver: Values) -> SolverSettings:

@@ -16,7 +16,7 @@ def build_shape(entry: Values) -> Shape | None:
 
 def _whole_shape(entry: Values) -> Shape | None:
     if "box" in entry:
-        return Box({axis: tuple(entry["box"][axis]) for axis in "xyz" if axis in entry["box"]})
+        return Box({axis: tuple(span) for axis, span in entry["box"].items()})
     if "ball" in entry:
         return Ball(tuple(entry["ball"]["center"]), entry["ball"]["radius"])
     if "cylinder" in entry:
@@ -57,7 +57,7 @@ def check_shape(shape: Shape, key: str, walls: Mapping[str, Interval], reading: 
 def _flaw(shape: Shape, dimension: int) -> str:
     if isinstance(shape, Cylinder):
         if dimension != 3:
-            return "a cylinder needs a 3-D case; use a ball for a disc, or a box"
+            return "a cylinder needs a 3-D case; use a ball for a disc, or a box, which in r and z is a cylinder"
         if shape.start == shape.end:
             return "from and to are the same point; give the centres of the two ends"
     if isinstance(shape, Polygon):

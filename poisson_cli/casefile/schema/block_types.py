@@ -11,7 +11,7 @@ from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable,
 from poisson_cli.casefile.schema.scalar_types import Name, Schema, Text, ValueType
 from poisson_cli.casefile.text.units import QuantityKind
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.formula import AXES
+from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.spelling import folded, listed, nearest, shown
 
 REQUIRED = object()
@@ -64,6 +64,7 @@ class Section(ValueType):
     refusals: Mapping[str, str] = field(default_factory=dict)  # keys that people try here, and what to do instead
     # For a list, the keys that stand for one item of it. An override of the list replaces them, but not the reverse.
     shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    displacing: Sequence[tuple[str, str]] = ()  # pairs that may stand together, but of which an override keeps one
 
     def __post_init__(self) -> None:
         self.by_name = {key.name: key for key in self.keys}
@@ -77,7 +78,8 @@ class Section(ValueType):
 
     def replaced_by(self, name: str) -> set[str]:
         """The keys that an override of this one removes."""
-        return self.rivals.get(name, set()) - self.shorthands.keys()
+        displaced = {other for pair in self.displacing if name in pair for other in pair} - {name}
+        return displaced | self.rivals.get(name, set()) - self.shorthands.keys()
 
     def name_of(self, typed: object) -> str | None:
         word = str(typed)
@@ -226,8 +228,8 @@ class ValueOrBlock(ValueType):
     def child(self, step: str) -> tuple[str, ValueType]:
         return self.block.child(step)
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
-        return self.value.kind(axes)
+    def kind(self, dimension: int) -> QuantityKind:
+        return self.value.kind(dimension)
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         return (self.block if isinstance(raw, Mapping) else self.value).read(raw, key, reading)
@@ -240,7 +242,7 @@ class PerAxis(ValueOrBlock):
     """One value for all axes, or one for each."""
 
     def __init__(self, value: ValueType) -> None:
-        super().__init__(value, AxisSection([Key(axis, value, f"Along {axis}.") for axis in AXES]))
+        super().__init__(value, AxisSection([Key(axis, value, f"Along {axis}.") for axis in COORDINATES]))
 
 
 class AxisSection(Section):
@@ -248,7 +250,7 @@ class AxisSection(Section):
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         values = super().read(raw, key, reading)
-        foreign = [name for name in values if name[0] in AXES and name[0] not in reading.axes]
+        foreign = [name for name in values if name[0] in COORDINATES and name[0] not in reading.axes]
         for name in foreign:
             reading.refuse(joined(key, name), f"this case has no {name[0]} axis; remove the key, or add it to domain")
         if foreign:

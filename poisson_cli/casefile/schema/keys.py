@@ -39,11 +39,11 @@ from poisson_cli.casefile.schema.special_types import (
 )
 from poisson_cli.casefile.text import units
 from poisson_cli.problem.case import Criterion, MethodName
-from poisson_cli.problem.formula import AXES
+from poisson_cli.problem.formula import COORDINATES
 
 SHAPES = ("box", "ball", "cylinder", "polygon", "region")
-FACES = tuple(f"{axis}_{end}" for axis in AXES for end in ("min", "max"))
-DEFAULT_SPACING = "0.25 Å"
+FACES = tuple(f"{axis}_{end}" for axis in COORDINATES for end in ("min", "max"))
+DEFAULT_SPACING, DEFAULT_ACCURACY = "0.25 Å", 1e-3
 
 _NUMBER = Quantity(units.NUMBER)
 _LENGTH = Quantity(units.LENGTH)
@@ -62,7 +62,7 @@ _RHO = ("ρ", "rho", "charge_density")
 
 def _shape_keys(may_be_flat: bool = False, nesting: int = 2) -> list[Key]:
     radius = Key("radius", _SIZE, "The radius.", REQUIRED, ("r",))
-    box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in AXES])
+    box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in COORDINATES])
     ball = Section([Key("center", _POINT, "The centre.", REQUIRED, ("centre",)), radius])
     ends = [
         Key("from", _POINT, "The centre of one end.", REQUIRED, ("start",)),
@@ -237,7 +237,7 @@ _BOUNDARY = ValueOrBlock(
 _BOUNDARIES = AxisSection(
     [
         Key("all", _BOUNDARY, "Every face that no other key covers."),
-        *(Key(axis, _BOUNDARY, f"Both faces across {axis}.") for axis in AXES),
+        *(Key(axis, _BOUNDARY, f"Both faces across {axis}.") for axis in COORDINATES),
         *(Key(face, _BOUNDARY, "One face.") for face in FACES),
     ]
 )
@@ -253,7 +253,7 @@ _CONDUCTOR = Section(
     ],
     one_of=[SHAPES],
 )
-_PLANE = Plane([Key(axis, _LENGTH, f"The plane's {axis}.") for axis in AXES], one_of=[AXES])
+_PLANE = Plane([Key(axis, _LENGTH, f"The plane's {axis}.") for axis in COORDINATES], one_of=[COORDINATES])
 _CHARGE = Section(
     [
         Key("point", _POINT, "The position of a point charge.", synonyms=("position",)),
@@ -271,10 +271,18 @@ _CHARGE = Section(
     one_of=[("charge", "surface_charge", "density")],
     at_most_one=[("point", "plane", *SHAPES)],
 )
-_MESH_KEYS = [
-    Key("spacing", PerAxis(_SIZE), "An upper bound on the step, for all axes or for each."),
-    Key("cells", PerAxis(Count()), "The number of steps, for all axes or for each."),
-]
+
+
+def _mesh(graded: Key, default: str) -> Key:
+    keys = [
+        Key("spacing", PerAxis(_SIZE), "An upper bound on the step, for all axes or for each."),
+        Key("cells", PerAxis(Count()), "The number of steps, for all axes or for each."),
+        graded,
+        Key("accuracy", Quantity(units.NUMBER, "positive"), "Refine until each result's relative error is below this."),
+        Key("max_nodes", Count(), "The most nodes that accuracy may use; 20 million if left out."),
+    ]
+    section = Section(keys, displacing=[("accuracy", "spacing"), ("accuracy", "cells")])
+    return Key("mesh", section, f"The mesh; {default} unless given.", {}, ("grid",))
 
 
 def _solver(is_monolayer: bool) -> Key:
@@ -303,7 +311,7 @@ _OUTPUT_KEYS = [
 ]
 _OUTPUT = Key("output", Section(_OUTPUT_KEYS), "What is written.", {})
 _TITLE = Key("title", Text(), "Shown in summaries and pictures.", "")
-_GENERAL_ONLY = ("domain", "boundaries", "dielectrics", "conductors", "charges")
+_GENERAL_ONLY = ("domain", "symmetry", "boundaries", "dielectrics", "conductors", "charges")
 
 MONOLAYER = Section(
     [
@@ -312,12 +320,9 @@ MONOLAYER = Section(
         Key("sam", _SAM, "The film and its head groups.", REQUIRED, ("monolayer",)),
         Key("electrode", _ELECTRODE, "The metal under the film.", {}),
         Key("electrolyte", _MONOLAYER_ELECTROLYTE, "The solution, such as {concentration: 0.1 M}.", REQUIRED),
-        Key(
-            "mesh",
-            Section([*_MESH_KEYS, Key("graded", Switch(), "Finer where the ions begin, coarser beyond.", True)]),
-            f"The mesh; the spacing is {DEFAULT_SPACING} unless given.",
-            {},
-            ("grid",),
+        _mesh(
+            Key("graded", Switch(), "Finer where the ions begin, coarser beyond.", True),
+            f"the spacing is {DEFAULT_SPACING}",
         ),
         _solver(is_monolayer=True),
         Key("probes", Named(Coordinates(_LENGTH, height_alone=True)), "Named points whose potential is reported.", {}),
@@ -325,18 +330,19 @@ MONOLAYER = Section(
     ],
     refusals=dict.fromkeys(_GENERAL_ONLY, "this key is for general cases, which have no sam:; keep one of the two"),
 )
-DOMAIN = Section([Key(axis, Span(may_be_flat=False), f"The two ends along {axis}.") for axis in AXES])
+_SYMMETRY = Key("symmetry", Choice(("spherical", "cylindrical")), "What r is the radius of, if it is the only axis.")
+DOMAIN = Section(
+    [*(Key(axis, Span(may_be_flat=False), f"The two ends along {axis}.") for axis in COORDINATES), _SYMMETRY]
+)
 GENERAL = Section(
     [
         _TITLE,
         Key("units", Choice(("si", "molecular", "reduced")), "The units of bare numbers and results.", "si", ("unit",)),
-        Key("domain", DOMAIN, "The extent along x; x and y; or x, y and z.", REQUIRED),
-        Key(
-            "mesh",
-            Section(_MESH_KEYS, refusals={"graded": _ONLY_MONOLAYERS}),
-            "The mesh, such as {cells: 100} or {spacing: 0.1}.",
-            REQUIRED,
-            ("grid",),
+        Key("domain", DOMAIN, "The extent along x; x and y; x, y and z; r and z; or r.", REQUIRED),
+        _SYMMETRY,
+        _mesh(
+            Key("graded", Switch(), "Finer at edges and gaps, coarser far from the shapes."),
+            f"the accuracy is {DEFAULT_ACCURACY}",
         ),
         Key("permittivity", _VARYING_PERMITTIVITY, "The background: a number or a formula.", 1, _EPSILON),
         Key("boundaries", _BOUNDARIES, "A condition for every face, such as {all: {potential: 0}}.", REQUIRED),

@@ -33,8 +33,8 @@ class ListOf(ValueType):
     def child(self, step: str) -> tuple[str, ValueType]:
         return step, self.item
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
-        return self.item.kind(axes)
+    def kind(self, dimension: int) -> QuantityKind:
+        return self.item.kind(dimension)
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         items = as_list(raw)

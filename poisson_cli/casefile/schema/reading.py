@@ -56,6 +56,7 @@ class Reading:
     units: UnitSystem
     axes: tuple[str, ...]
     homes: dict[str, list[str]]  # each folded key, and the blocks that it may stand in
+    dimension: int = 3  # of the space that a charge or an energy is a total over
     knows_axes: bool = True  # false when `domain` is itself mistaken
     places: dict[str, str] = field(default_factory=dict)
     mistakes: list[Finding] = field(default_factory=list)

@@ -37,7 +37,7 @@ class ValueType:
         """The proper spelling and the field of the next step of a dotted key."""
         raise CaseError(f"this holds a single value, so it has no {shown(step)}; set it as a whole")
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+    def kind(self, dimension: int) -> QuantityKind:
         return NUMBER
 
 
@@ -48,19 +48,19 @@ class Quantity(ValueType):
     formulas: bool = False
     most: float = math.inf
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
-        return POINT_CHARGES[len(axes)] if isinstance(self.of, str) else self.of
+    def kind(self, dimension: int) -> QuantityKind:
+        return POINT_CHARGES[dimension] if isinstance(self.of, str) else self.of
 
     def read(self, raw: object, key: str, reading: Reading) -> float | str:
         parse = parse_quantity_or_formula if self.formulas else parse_quantity
-        value = parse(raw, self.kind(reading.axes), reading.units)
+        value = parse(raw, self.kind(reading.dimension), reading.units)
         if isinstance(value, Formula):
             return _checked_text(value, reading)
         if (self.sign == "positive" and value <= 0) or (self.sign == "non-negative" and value < 0):
             bound = "above zero" if self.sign == "positive" else "of zero or more"
-            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} {bound}")
+            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.dimension).name} {bound}")
         if value > self.most:
-            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.axes).name} of at most {self.most:g}")
+            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.dimension).name} of at most {self.most:g}")
         return value
 
     def schema(self) -> Schema:
@@ -71,7 +71,8 @@ class Quantity(ValueType):
 
 def _checked_text(formula: Formula, reading: Reading) -> str:
     if foreign := sorted(formula.variables - set(reading.axes)):
-        raise CaseError(f"the formula uses {foreign[0]}, which is not an axis here; use {listed(reading.axes)}")
+        remedy = "write the distance out, as sqrt(x^2 + y^2)" if foreign[0] == "r" else f"use {listed(reading.axes)}"
+        raise CaseError(f"the formula uses {foreign[0]}, which is not an axis here; {remedy}")
     if not formula.has_finite_constants():
         raise CaseError(f"a part of {shown(formula.text)} is not finite; check its powers, roots and divisions")
     return formula.text
@@ -145,8 +146,8 @@ class WordOr(ValueType):
     def schema(self) -> Schema:
         return {"anyOf": [{"const": self.spellings[0]}, self.other.schema()]}
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
-        return self.other.kind(axes)
+    def kind(self, dimension: int) -> QuantityKind:
+        return self.other.kind(dimension)
 
 
 class Switch(ValueType):

@@ -99,7 +99,7 @@ class Tolerance(ValueType):
 class InitialState(ValueType):
     words = Choice(("planar", "zero"))
 
-    def kind(self, axes: tuple[str, ...]) -> QuantityKind:
+    def kind(self, dimension: int) -> QuantityKind:
         return POTENTIAL
 
     def read(self, raw: object, key: str, reading: Reading) -> float | str:

@@ -96,7 +96,7 @@ def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
     from poisson_cli.cli.terminal.summaries import number_text
     from poisson_cli.results.summary_keys import summary_label, summary_unit
 
-    case, model, dimension = plans[0].case, plans[0].model, len(plans[0].mesh.named)
+    case, model, dimension = plans[0].case, plans[0].model, plans[0].mesh.dimension
     rows = [["nodes", *(f"{plan.mesh.size:,}" for plan in plans), "order", "extrapolated"]]
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"

@@ -30,7 +30,7 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
     model = model_of(context.case)
 
     def quantity(key: str, digits: int = 6) -> str:
-        unit, factor = model.shown_unit(summary_unit(key, context.units, len(shape)))
+        unit, factor = model.shown_unit(summary_unit(key, context.units, model.dimension))
         return "-" if summary[key] is None else f"{number_text(summary[key] * factor, digits)} {unit}".rstrip()
 
     method = summary["method"] + (

@@ -1,4 +1,4 @@
-"""Solids with their periodic images."""
+"""Solids with their periodic images, and as they go on beyond open faces."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +11,40 @@ from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.errors import CaseError
 
 _MOST_IMAGES = 100_000  # of one solid
+
+
+class _Continuation:
+    """Beyond one open face, each solid is as it is on the face.
+
+    That is just inside for a solid that ends flat on the face, so that it goes on, and just outside for any other, so
+    that a ball which only touches the face grows no needle.
+    """
+
+    def __init__(self, solids: Solids, which: np.ndarray, index: int, axis: Axis, end: int) -> None:
+        self.index, self.way, self._step = index, 2 * end - 1, (2 * end - 1) * 4 * axis.slack
+        self._edge = axis.span[end] + self._step
+        is_flush = (np.abs(solids.flats(index) - axis.span[end]) <= 4 * axis.slack).any(axis=1)
+        self._sections = (axis.span[end] + np.where(is_flush, -2, 2) * self._step)[which]
+        self.passes = (solids.lower[index, which] < self._sections) & (self._sections < solids.upper[index, which])
+
+    def project(self, image: np.ndarray, points: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
+        """Move the points that lie beyond the face onto it, in place, and say which those were."""
+        beyond = (self.way * (points[self.index] - self._edge) > 0) & where
+        points[self.index, beyond] = self._sections[image[beyond]]
+        return beyond
+
+    def searched(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The part of each segment that is worth a search: within the domain, and across the face if it is beyond."""
+        outer, inner = self._edge + 4 * self._step, self._edge - 6 * self._step
+        if self.way < 0:
+            return np.maximum(low, outer), np.maximum(high, inner)
+        return np.minimum(low, inner), np.minimum(high, outer)
+
+    def extended(self, image: np.ndarray, chords: Chords) -> Chords:
+        goes_on = (chords.start < self._sections[image]) & (self._sections[image] < chords.end)
+        if self.way < 0:
+            return chords._replace(start=np.where(goes_on, -np.inf, np.maximum(chords.start, self._edge)))
+        return chords._replace(end=np.where(goes_on, np.inf, np.minimum(chords.end, self._edge)))
 
 
 class Images:
@@ -30,6 +64,14 @@ class Images:
         self.which, self.shifts, self.layers = which, shifts, layers[which]
         self.lower, self.upper = solids.lower[:, which] + shifts, solids.upper[:, which] + shifts
         self.facet_count = len(which) * self.stride
+        self._beyond = [
+            _Continuation(solids, which, index, axis, end)
+            for index, axis in mesh.named.items()
+            for end in (0, 1)
+            if axis.margins[end] and not hasattr(solids, "inner")
+        ]
+        for each in self._beyond:
+            (self.lower if each.way < 0 else self.upper)[each.index, each.passes] = each.way * np.inf
 
     def chords(
         self, lines: Lines, slack: np.ndarray, nudges: Sequence[np.ndarray]
@@ -40,11 +82,19 @@ class Images:
         if not len(line):
             return
         points, (low, high), shift = lines.points(line), lines.spans(line), self.shifts[axis, image]
-        low, high = low - margin[axis], high + margin[axis]
+        low, high = low - margin[axis] - np.abs(np.spacing(low)), high + margin[axis] + np.abs(np.spacing(high))
         if self.shifts.any():
             points -= self.shifts[:, image]
+        first, last = low - shift, high - shift
+        for each in self._beyond:
+            if each.index == axis:
+                first, last = each.searched(first, last)
+            else:
+                each.project(image, points)
         for nudge in nudges:
-            found = self.solids.chords(self.which[image], Segments(axis, points + nudge, low - shift, high - shift))
+            found = self.solids.chords(self.which[image], Segments(axis, points + nudge, first, last))
+            for each in self._beyond:
+                found = each.extended(image[found.line], found) if each.index == axis else found
             pair, ends, facets = found.line, [], []
             for position, facet in ((found.start, found.start_facet), (found.end, found.end_facet)):
                 position = position + shift[pair]
@@ -56,9 +106,17 @@ class Images:
 
     def distances(self, facets: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         image, facet = np.divmod(facets, self.stride)
-        return self.solids.distances(
-            self.which[image], facet, points - self.shifts[:, image] if self.shifts.any() else points
-        )
+        if self._beyond or self.shifts.any():
+            points = points - self.shifts[:, image]
+        moved = [(each.index, each.project(image, points, each.passes[image])) for each in self._beyond]
+        distance, normals = self.solids.distances(self.which[image], facet, points)
+        if any(flags.any() for _, flags in moved):
+            # Out there the surface is its outline on the face, drawn straight outward.
+            for index, flags in moved:
+                normals[index, flags] = 0.0
+            length = np.linalg.norm(normals, axis=0).clip(min=1e-9)
+            distance, normals = distance / length, normals / length
+        return distance, normals
 
     def moved(self, positions: np.ndarray, axis: int) -> np.ndarray:
         """A row of positions for each solid, to all those of the images that are finite."""

@@ -35,7 +35,7 @@ FIELD = FieldQuantity(
     "field", "field strength", "field", ("e", "e field", "electric field", "field strength", "field magnitude")
 )
 COMPONENTS = {
-    axis: FieldQuantity(f"field-{axis}", f"field along {axis}", "field", (f"e{axis}",), axis) for axis in "xyz"
+    axis: FieldQuantity(f"field-{axis}", f"field along {axis}", "field", (f"e{axis}",), axis) for axis in "rxyz"
 }
 CHARGE = FieldQuantity("charge", "charge density", "density", ("rho", "ρ", "density", "charge density", "given charge"))
 PERMITTIVITY = FieldQuantity(

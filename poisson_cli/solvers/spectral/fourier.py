@@ -88,12 +88,8 @@ class FourierSolver:
         self.eigenvalues = np.add.outer(self.transforms[0].eigenvalues, self.transforms[1].eigenvalues).ravel()
         i, j = (int(transform.free.argmax()) for transform in self.transforms)
         self._area = x.widths[self.transforms[0].free].sum() * y.widths[self.transforms[1].free].sum()
-        along_x, along_y = (
-            _row(stencil.up_x, 0, j) * x.steps[0] / y.widths[j],
-            _row(stencil.up_y, i, 0) * y.steps[0] / x.widths[i],
-        )
         area = x.widths[i] * y.widths[j]
-        lateral = along_x if x.size > 1 else along_y
+        lateral = _row(stencil.up_x, 0, j) / (x.per_step[0] * y.widths[j] or 1.0)
         self.column = TridiagonalColumn(
             _row(stencil.up_z, i, j) / area, _row(stencil.sink, i, j) / area, lateral, _row(stencil.free, i, j)
         )

@@ -1,4 +1,4 @@
-"""The eigenvectors of the second difference on a uniform axis, and the transform to them."""
+"""The eigenvectors of the second difference along an axis, and the transform to them."""
 
 from functools import cached_property
 
@@ -12,11 +12,29 @@ _MATRIX_LIMIT_PERIODIC, _MATRIX_LIMIT_WALLED = 320, 1024
 _BLOCK = 32_768
 
 
+def _computed_modes(axis: Axis, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues and eigenvectors, by the SVD of the weighted first difference.
+
+    The eigenvalues of a strongly graded axis span over 20 decades, which a solver for the second difference would lose.
+    """
+    edges, count = np.arange(len(axis.steps)), int(free.sum())
+    difference = np.zeros((axis.size, axis.size))
+    difference[edges, edges] = -np.sqrt(axis.per_step[edges])
+    difference[edges, (edges + 1) % axis.size] = np.sqrt(axis.per_step[edges])
+    roots = np.sqrt(axis.widths[free])
+    _, singular, vectors = np.linalg.svd(difference[:, free] / roots, full_matrices=False)
+    if free.all():
+        singular[-1], vectors[-1] = 0.0, roots / np.linalg.norm(roots)
+    eigenvalues, modes = np.full(axis.size, singular.max(initial=1.0) ** 2), np.zeros(difference.shape)
+    eigenvalues[:count], modes[:count, free] = singular[::-1] ** 2, vectors[::-1] / roots
+    return eigenvalues, modes
+
+
 class Transform:
     """Mode m is Re(phase · exp(−2πi · frequency[m] · j / period)) at node j, normalised over the cell widths.
 
     That is the Hartley transform on a periodic axis, and a sine or cosine transform between walls. All are real and
-    keep the array's shape: a fixed end leaves one mode empty.
+    keep the array's shape: a fixed end leaves one mode empty. A graded or radial axis has its modes computed.
     """
 
     def __init__(self, axis: Axis, lower_fixed: bool, upper_fixed: bool) -> None:
@@ -36,6 +54,8 @@ class Transform:
         self.free[0], self.free[-1] = not lower_fixed, not upper_fixed
         self.eigenvalues = (2 * np.sin(np.pi * self._frequencies / self._period) * cells / axis.length) ** 2
         self._by_matrix = axis.size <= (_MATRIX_LIMIT_PERIODIC if axis.periodic else _MATRIX_LIMIT_WALLED)
+        if not axis.is_plain:
+            self._by_matrix, (self.eigenvalues, self._matrix) = True, _computed_modes(axis, self.free)
 
     @cached_property
     def _matrix(self) -> np.ndarray:

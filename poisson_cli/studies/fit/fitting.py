@@ -14,7 +14,6 @@ from poisson_cli.casefile.sources import read_case
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding, Note
-from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.spelling import listed, shown
 from poisson_cli.results.summary_keys import summary_unit
 from poisson_cli.studies.fit.batches import BatchSolver
@@ -71,7 +70,7 @@ class FitOutcome:
         return self.uncertainty.errors
 
     def unit_of(self, key: str) -> str:
-        return summary_unit(key, self.case.units, len(getattr(self.case.problem, "spans", AXES)))
+        return summary_unit(key, self.case.units, self.case.dimension)
 
     def rms_by_key(self) -> dict[str, float]:
         return {key: rms(self.residuals[self.data.key_of == number]) for number, key in enumerate(self.data.keys)}

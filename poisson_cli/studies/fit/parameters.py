@@ -13,7 +13,6 @@ from poisson_cli.casefile.text import units
 from poisson_cli.casefile.text.quantities import parse_quantity
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.spelling import shown
 
 _FORM = "write KEY, KEY=START or KEY=START:LOW:HIGH"
@@ -92,7 +91,7 @@ def _quantity_of(case: Case, key: str) -> Quantity:
 
 def _varies_by_ratio(held: Quantity, start: float) -> bool:
     """A concentration may be 0, but it acts through its logarithm."""
-    return held.sign == "positive" or (held.kind(AXES) == units.CONCENTRATION and start > 0)
+    return held.sign == "positive" or (held.kind(3) == units.CONCENTRATION and start > 0)
 
 
 def _physical_limits(case: Case, key: str, held: Quantity, start: float) -> tuple[Limit, Limit]:
@@ -120,7 +119,7 @@ def _scale(case: Case, key: str, kind: units.QuantityKind, start: float, width: 
 
 def _parameter(case: Case, freed: Freed) -> Parameter:
     key, held = freed.key, _quantity_of(case, freed.key)
-    kind, start = held.kind(tuple(getattr(case.problem, "spans", AXES))), resolved_value(case, key)
+    kind, start = held.kind(case.dimension), resolved_value(case, key)
     if not isinstance(start, float):
         raise CaseError(f"the case has no number here to start from; give one, as in --free {key}=START")
     low, high = _physical_limits(case, key, held, start)

@@ -99,7 +99,7 @@ class Predictor:
         except CaseError as error:
             raise NoPrediction(self._place(series, position), refusal_text(error), is_refusal=True) from None
         self._solver.jobs = max(1, min(self._solver.jobs, int(available_bytes() / (plan.memory + IDLE_WORKER_BYTES))))
-        return plan.model.plan_mesh()
+        return plan.meshing.plan
 
     def _finest(self, values: Sequence[float], series: Series) -> MeshPlan:
         """Of the meshes at the two ends of a series."""

@@ -78,7 +78,7 @@ def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
         sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
         return []
     model = model_of(case)
-    dimension = len(model.plan_mesh().axes)
+    dimension = model.dimension
     columns = {key: values.reshape(shape) for key, values in _columns(sweep, case).items()}
     columns = {key: values for key, values in columns.items() if not _repeats_a_key(values, variations)}
     changing = [key for key, values in columns.items() if _changes(values)]

@@ -13,7 +13,6 @@ from poisson_cli.casefile.tables.headings import ColumnHeading, parse_heading
 from poisson_cli.casefile.text.units import NUMBER, QuantityKind, readings
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.spelling import folded, plain, shown
 from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential, summary_unit
 
@@ -64,7 +63,6 @@ class FitVocabulary:
     def __init__(self, case: Case, columns: Mapping[str, str]) -> None:
         self.case = case
         self.keys = MONOLAYER if "sam" in case.resolved else GENERAL
-        self.axes = tuple(getattr(case.problem, "spans", AXES))
         self.named: set[str] = set()
         self.choices = {heading: self._choice(heading, key) for heading, key in columns.items()}
         self.named = {folded(parse_heading(heading, self).label) for heading in columns if not heading.isdecimal()}
@@ -112,12 +110,12 @@ class FitVocabulary:
         return kind + dot + name if kind in _SUMMARY_KEYS or has_unit else None
 
     def summary_unit(self, key: str) -> str:
-        return summary_unit("capacitance" if key in CAPACITANCES else key, self.case.units, len(self.axes))
+        return summary_unit("capacitance" if key in CAPACITANCES else key, self.case.units, self.case.dimension)
 
     def kinds(self, role: Role, key: str) -> tuple[QuantityKind, ...]:
         """What a column may be given as. The first needs no area."""
         if role == "input":
-            return (resolve_key(self.keys, key)[1].kind(self.axes),)
+            return (resolve_key(self.keys, key)[1].kind(self.case.dimension),)
         if kinds := lab_headings.KINDS.get("capacitance" if key in CAPACITANCES else key):
             return kinds
         unit = self.summary_unit(key)

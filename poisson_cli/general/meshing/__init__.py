@@ -1,0 +1,1 @@
+"""A general case's mesh, made from its features."""

@@ -1,0 +1,102 @@
+"""The plan of a general case's mesh: uniform or graded, with a margin beyond each open face."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from poisson_cli.mesh.grading import AxisPlan, MeshPlan, Stretch, uniform_axis
+from poisson_cli.mesh.sizing import GROWTH, graded_stretches, last_step, margin
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.domain import Domain
+from poisson_cli.protocol import Meshing
+
+_FEWEST_MESHES = 3  # for an error bar
+_REACH = 1e6  # of the far faces, over the size of the domain
+_OPEN_GROWTH = 4.0
+
+
+def _with_margins(case: Case, domain: Domain, plan: AxisPlan, growth: float, size: float) -> AxisPlan:
+    longest = max(high - low for low, high in domain.spans.values())
+    reach = longest * max(_REACH, 100 / (case.mesh.accuracy or 1.0))
+    below, above = (
+        margin(last_step(plan, end), growth, size, reach) if f"{plan.name}_{side}" in domain.faces("open") else None
+        for end, side in enumerate(("min", "max"))
+    )
+    return replace(plan, below=below, above=above, turns=domain.turns * (plan.name == "r"))
+
+
+def _is_periodic(domain: Domain, name: str) -> bool:
+    return domain.boundaries[f"{name}_min"].kind == "periodic"
+
+
+def _uniform(case: Case, domain: Domain) -> MeshPlan:
+    axes = [uniform_axis(case.mesh, name, *span, _is_periodic(domain, name)) for name, span in domain.spans.items()]
+    growth = min(1.0, _OPEN_GROWTH / math.sqrt(max(axis.size for axis in axes)))
+    size = max(high - low for low, high in domain.spans.values()) / 2
+    return MeshPlan(tuple(_with_margins(case, domain, axis, growth, size) for axis in axes))
+
+
+def _no_coarser(axis: AxisPlan, hull: tuple[float, float], spacing: float) -> AxisPlan:
+    stretches, start = list[Stretch](), axis.start
+    for stretch in axis.stretches:
+        if stretch.end > hull[0] and start < hull[1]:
+            steepest = np.diff(stretch.points(start, 256 * stretch.cells), prepend=start).max() * 256
+            stretch = replace(stretch, cells=max(stretch.cells, math.ceil(stretch.cells * steepest / spacing - 1e-9)))
+        stretches.append(stretch)
+        start = stretch.end
+    if axis.periodic and sum(each.cells for each in stretches) % 2:
+        stretches[-1] = replace(stretches[-1], cells=stretches[-1].cells + 1)
+    return replace(axis, stretches=tuple(stretches))
+
+
+class _Grader:
+    def __init__(self, case: Case, domain: Domain) -> None:
+        from poisson_cli.general.meshing.features import Features
+
+        self._case, self._domain, self.features = case, domain, Features(case, domain)
+        self._spans = dict(zip(self.features.demands, domain.spans.items(), strict=True))
+        self.longest = max(high - low for low, high in domain.spans.values())
+        self._size = max((high - low for low, high in self.features.hull.values()), default=0.0)
+        self._size = self._size / 2 if self._size > 0 else self.longest / 8
+
+    def plan(self, least: float = 0.0) -> MeshPlan:
+        axes = []
+        for index, (name, span) in self._spans.items():
+            periodic = _is_periodic(self._domain, name)
+            stretches = graded_stretches(self.features.demands[index], span, periodic, least)
+            if periodic and len(stretches) % 2:  # for red-black order
+                stretches[-1] = replace(stretches[-1], cells=2)
+            axis = AxisPlan(name, span[0], tuple(stretches), periodic, mapped=True)
+            axes.append(_with_margins(self._case, self._domain, axis, GROWTH, self._size))
+        return MeshPlan(tuple(axes))
+
+    def with_spacing(self) -> MeshPlan:
+        """Halving the spacing refines the surroundings too, but by less."""
+        settings, demands, hulls, spacings, coarseness = self._case.mesh, self.features.demands, {}, {}, 1.0
+        for (index, (name, span)), axis in zip(self._spans.items(), self.plan().axes, strict=True):
+            spacings[index] = settings.spacing.get(name) or (span[1] - span[0]) / settings.cells[name]
+            low, high = self.features.hull[index] if np.isfinite(self.features.hull[index]).all() else span
+            hulls[index] = low - spacings[index], high + spacings[index]
+            nodes = replace(axis, below=None, above=None).build().closed
+            coarseness = max(
+                coarseness, np.diff(nodes)[(nodes[1:] >= low) & (nodes[:-1] <= high)].max() / spacings[index]
+            )
+        factor = min(math.ceil(math.sqrt(coarseness)), 64)
+        for index, hull in hulls.items():
+            demands[index].limit(*hull, factor * spacings[index])
+        axes = zip(self.plan().refined(factor).axes, hulls.values(), spacings.values(), strict=True)
+        return MeshPlan(tuple(_no_coarser(*each) for each in axes))
+
+
+def plan_general_mesh(case: Case, domain: Domain) -> Meshing:
+    if not case.mesh.graded:
+        return Meshing(_uniform(case, domain))
+    grader = _Grader(case, domain)
+    key, words, step = grader.features.finest
+    if case.mesh.accuracy is None:
+        return Meshing(grader.with_spacing(), key, words, not grader.features.has_curves)
+    plan = wanted = grader.plan()
+    while plan.refined(_FEWEST_MESHES).size > case.mesh.max_nodes and step < grader.longest:
+        plan = grader.plan(step := 1.5 * step)
+    return Meshing(plan, key, words, not grader.features.has_curves, plan.size > wanted.size / 2 ** len(plan.axes))

@@ -1,0 +1,88 @@
+"""Where the potential is singular: at a conductor's convex edges, and at the corners of dielectrics."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from poisson_cli.general.meshing.survey import SurfaceSamples, Survey
+from poisson_cli.geometry.lines import across
+from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.rectilinear import Mesh
+
+_MOST_SAMPLES = 4_000_000
+_LEAST_TURN = 0.9  # the cosine between two facets whose vertex is worth grading
+
+
+def _around(
+    sample: Callable[[list[np.ndarray]], np.ndarray], mesh: Mesh, lines: Sequence[np.ndarray], third: int
+) -> np.ndarray:
+    """Values just below, on and just above the lines of two axes, between those of the third: (3, 3, m, n, …)."""
+    positions, (a, b) = [(each[1:] + each[:-1]) / 2 for each in lines], across(third)
+    for index in (a, b):
+        positions[index] = (lines[index][:, None] + 16 * mesh.slack[index] * np.array([-1, 0, 1])).ravel()
+    values = np.moveaxis(np.broadcast_to(sample(positions), [len(each) for each in positions]), third, 2)
+    values = values.reshape(len(lines[a]), 3, len(lines[b]), 3, -1).transpose(1, 3, 0, 2, 4).copy()
+    # A wall is a mirror.
+    if not mesh.axes[a].periodic:
+        values[0, :, 0], values[2, :, -1] = values[2, :, 0], values[0, :, -1]
+    if not mesh.axes[b].periodic:
+        values[:, 0, :, 0], values[:, 2, :, -1] = values[:, 2, :, 0], values[:, 0, :, -1]
+    return values
+
+
+def _is_convex(inside: np.ndarray) -> np.ndarray:
+    return inside.any(axis=(0, 1)) & ~inside.all(axis=0).any(axis=0) & ~inside.all(axis=1).any(axis=0)
+
+
+def flat_edges(survey: Survey) -> Iterator[tuple[tuple[int, int], np.ndarray, list[str]]]:
+    """Where flat faces meet: for each pair of axes, the positions along both, and the key of a shape at each."""
+    mesh, lines = survey.mesh, survey.lines
+    if 9 * np.prod([float(len(each)) for each in lines]) > _MOST_SAMPLES:
+        return
+    for a, b in itertools.combinations(mesh.named, 2):
+        third = 3 - a - b
+        metal, sheets, labels = (
+            _around(scene.labels_on_grid, mesh, lines, third)
+            for scene in (survey.metal, survey.sheets, survey.dielectrics)
+        )
+        with np.errstate(all="ignore"):
+            epsilon = np.log(_around(survey.permittivity.on_grid, mesh, lines, third))
+        # Layers that cross at right angles are singular unless ε is a product of one factor for each.
+        twist = np.abs(epsilon[0, 0] + epsilon[2, 2] - epsilon[0, 2] - epsilon[2, 0]) > 0.01
+        for scene, found, sharp in (
+            (survey.metal, metal, _is_convex(metal > 0)),
+            (survey.sheets, sheets, _is_convex(sheets > 0)),
+            (survey.dielectrics, labels, twist & ~metal.any(axis=(0, 1))),
+        ):
+            i, j = np.nonzero(sharp.any(axis=2))
+            owners = (found.max(axis=(0, 1)) * sharp).max(axis=2)[i, j]
+            yield (
+                (a, b),
+                np.array([lines[a][i], lines[b][j]]),
+                [survey.key_of(scene, label - 1) for label in owners.tolist()],
+            )
+
+
+@np.errstate(all="ignore")
+def vertices(scene: Scene, samples: SurfaceSamples) -> tuple[np.ndarray, np.ndarray]:
+    """In a plane, the points where a curved or slanted facet meets another at an angle, and one of the two facets."""
+    points, facets, normals = samples.points, samples.facets, samples.normals
+    chosen = np.arange(len(facets))[:: 1 + len(facets) // 600]
+    if len(np.unique(facets)) < 2:
+        return np.zeros((3, 0)), facets[:0]
+    apart = np.linalg.norm(points[:, chosen, None] - points[:, None, chosen], axis=0)
+    reach = 3 * samples.spacings[:, chosen].max(axis=0) * (1 + len(facets) // 600)
+    one, other = (chosen[each] for each in np.nonzero((apart < reach) & (facets[chosen, None] != facets[chosen])))
+    kept = scene.curved[facets[one]] & (np.abs((normals[:, one] * normals[:, other]).sum(axis=0)) < _LEAST_TURN)
+    one, other = one[kept], other[kept]
+    found = (points[:, one] + points[:, other]) / 2
+    for _ in range(5):  # Newton's method on the two distances
+        (d, m), (e, n) = (scene.distances(facets[each], found) for each in (one, other))
+        found[[0, 2]] -= np.array([d * n[2] - e * m[2], e * m[0] - d * n[0]]) / (m[0] * n[2] - m[2] * n[0])
+    slack = scene.mesh.slack[[0, 2]].max()
+    is_met = (np.abs(d) + np.abs(e) < 1e3 * slack) & (np.abs((m * n).sum(axis=0)) < _LEAST_TURN)
+    is_near = np.linalg.norm(found - points[:, one], axis=0) < 2 * reach.max()
+    found, facets = found[:, is_met & is_near], facets[one[is_met & is_near]]
+    distinct = np.unique(np.round(found / (1e4 * slack)), axis=1, return_index=True)[1]
+    return found[:, distinct], facets[distinct]

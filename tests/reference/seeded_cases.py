@@ -1,0 +1,248 @@
+"""Random general cases with closed forms, as a case's mapping and the true values of some summary keys.
+
+Nothing is centred or aligned, so no surface or probe lies on the nodes of a uniform mesh.
+"""
+
+import math
+import random
+
+import numpy as np
+from scipy import constants
+from scipy.special import ellipk, erf
+
+TAU = 2 * math.pi
+
+
+def _case(spans, boundaries, **more):
+    return {"units": "reduced", "domain": spans, "boundaries": boundaries, **more}
+
+
+def _ball(centre, radius, **more):
+    return {"ball": {"center": [float(x) for x in centre], "radius": radius}, **more}
+
+
+def _space(rng, axes, half):
+    """A box, a centre near its middle, and the square of the distance from that as a formula."""
+    spans = {axis: [0 if axis == "r" else -half * rng.uniform(1, 1.2), half * rng.uniform(1, 1.2)] for axis in axes}
+    centre = np.array([0.0 if axis == "r" else rng.uniform(-0.2, 0.2) for axis in axes])
+    return spans, centre, "(" + " + ".join(f"({axis} - {x})^2" for axis, x in zip(axes, centre, strict=True)) + ")"
+
+
+def _direction(rng, axes):
+    vector = np.array([abs(rng.gauss(0, 1)) if axis == "r" else rng.gauss(0, 1) for axis in axes])
+    return vector / np.linalg.norm(vector)
+
+
+def _contrast(rng):
+    return 10 ** (rng.choice([-1, 1]) * rng.uniform(0.3, 1.7))
+
+
+def wire_in_tube(rng, axes):
+    spans, centre, square = _space(rng, axes, 2.1)
+    inner, outer = rng.uniform(0.3, 0.8), rng.uniform(1.6, 1.85)
+    offset = rng.uniform(0, 0.7) * (outer - inner)
+    wire = _ball(centre + offset * _direction(rng, axes), inner, name="wire", potential=1)
+    tube = {"name": "tube", "region": f"{square} > {outer**2}", "potential": 0}
+    charge = TAU / math.acosh((inner**2 + outer**2 - offset**2) / (2 * inner * outer))
+    return _case(spans, {"all": "insulating"}, conductors=[wire, tube]), {"charge.wire": charge, "charge.tube": -charge}
+
+
+def two_wires(rng, axes):
+    a, b, way = rng.uniform(0.4, 1), rng.uniform(0.4, 1), _direction(rng, axes)
+    apart = a + b + rng.uniform(0.4, 1.2)
+    wires = [_ball(-way * apart / 2, a, name="a", potential=1), _ball(way * apart / 2, b, name="b", potential=0)]
+    charge = TAU / math.acosh((apart**2 - a * a - b * b) / (2 * a * b))
+    return _case(_space(rng, axes, 2.7)[0], {"all": "open"}, conductors=wires), {"charge.a": charge}
+
+
+def ball_in_field(rng, axes):
+    """A dielectric disc or ball, or a shell, with the exact potential on the box."""
+    spans, centre, square = _space(rng, axes, 2)
+    n, radius, epsilon = 2 if axes == "xy" else 3, rng.uniform(0.8, 1.3), _contrast(rng)
+    hole, way = rng.choice([0, rng.uniform(0.45, 0.7) * radius]), np.array([0, 1]) if "r" in axes else _direction(rng, axes)
+    # In each medium the potential is (A + B / distance^n) × the height along the field.
+    a, b = 1.0, 0.0
+    for at, ratio in ((hole, 1 / epsilon), (radius, epsilon))[not hole :]:
+        value, slope = a + b / at**n, ratio * (a - (n - 1) * b / at**n)
+        a, b = ((n - 1) * value + slope) / n, (value - slope) / n * at**n
+    height = " + ".join(f"{w} * ({axis} - {x})" for axis, w, x in zip(axes, way, centre, strict=True))
+    shape = _ball(centre, radius, permittivity=epsilon) | ({"minus": [_ball(centre, hole)]} if hole else {})
+    inside, outside = (size * _direction(rng, axes) for size in (0.6 * (hole or radius), radius + 0.4))
+    case = _case(
+        spans,
+        {"all": {"potential": f"({height}) * (1 + {b / a} / {square}^{n / 2})"}},
+        dielectrics=[shape],
+        probes={"inside": (centre + inside).tolist(), "outside": (centre + outside).tolist()},
+    )
+    return case, {"probe.inside": inside @ way / a, "probe.outside": outside @ way * (1 + b / a / (radius + 0.4) ** n)}
+
+
+def slanted_layer(rng, axes):
+    """A wave that decays across a slanted interface."""
+    spans, centre, _ = _space(rng, axes, 1)
+    (c, s), epsilon, k = _direction(rng, axes), _contrast(rng), rng.uniform(0.8, 2)
+    normal, along = (f"({p} * (x - {centre[0]}) + {q} * (y - {centre[1]}))" for p, q in ((c, s), (-s, c)))
+    formula = f"sin({k} * {along} + 1) * (cosh({k} * {normal}) + sinh({k} * {normal}) * where({normal} < 0, {1 / epsilon}, 1))"
+    probes, values = {}, {}
+    for name, u in (("below", -rng.uniform(0.2, 0.6)), ("above", rng.uniform(0.2, 0.6))):
+        t = rng.uniform(-0.4, 0.4)
+        probes[name] = (centre + u * np.array([c, s]) + t * np.array([-s, c])).tolist()
+        values[f"probe.{name}"] = math.sin(k * t + 1) * (math.cosh(k * u) + math.sinh(k * u) / (epsilon if u < 0 else 1))
+    layer = {"region": f"{normal} < 0", "permittivity": epsilon}
+    return _case(spans, {"all": {"potential": formula}}, dielectrics=[layer], probes=probes), values
+
+
+def coated_ball(rng, axes):
+    spans, centre, _ = _space(rng, axes, 2)
+    inner, outer, epsilon = rng.uniform(0.5, 0.9), rng.uniform(1.2, 1.5), _contrast(rng)
+    charge = 2 * TAU / ((1 / inner - 1 / outer) / epsilon + 1 / outer)
+    case = _case(
+        spans,
+        {"all": "open"},
+        dielectrics=[_ball(centre, outer, permittivity=epsilon)],
+        conductors=[_ball(centre, inner, name="core", potential=1)],
+        probes={"outside": (centre + 1.75 * _direction(rng, axes)).tolist()},
+    )
+    return case, {"charge.core": charge, "probe.outside": charge / (2 * TAU * 1.75)}
+
+
+def charged_ball(rng, axes):
+    """A charge through a dielectric ball, or on its surface."""
+    spans, centre, _ = _space(rng, axes, 2)
+    radius, epsilon, within = rng.uniform(0.8, 1.3), _contrast(rng), rng.uniform(0, 0.7)
+    is_filled, rim = rng.random() < 0.5, 1 / (2 * TAU * radius)
+    charge = _ball(centre, radius) | ({"charge": 1} if is_filled else {"surface_charge": rim / radius})
+    probes = {"inside": within * radius, "outside": 1.7}
+    case = _case(
+        spans,
+        {"all": "open"},
+        dielectrics=[_ball(centre, radius, permittivity=epsilon)],
+        charges=[charge],
+        probes={name: (centre + size * _direction(rng, axes)).tolist() for name, size in probes.items()},
+    )
+    return case, {
+        "probe.inside": rim * (1 + is_filled * (1 - within**2) / (2 * epsilon)),
+        "probe.outside": rim * radius / 1.7,
+        "charge_energy": rim / 2 * (1 + is_filled / (5 * epsilon)),
+    }
+
+
+def ion_in_salt(rng, axes):
+    """Debye and Hückel's: a charge in a cavity, in linear ions."""
+    spans, centre, _ = _space(rng, axes, 10)
+    radius, molar = rng.uniform(4, 6), rng.uniform(0.02, 0.3)
+    ions = 2e3 * molar * constants.Avogadro * constants.e**2 / (constants.k * 298.15)
+    kappa = math.sqrt(ions / (78.5 * constants.epsilon_0)) * constants.angstrom
+    coulomb = constants.e / (2 * TAU * constants.epsilon_0 * 78.5 * constants.angstrom)
+    case = _case(
+        spans,
+        {"all": "open"},
+        units="molecular",
+        permittivity=78.5,
+        dielectrics=[_ball(centre, radius, permittivity=rng.uniform(2, 20))],
+        charges=[{"point": centre.tolist(), "charge": 1}],
+        electrolyte={"concentration": molar, "model": "linear", "exclude": [_ball(centre, radius)]},
+        probes={"salt": (centre + 8.5 * _direction(rng, axes)).tolist()},
+    )
+    return case, {"probe.salt": coulomb * math.exp(-kappa * (8.5 - radius)) / (8.5 * (1 + kappa * radius))}
+
+
+def charge_over_dielectric(rng, axes):
+    spans, centre, _ = _space(rng, axes, 2)
+    epsilon, height, up = _contrast(rng), rng.uniform(0.5, 0.9), np.eye(len(axes))[-1]
+    below = centre + rng.uniform(0.5, 1.2) * _direction(rng, axes)
+    below[-1] = centre[-1] - rng.uniform(0.2, 1)
+    case = _case(
+        spans,
+        {"all": "open"},
+        dielectrics=[{"box": {"z": [-9, centre[-1]]}, "permittivity": epsilon}],
+        charges=[{"point": (centre + height * up).tolist(), "charge": 1}],
+        probes={"below": below.tolist()},
+    )
+    return case, {"probe.below": 1 / (TAU * (1 + epsilon) * np.linalg.norm(below - centre - height * up))}
+
+
+def ball_over_plane(rng, axes):
+    spans, centre, _ = _space(rng, axes, 2.5)
+    radius, gap = rng.uniform(0.6, 1), rng.uniform(0.25, 0.6)
+    spans["z"][0], alpha = centre[-1] - radius - gap, math.acosh(1 + gap / radius)
+    charge = 2 * TAU * radius * math.sinh(alpha) * sum(1 / math.sinh(n * alpha) for n in range(1, 80))
+    ball = _ball(centre, radius, name="ball", potential=1)
+    case = _case(spans, {"all": "open", "z_min": {"potential": 0}}, conductors=[ball])
+    return case, {"charge.ball": charge, "charge.z_min": -charge}
+
+
+def stripline(rng, axes):
+    width, left = rng.uniform(0.3, 2), rng.uniform(-1, 0)
+    strip = {"name": "strip", "box": {"x": [left, left + width], "y": [0, 0]}, "potential": 1}
+    square = math.tanh(math.pi * width / 4) ** 2
+    case = _case({"x": [-2, 3], "y": [-1, 1]}, {"x": "open", "y": {"potential": 0}}, conductors=[strip])
+    return case, {"charge.strip": 4 * ellipk(square) / ellipk(1 - square)}
+
+
+def disc(rng, axes):
+    radius, height = rng.uniform(0.5, 1.5), rng.uniform(0.2, 1)
+    plate = {"name": "disc", "box": {"r": [0, radius], "z": [0, 0]}, "potential": 1}
+    case = _case({"r": [0, 2], "z": [-1.5, 1.5]}, {"all": "open"}, conductors=[plate], probes={"axis": [0, height]})
+    return case, {"charge.disc": 8 * radius, "probe.axis": 2 / math.pi * math.atan(radius / height)}
+
+
+def gaussian(rng, axes):
+    spans, centre, square = _space(rng, axes, 2.5)
+    width, distance = rng.uniform(0.3, 0.5), rng.uniform(0.3, 1.8)
+    case = _case(
+        spans,
+        {"all": "open"},
+        charges=[{"density": f"exp(-{square} / {width**2}) / {(math.pi * width**2) ** 1.5}"}],
+        probes={"near": (centre + distance * _direction(rng, axes)).tolist()},
+    )
+    peak = 1 / (TAU * math.sqrt(math.pi) * width)
+    return case, {
+        "probe.near": erf(distance / width) / (2 * TAU * distance),
+        "potential_max": peak,
+        "charge_energy": peak / math.sqrt(8),
+    }
+
+
+def double_layer(rng, axes):
+    """Gouy and Chapman's."""
+    molar, volts, thermal = 10 ** rng.uniform(-2, -0.5), rng.uniform(0.02, 0.15), constants.k * 298.15 / constants.e
+    number, epsilon, depth = 1e3 * molar * constants.Avogadro, 78.5 * constants.epsilon_0, rng.uniform(3e-10, 15e-10)
+    kappa = math.sqrt(2 * number * constants.e / (epsilon * thermal))
+    case = _case(
+        {"x": [0, 2e-9]},
+        {"x_min": {"potential": volts}, "x_max": "open"},
+        units="si",
+        permittivity=78.5,
+        electrolyte={"concentration": molar},
+        probes={"salt": [depth]},
+    )
+    return case, {
+        "charge.x_min": 2 * epsilon * kappa * thermal * math.sinh(volts / thermal / 2),
+        "probe.salt": 4 * thermal * math.atanh(math.tanh(volts / thermal / 4) * math.exp(-kappa * depth)),
+    }
+
+
+FLAT = [
+    (wire_in_tube, "xy"),
+    (ball_in_field, "xy"),
+    (slanted_layer, "xy"),
+    (ball_in_field, "rz"),
+    (two_wires, "xy"),
+    (coated_ball, "rz"),
+    (charged_ball, "rz"),
+    (ion_in_salt, "rz"),
+    (charge_over_dielectric, "rz"),
+    (ball_over_plane, "rz"),
+    (stripline, "xy"),
+    (disc, "rz"),
+    (gaussian, "rz"),
+    (double_layer, "x"),
+]
+SOLID = [(kind, "xyz") for kind in (ball_in_field, coated_ball, charged_ball, ball_over_plane, ion_in_salt, charge_over_dielectric)]
+
+
+def seeded_case(seed, kinds=(*FLAT, *SOLID)):
+    """A name, the case without its mesh, and the true values."""
+    kind, axes = kinds[seed % len(kinds)]
+    return f"{kind.__name__} in {axes}", *kind(random.Random(seed), axes)
