@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from poisson_cli.mesh.margins import Margin
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.case import MeshSettings
 
@@ -50,38 +51,6 @@ def _points(stretches: Sequence[Stretch], start: float, per_cell: int) -> np.nda
     return np.concatenate(parts)
 
 
-def _split(stretches: Sequence[Stretch], factor: int) -> tuple[Stretch, ...]:
-    return tuple(replace(stretch, cells=stretch.cells * factor) for stretch in stretches)
-
-
-@dataclass(frozen=True)
-class Margin:
-    """The space beyond an open face: `stretches` of the distance from it, and then a tail of `cells`.
-
-    In the tail the distance from a pole is `scale` / (1 − s)³. Of all maps with as many cells, that gives a potential
-    of 1/r the least error, and it takes the far boundary further away as the mesh is refined.
-    """
-
-    stretches: tuple[Stretch, ...]
-    cells: int
-    scale: float
-    reach: float  # the distance that it approaches
-
-    @property
-    def count(self) -> int:
-        return sum(stretch.cells for stretch in self.stretches) + self.cells
-
-    def refined(self, factor: int) -> "Margin":
-        return replace(self, stretches=_split(self.stretches, factor), cells=self.cells * factor)
-
-    def distances(self) -> np.ndarray:
-        """Of walls and nodes in turn."""
-        near, tail = _points(self.stretches, 0.0, 2), np.linspace(1, 0, 2 * self.cells + 1)[:-1] ** -3.0
-        # The last node belongs at infinity. Here, its edge has the exact resistance of a spherical shell.
-        tail = self.scale * (np.append(tail[1:], tail[-1] ** 2 / tail[-2]) - 1)
-        return np.concatenate([near[1:], near[-1] + tail / (1 + tail / self.reach)])
-
-
 @dataclass(frozen=True)
 class AxisPlan:
     name: str
@@ -105,7 +74,8 @@ class AxisPlan:
 
     def refined(self, factor: int) -> "AxisPlan":
         below, above = (margin and margin.refined(factor) for margin in (self.below, self.above))
-        return replace(self, stretches=_split(self.stretches, factor), below=below, above=above)
+        stretches = tuple(replace(stretch, cells=stretch.cells * factor) for stretch in self.stretches)
+        return replace(self, stretches=stretches, below=below, above=above)
 
     def with_cells_of(self, model: "AxisPlan") -> "AxisPlan":
         """With the model's cells between its own features. It keeps its own if they differ, as if a layer appears."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from poisson_cli.mesh.grading import AxisPlan, Margin, Stretch, cell_count
+from poisson_cli.mesh.grading import AxisPlan, Stretch
 
 GROWTH = 0.9
 # Towards a sharp edge the distance goes as s to this power. Above 2, the square root at a plate's edge is second order.
@@ -105,15 +105,6 @@ def graded_stretches(demands: Demands, span: tuple[float, float], periodic: bool
                 own[end] = replace(own[end], scale=None, shrinks=bool(end), power=_EDGE_POWER)
         stretches += [*own[:-1], replace(own[-1], ends_on_feature=True)]
     return stretches
-
-
-def margin(step: float, growth: float, size: float, reach: float) -> Margin:
-    """Steps that grow from `step` at the face until they suit a body of `size`, and the tail beyond."""
-    scale = step / growth
-    if scale > size / 1.5:
-        return Margin((), math.ceil(3 / growth - 0.4), max(scale, size), reach)
-    near = Stretch(size - scale, cell_count(math.log(size / scale), growth), scale)
-    return Margin((near,), math.ceil(3 / growth - 0.4), size, reach)
 
 
 def last_step(plan: AxisPlan, end: int) -> float:

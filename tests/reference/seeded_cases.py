@@ -59,7 +59,10 @@ def ball_in_field(rng, axes):
     """A dielectric disc or ball, or a shell, with the exact potential on the box."""
     spans, centre, square = _space(rng, axes, 2)
     n, radius, epsilon = 2 if axes == "xy" else 3, rng.uniform(0.8, 1.3), _contrast(rng)
-    hole, way = rng.choice([0, rng.uniform(0.45, 0.7) * radius]), np.array([0, 1]) if "r" in axes else _direction(rng, axes)
+    hole, way = (
+        rng.choice([0, rng.uniform(0.45, 0.7) * radius]),
+        np.array([0, 1]) if "r" in axes else _direction(rng, axes),
+    )
     # In each medium the potential is (A + B / distance^n) × the height along the field.
     a, b = 1.0, 0.0
     for at, ratio in ((hole, 1 / epsilon), (radius, epsilon))[not hole :]:
@@ -87,7 +90,9 @@ def slanted_layer(rng, axes):
     for name, u in (("below", -rng.uniform(0.2, 0.6)), ("above", rng.uniform(0.2, 0.6))):
         t = rng.uniform(-0.4, 0.4)
         probes[name] = (centre + u * np.array([c, s]) + t * np.array([-s, c])).tolist()
-        values[f"probe.{name}"] = math.sin(k * t + 1) * (math.cosh(k * u) + math.sinh(k * u) / (epsilon if u < 0 else 1))
+        values[f"probe.{name}"] = math.sin(k * t + 1) * (
+            math.cosh(k * u) + math.sinh(k * u) / (epsilon if u < 0 else 1)
+        )
     layer = {"region": f"{normal} < 0", "permittivity": epsilon}
     return _case(spans, {"all": {"potential": formula}}, dielectrics=[layer], probes=probes), values
 
@@ -239,7 +244,10 @@ FLAT = [
     (gaussian, "rz"),
     (double_layer, "x"),
 ]
-SOLID = [(kind, "xyz") for kind in (ball_in_field, coated_ball, charged_ball, ball_over_plane, ion_in_salt, charge_over_dielectric)]
+SOLID = [
+    (kind, "xyz")
+    for kind in (ball_in_field, coated_ball, charged_ball, ball_over_plane, ion_in_salt, charge_over_dielectric)
+]
 
 
 def seeded_case(seed, kinds=(*FLAT, *SOLID)):

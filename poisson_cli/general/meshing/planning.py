@@ -6,35 +6,63 @@ from dataclasses import replace
 import numpy as np
 
 from poisson_cli.mesh.grading import AxisPlan, MeshPlan, Stretch, uniform_axis
-from poisson_cli.mesh.sizing import GROWTH, graded_stretches, last_step, margin
+from poisson_cli.mesh.margins import Margin, RadialMargin, StraightMargin
+from poisson_cli.mesh.sizing import GROWTH, graded_stretches, last_step
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.problem.shapes import Ball, Shape
 from poisson_cli.protocol import Meshing
 
 _FEWEST_MESHES = 3  # for an error bar
-_REACH = 1e6  # of the far faces, over the size of the domain
-_OPEN_GROWTH = 4.0
+_MARGIN_SHARE = 0.1  # of (step / size)², which a margin may add to the error of a uniform mesh
+_HIGHEST_PERMITTIVITY = 200.0  # that a formula is taken to give a solvent
 
 
-def _with_margins(case: Case, domain: Domain, plan: AxisPlan, growth: float, size: float) -> AxisPlan:
-    longest = max(high - low for low, high in domain.spans.values())
-    reach = longest * max(_REACH, 100 / (case.mesh.accuracy or 1.0))
-    below, above = (
-        margin(last_step(plan, end), growth, size, reach) if f"{plan.name}_{side}" in domain.faces("open") else None
-        for end, side in enumerate(("min", "max"))
-    )
+def _screening(case: Case, domain: Domain) -> tuple[float, float]:
+    """The least rate of decay beyond the open faces, and that above which the ions there may be nonlinear."""
+    values = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
+    if not domain.electrolyte:
+        return 0.0, math.inf
+    ions, numbers = Ions.of(domain.electrolyte, case.units), [each for each in values if isinstance(each, float)]
+    rate = 1 / ions.debye_length(max(numbers) if numbers == values else max([*numbers, _HIGHEST_PERMITTIVITY]))
+
+    def is_within(shape: Shape) -> bool:
+        pairs = zip(domain.spans.values(), shape.center, strict=True) if isinstance(shape, Ball) else ()
+        return isinstance(shape, Ball) and all(
+            low + shape.radius <= x <= high - shape.radius for (low, high), x in pairs
+        )
+
+    return rate * (
+        numbers == values and all(map(is_within, domain.electrolyte.exclude))
+    ), math.inf if ions.linear else rate / 3
+
+
+def _with_margins(case: Case, domain: Domain, plan: AxisPlan, tolerance: float | None) -> AxisPlan:
+    """With no `tolerance`, the margins add far less to the error than the steps at the faces do."""
+    is_open = [f"{plan.name}_{side}" in domain.faces("open") for side in ("min", "max")]
+    size, steps = max(high - low for low, high in domain.spans.values()) / 2, [last_step(plan, end) for end in (0, 1)]
+    if all(is_open) and len(domain.faces("open")) == 2:
+        steps = [min(steps)] * 2  # the zero of potential may be the mean over both margins
+
+    def margin(step: float) -> Margin:
+        if plan.name == "r":
+            radius = domain.spans["r"][1]
+            return RadialMargin.of(step, min(GROWTH / 2, 4 * step / radius), max(size, radius))
+        allowed = tolerance or min(_MARGIN_SHARE * (step / size) ** 2, 3e-4)
+        return StraightMargin(step, allowed, size, step / 3 if tolerance else size / 2, *_screening(case, domain))
+
+    below, above = (margin(step) if flag else None for step, flag in zip(steps, is_open, strict=True))
     return replace(plan, below=below, above=above, turns=domain.turns * (plan.name == "r"))
+
+
+def _uniform(case: Case, domain: Domain) -> MeshPlan:
+    axes = (uniform_axis(case.mesh, name, *span, _is_periodic(domain, name)) for name, span in domain.spans.items())
+    return MeshPlan(tuple(_with_margins(case, domain, axis, None) for axis in axes))
 
 
 def _is_periodic(domain: Domain, name: str) -> bool:
     return domain.boundaries[f"{name}_min"].kind == "periodic"
-
-
-def _uniform(case: Case, domain: Domain) -> MeshPlan:
-    axes = [uniform_axis(case.mesh, name, *span, _is_periodic(domain, name)) for name, span in domain.spans.items()]
-    growth = min(1.0, _OPEN_GROWTH / math.sqrt(max(axis.size for axis in axes)))
-    size = max(high - low for low, high in domain.spans.values()) / 2
-    return MeshPlan(tuple(_with_margins(case, domain, axis, growth, size) for axis in axes))
 
 
 def _no_coarser(axis: AxisPlan, hull: tuple[float, float], spacing: float) -> AxisPlan:
@@ -57,8 +85,6 @@ class _Grader:
         self._case, self._domain, self.features = case, domain, Features(case, domain)
         self._spans = dict(zip(self.features.demands, domain.spans.items(), strict=True))
         self.longest = max(high - low for low, high in domain.spans.values())
-        self._size = max((high - low for low, high in self.features.hull.values()), default=0.0)
-        self._size = self._size / 2 if self._size > 0 else self.longest / 8
 
     def plan(self, least: float = 0.0) -> MeshPlan:
         axes = []
@@ -68,7 +94,7 @@ class _Grader:
             if periodic and len(stretches) % 2:  # for red-black order
                 stretches[-1] = replace(stretches[-1], cells=2)
             axis = AxisPlan(name, span[0], tuple(stretches), periodic, mapped=True)
-            axes.append(_with_margins(self._case, self._domain, axis, GROWTH, self._size))
+            axes.append(_with_margins(self._case, self._domain, axis, min(self._case.mesh.accuracy or 1.0, 1e-3)))
         return MeshPlan(tuple(axes))
 
     def with_spacing(self) -> MeshPlan:
