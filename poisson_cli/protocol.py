@@ -112,6 +112,9 @@ class Model(Protocol):
     def without_limit(self, mesh: Mesh) -> dict[str, str]:
         """The summary keys that grow without end as the mesh is refined, each with the reason."""
 
+    def natural_sizes(self, summary: Summary) -> dict[str, float]:
+        """For some kinds of result, a size that the case makes typical. It stands in where all of a kind vanish."""
+
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         """What `initial: planar` means, or None for the solution of the laterally averaged problem."""
 

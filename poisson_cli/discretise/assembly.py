@@ -18,7 +18,7 @@ from poisson_cli.mesh.grading import MOST_COMPUTED_MODES
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.domain import Domain, VolumeCharge
-from poisson_cli.problem.errors import Finding, Note, Origin
+from poisson_cli.problem.errors import Finding, Origin
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.shapes import Box, Difference, Region
@@ -60,7 +60,7 @@ def _with_face_charges(
     epsilon = None if epsilon is None else np.broadcast_to(epsilon, mesh.shape)[mesh.window]
     charge = add_face_charges(charge, list(faces_of(cut.domain, mesh.inner, far)), units, origin, epsilon)
     message = "with no ions or electrode to balance it, this face's charge stops at the open faces"
-    return charge.padded(margins), [Note(**vars(origin.finding(f"boundaries.{name}", message))) for name in endless]
+    return charge.padded(margins), [origin.note(f"boundaries.{name}", message) for name in endless]
 
 
 def _neutralised(
@@ -126,6 +126,7 @@ def assemble(
     origin: Origin,
     expanded: bool = False,
     sheets: Sequence[ChargedSheet] | None = None,
+    along_surfaces: bool = True,
 ) -> System:
     domain, mesh = cut.domain, cut.mesh
     faces = list(faces_of(domain, mesh, far := FarField(cut)))
@@ -140,7 +141,7 @@ def assemble(
     warnings += deposit.warnings
     ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
     volume = ion_volumes(cut, edges) if ions else None
-    surface = surface_term(cut, edges, sheets) if epsilon is None else None
+    surface = surface_term(cut, edges, sheets) if epsilon is None and along_surfaces else None
     if volume is not None and not volume.any():
         raise origin.error(
             "electrolyte",

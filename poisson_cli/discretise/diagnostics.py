@@ -20,7 +20,9 @@ def ion_layer_warning(case: Case, spacing: float, thickness: float, remedy: str 
     if spacing > thickness / 2:
         unit = case.units.length
         message = f"a spacing of {spacing:.3g} {unit} is too coarse for an ion layer {thickness:.3g} {unit} thick"
-        yield case.origin.finding("mesh", f"{message}; use {remedy} well below that, and check with `poisson converge`")
+        yield case.origin.mesh_warning(
+            "mesh", f"{message}; use {remedy} well below that, and check with `poisson converge`"
+        )
 
 
 def uncertainty_warnings(scene: Scene, keys: Sequence[str], origin: Origin) -> Iterator[Finding]:

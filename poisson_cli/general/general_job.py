@@ -17,7 +17,6 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.domain import Domain
-from poisson_cli.problem.errors import Note
 from poisson_cli.problem.ion_law import Ions, validity_notes
 from poisson_cli.problem.spelling import listed
 from poisson_cli.protocol import Iterate
@@ -52,7 +51,7 @@ class GeneralJob:
         for _ in range(_MAX_ROUNDS):
             if end.status is not Status.CONVERGED or not end.error:
                 break
-            excess = self._relative_error(end.error) / _RELATIVE_ERROR
+            excess = self._relative_error(end.error) / min(_RELATIVE_ERROR, (self._case.mesh.accuracy or 1.0) / 100)
             if excess <= 1:
                 break
             self._balance = None
@@ -87,11 +86,8 @@ class GeneralJob:
         far = FarField(self._cut)
         endless = far.endless_charges()
         if finished and endless:
-            self.warnings.append(
-                Note(
-                    f"{listed(endless, 'and')}: a field all the way out through the open faces makes the charge infinite, so none is given"
-                )
-            )
+            message = f"a field all the way out makes the charge on {listed(endless, 'and')} infinite, so none is given"
+            self.warnings.append(case.origin.note("boundaries", message))
         if finished and self._ions is not None:
             self._check_ions(self._ions)
         should_balance = finished and self.solver.conserves_charge and case.solver.criterion != "none"

@@ -95,6 +95,15 @@ class GeneralModel:
     def without_limit(self, mesh: Mesh) -> dict[str, str]:
         return without_limit(self.case, self.domain, mesh)
 
+    def natural_sizes(self, summary: Summary) -> dict[str, float]:
+        volts, length = (
+            summary["potential_max"] - summary["potential_min"],
+            min(b - a for a, b in self.domain.spans.values()),
+        )
+        epsilon = self.domain.permittivity if isinstance(self.domain.permittivity, float) else 1.0
+        charge = self.case.units.epsilon0 * epsilon * volts * length ** (self.dimension - 2)
+        return {"potential": volts, "charge": charge, "charge_energy": charge * volts, "action": charge * volts}
+
     def planar_start(self, mesh: Mesh) -> None:
         return None
 

@@ -64,7 +64,7 @@ def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
         bounded = [axis for axis in mesh.named.values() if axis.name in box.spans and not _spans(box, axis)]
         thin = [axis for axis in bounded if _is_thin(axis, *box.spans[axis.name])]
         if thin and any(_off_nodes(axis, box.spans[axis.name]) for axis in bounded if axis not in thin):
-            yield case.origin.finding(
+            yield case.origin.mesh_warning(
                 f"conductors.{number}",
                 "the edges of this thin plate lie between mesh lines, which can shift its charge by several per "
                 f"cent; choose a domain and spacing that put them on nodes, and {_CHECK}",
@@ -106,7 +106,7 @@ def _coarsely_sampled(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Findin
         if abs(at_nodes - between) > _SAMPLING_ERROR * max(at_nodes, between):
             share = abs(at_nodes - between) / max(at_nodes, between)
             message = f"the formula is sampled at the nodes, and half a cell away its total differs by {share:.0%}"
-            yield case.origin.finding(key, f"{message}; refine the mesh, or give a uniform density in a shape")
+            yield case.origin.mesh_warning(key, f"{message}; refine the mesh, or give a uniform density in a shape")
 
 
 def irregularity_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:

@@ -33,7 +33,8 @@ def _bulk_length(ions: Ions, permittivity: float) -> float:
 
 
 def ion_resolution_warnings(case: Case, cut: CutMesh) -> Iterator[Finding]:
-    if cut.domain.electrolyte and (coarsest := _coarsest_wet_cell(cut)):
+    """A graded mesh is made for these lengths."""
+    if cut.domain.electrolyte and not case.mesh.graded and (coarsest := _coarsest_wet_cell(cut)):
         spacing, permittivity = coarsest
         yield from ion_layer_warning(
             case, spacing, _bulk_length(Ions.of(cut.domain.electrolyte, case.units), permittivity)
@@ -42,7 +43,7 @@ def ion_resolution_warnings(case: Case, cut: CutMesh) -> Iterator[Finding]:
 
 def crowding_warnings(case: Case, cut: CutMesh, ions: Ions, potentials: np.ndarray) -> Iterator[Finding]:
     """Crowded ions screen over far less than the Debye length, which only the solution shows."""
-    if coarsest := _coarsest_wet_cell(cut):
+    if not case.mesh.graded and (coarsest := _coarsest_wet_cell(cut)):
         spacing, permittivity = coarsest
         if spacing <= ions.debye_length(permittivity) / 2:
             yield from ion_layer_warning(case, spacing, (2 * permittivity / ions.screening_at(potentials).max()) ** 0.5)

@@ -32,7 +32,9 @@ def _cells_across(mesh: Mesh, lower: np.ndarray, upper: np.ndarray) -> np.ndarra
     for index, axis in mesh.named.items():
         low, high = lower[index], upper[index]
         if axis.periodic:
-            rows.append(np.where(high - low < axis.length, (high - low) / axis.steps[0], np.inf))
+            turns, within = np.divmod(np.nan_to_num([low, high], posinf=0, neginf=0) - axis.closed[0], axis.length)
+            first, last = turns * axis.size + np.interp(within + axis.closed[0], axis.closed, np.arange(axis.size + 1))
+            rows.append(np.where(high - low < axis.length, last - first, np.inf))
         else:
             first, last = (np.interp(each, axis.closed, np.arange(axis.size)) for each in (low, high))
             # A wall may be a mirror, or the axis of symmetry.
@@ -104,9 +106,9 @@ def thin_layers(cut: CutMesh) -> list[str]:
 def _one_for_all(case: Case, keys: Sequence[str], message: str) -> Iterator[Finding]:
     """A warning for each of a few shapes, or one for many."""
     if len(keys) > 5:
-        yield case.origin.finding(keys[0], f"{message}. So it is with {len(keys) - 1:,} more, from {keys[1]} on")
+        yield case.origin.mesh_warning(keys[0], f"{message}. So it is with {len(keys) - 1:,} more, from {keys[1]} on")
     else:
-        yield from (case.origin.finding(key, message) for key in keys)
+        yield from (case.origin.mesh_warning(key, message) for key in keys)
 
 
 def narrowness_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:

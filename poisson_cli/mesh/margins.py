@@ -25,36 +25,45 @@ class StraightMargin:
     size: float
     nearest: float
     slowest: float = 0.0  # a bound on the rates, if ions screen all of it
-    # Nonlinear ions mix the modes, so above this rate the cells must also shrink with the mesh.
-    nonlinear_from: float = math.inf
-    density: float = 1.5
+    # Nonlinear ions mix the modes. Where they may be, `near` cells come first, at sinh(growth · s), and are refined.
+    near: int = 0
+    growth: float = 0.7
+
+    def nonlinear_within(self, distance: float) -> "StraightMargin":
+        return replace(self, near=math.ceil(math.asinh(self.growth * distance / self.step) / self.growth))
 
     def refined(self, factor: int) -> "StraightMargin":
         tolerance = max(self.tolerance / factor**2, min(self.tolerance, 1e-10))
-        return replace(self, step=self.step / factor, tolerance=tolerance, density=self.density * factor)
+        return replace(
+            self, step=self.step / factor, tolerance=tolerance, near=self.near * factor, growth=self.growth / factor
+        )
+
+    @property
+    def _last_step(self) -> float:
+        return self.step * math.cosh(self.growth * self.near)
 
     @cached_property
     def _rates(self) -> tuple[float, ...]:
         """Two for each cell, times the step. 2 is the fastest that a uniform mesh has."""
-        lowest = min(max(self.tolerance ** (1 / _SLOW_POWER) / self.size, self.slowest / 3), 0.2 / self.step)
-        rates = np.geomspace(2 / self.step, lowest, 200)
+        lowest = min(max(self.tolerance ** (1 / _SLOW_POWER) / self.size, self.slowest / 3), 0.2 / self._last_step)
+        rates = np.geomspace(2 / self._last_step, lowest, 200)
         allowed = self.tolerance * np.maximum(
             np.maximum((rates * self.size) ** -_SLOW_POWER, (rates * self.nearest) ** 2), 1
         )
-        density = np.maximum(
-            np.log(4 / np.minimum(allowed, 0.2)) / math.pi**2, self.density * (rates > self.nonlinear_from)
-        )
+        density = np.log(4 / np.minimum(allowed, 0.2)) / math.pi**2
         cells = np.append(0.0, np.cumsum(density[1:] + density[:-1])) * math.log(rates[0] / rates[1]) / 2
         chosen = np.interp(np.linspace(0, cells[-1], 2 * math.ceil(cells[-1] + 0.5)), cells, np.log(rates))
-        return tuple((np.exp(chosen) * self.step).tolist())
+        return tuple((np.exp(chosen) * self._last_step).tolist())
 
     @property
     def count(self) -> int:
-        return len(self._rates) // 2
+        return self.near + len(self._rates) // 2
 
     def distances(self) -> np.ndarray:
         """Of walls and nodes in turn."""
-        return self.step * np.cumsum(np.reshape(_continued_fraction(self._rates), (-1, 2)), axis=0).ravel()
+        near = self.step / self.growth * np.sinh(self.growth * np.arange(2 * self.near + 1) / 2)
+        chain = np.cumsum(np.reshape(_continued_fraction(self._rates), (-1, 2)), axis=0).ravel()
+        return np.append(near[1:], near[-1] + self._last_step * chain)
 
 
 @lru_cache(maxsize=64)

@@ -37,12 +37,14 @@ def _head_group_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Fi
         if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
             remedy = "use mesh.graded: false with a fine spacing in z, and check with `poisson converge`"
             message = f"the graded mesh has steps of {step:.3g} {unit} there, too coarse for their ion layer; {remedy}"
-            yield case.origin.finding(
+            yield case.origin.mesh_warning(
                 f"{group.key}.charge_offset", f"the head groups lie among the ions, and {message}"
             )
         if film.electrolyte.model == "nonlinear" and not film.smeared and gap < CELLS_ACROSS * spacing:
             message = f"the ions come within {gap:.3g} {unit} of the head groups, which is under"
-            yield case.origin.finding("mesh", f"{message} {CELLS_ACROSS} cells; refine the mesh, or use model: steric")
+            yield case.origin.mesh_warning(
+                "mesh", f"{message} {CELLS_ACROSS} cells; refine the mesh, or use model: steric"
+            )
 
 
 def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
@@ -52,7 +54,9 @@ def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Fi
     if film.has_salt:
         yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(film, case), remedy)
     if not film.smeared and film.has_charged_groups and min(mesh.shape[:2]) < 6 * len(film.lattice.sites) ** 0.5:
-        yield case.origin.finding("mesh", "there are only a few cells between head groups; refine the mesh in x and y")
+        yield case.origin.mesh_warning(
+            "mesh", "there are only a few cells between head groups; refine the mesh in x and y"
+        )
     yield from dict.fromkeys(_head_group_warnings(case, film, mesh))
 
 

@@ -14,6 +14,7 @@ from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
+from poisson_cli.problem.ion_law import Ions
 from poisson_cli.protocol import Band, Job, Meshing, Scan, Stack
 
 # The units of electrochemistry.
@@ -87,6 +88,10 @@ class FilmModel:
             ):
                 found[f"probe.{name}"] = reason
         return found
+
+    def natural_sizes(self, summary: Summary) -> dict[str, float]:
+        volts = Ions.of(self.film.electrolyte, self.case.units).thermal_voltage
+        return {"potential": volts, "electrode_charge": volts * (summary["capacitance"] or 0.0)}
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         profile = self.film.profile

@@ -20,6 +20,10 @@ class Note(Finding):
     """Worth knowing about the result, rather than something to mend."""
 
 
+class MeshWarning(Finding):
+    """One that a finer mesh would not give."""
+
+
 class CaseError(ValueError):
     """Bad input: a case, an override, or a file that one of them names."""
 
@@ -46,6 +50,12 @@ class Origin:
         while nearest and nearest not in self.places:
             nearest = nearest.rpartition(".")[0]
         return Finding(message, key, self.places.get(nearest, self.name))
+
+    def note(self, key: str, message: str) -> Note:
+        return Note(**vars(self.finding(key, message)))
+
+    def mesh_warning(self, key: str, message: str) -> MeshWarning:
+        return MeshWarning(**vars(self.finding(key, message)))
 
     def error(self, key: str, message: str) -> CaseError:
         return CaseError(self.finding(key, message))

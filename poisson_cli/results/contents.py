@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from poisson_cli.casefile.writing import case_to_yaml
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.unit_systems import UnitSystem
+
+FORMAT_VERSION = 2
+
+
+class SolvedMesh(NamedTuple):
+    """One of a series of meshes."""
+
+    factor: int  # into how many the coarsest mesh's cells are split
+    nodes: int  # those beyond open faces included
+    summary: Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +33,10 @@ class ResultContext:
     # For `model: fixed`, along z: the ions' charge density, and the smeared potential that gave it.
     ion_density: np.ndarray | None = None
     smeared_potential: np.ndarray | None = None
+    notes: tuple[str, ...] = ()  # those of the warnings that are only worth knowing
+    series: tuple[SolvedMesh, ...] = ()  # that `mesh.accuracy` extrapolated from
+    limit: str = ""  # why it went no further
+    format_version: int = FORMAT_VERSION  # format 1 also stands for the discretisation of release 1.0.0
 
     @cached_property
     def case(self) -> Case:

@@ -1,4 +1,4 @@
-"""Format version 1: the variables and attributes of a result file."""
+"""The variables and attributes of a result file."""
 
 import json
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import numpy as np
 from poisson_cli._version import __version__
 from poisson_cli.results.contents import ResultContents, context_of
 
-FORMAT_VERSION = 1
 HISTORY = ("iteration", "residual", "update", "action")
+SYMMETRIES = ("", "cylindrical", "spherical")  # by the turns of an axis
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ def variables_of(result: ResultContents) -> dict[str, Variable]:
         add(name, (name,), nodes, units.length, name)
     for name, period in context.mesh.periods.items():
         variables[name].attributes["period"] = period
+    for axis in context.mesh.named.values():
+        if axis.turns:
+            variables[axis.name].attributes["symmetry"] = SYMMETRIES[axis.turns]
+        add(f"{axis.name}_walls", (f"{axis.name}_walls",), axis.walls, units.length, "walls between the nodes' cells")
     add("potential", axes, result.potential, units.potential, "electrostatic potential")
     described = (
         ("", "iteration"),
@@ -58,8 +62,13 @@ def variables_of(result: ResultContents) -> dict[str, Variable]:
 
 def attributes_of(result: ResultContents) -> dict[str, str | int]:
     context = context_of(result)
+    since_format_2 = {
+        "notes": json.dumps(context.notes),
+        "series": json.dumps([each._asdict() for each in context.series], allow_nan=False),
+        "limit": context.limit,
+    }
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": context.format_version,
         "program": "poisson-cli",
         "program_version": __version__,
         "status": result.summary["status"],
@@ -67,4 +76,5 @@ def attributes_of(result: ResultContents) -> dict[str, str | int]:
         "case": context.case_text,
         "summary": json.dumps(result.summary, allow_nan=False),
         "warnings": json.dumps(result.warnings),
+        **(since_format_2 if context.format_version > 1 else {}),
     }

@@ -8,12 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.case import Summary
 from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.unit_systems import UNIT_SYSTEMS
-from poisson_cli.results.contents import ResultContents, ResultContext
-from poisson_cli.results.layout import FORMAT_VERSION, HISTORY, attributes_of, variables_of
+from poisson_cli.results.contents import FORMAT_VERSION, ResultContents, ResultContext, SolvedMesh
+from poisson_cli.results.layout import HISTORY, SYMMETRIES, attributes_of, variables_of
 from poisson_cli.results.replacing import replacing
 from poisson_cli.results.summary_keys import SOLVER_KEYS
 
@@ -66,14 +67,31 @@ def _summary(file: h5py.File) -> Summary:
     return summary
 
 
+def _axis(file: h5py.File, name: str) -> Axis:
+    nodes, attributes = file[name][:], file[name].attrs
+    closed = np.append(nodes, nodes[0] + float(attributes["period"])) if "period" in attributes else nodes
+    walls = file[f"{name}_walls"][:] if f"{name}_walls" in file else None
+    if walls is not None and len(walls) != len(closed) - 1:
+        raise ValueError("the walls do not fit the coordinates")
+    return Axis(name, closed, "period" in attributes, walls, SYMMETRIES.index(attributes.get("symmetry", "")))
+
+
 def _context(file: h5py.File) -> ResultContext:
-    coords = {name: file[name][:] for name in "xyz" if name in file}
-    periods = {name: float(file[name].attrs["period"]) for name in coords if "period" in file[name].attrs}
-    mesh = Mesh.from_coords(coords, periods)
-    if file["potential"].shape != tuple(map(len, coords.values())):
+    axes, attributes = [_axis(file, name) for name in COORDINATES if name in file], file.attrs
+    if file["potential"].shape != tuple(axis.size for axis in axes):
         raise ValueError("the potential does not fit the coordinates")
-    profiles = (file[name][:] if name in file else None for name in ("ion_density", "smeared_potential"))
-    return ResultContext(file.attrs["case"], UNIT_SYSTEMS[file.attrs["unit_system"]], mesh, *profiles)
+    density, smeared = (file[name][:] if name in file else None for name in ("ion_density", "smeared_potential"))
+    return ResultContext(
+        attributes["case"],
+        UNIT_SYSTEMS[attributes["unit_system"]],
+        Mesh.of(axes),
+        density,
+        smeared,
+        tuple(json.loads(attributes.get("notes", "[]"))),
+        tuple(SolvedMesh(**each) for each in json.loads(attributes.get("series", "[]"))),
+        attributes.get("limit", ""),
+        int(attributes["format_version"]),
+    )
 
 
 def read_description(path: Path) -> tuple[Summary, tuple[str, ...], ResultContext]:

@@ -16,12 +16,20 @@ SOLVER_KEYS = (
 )
 
 
+ERROR = "error."  # before a key, its error bar
+
+
+def is_physical(key: str) -> bool:
+    return key not in SOLVER_KEYS and not key.startswith(ERROR)
+
+
 def is_potential(key: str) -> bool:
     kind = key.partition(".")[0]
     return kind in ("probe", "error_estimate") or "potential" in kind
 
 
 def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
+    key = key.removeprefix(ERROR)
     if is_potential(key):
         return units.potential
     energy = units.per_length(units.energy, 3 - dimension)
@@ -41,6 +49,8 @@ def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
 
 def summary_label(key: str) -> str:
     kind, _, name = key.partition(".")
+    if key.startswith(ERROR):
+        return f"error of {summary_label(name)}"
     if name:
         return (
             f"charge on {name}"

@@ -18,7 +18,16 @@ from poisson_cli.results.result import Result, load_result
 
 def same_problem(first: Case, second: Case) -> bool:
     """Whether the discrete equations are the same, however they are solved."""
-    one, other = ((case.units, case.problem, case.mesh, case.solver.scheme) for case in (first, second))
+    one, other = (
+        (
+            case.units,
+            case.problem,
+            replace(case.mesh, max_nodes=0),
+            case.solver.scheme,
+            case.mesh.accuracy and case.probes,
+        )
+        for case in (first, second)
+    )
     return one == other
 
 

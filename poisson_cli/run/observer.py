@@ -16,6 +16,9 @@ class Observer:
     def progress(self, iteration: int, measure: float | None) -> None:
         """`measure` is what the criterion compares with the tolerance, where there is a new value."""
 
+    def refining(self, number: int, nodes: int, reached: float | None) -> None:
+        """A mesh of a series is begun. `reached` is the accuracy of those before it."""
+
     def should_stop(self) -> bool:
         return False
 

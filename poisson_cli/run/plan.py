@@ -7,7 +7,7 @@ from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, MethodName
-from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.errors import Finding, MeshWarning
 from poisson_cli.protocol import Meshing, Model
 from poisson_cli.run.memory import available_bytes, needed_bytes, size_text
 
@@ -44,7 +44,7 @@ def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available
         counts = " × ".join(f"{count:,}" if count < 1e7 else f"{count:.2g}" for count in shape)
         bare = f" (a bare length is in {case.units.length})" if case.units.length and case.mesh.spacing else ""
         raise case.origin.error(
-            "mesh.spacing" if case.mesh.spacing else "mesh.cells",
+            "mesh.spacing" if case.mesh.spacing else "mesh.cells" if case.mesh.cells else "mesh",
             f"a mesh of {counts} = {math.prod(map(float, shape)):.3g} nodes would need {size_text(needed)} of "
             f"memory, and {size_text(available)} is available; use a coarser mesh{bare}",
         )
@@ -53,9 +53,14 @@ def _require_memory(case: Case, shape: tuple[int, ...], needed: float, available
 def make_plan(case: Case, check_memory: bool = True, like: MeshPlan | None = None) -> RunPlan:
     """With `mesh.accuracy`, that of the coarsest mesh. `like` fixes the cells."""
     meshing = model_of(case).plan_mesh()
-    return refined_plan(
-        case, replace(meshing, plan=meshing.plan.with_cells_of(like)) if like else meshing, 1, check_memory
-    )
+    meshing = replace(meshing, plan=meshing.plan.with_cells_of(like)) if like else meshing
+    if case.mesh.accuracy is None:
+        return refined_plan(case, meshing, 1, check_memory)
+    if meshing.plan.size > case.mesh.max_nodes:
+        message = f"the coarsest mesh for this case has {meshing.plan.size:,} nodes; allow many times that"
+        raise case.origin.error("mesh.max_nodes", message)
+    plan = refined_plan(case, meshing, 1, check_memory)
+    return replace(plan, warnings=tuple(each for each in plan.warnings if not isinstance(each, MeshWarning)))
 
 
 def refined_plan(case: Case, meshing: Meshing, factor: int, check_memory: bool = True) -> RunPlan:

@@ -24,6 +24,10 @@ def failure_message(result: Result) -> str | None:
     error = summary["error_estimate"]
     reached = "" if error is None else f" with an error of about {error:.2g} {context.units.potential}".rstrip()
     relaxing = summary["method"] not in ("multigrid", "fft")
+    if status == "accuracy-limit":
+        return context.limit
+    if status == "interrupted" and context.series:
+        return f"interrupted after {len(context.series)} meshes"
     if status == "interrupted":
         return f"interrupted at iteration {count}"
     if status == "iteration-limit":

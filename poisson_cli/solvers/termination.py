@@ -11,6 +11,7 @@ class Status(StrEnum):
     DIVERGED = "diverged"
     STALLED = "stalled"
     UNBALANCED = "unbalanced"  # a film's fractions did not settle
+    ACCURACY_LIMIT = "accuracy-limit"  # no mesh within the limits reached `mesh.accuracy`
     INTERRUPTED = "interrupted"
 
     @property

@@ -85,7 +85,8 @@ def slanted_layer(rng, axes):
     spans, centre, _ = _space(rng, axes, 1)
     (c, s), epsilon, k = _direction(rng, axes), _contrast(rng), rng.uniform(0.8, 2)
     normal, along = (f"({p} * (x - {centre[0]}) + {q} * (y - {centre[1]}))" for p, q in ((c, s), (-s, c)))
-    formula = f"sin({k} * {along} + 1) * (cosh({k} * {normal}) + sinh({k} * {normal}) * where({normal} < 0, {1 / epsilon}, 1))"
+    across = f"cosh({k} * {normal}) + sinh({k} * {normal}) * where({normal} < 0, {1 / epsilon}, 1)"
+    formula = f"sin({k} * {along} + 1) * ({across})"
     probes, values = {}, {}
     for name, u in (("below", -rng.uniform(0.2, 0.6)), ("above", rng.uniform(0.2, 0.6))):
         t = rng.uniform(-0.4, 0.4)

@@ -7,7 +7,7 @@ from reference.published import MONOLAYER_TABLE
 from scipy.constants import epsilon_0
 from scipy.special import ellipk
 
-from poisson_cli.studies.extrapolation import extrapolate
+from poisson_cli.run.extrapolation import extrapolate
 
 MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
 

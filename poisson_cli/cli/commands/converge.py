@@ -1,6 +1,5 @@
 """`poisson converge`."""
 
-import math
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -13,8 +12,8 @@ from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, report
 from poisson_cli.problem.errors import Finding
 
 if TYPE_CHECKING:
+    from poisson_cli.run.extrapolation import Estimate
     from poisson_cli.run.plan import RunPlan
-    from poisson_cli.studies.extrapolation import Estimate
 
 
 @click.command(short_help="Refine the mesh, and give each result an error bar.")
@@ -35,9 +34,12 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     from poisson_cli.cli.terminal.progress import ProgressLine
     from poisson_cli.cli.terminal.solve_observer import TerminalObserver
     from poisson_cli.cli.terminal.summaries import print_json
+    from poisson_cli.results.contents import SolvedMesh
+    from poisson_cli.run.extrapolation import Regularity
+    from poisson_cli.run.series import estimates, regularity_of
     from poisson_cli.run.solve import ConvergenceError
     from poisson_cli.solvers.threads import set_thread_count
-    from poisson_cli.studies.convergence import estimates, plan_levels, solve_level
+    from poisson_cli.studies.convergence import plan_levels, solve_level
 
     plans = plan_levels(load_case(case_file, parse_assignments(assignments)), levels)
     set_thread_count(threads)
@@ -64,19 +66,22 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
         sys.exit(NOT_CONVERGED)
     for finding in findings:
         report_finding(finding)
-    found = estimates(summaries, plans[0])
+    series = [SolvedMesh(2**level, plan.mesh.size, summaries[level]) for level, plan in enumerate(plans)]
+    found = estimates(series, plans[0], regularity := regularity_of(plans[0]))
     if as_json:
         print_json({key: asdict(estimate) for key, estimate in found.items()})
     else:
         click.echo(_table(plans, found))
-    if unsettled := [key for key, estimate in found.items() if estimate.error is None]:
+    if unsettled := [
+        key for key, estimate in found.items() if estimate.error is None and estimate.values[-1] is not None
+    ]:
         warn(
             f"not converging on these meshes: {', '.join(unsettled)}. A value on a point charge has no limit; "
             "for any other, start from a finer mesh"
         )
-    if plans[0].model.converges_irregularly(plans[0].mesh):
+    if regularity is Regularity.ERRATIC:
         note(
-            "sharp edges, curved dielectrics or steps in a formula lie between this mesh's lines; their error is "
+            "sharp edges, thin layers or steps in a formula lie between this mesh's lines; their error is "
             "irregular, so no order is trusted and the bars are wide"
         )
     if levels == 2:
@@ -84,12 +89,12 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
 
 
 def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
+    from poisson_cli.cli.terminal.summaries import with_bar
+
     value, bar = estimate.extrapolated, estimate.error
     if value is None or bar is None:
-        return "not converging"
-    value, bar = value * factor, bar * factor
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(bar)) + 2 if value and bar else 7
-    return f"{value:.{min(max(digits, 1), 12)}g} ± {bar:.2g} {unit}"
+        return "not converging" if estimate.values[-1] is not None else "-"
+    return f"{with_bar(value * factor, bar * factor)} {unit}"
 
 
 def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
@@ -97,7 +102,7 @@ def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
     from poisson_cli.results.summary_keys import summary_label, summary_unit
 
     case, model, dimension = plans[0].case, plans[0].model, plans[0].mesh.dimension
-    rows = [["nodes", *(f"{plan.mesh.size:,}" for plan in plans), "order", "extrapolated"]]
+    rows = [["nodes", *(f"{plan.mesh.inner.size:,}" for plan in plans), "order", "extrapolated"]]
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"
         unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))

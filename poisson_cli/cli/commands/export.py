@@ -64,6 +64,8 @@ def export(
     notes = write_export(ExportRequest(fields, chosen, cut, step, _length(z_max, "--z-max", fields.units)), target)
     if state := unfinished_state(result.summary):
         warn(f"{result_file} is {state}")
+    if caveat := fields.caveat(chosen):
+        warn(f"{result_file}: {caveat}")
     if not quiet:
         for text in notes:
             note(text)

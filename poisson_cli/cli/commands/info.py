@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from poisson_cli.cli.options import json_option, result_argument
-from poisson_cli.cli.terminal.messages import warn
+from poisson_cli.cli.terminal.messages import note, warn
 
 
 @click.command(short_help="Print a result's summary again.")
@@ -23,5 +23,5 @@ def info(result_file: Path, as_json: bool) -> None:
 
     summary, warnings, context = read_description(result_file)
     for warning in warnings:
-        warn(warning)
+        (note if warning in context.notes else warn)(warning)
     print_summary(summary, context, as_json)

@@ -71,6 +71,8 @@ def plot(
             chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
             cuts = [parse_cut([text], fields.context) for text in slices]
             for quantity in dict.fromkeys(chosen):
+                if caveat := fields.caveat(quantity):
+                    warn(f"{path}: {caveat}")
                 written += save_pictures(field_pictures(fields, quantity, cuts), stem, suffix)
         elif len(result_files) == 1:
             written += save_pictures(standard_pictures(result), stem, suffix)

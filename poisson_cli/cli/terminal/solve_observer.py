@@ -29,6 +29,10 @@ class TerminalObserver(Observer):
     def warn(self, finding: Finding) -> None:
         report_finding(finding, self._quiet)
 
+    def refining(self, number: int, nodes: int, reached: float | None) -> None:
+        so_far = "" if reached is None else f"accuracy {reached:.0e} so far; "
+        self._prefix, self._measure, self._samples = f"{so_far}mesh {number}, {nodes:,} nodes: ", "", []
+
     def progress(self, iteration: int, measure: float | None) -> None:
         now = time.monotonic()
         if measure is not None and 0 < measure < math.inf:

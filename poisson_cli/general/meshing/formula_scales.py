@@ -1,4 +1,4 @@
-"""The lengths over which a formula varies, from its second differences on a grid that is refined where they are large."""
+"""The lengths over which a formula varies, from its second differences on a grid refined where they are large."""
 
 import math
 from collections.abc import Iterator

@@ -20,10 +20,10 @@ _HIGHEST_PERMITTIVITY = 200.0  # that a formula is taken to give a solvent
 
 
 def _screening(case: Case, domain: Domain) -> tuple[float, float]:
-    """The least rate of decay beyond the open faces, and that above which the ions there may be nonlinear."""
+    """The least rate of decay beyond the open faces, and how far out the ions may be nonlinear."""
     values = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
     if not domain.electrolyte:
-        return 0.0, math.inf
+        return 0.0, 0.0
     ions, numbers = Ions.of(domain.electrolyte, case.units), [each for each in values if isinstance(each, float)]
     rate = 1 / ions.debye_length(max(numbers) if numbers == values else max([*numbers, _HIGHEST_PERMITTIVITY]))
 
@@ -33,9 +33,10 @@ def _screening(case: Case, domain: Domain) -> tuple[float, float]:
             low + shape.radius <= x <= high - shape.radius for (low, high), x in pairs
         )
 
-    return rate * (
-        numbers == values and all(map(is_within, domain.electrolyte.exclude))
-    ), math.inf if ions.linear else rate / 3
+    is_all_wet = numbers == values and all(map(is_within, domain.electrolyte.exclude))
+    # After n Debye lengths, the potential is at most 4 exp(−n) kT/e, and the nonlinear part goes as its square.
+    lengths = 1 - math.log(case.mesh.accuracy or 1e-2) / 3
+    return rate * is_all_wet, 0.0 if ions.linear else lengths / rate
 
 
 def _with_margins(case: Case, domain: Domain, plan: AxisPlan, tolerance: float | None) -> AxisPlan:
@@ -50,7 +51,10 @@ def _with_margins(case: Case, domain: Domain, plan: AxisPlan, tolerance: float |
             radius = domain.spans["r"][1]
             return RadialMargin.of(step, min(GROWTH / 2, 4 * step / radius), max(size, radius))
         allowed = tolerance or min(_MARGIN_SHARE * (step / size) ** 2, 3e-4)
-        return StraightMargin(step, allowed, size, step / 3 if tolerance else size / 2, *_screening(case, domain))
+        slowest, nonlinear = _screening(case, domain)
+        return StraightMargin(step, allowed, size, step / 3 if tolerance else size / 2, slowest).nonlinear_within(
+            nonlinear
+        )
 
     below, above = (margin(step) if flag else None for step, flag in zip(steps, is_open, strict=True))
     return replace(plan, below=below, above=above, turns=domain.turns * (plan.name == "r"))
@@ -80,17 +84,17 @@ def _no_coarser(axis: AxisPlan, hull: tuple[float, float], spacing: float) -> Ax
 
 class _Grader:
     def __init__(self, case: Case, domain: Domain) -> None:
-        from poisson_cli.general.meshing.features import Features
+        from poisson_cli.general.meshing.features import requests_of
 
-        self._case, self._domain, self.features = case, domain, Features(case, domain)
-        self._spans = dict(zip(self.features.demands, domain.spans.items(), strict=True))
+        self._case, self._domain, self.requests = case, domain, requests_of(case, domain)
+        self._spans = dict(zip(self.requests.demands, domain.spans.items(), strict=True))
         self.longest = max(high - low for low, high in domain.spans.values())
 
     def plan(self, least: float = 0.0) -> MeshPlan:
         axes = []
         for index, (name, span) in self._spans.items():
             periodic = _is_periodic(self._domain, name)
-            stretches = graded_stretches(self.features.demands[index], span, periodic, least)
+            stretches = graded_stretches(self.requests.demands[index], span, periodic, least)
             if periodic and len(stretches) % 2:  # for red-black order
                 stretches[-1] = replace(stretches[-1], cells=2)
             axis = AxisPlan(name, span[0], tuple(stretches), periodic, mapped=True)
@@ -99,16 +103,16 @@ class _Grader:
 
     def with_spacing(self) -> MeshPlan:
         """Halving the spacing refines the surroundings too, but by less."""
-        settings, demands, hulls, spacings, coarseness = self._case.mesh, self.features.demands, {}, {}, 1.0
+        settings, demands, hulls, spacings, coarseness = self._case.mesh, self.requests.demands, {}, {}, 1.0
         for (index, (name, span)), axis in zip(self._spans.items(), self.plan().axes, strict=True):
             spacings[index] = settings.spacing.get(name) or (span[1] - span[0]) / settings.cells[name]
-            low, high = self.features.hull[index] if np.isfinite(self.features.hull[index]).all() else span
+            low, high = self.requests.hull[index] if np.isfinite(self.requests.hull[index]).all() else span
             hulls[index] = low - spacings[index], high + spacings[index]
             nodes = replace(axis, below=None, above=None).build().closed
             coarseness = max(
                 coarseness, np.diff(nodes)[(nodes[1:] >= low) & (nodes[:-1] <= high)].max() / spacings[index]
             )
-        factor = min(math.ceil(math.sqrt(coarseness)), 64)
+        factor = min(max(math.ceil(math.sqrt(coarseness)), 2), 64)
         for index, hull in hulls.items():
             demands[index].limit(*hull, factor * spacings[index])
         axes = zip(self.plan().refined(factor).axes, hulls.values(), spacings.values(), strict=True)
@@ -119,10 +123,10 @@ def plan_general_mesh(case: Case, domain: Domain) -> Meshing:
     if not case.mesh.graded:
         return Meshing(_uniform(case, domain))
     grader = _Grader(case, domain)
-    key, words, step = grader.features.finest
+    step, key, words = grader.requests.finest
     if case.mesh.accuracy is None:
-        return Meshing(grader.with_spacing(), key, words, not grader.features.has_curves)
+        return Meshing(grader.with_spacing(), key, words, grader.requests.is_fitted)
     plan = wanted = grader.plan()
     while plan.refined(_FEWEST_MESHES).size > case.mesh.max_nodes and step < grader.longest:
         plan = grader.plan(step := 1.5 * step)
-    return Meshing(plan, key, words, not grader.features.has_curves, plan.size > wanted.size / 2 ** len(plan.axes))
+    return Meshing(plan, key, words, grader.requests.is_fitted, plan.size > wanted.size / 2 ** len(plan.axes))

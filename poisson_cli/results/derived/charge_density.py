@@ -16,7 +16,8 @@ class ChargeDensity:
         case, self._fixed_ions = context.case, context.ion_density
         if self._fixed_ions is not None:
             cut = CutMesh(replace(cut.domain, electrolyte=None), cut.mesh)
-        self._system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded")
+        expanded = case.solver.scheme == "expanded"
+        self._system = assemble(cut, case.units, case.origin, expanded, along_surfaces=context.format_version > 1)
         self._epsilon0 = case.units.epsilon0
         self._along_surfaces: tuple[np.ndarray, np.ndarray] | None = None  # a potential, and its surface term
 

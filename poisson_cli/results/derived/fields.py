@@ -20,6 +20,7 @@ from poisson_cli.results.derived.electric_field import ElectricField
 from poisson_cli.results.derived.field_quantities import (
     CHARGE,
     COMPONENTS,
+    DIFFERENCE,
     FIELD,
     PERMITTIVITY,
     POTENTIAL,
@@ -33,6 +34,8 @@ def unfinished_state(summary: Summary) -> str:
     """What a reader must be told about a result that is not a solution, or else nothing."""
     if summary["status"] in ("converged", "completed"):
         return ""
+    if summary["status"] == "accuracy-limit":
+        return "short of the accuracy asked for"
     return f"not converged: {summary['status'].replace('-', ' ')} at iteration {summary['iterations']}"
 
 
@@ -54,7 +57,7 @@ class DerivedFields:
     def __init__(self, result: Result, iteration: int | None = None) -> None:
         self.context, self.summary, self.iteration = context_of(result), result.summary, iteration
         self.mesh, self.units, self.case = self.context.mesh, self.context.units, self.context.case
-        self.model = model_of(self.case)
+        self.model, self._result = model_of(self.case), result
         self.stack = self.model.stack(self.summary)
         self.phi = (result.potential if iteration is None else _snapshot(result, iteration)).reshape(self.mesh.shape)
 
@@ -80,6 +83,22 @@ class DerivedFields:
     @cached_property
     def _charge(self) -> ChargeDensity:
         return ChargeDensity(self.cut, self.context)
+
+    def caveat(self, quantity: FieldQuantity) -> str:
+        """Charges are put on the mesh by today's rules, which a potential of format 1 need not satisfy."""
+        if self.context.format_version > 1 or quantity.kind != "density" or self.stack or not self.summary["residual"]:
+            return ""
+        difference = (
+            DerivedFields(self._result).on_cut(DIFFERENCE, {})
+            if self.iteration is not None
+            else self.on_cut(DIFFERENCE, {})
+        )
+        if np.abs(difference).max() <= 2 * self.units.epsilon0 * self.summary["residual"]:
+            return ""
+        return (
+            "release 1.0.0 put the charges and ions of this result on the mesh in another way, so the charge densities "
+            "differ from those that it solved for beside surfaces; run the case again"
+        )
 
     @property
     def components(self) -> list[FieldQuantity]:
@@ -141,4 +160,4 @@ class DerivedFields:
         """Along the last axis."""
         areas = self.mesh.areas(2)
         total = sum((self.on_slab(quantity, slab) * slab.of(areas)).sum(axis=(0, 1)) for slab in slabs_of(self.mesh))
-        return np.asarray(total) / (self.mesh.axes[0].length * self.mesh.axes[1].length)
+        return np.asarray(total) / (self.mesh.axes[0].widths.sum() * self.mesh.axes[1].widths.sum())

@@ -9,10 +9,11 @@ import numpy as np
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.mesh.grading import MeshPlan
-from poisson_cli.problem.case import Summary
+from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.run.extrapolation import richardson
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.plan import make_plan
+from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
 from poisson_cli.run.solve import ConvergenceError
 from poisson_cli.solvers.threads import set_thread_count
 from poisson_cli.studies.convergence import for_many_solves, solve_level
@@ -26,6 +27,7 @@ class Batch:
     points: list[dict[str, float]]  # further overrides for each solve, of the model's scan keys
     wanted: list[str]  # summary keys
     with_warnings: bool = False
+    factors: tuple[int, ...] = (1,)  # that refine those cells. Two are extrapolated from
 
 
 @dataclass(frozen=True)
@@ -41,22 +43,26 @@ def refusal_text(error: CaseError) -> str:
     return "; ".join(str(replace(each, place="")) if isinstance(each, Finding) else each for each in error.args)
 
 
-def _by_runs(source: CaseSource, batch: Batch, warnings: list[Finding]) -> Iterator[Summary]:
+def _plan(case: Case, batch: Batch, factor: int) -> RunPlan:
+    plan = make_plan(for_many_solves(case), check_memory=False, like=batch.like)
+    return plan if factor == 1 else refined_plan(plan.case, plan.meshing, factor, check_memory=False)
+
+
+def _by_runs(source: CaseSource, batch: Batch, factor: int, warnings: list[Finding]) -> Iterator[Summary]:
     summary = None
     for point in batch.points:
-        case = for_many_solves(load_case(source, batch.overrides | point))
-        result = solve_level(make_plan(case, check_memory=False, like=batch.like), lambda plan: Observer(), summary)
+        plan = _plan(load_case(source, batch.overrides | point), batch, factor)
+        result = solve_level(plan, lambda plan: Observer(), summary)
         warnings += map(Finding, result.warnings)
         summary = result.summary
         yield summary
 
 
-def _summaries(source: CaseSource, batch: Batch, warnings: list[Finding]) -> Iterator[Summary | None]:
-    case = load_case(source, batch.overrides | batch.points[0])
-    plan = make_plan(for_many_solves(case), check_memory=False, like=batch.like)
+def _summaries(source: CaseSource, batch: Batch, factor: int, warnings: list[Finding]) -> Iterator[Summary | None]:
+    plan = _plan(load_case(source, batch.overrides | batch.points[0]), batch, factor)
     scan = plan.model.start_scan(plan.mesh, batch.wanted)
     if scan is None:
-        yield from _by_runs(source, batch, warnings)
+        yield from _by_runs(source, batch, factor, warnings)
         return
     warnings += plan.warnings
     for point in batch.points:
@@ -70,8 +76,12 @@ def solve_batch(source: CaseSource, batch: Batch) -> BatchResult:
     rows, warnings, refusal, failure = [], list[Finding](), "", ""
     try:
         with np.errstate(all="ignore"):
-            for summary in _summaries(source, batch, warnings):
-                row = np.array([summary[key] for key in batch.wanted] if summary else np.nan, float)
+            streams = (
+                _summaries(source, batch, each, warnings if each == batch.factors[-1] else []) for each in batch.factors
+            )
+            for summaries in zip(*streams, strict=True):
+                values = np.array([[(each or {}).get(key) for key in batch.wanted] for each in summaries], float)
+                row = richardson(batch.factors, values) if len(values) > 1 else values[0]
                 if not np.isfinite(row).all():
                     failure = "the solve did not converge"
                     break

@@ -16,8 +16,12 @@ from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.results.contents import context_of
+from poisson_cli.run.execution import run_plan
+from poisson_cli.run.extrapolation import widest_pair
 from poisson_cli.run.memory import available_bytes
 from poisson_cli.run.plan import make_plan
+from poisson_cli.run.solve import failure_message
 from poisson_cli.studies.convergence import for_many_solves
 from poisson_cli.studies.fit.batches import Batch, BatchSolver, refusal_text
 from poisson_cli.studies.fit.data.dataset import Dataset, Series
@@ -44,9 +48,12 @@ class _Sampling:
     series: Series
     knots: np.ndarray
     meshes: list[MeshPlan]  # one for each knot
+    factors: tuple[int, ...]  # see `Batch`
 
     def cells(self) -> list[object]:
-        return [[(each.cells, each.scale) for axis in mesh.axes for each in axis.stretches] for mesh in self.meshes]
+        return [[(each.cells, each.scale) for axis in mesh.axes for each in axis.stretches] for mesh in self.meshes] + [
+            [self.factors]
+        ]
 
 
 def _is_logarithmic(positions: np.ndarray) -> bool:
@@ -106,12 +113,29 @@ class Predictor:
         plans = (self._plan(values, series, end) for end in {series.positions.min(), series.positions.max()})
         return max(plans, key=lambda plan: math.prod(plan.shape))
 
+    def _factors(self, values: Sequence[float], series: Series) -> tuple[int, ...]:
+        """With `mesh.accuracy`, the two meshes that it extrapolates from, at the more demanding end of a series."""
+        found: list[tuple[int, ...]] = [(1,)]
+        for end in {series.positions.min(), series.positions.max()}:
+            case = for_many_solves(load_case(self._source, self._overrides_at(values, series, end)))
+            if case.mesh.accuracy is None:
+                break
+            try:
+                result = run_plan(make_plan(case))
+            except CaseError as error:
+                raise NoPrediction(self._place(series, end), refusal_text(error), is_refusal=True) from None
+            if message := failure_message(result):
+                raise NoPrediction(self._place(series, end), message, is_refusal=False)
+            found.append(widest_pair([each.factor for each in context_of(result).series]))
+        return max(found, key=lambda factors: factors[-1])
+
     def _sampling(self, values: Sequence[float], series: Series) -> _Sampling:
         """Doubles the knots until the spline stops changing, or until solving every row would cost as little."""
         distinct, is_scanned = np.unique(series.positions), series.axis in self._scan_keys
         mesh, count = self._finest(values, series), 2 * _FEWEST_KNOTS - 1
+        factors = self._factors(values, series)
         while 2 * count <= len(distinct):
-            sampling = _Sampling(series, _spread(series, count, is_scanned), [mesh] * count)
+            sampling = _Sampling(series, _spread(series, count, is_scanned), [mesh] * count, factors)
             (curve,) = self._solve([(values, sampling)])
             if isinstance(curve, NoPrediction):
                 raise curve
@@ -120,7 +144,7 @@ class Predictor:
                 return sampling
             count = 2 * count - 1
         meshes = [mesh if is_scanned or len(distinct) == 1 else self._plan(values, series, each) for each in distinct]
-        return _Sampling(series, distinct, meshes)
+        return _Sampling(series, distinct, meshes, factors)
 
     def settle(self, values: Sequence[float]) -> bool:
         """Choose meshes and knots that suit these values, and say whether they changed."""
@@ -135,12 +159,28 @@ class Predictor:
         series, count = sampling.series, len(sampling.knots)
         if series.axis not in self._scan_keys:
             for knot, mesh in zip(sampling.knots, sampling.meshes, strict=True):
-                yield Batch(self._overrides_at(values, series, knot), mesh, [{}], self._data.keys, with_warnings)
+                yield Batch(
+                    self._overrides_at(values, series, knot),
+                    mesh,
+                    [{}],
+                    self._data.keys,
+                    with_warnings,
+                    sampling.factors,
+                )
             return
-        longest = min(max(int(_NODES_PER_BATCH / math.prod(sampling.meshes[0].shape)), 1), _LONGEST_BATCH)
+        longest = min(
+            max(int(_NODES_PER_BATCH / sampling.meshes[0].refined(sampling.factors[-1]).size), 1), _LONGEST_BATCH
+        )
         for knots in np.array_split(sampling.knots, math.ceil(count / longest)):
             points = [{series.axis: knot} for knot in knots.tolist()]
-            yield Batch(self._overrides_at(values, series), sampling.meshes[0], points, self._data.keys, with_warnings)
+            yield Batch(
+                self._overrides_at(values, series),
+                sampling.meshes[0],
+                points,
+                self._data.keys,
+                with_warnings,
+                sampling.factors,
+            )
 
     def _solve(
         self, curves: Sequence[tuple[Sequence[float], _Sampling]], with_warnings: bool = False
@@ -193,7 +233,12 @@ class Predictor:
     def smooth_curves(self, values: Sequence[float], count: int) -> dict[Series, tuple[np.ndarray, np.ndarray]]:
         """Positions and the measured keys at them, for each series that is cheap to draw more finely than its rows."""
         fine = [
-            _Sampling(each.series, _spread(each.series, count, each.series.axis in self._scan_keys), [mesh] * count)
+            _Sampling(
+                each.series,
+                _spread(each.series, count, each.series.axis in self._scan_keys),
+                [mesh] * count,
+                each.factors,
+            )
             for each in self._samplings[:12]
             if 1 < len(np.unique(each.series.positions)) < count
             and len((mesh := max(each.meshes, key=lambda plan: math.prod(plan.shape))).shape) == 1

@@ -13,7 +13,7 @@ from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
 from poisson_cli.problem.case import Case
 from poisson_cli.results.file_names import safe_stem, shortened
-from poisson_cli.results.summary_keys import SOLVER_KEYS, summary_label, summary_unit
+from poisson_cli.results.summary_keys import ERROR, SOLVER_KEYS, summary_label, summary_unit
 from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.schedule import Sweep
 
@@ -43,7 +43,7 @@ def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
     for index, point in enumerate(sweep.points):
         if (outcome := sweep.folder.outcome(point)) and not outcome.reason:
             for key, value in outcome.summary.items():
-                if key not in hidden and value is not None:
+                if key not in hidden and not key.startswith(ERROR) and value is not None:
                     columns[key][index] = value
     return columns
 

@@ -17,7 +17,8 @@ _HASH = "case_hash"
 
 def _trusted_summary(outcome: Outcome) -> Summary:
     """The summary, with the physical values of a failed solve blanked, so that nobody plots them as results."""
-    return {key: value if key in SOLVER_KEYS or not outcome.reason else None for key, value in outcome.summary.items()}
+    is_sound = not outcome.reason or outcome.summary["status"] == "accuracy-limit"  # the bars say how good that is
+    return {key: value if key in SOLVER_KEYS or is_sound else None for key, value in outcome.summary.items()}
 
 
 def spreadsheet_cell(value: object) -> object:
