@@ -56,7 +56,7 @@ class Stride:
         if cut.metal:
             crossings = cut.metal.trace(Segments(index, points, *self.ends))
             down, up = crossings.pieces(every, self.ends[0], here), crossings.pieces(every, here, self.ends[1])
-            last, first = np.append(down.firsts[1:], len(down.label)) - 1, up.firsts
+            last, first = np.append(down.firsts, len(down.label))[1:] - 1, up.firsts
             self.ends = np.array([down.start[last], up.end[first]])
             self.metal[0] = np.where(last > down.firsts, down.label[last - 1], 0)
             self.metal[1] = np.append(up.label, 0)[first + 1] * (np.diff(first, append=len(up.label)) > 1)

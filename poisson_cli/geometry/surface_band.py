@@ -98,7 +98,7 @@ class SurfaceBand:
     def find(self, nodes: np.ndarray) -> np.ndarray:
         """The place of each node in `plain`, or −1."""
         places = self.plain.searchsorted(nodes)
-        return np.where(np.append(self.plain, -1)[places] == nodes, places, -1)
+        return np.where(np.append(self.plain, self.mesh.size)[places] == nodes, places, -1)
 
     def surface_points(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, a point of its surface, and the axis along which that was found."""
