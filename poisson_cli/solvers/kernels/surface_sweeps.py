@@ -108,15 +108,14 @@ def relax_surface(
     phi: np.ndarray,
     tables: SurfaceTables,
     own: np.ndarray,
-    way: int,
+    order: np.ndarray,
 ) -> float:
-    """One sweep, forwards (+1) or backwards (−1), that keeps the forces up to date. Returns the largest change.
+    """Relax the nodes listed in `order`, and keep the forces up to date. Returns the largest change.
 
     `own` is the surface term's diagonal.
     """
-    (_, ny, nz), count, change = phi.shape, len(own), 0.0
-    for turn in range(count):
-        node = turn if way > 0 else count - 1 - turn
+    (_, ny, nz), change = phi.shape, 0.0
+    for node in order:
         line, k = divmod(tables.places[node], nz)
         i, j = divmod(line, ny)
         here, residual, diagonal, free = balance(gather(a, source, phi, i, j), 1 if 2 * k >= nz else 0, k, 1, True)

@@ -76,7 +76,7 @@ class Multigrid:
         self._cycle(self._finest, self._stages, residual, out)
         if self._surface is not None:
             # The levels know the seven-point equations alone, which are several times too soft along a surface.
-            self._surface.relax(self._finest.stencil, as_source(residual), None, 1.0, out, (1, -1))
+            self._surface.smooth(self._finest.stencil, as_source(residual), out)
 
     def _cycle(self, level: Level, below: list[_Stage], rhs: np.ndarray, x: np.ndarray) -> None:
         if not below:

@@ -15,7 +15,9 @@ from poisson_cli.solvers.kernels.surface_sweeps import (
     find_outflow,
     relax_surface,
 )
-from poisson_cli.solvers.operators.vector_algebra import largest_of
+from poisson_cli.solvers.operators.residual import diagonal
+
+_STIFF_SWEEPS = 8  # on islands of ε = 10⁴ in 1, these do as well as an exact solve
 
 
 def _filed(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, count: int) -> SparseRows:
@@ -41,6 +43,7 @@ class SurfaceOperator:
             self._tables.forces[:] = term.couplings.times(term.offsets, count)
             find_outflow(self._tables, self.load)
         self._loaded: tuple[Source, Source, np.ndarray, np.ndarray] | None = None
+        self._smoothing: np.ndarray | None = None  # the order in which `smooth` takes the nodes
 
     def outflow(self, phi: np.ndarray) -> np.ndarray:
         """At `places`."""
@@ -77,10 +80,22 @@ class SurfaceOperator:
         ways: Sequence[int] = (1,),
     ) -> float:
         """Sweep its own nodes, forwards (+1) or backwards (−1) for each of `ways`. Returns the largest change."""
+        order = np.concatenate([np.arange(len(self.places))[::way] for way in ways])
         find_forces(self._tables, phi.reshape(-1))
-        return largest_of(
-            [relax_surface(a, source, ions, omega, phi, self._tables, self.diagonal, way) for way in ways]
-        )
+        return relax_surface(a, source, ions, omega, phi, self._tables, self.diagonal, order)
+
+    def smooth(self, a: Stencil, source: Source, phi: np.ndarray) -> None:
+        """Mend an answer to the seven-point equations alone, by symmetric Gauss–Seidel.
+
+        That answer is furthest off at the few nodes whose equations the surface term dominates, as where a sliver of
+        high ε passes between nodes of a low one. Those are relaxed first, and several times.
+        """
+        if self._smoothing is None:
+            every = np.arange(len(self.places))
+            stiff = every[self.diagonal > diagonal(a, phi.shape).reshape(-1)[self.places]]
+            self._smoothing = np.concatenate([np.tile(stiff, _STIFF_SWEEPS), every, every[::-1]])
+        find_forces(self._tables, phi.reshape(-1))
+        relax_surface(a, source, None, 1.0, phi, self._tables, self.diagonal, self._smoothing)
 
     def without_own_nodes(self, a: Stencil, shape: tuple[int, ...]) -> Stencil:
         """The stencil with its nodes marked as fixed, for a sweep over the rest."""
