@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.rectilinear import Mesh
 
 _CROWDED = -1  # the mark of a node beside a conductor, a flat face or two surfaces
 # Between the normals at a node and at its neighbours, where a surface counts as smooth. At 0.5, the energy of 3 in
 # 2,500 random discs in long cells was not positive.
 _LEAST_COSINE = 0.75
+_GRAZING = 1e-6  # |n| along a line that only touches a surface, where rounding decides whether it crosses
+_BLEND = 0.2  # the depth into the lower ε, in cells, over which a node's weight in a fit falls from that of the higher
 
 
 class Interfaces(NamedTuple):
@@ -43,6 +46,20 @@ class LocalFit(NamedTuple):
     is_in_higher: np.ndarray  # of the two ε
 
 
+def _nodes_beside(mesh: Mesh, index: int, found: Interfaces) -> np.ndarray:
+    """The two ends of each crossing's edge. One that lies on a node has that twice, so rounding picks no edge."""
+    axis, ends = mesh.axes[index], np.array([found.lower, mesh.beside(found.lower, index, 1)])
+    step = np.unravel_index(found.lower, mesh.shape)[index]
+    on_node = np.abs(found.points[index] - axis.closed[np.array([step, step + 1])]) <= axis.slack
+    return np.where(on_node[::-1], ends[::-1], ends)
+
+
+def _firmness(depth: np.ndarray, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    """The ε that holds a node's potential, at ψ = `depth` cells. It is continuous as the surface passes the node."""
+    highest, own = np.maximum(inner, outer), np.where(depth < 0, inner, outer)
+    return 1 / (1 / highest + np.minimum(np.abs(depth) / _BLEND, 1) * (1 / own - 1 / highest))
+
+
 class SurfaceBand:
     """`edges` has, along each axis, the lower nodes of all edges whose walls a curved surface may cut.
 
@@ -52,18 +69,16 @@ class SurfaceBand:
     def __init__(self, scene: Scene, found: Sequence[Interfaces], by_metal: np.ndarray, owners: np.ndarray) -> None:
         self._scene, self.mesh = scene, scene.mesh
         mesh, every = scene.mesh, Interfaces._make(np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
-        ends = np.array(
-            [
-                every.lower,
-                np.concatenate([mesh.beside(each.lower, n, 1) for n, each in zip(mesh.named, found, strict=True)]),
-            ]
-        )
+        ends = np.hstack([_nodes_beside(mesh, index, each) for index, each in zip(mesh.named, found, strict=True)])
+        normals = scene.distances(every.facet, every.points)[1]
+        real = (np.abs(normals[every.axis, np.arange(len(every.axis))]) > _GRAZING) | ~normals.any(axis=0)
+        every, ends, normals = Interfaces._make(column[..., real] for column in every), ends[:, real], normals[:, real]
         curved = scene.curved[every.facet]
         marks, surface = np.zeros(mesh.size, np.int32), np.where(curved, scene.originals[every.facet] + 1, _CROWDED)
         marks[ends[0]], marks[ends[1]] = surface, surface
         marks[ends[marks[ends] != surface]] = marks[by_metal] = _CROWDED
         self.interfaces, self.ends = Interfaces._make(column[..., curved] for column in every), ends[:, curved]
-        self.normals = scene.distances(self.interfaces.facet, self.interfaces.points)[1]
+        self.normals = normals[:, curved]
         anchors = np.zeros(mesh.size, np.int32)  # for each node, 1 + the index of an interface nearby
         anchors[self.ends[0]] = anchors[self.ends[1]] = np.arange(1, self.ends.shape[1] + 1)
         anchors[np.flatnonzero(owners)] = 0
@@ -83,7 +98,7 @@ class SurfaceBand:
             alone = (seen == 0) | (seen == own)
             nodes, own = nodes[alone], own[alone]
         self.plain = nodes[owners.reshape(-1)[nodes] == 0] if owners.size > 1 else nodes
-        self._anchors = anchors[self.plain] - 1
+        self._anchors, self._slack = anchors[self.plain] - 1, min(axis.slack for axis in mesh.named.values())
 
     def _ways(self) -> list[tuple[int, ...]]:
         """To the neighbours that share a face or an edge of the cell."""
@@ -120,8 +135,9 @@ class SurfaceBand:
         return positions
 
     def distances(self, places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ψ and the normal at points near the nodes."""
-        return self._scene.distances(self.interfaces.facet[self._anchors[places]], points)
+        """ψ and the normal at points near the nodes. Within rounding of the surface, ψ is zero."""
+        distance, normal = self._scene.distances(self.interfaces.facet[self._anchors[places]], points)
+        return np.where(np.abs(distance) <= self._slack, 0.0, distance), normal
 
     def fit(self, places: np.ndarray) -> LocalFit:
         """Each neighbour weighs ε / distance², so that the side of high ε settles t, and the other side D."""
@@ -143,18 +159,19 @@ class SurfaceBand:
         )
         neighbours, is_sound = np.empty((len(ways), len(nodes)), np.intp), np.isfinite(own)
         own_epsilon, other = np.where(own < 0, inner, outer), np.where(own < 0, outer, inner)
-        epsilons, own_level = np.empty(weights.shape), own / own_epsilon
+        firmness, own_level = np.empty(weights.shape), own / own_epsilon
+        cell = np.min([np.maximum(steps[index][1], -steps[index][-1]) for index in mesh.named], axis=0)
         for number, way in enumerate(ways):
             offset = np.array([steps[index][each] for index, each in enumerate(way)])
             distance, direction = self.distances(places, here + offset)
             is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", direction, normal) > _LEAST_COSINE)
-            epsilon = epsilons[number] = np.where(distance < 0, inner, outer)
+            epsilon, firmness[number] = np.where(distance < 0, inner, outer), _firmness(distance / cell, inner, outer)
             basis[:-1, number], basis[-1, number] = (
                 np.einsum("tin,in->tn", tangents, offset),
                 distance / epsilon - own_level,
             )
             exists = np.count_nonzero(offset, axis=0) == np.count_nonzero(way)
-            weights[number] = epsilon * exists / np.where(exists, np.einsum("in,in->n", offset, offset), 1.0)
+            weights[number] = firmness[number] * exists / np.where(exists, np.einsum("in,in->n", offset, offset), 1.0)
             kink[number] = (np.maximum(own, 0) - np.maximum(distance, 0)) / outer
             neighbours[number] = nodes + sum(shifts[index][each] for index, each in enumerate(way))
         weighted = basis * weights
@@ -162,6 +179,7 @@ class SurfaceBand:
         gram[~is_sound], weighted[:, :, ~is_sound], kink[:, ~is_sound] = np.eye(len(basis)), 0.0, 0.0
         rows = np.einsum("nab,bkn->akn", np.linalg.inv(gram), weighted)
         ghost = rows[-1] * (own / other - own_level)
-        strain = other * ((ghost**2 / epsilons).sum(axis=0) + (1 - ghost.sum(axis=0)) ** 2 / own_epsilon)
+        own_firmness = _firmness(own / cell, inner, outer)
+        strain = other * ((ghost**2 / firmness).sum(axis=0) + (1 - ghost.sum(axis=0)) ** 2 / own_firmness)
         gradient = np.einsum("tin,tkn->ikn", tangents, rows[:-1])
         return LocalFit(neighbours, rows[-1], gradient, kink, is_sound, strain, own_epsilon > other)
