@@ -12,7 +12,7 @@ from poisson_cli.geometry.coverage import covered_shares
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import across
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.problem.shapes import flat_axes
 
 _WETNESS_POWER = 6  # makes cells that are mostly wet count far more than those that are not
@@ -28,16 +28,12 @@ def ion_volumes(cut: CutMesh, edges: Edges) -> np.ndarray:
     shares = covered_shares(cut.dry, varies)
     np.subtract(1.0, shares, out=shares)
     window = _around(cut.mesh, (shares > 0) & (shares < 1))
-    wet = shares[window].copy() if window else None
-    volumes = (
-        shares * cut.mesh.areas(2)
-        if not varies[list(cut.mesh.named)].all()
-        else np.multiply(shares, cut.mesh.areas(2), out=shares)
-    )
+    if window and (cut.permittivity.varies.any() or cut.metal):
+        wet = shares[window]
+        _hand_over(wet, _kept_shares(cut, edges, wet, window), cut.mesh, window)
+    in_place = varies[list(cut.mesh.named)].all()
+    volumes = np.multiply(shares, cut.mesh.areas(2), out=shares if in_place else None)
     volumes *= cut.mesh.widths(2)
-    if window and wet is not None and (cut.permittivity.varies.any() or cut.metal):
-        own = tuple(part if size > 1 else slice(None) for part, size in zip(window, shares.shape, strict=True))
-        _hand_over(volumes[own], wet, _kept_shares(cut, edges, wet, window), cut.mesh)
     return volumes
 
 
@@ -59,11 +55,20 @@ def _shifted(values: np.ndarray, mesh: Mesh, index: int, way: int) -> np.ndarray
     return shifted
 
 
-def _blurred(values: np.ndarray, mesh: Mesh, beside: float, shape: tuple[int, ...] | None = None) -> np.ndarray:
-    """Summed over the neighbours, along the axes on which `shape`, by default its own, is longer than 1."""
-    for index, size in enumerate(shape or values.shape):
-        if size > 1:
-            values = values + beside * (_shifted(values, mesh, index, 1) + _shifted(values, mesh, index, -1))
+def _blurred(values: np.ndarray, mesh: Mesh, window: tuple[slice, ...], beside: float) -> np.ndarray:
+    """Along each axis in turn, a node's value plus `beside` times those of its neighbours. A wall is a mirror.
+
+    It is written as a step of diffusion, which on any mesh keeps a uniform field uniform and conserves volume.
+    """
+    for index, axis in mesh.named.items():
+        if values.shape[index] > 1:
+            widths = axis.widths.copy()
+            widths[[0, -1]] *= 1 if axis.periodic else 2
+            links = np.minimum(widths, np.roll(widths, -1))[window[index]]
+            links[-1] *= axis.periodic
+            up, down = (along(index, each / axis.widths[window[index]]) for each in (links, np.roll(links, 1)))
+            around = up * np.roll(values, -1, index) + down * np.roll(values, 1, index)
+            values = values * (1 + beside * (2 - up - down)) + beside * around
     return values
 
 
@@ -83,7 +88,7 @@ def _kept_shares(cut: CutMesh, edges: Edges, wet: np.ndarray, window: tuple[slic
         np.maximum(best, np.maximum(means, _shifted(means, mesh, index, 1)), out=best)
     weights = wet**_WETNESS_POWER
     with np.errstate(all="ignore"):
-        solvent = _blurred(weights * best, mesh, 1.0) / _blurred(weights, mesh, 1.0)
+        solvent = _blurred(weights * best, mesh, window, 1.0) / _blurred(weights, mesh, window, 1.0)
         kept = np.where(best > 0, np.nan_to_num(2 - solvent / best).clip(0, 1), 0.0)
     kept[kept > 1 - 1e-12] = 1.0
     if cut.metal and cut.domain.electrolyte and cut.domain.electrolyte.exclude:
@@ -94,8 +99,9 @@ def _kept_shares(cut: CutMesh, edges: Edges, wet: np.ndarray, window: tuple[slic
     return np.maximum(kept, 10 * wet - 9)
 
 
-def _hand_over(volumes: np.ndarray, wet: np.ndarray, kept: np.ndarray, mesh: Mesh) -> None:
+def _hand_over(wet: np.ndarray, kept: np.ndarray, mesh: Mesh, window: tuple[slice, ...]) -> None:
+    """Changes the wet shares in place."""
     claims = wet**_WETNESS_POWER * kept
-    nearby = _blurred(claims, mesh, _FURTHER)
-    moved = volumes * (1 - kept) * (nearby > 0)
-    volumes += claims * _blurred(moved / np.where(nearby > 0, nearby, 1.0), mesh, _FURTHER, wet.shape) - moved
+    nearby = _blurred(claims, mesh, window, _FURTHER)
+    moved = wet * (1 - kept) * (nearby > 0)
+    wet += claims * _blurred(moved / np.where(nearby > 0, nearby, 1.0), mesh, window, _FURTHER) - moved
