@@ -45,6 +45,7 @@ class ChargedSheet:
         self._cut, self._shape, self.sigma, self.key = cut, shape, sigma, key
         self.scene, self._flat = Scene(cut.mesh, [shape]), [cut.mesh.index_of(name) for name in flat_axes(shape)]
         self.varies = self.scene.varies | cut.varies | [False, False, True]
+        self.nearby: Sequence[ChargedSheet] = [self]  # the sheets that may share an edge with it
 
     def _crossed(self, lines: Lines) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The line, point, slant and facet of each crossing. The two sides of a flat box count as one."""
@@ -102,14 +103,14 @@ class ChargedSheet:
         return samples._replace(area=samples.area * exact.area / true.sum()) if exact and true.any() else samples
 
     def peak_energy(self) -> float:
-        """What ½ Σ q φ over the nodes misses of the potential's peak at a sheet between them."""
+        """What ½ Σ q φ over the nodes misses of the potential's peaks, its own and others', at a sheet between them."""
         energy, samples = 0.0, self.samples
-        for index in self._cut.mesh.named:
+        for index in np.unique(samples.axis).tolist():
             own = samples.select(samples.axis == index)
             stride = Stride(self._cut, index, self._cut.mesh.folded(own.points))
-            peak = own.slant * stride.below * stride.above / (stride.below + stride.above)
-            energy += float(own.area @ (peak * ~self._cut.metal.labels_at(own.points).astype(bool)))
-        return self.sigma**2 * energy * spread_measure(self._cut.mesh, self.varies) / 2
+            peak = sum(sheet.peaks(stride) for sheet in self.nearby)
+            energy += float(own.area @ (peak * (self._cut.metal.labels_at(own.points) == 0)))
+        return self.sigma * energy * spread_measure(self._cut.mesh, self.varies) / 2
 
     def peaks(self, stride: Stride) -> np.ndarray:
         """What interpolation along a stride misses of that peak, by the 1-D Green's function."""
@@ -153,7 +154,16 @@ def sheets_of(cut: CutMesh, units: UnitSystem, origin: Origin) -> list[ChargedSh
                 if not sheet.samples.area.any():
                     raise vanishing(origin, key)
                 sheet.sigma = amount / units.epsilon0 / sheet.samples.area.sum() / spread_measure(mesh, sheet.varies)
+    _find_neighbours(sheets, mesh)
     return sheets
+
+
+def _find_neighbours(sheets: Sequence[ChargedSheet], mesh: Mesh) -> None:
+    if len(sheets) > 1:
+        lower, upper = np.array([sheet.scene.bounds() for sheet in sheets]).transpose(1, 0, 2)
+        reach = np.array([axis.steps.max() for axis in mesh.axes])
+        for sheet, low, high in zip(sheets, lower - reach, upper + reach, strict=True):
+            sheet.nearby = [sheets[n] for n in np.flatnonzero(((lower <= high) & (upper >= low)).all(axis=1))]
 
 
 def vanishing(origin: Origin, key: str) -> CaseError:
