@@ -8,9 +8,17 @@ from poisson_cli.discretise.sources.sheets import spread_measure
 from poisson_cli.geometry.closed_forms import closed_form
 from poisson_cli.geometry.coverage import Coverage, fine_rules
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.geometry.lines import Segments
+from poisson_cli.geometry.lines import Segments, runs
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.problem.shapes import Shape
+
+
+def _split(chords: Segments, positions: np.ndarray) -> tuple[np.ndarray, Segments]:
+    """At ascending positions. Also returns the chord that each piece is from."""
+    first, bounds = positions.searchsorted(chords.low, "right"), np.concatenate([[-np.inf], positions, [np.inf]])
+    which, at = runs(first, positions.searchsorted(chords.high) - first + 1)
+    low, high = np.maximum(chords.low[which], bounds[at]), np.minimum(chords.high[which], bounds[at + 1])
+    return which, Segments(chords.axis, chords.through[:, which], low, high)
 
 
 class ChargedVolume:
@@ -65,7 +73,11 @@ class ChargedVolume:
 
     def _parts(self, chords: Segments, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The centroid and volume of each material in each cell, as far as flat faces leave it in one piece."""
-        cut, label = self._cut, np.zeros(len(weights), np.intp)
+        cut = self._cut
+        flats = [np.union1d(cut.metal.flats(index), cut.permittivity.scene.flats(index)) for index in range(3)]
+        # The lines are already split by the planes of flat faces. So are the chords, or the last axis would differ.
+        which, chords = _split(chords, flats[2])
+        weights, label = weights[which], np.zeros(len(which), np.intp)
         for scene in filter(None, (cut.metal, cut.permittivity.scene)):
             pieces = scene.pieces(chords)
             kept = pieces.label == 0 if scene is cut.metal else np.ones(len(pieces.label), bool)
@@ -79,9 +91,7 @@ class ChargedVolume:
         if cut.metal.curved.any():  # a cell's centroid might lie beyond a foil
             return points, volumes
         for index, axis in cut.mesh.named.items():
-            breaks = np.unique(
-                np.concatenate([axis.closed, cut.metal.flats(index), cut.permittivity.scene.flats(index)])
-            )
+            breaks = np.union1d(axis.closed, flats[index])
             label = label * (len(breaks) + 1) + breaks.searchsorted(points[index])
         part = np.unique(label, return_inverse=True)[1]
         totals = np.bincount(part, volumes)
