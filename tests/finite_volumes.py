@@ -1,12 +1,13 @@
 """The discrete equations of docs/model.md, built node by node from a case's mapping, with nothing of the package.
 
 It takes general cases in `molecular` units with `mesh.cells`, a condition named for each face, and formulas that are
-also Python. Dielectrics are all boxes or all balls. Conductors are boxes, or balls if there are no ions, and lie more
-than a cell apart. Charged and excluded shapes are boxes. Only a background without dielectrics may be a formula.
+also Python. Dielectric, charged and excluded shapes are boxes. Conductors lie more than a cell apart, and are boxes, or
+balls if there are no ions and no volume charges. Only a background without dielectrics may be a formula.
 """
 
 import math
 from collections import Counter
+from functools import cache, partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -53,7 +54,13 @@ class Space:
             for (low, high), wraps in zip(self.spans, self.periodic, strict=True)
         ]
         self._shifts = list(product(*shifts))
+        for name in ("position", "cell", "permittivity", "resistance", "conductor_at", "stride"):
+            setattr(self, name, cache(getattr(self, name)))
         self.dielectrics = [(self.solids(each), each["permittivity"]) for each in case.get("dielectrics", [])]
+        self.conductors = [(self.solids(each), each) for each in case.get("conductors", [])]
+        self.dielectric_solids, self.metal = (
+            [solid for solids, _ in kind for solid in solids] for kind in (self.dielectrics, self.conductors)
+        )
 
     def position(self, node):
         return tuple(self.spans[axis][0] + node[axis] * self.steps[axis] for axis in self.axes)
@@ -86,7 +93,14 @@ class Space:
         images = {
             tuple((low + by, high + by) for (low, high), by in zip(spans, shift, strict=True)) for shift in self._shifts
         }
-        return [Box(image) for image in images]
+        return [
+            Box(image)
+            for image in images
+            if all(
+                low <= end + step and high >= start - step
+                for (low, high), (start, end), step in zip(image, self.spans, self.steps, strict=True)
+            )
+        ]
 
     def permittivity(self, point):
         on_top = (value for solids, value in reversed(self.dielectrics) if holds(solids, point))
@@ -99,18 +113,42 @@ class Space:
             length / self.permittivity(_replaced(point, axis, middle)) for middle, length in parts(low, high, ends)
         )
 
-    def weights(self, point):
-        """Of the nodes around a point: along each axis, linear in ∫dx/ε."""
-        choices = []
-        for axis in self.axes:
-            step, start = self.steps[axis], self.spans[axis][0]
-            index = int((point[axis] - start) // step)
-            low = start + index * step
-            share = (point[axis] - low) / step
-            if self.dielectrics:
-                share = self.resistance(point, axis, low, point[axis]) / self.resistance(point, axis, low, low + step)
-            choices.append([(index, 1 - share), ((index + 1) % self.shape[axis], share)])
-        return [(tuple(i for i, _ in corner), math.prod(w for _, w in corner)) for corner in product(*choices)]
+    def conductor_at(self, point):
+        return next((each for solids, each in self.conductors if holds(solids, point)), None)
+
+    def stride(self, point, axis):
+        """The two ends of the free line through a point: the next planes of nodes, or a conductor before them."""
+        step, start = self.steps[axis], self.spans[axis][0]
+        low = start + (point[axis] - start) // step * step
+        below, above = [(low, None)], [(low + step, None)]
+        for solids, conductor in self.conductors:
+            for end in (end for solid in solids for end in solid.chord(point, axis)):
+                (below if end < point[axis] else above).append((end, conductor))
+        return max(below, key=lambda end: end[0]), min(above, key=lambda end: end[0])
+
+    def shares(self, point, by_distance=False, seen=None, weight=1):
+        """Of the nodes and of the conductors' names: a step along each axis in turn, averaged over the orders.
+
+        Each step is linear in ∫dx/ε, and is appended to `seen` with the weight that takes it.
+        """
+        places = [(point[axis] - self.spans[axis][0]) / self.steps[axis] for axis in self.axes]
+        between = [axis for axis in self.axes if abs(places[axis] - round(places[axis])) > 1e-13]
+        if not between:
+            return [(tuple(round(place) % size for place, size in zip(places, self.shape, strict=True)), weight)]
+        found = []
+        for axis in between:
+            (low, _), (high, _) = ends = self.stride(point, axis)
+            if seen is not None:
+                seen.append((point, axis, weight / len(between)))
+            upward = (point[axis] - low) / (high - low)
+            if not by_distance:
+                below, above = (self.resistance(point, axis, *part) for part in pairwise((low, point[axis], high)))
+                upward = below / (below + above)
+            for (end, conductor), share in zip(ends, (1 - upward, upward), strict=True):
+                share *= weight / len(between)
+                rest = (_replaced(point, axis, end), by_distance, seen, share)
+                found += [(conductor["name"], share)] if conductor else self.shares(*rest)
+        return found
 
 
 class Box:
@@ -118,7 +156,10 @@ class Box:
         self.spans = spans
 
     def holds(self, point):
-        return all(low <= x <= high for x, (low, high) in zip(point, self.spans, strict=True))
+        for x, (low, high) in zip(point, self.spans, strict=True):  # noqa: SIM110 (twice as fast as all)
+            if not low <= x <= high:
+                return False
+        return True
 
     def chord(self, point, axis):
         """Where the line through a point enters and leaves, if it does."""
@@ -155,12 +196,12 @@ def parts(low, high, cuts):
 
 
 def blocks(spans, solids, skip=None):
-    """The middle and size of each block that flat faces split a cell into, or its section across axis `skip`."""
+    """The middle and sides of each block that flat faces split a cell into, or its section across axis `skip`."""
     along = [
         [(None, 1)] if axis == skip else parts(*span, (face for solid in solids for face in solid.flat_faces(axis)))
         for axis, span in enumerate(spans)
     ]
-    return [(tuple(x for x, _ in block), math.prod(size for _, size in block)) for block in product(*along)]
+    return [(tuple(x for x, _ in block), [size for _, size in block]) for block in product(*along)]
 
 
 class FiniteVolumes:
@@ -170,12 +211,14 @@ class FiniteVolumes:
         self.case, self.space = case, Space(case)
         space = self.space
         self.ions = Ions(case["electrolyte"]) if "electrolyte" in case else None
-        self.conductors = [(space.solids(each), each) for each in case.get("conductors", [])]
+        self.conductors = space.conductors
         self.volumes = self._per_node(lambda node: math.prod(high - low for low, high in space.cell(node)))
         self.charge, self.wet = np.zeros(space.shape), np.zeros(space.shape)
         self.held = {}  # node: the electrodes that it belongs to, with their potentials
         self.edges = []  # two nodes and a conductance
         self.ties = []  # a node, a conductor and a conductance
+        self.absorbed = Counter()  # the fixed charge that goes straight to each conductor
+        self.sheets = []  # an axis, a height and a charge per area
         for charge in case.get("charges", []):
             self._deposit(charge)
         self._apply_faces()
@@ -203,29 +246,24 @@ class FiniteVolumes:
                 continue
             for node in (node for node in space.nodes if node[axis] == (space.shape[axis] - 1) * (side == "max")):
                 point = space.position(node)
-                if condition == "open":
-                    self.held.setdefault(node, {})[name] = self._screened_coulomb(point)
-                elif "potential" in condition:
+                if "potential" in condition:
                     self.held.setdefault(node, {})[name] = space.value(condition["potential"], point)
                 else:
                     sigma = space.value(condition["surface_charge"], point) * PER_SQUARE_METRE
                     self.charge[node] += sigma * self._area(node, axis)
 
-    def _screened_coulomb(self, point):
-        epsilon = EPSILON0 * self.case["permittivity"]
-        kappa = math.sqrt(self.ions.stiffness / epsilon) if self.ions else 0
-        charged = np.nonzero(self.charge)  # as the mesh holds them
-        r = np.linalg.norm(np.transpose(self.space.position(charged)) - point, axis=1)
-        return np.sum(self.charge[charged] * np.exp(-kappa * r) / (4 * math.pi * epsilon * r))
+    def _strips(self, node, axis, solids):
+        """For each part of the node's wall, its area and its point nearest to the node."""
+        here = self.space.position(node)
+        for middle, sides in blocks(self.space.cell(node), solids, skip=axis):
+            reach = [side / 2 - 1e-11 for side in sides]
+            point = (x if m is None else min(max(x, m - r), m + r) for x, m, r in zip(here, middle, reach, strict=True))
+            yield tuple(point), math.prod(sides)
 
     def _conductance(self, node, axis, low, high):
         """In series along the edge, and in parallel across it."""
         space = self.space
-        solids = [solid for solids, _ in space.dielectrics for solid in solids]
-        if not any(isinstance(solid, Box) for solid in solids):
-            strips = [(space.position(node), self._area(node, axis))]
-        else:
-            strips = blocks(space.cell(node), solids, skip=axis)
+        strips = self._strips(node, axis, space.dielectric_solids)
         return EPSILON0 * sum(area / space.resistance(point, axis, low, high) for point, area in strips)
 
     def _connect(self, node, axis):
@@ -249,48 +287,122 @@ class FiniteVolumes:
         if last < high:
             self.ties.append((ahead, farthest, whole / space.resistance(point, axis, last, high)))
 
+    def _put(self, point, amount):
+        space = self.space
+        if not space.conductor_at(point):
+            for target, weight in space.shares(point, by_distance=not space.dielectrics):
+                (self.absorbed if isinstance(target, str) else self.charge)[target] += amount * weight
+
     def _deposit(self, charge):
-        space = self.space
-        if "point" in charge:
-            for node, weight in space.weights(tuple(charge["point"])):
-                self.charge[node] += charge["charge"] * weight
-        elif "plane" in charge:
+        if "density" in charge:
+            self._deposit_volume(self.space.solids(charge), charge["density"])
+            return
+        if "plane" in charge:
             ((name, height),) = charge["plane"].items()
-            axis = space.names.index(name)
-            for foot in (node for node in space.nodes if node[axis] == 0):
-                amount = charge["surface_charge"] * PER_SQUARE_METRE * self._area(foot, axis)
-                for node, weight in space.weights(_replaced(space.position(foot), axis, height)):
-                    self.charge[_replaced(foot, axis, node[axis])] += amount * weight
+            self.sheets.append((self.space.names.index(name), height, charge["surface_charge"] * PER_SQUARE_METRE))
+        elif len(charge["point"]) == 1:
+            self.sheets.append((0, *charge["point"], charge["charge"]))
         else:
-            solids = space.solids(charge)
-            for node in space.nodes:
-                covered = sum(size for middle, size in blocks(space.cell(node), solids) if holds(solids, middle))
-                self.charge[node] += covered * space.value(charge["density"], space.position(node))
+            self._put(tuple(charge["point"]), charge["charge"])
+            return
+        for point, amount in self._sheet_samples(*self.sheets[-1]):
+            self._put(point, amount)
 
-    def _fill_with_ions(self):
+    def _sheet_samples(self, axis, height, sigma):
         space = self.space
-        excluded = [solid for each in self.case["electrolyte"].get("exclude", []) for solid in space.solids(each)]
-        metal = [solid for solids, _ in self.conductors for solid in solids]
-        dry = excluded + metal
-        for node in space.nodes:
-            volume = sum(size for middle, size in blocks(space.cell(node), dry) if not holds(dry, middle))
-            point, shares = space.position(node), {}
-            if volume and holds(dry, point):
-                shares = self._solvent_around(node, dry, 0 if excluded and holds(metal, point) else 1.5)
-            for heir, share in (shares or {node: 1}).items():
-                self.wet[heir] += volume * share
+        for foot in (node for node in space.nodes if node[axis] == 0):
+            for point, area in self._strips(foot, axis, space.dielectric_solids + space.metal):
+                if not space.conductor_at(point := _replaced(point, axis, height)):
+                    yield point, sigma * area
 
-    def _solvent_around(self, node, dry, contrast):
-        """The shares of the wet neighbours whose ε is over `contrast` times the node's. The nearest take almost all."""
-        space, weights = self.space, Counter()
+    def _is_cut(self, node, axis):
+        """Whether a conductor crosses the edge ahead of a node, or ε jumps along any part of that edge's wall."""
+        space, here = self.space, self.space.position(node)
+        lines = [(space.dielectric_solids, point) for point, _ in self._strips(node, axis, space.dielectric_solids)]
+        for solids, point in [*lines, (space.metal, here)]:
+            ends = [end for solid in solids for end in solid.chord(point, axis)]
+            pieces = parts(here[axis], here[axis] + space.steps[axis], ends)
+            values = {space.permittivity(_replaced(point, axis, middle)) for middle, _ in pieces}
+            if len(pieces) > 1 and (solids is space.metal or len(values) > 1):
+                return True
+        return False
+
+    def _deposit_volume(self, solids, density):
+        """A whole, uncut cell goes to its corners. In any other, each part between flat faces acts at its centroid."""
+        space, is_cut = self.space, cache(self._is_cut)
+        for first in np.ndindex(*(size - (not wraps) for size, wraps in zip(space.shape, space.periodic, strict=True))):
+            spans = [(x, x + step) for x, step in zip(space.position(first), space.steps, strict=True)]
+            offsets = list(product((0, 1), repeat=len(first)))
+            corners = [tuple(np.mod(np.add(first, offset), space.shape).tolist()) for offset in offsets]
+            if all(holds(solids, middle) for middle, _ in blocks(spans, solids)) and not any(
+                is_cut(corner, axis)
+                for corner, offset in zip(corners, offsets, strict=True)
+                for axis in space.axes
+                if not offset[axis]
+            ):
+                for corner in corners:
+                    if not space.conductor_at(point := space.position(corner)):
+                        self.charge[corner] += math.prod(space.steps) / len(corners) * space.value(density, point)
+                continue
+            for middle, sides in blocks(spans, space.dielectric_solids + space.metal):
+                part = [(x - side / 2, x + side / 2) for x, side in zip(middle, sides, strict=True)]
+                covered = [(point, math.prod(size)) for point, size in blocks(part, solids) if holds(solids, point)]
+                if volume := sum(size for _, size in covered):
+                    centroid = tuple(sum(np.multiply(point, size / volume) for point, size in covered).tolist())
+                    self._put(centroid, volume * space.value(density, centroid))
+
+    def _share_in(self, solids):
+        space = self.space
+        return (
+            self._per_node(
+                lambda node: sum(
+                    math.prod(sides) for at, sides in blocks(space.cell(node), solids) if holds(solids, at)
+                )
+            )
+            / self.volumes
+        )
+
+    def _around(self, node, beside):
+        """The node and all its neighbours, with a factor `beside` for each axis of offset. A wall is a mirror."""
         for ways in product((-1, 0, 1), repeat=len(node)):
             other = node
             for axis, way in enumerate(ways):
-                other = other and space.beside(other, axis, way)
-            if other and not holds(dry, point := space.position(other)):
-                higher = space.permittivity(point) > contrast * space.permittivity(space.position(node))
-                weights[other] += higher * 1e-3 ** np.count_nonzero(ways)
-        return {other: weight / weights.total() for other, weight in weights.items() if weight}
+                other = self.space.beside(other, axis, way) or self.space.beside(other, axis, -way)
+            yield other, beside ** np.count_nonzero(ways)
+
+    def _best_edge(self, node):
+        """The largest mean ε among the node's edges that do not lie within a conductor."""
+        space, means = self.space, [0]
+        for axis, way in product(space.axes, (-1, 1)):
+            other = space.beside(node, axis, way)
+            if other and not all(space.conductor_at(space.position(end)) for end in (node, other)):
+                lower = node if way > 0 else other
+                low, step = space.position(lower)[axis], space.steps[axis]
+                means.append(self._conductance(lower, axis, low, low + step) * step / self._area(node, axis))
+        return max(means)
+
+    def _fill_with_ions(self):
+        """A node keeps less of its wet volume the worse its best edge is than those of the wet cells around it."""
+        space = self.space
+        excluded = [solid for each in self.case["electrolyte"].get("exclude", []) for solid in space.solids(each)]
+        wet = np.round(1 - self._share_in(excluded + space.metal), 13)
+        coat, best, kept = 1 - wet - self._share_in(space.metal), cache(self._best_edge), np.ones(space.shape)
+        partly_wet = [node for node in space.nodes if 0 < wet[node] < 1]
+        for node in partly_wet:
+            others = [other for other, _ in self._around(node, 1)]
+            solvent = np.average([best(other) for other in others], weights=[wet[other] ** 6 for other in others])
+            share = np.clip(2 - solvent / best(node), 0, 1) if best(node) else 0
+            if space.conductor_at(space.position(node)):
+                share *= np.clip(1 - coat[node] / 0.02, 0, 1)
+            kept[node] = max(share, 10 * wet[node] - 9)
+        self.wet = wet * self.volumes
+        for node in partly_wet:
+            claims = [(other, near * wet[other] ** 6 * kept[other]) for other, near in self._around(node, 0.1)]
+            if total := sum(claim for _, claim in claims):
+                moved = wet[node] * self.volumes[node] * (1 - kept[node])
+                self.wet[node] -= moved
+                for other, claim in claims:
+                    self.wet[other] += moved * claim / total
 
     def _linear_part(self):
         """The matrix and the source."""
@@ -326,17 +438,37 @@ class FiniteVolumes:
                 return phi - floating * np.average(phi, weights=self.volumes)
         raise AssertionError("the reference did not converge")
 
+    def _tents(self, point, axis):
+        """What the sheets that cross a step add to the potential at its start: the Green's function of that line."""
+        (low, _), (high, _) = self.space.stride(point, axis)
+        resistance, total = partial(self.space.resistance, point, axis), 0
+        for height, sigma in ((height, sigma) for own, height, sigma in self.sheets if own == axis):
+            if low < height < high:
+                first, second = sorted((height, point[axis]))
+                whole = resistance(low, height) + resistance(height, high)
+                total += sigma / EPSILON0 * resistance(low, first) * resistance(second, high) / whole
+        return total
+
     def probe(self, phi, point):
-        for solids, conductor in self.conductors:
-            if holds(solids, point):
-                return conductor["potential"]
-        return sum(weight * phi[node] for node, weight in self.space.weights(tuple(point)))
+        if conductor := self.space.conductor_at(point := tuple(point)):
+            return conductor["potential"]
+        held, steps = {each["name"]: each["potential"] for _, each in self.conductors}, []
+        shares = self.space.shares(point, seen=steps)
+        nodal = sum(weight * (held if isinstance(target, str) else phi)[target] for target, weight in shares)
+        return nodal + sum(weight * self._tents(start, axis) for start, axis, weight in steps)
+
+    def energy(self, phi):
+        total = (self.charge * phi).sum()
+        total += sum(self.absorbed[each["name"]] * each["potential"] for _, each in self.conductors)
+        for sheet in self.sheets:
+            total += sum(amount * self._tents(point, sheet[0]) for point, amount in self._sheet_samples(*sheet))
+        return total / 2
 
     def electrode_charges(self, phi):
         """By Gauss's law: the flux that leaves each electrode, less the other charge in its nodes' cells."""
         matrix, source = self._linear_part()
         excess = (matrix @ phi.ravel() - source).reshape(phi.shape) - self.ion_charge(phi)
-        charges = {}
+        charges = {name: -amount for name, amount in self.absorbed.items()}
         for node, electrodes in self.held.items():
             for name in electrodes:
                 charges[name] = charges.get(name, 0) + excess[node] / len(electrodes)

@@ -1,6 +1,7 @@
 """The product against an assembly of its own equations that shares no code with it.
 
-The cases have no symmetry, no two axes have one step, and no feature lies on a node.
+The cases have no symmetry, no two axes have one step, and no feature lies on a node. Curved dielectrics are
+checked against closed forms, in tests/geometry.
 """
 
 import random
@@ -73,17 +74,24 @@ class Draft:
         self.case["charges"] += [{"point": self.point(least, most), "charge": size * part} for part in (3, -1, -2)]
         return self
 
-    def spread_charges(self):
+    def planes(self):
+        """Two, that mostly share a cell."""
         axis = self.rng.choice(self.axes)
-        self.case["charges"] += [
-            {"plane": {axis: self.at(axis)}, "surface_charge": self.rng.uniform(-0.01, 0.01)},
+        first = self.at(axis, 0, 0.95)
+        for height in (first, first + 0.1):
+            self.case["charges"].append({"plane": {axis: height}, "surface_charge": self.rng.uniform(-0.01, 0.01)})
+        self.case["probes"]["by_planes"] = [first + 0.06 if each == axis else self.at(each) for each in self.axes]
+        return self
+
+    def spread_charges(self):
+        self.planes().case["charges"] += [
             {"box": self.box(), "density": self.value(1e-4)},
             {"density": self.value(2e-5)},
         ]
         return self
 
     def dielectrics(self, layered=False):
-        """Two that overlap. No cell holds two of their faces along one axis, where weights see a single jump."""
+        """Two that overlap."""
         first = {axis: [self.at(axis, 0.2, 0.25), self.at(axis, 0.62, 0.7)] for axis in self.axes}
         second = {axis: [self.at(axis, 0.42, 0.45), self.at(axis, 0.87, 1.03)] for axis in self.axes}
         kept = self.axes[-1] if layered else self.rng.sample(self.axes, self.rng.randint(1, len(self.axes)))
@@ -92,12 +100,6 @@ class Draft:
             {"box": box, "permittivity": self.rng.uniform(*span)}
             for box, span in zip(self.rng.sample(boxes, 2), [(2, 6), (10, 20)], strict=True)
         ]
-        return self
-
-    def dielectric_ball(self):
-        ball = {"center": self.point(0.3, 0.9), "radius": self.rng.uniform(2.5, 3.5)}
-        self.case["dielectrics"] = [{"ball": ball, "permittivity": self.rng.uniform(2, 10)}]
-        del self.case["probes"]  # a line may enter and leave a ball within one cell
         return self
 
     def smooth_permittivity(self):
@@ -163,15 +165,14 @@ def check(case):
     np.testing.assert_allclose(result.potential, phi, rtol=0, atol=1e-9)
     for name, point in case.get("probes", {}).items():
         assert summary[f"probe.{name}"] == pytest.approx(equations.probe(phi, point), abs=1e-9)
-    assert summary["charge_energy"] == pytest.approx((equations.charge * phi).sum() / 2, rel=1e-6, abs=1e-12)
+    assert summary["charge_energy"] == pytest.approx(equations.energy(phi), rel=1e-6, abs=1e-12)
 
     expected = equations.electrode_charges(phi)
     found = {key.removeprefix("charge."): value for key, value in summary.items() if key.startswith("charge.")}
     slack = 1e-6 * max(map(abs, expected.values()), default=0)
-    if "open" not in case["boundaries"].values():
-        assert found.keys() == expected.keys()
-        # Two faces share their corner's charge in a way of their own, so only their sum is compared.
-        assert sum(found.values()) == pytest.approx(sum(expected.values()), abs=slack)
+    assert found.keys() == expected.keys()
+    # Two faces share their corner's charge in a way of their own, so only their sum is compared.
+    assert sum(found.values()) == pytest.approx(sum(expected.values()), abs=slack)
     faces = {name for name in expected if name in case["boundaries"]}
     for name in expected.keys() - (faces if len({name[0] for name in faces}) > 1 else set()):
         assert found[name] == pytest.approx(expected[name], abs=slack)
@@ -184,18 +185,5 @@ def test_boxes_points_and_ions(kind, axes, seed):
 
 
 @pytest.mark.parametrize(("axes", "seed"), [*product(["xy"], SEEDS), ("xyz", 0)])
-def test_balls(axes, seed):
-    draft = Draft(axes, seed).faces().dielectric_ball().conductors(balls=True)
-    draft.case["charges"] = [{"box": draft.box(), "density": draft.value(1e-4)}]
-    check(draft.case)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_open_faces(seed):
-    draft = Draft("xyz", seed).faces(("open",), grounded=False).points(0.3, 0.7)
-    if seed % 2:
-        draft.ions(BOUNDED)
-    if seed % 4 > 1:  # so many charged nodes that the product sums them by convolution
-        inner = {axis: [draft.at(axis, 0.17, 0.2), draft.at(axis, 0.8, 0.83)] for axis in "xyz"}
-        draft.case["charges"].append({"box": inner, "density": draft.value(1e-3)})
-    check(draft.case)
+def test_a_round_conductor(axes, seed):
+    check(Draft(axes, seed).faces().dielectrics().conductors(balls=True).points().planes().case)
