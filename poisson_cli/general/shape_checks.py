@@ -16,7 +16,7 @@ from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.shapes import Cylinder, Difference, Region, Shape
 
-_THIN_SHARE = 0.3  # of a shape's crossings that, if they come in pairs within one edge, make it a thin layer
+_THIN_SHARE = 0.3  # of a shape's crossings that, if they come in close pairs, make it a thin layer
 
 
 def material_shapes(domain: Domain) -> Iterator[tuple[str, Shape]]:
@@ -90,14 +90,18 @@ def narrow_shapes(domain: Domain, mesh: Mesh) -> list[str]:
 
 
 def thin_layers(cut: CutMesh) -> list[str]:
-    """The keys of curved or slanted dielectrics that are thinner than a cell."""
+    """The keys of curved or slanted dielectrics that are thinner than about a cell's diagonal."""
     if cut.band is None:
         return []
     found, normals = cut.band.interfaces, cut.band.normals
-    same_edge = (found.axis[1:] == found.axis[:-1]) & (found.lower[1:] == found.lower[:-1])
+    gaps, steps = np.abs(np.diff(found.points)), _local_steps(cut.mesh, found.points)
+    same_line = (found.axis[1:] == found.axis[:-1]) & (np.count_nonzero(gaps, axis=0) == 1)
+    # Unless it is Σ |n| h thick, the nodes within a layer are not joined by edges all along it.
+    is_thin = (gaps * np.abs(normals[:, 1:])).sum(axis=0) < 1.1 * (steps * np.abs(normals)).sum(axis=0)[1:]
     parallel = np.abs(np.einsum("in,in->n", normals[:, 1:], normals[:, :-1])) > 0.95
     steep = np.abs(normals[found.axis, np.arange(len(found.axis))])[1:] > 0.3  # a grazing line has a short chord
-    pairs, shapes = np.flatnonzero(same_edge & parallel & steep), cut.permittivity.scene.shapes_of(found.facet) + 1
+    pairs = np.flatnonzero(same_line & (gaps[found.axis[1:], np.arange(len(is_thin))] > 0) & is_thin & parallel & steep)
+    shapes = cut.permittivity.scene.shapes_of(found.facet) + 1
     paired = np.bincount(shapes[np.union1d(pairs, pairs + 1)], minlength=shapes.max() + 1)
     thin = np.flatnonzero(paired > _THIN_SHARE * np.bincount(shapes))
     return [f"dielectrics.{number - 1}" if number else "permittivity" for number in thin]
@@ -119,7 +123,7 @@ def narrowness_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Find
 def shape_warnings(case: Case, cut: CutMesh) -> Iterator[Finding]:
     """Those that show only once the mesh lines have been traced."""
     message = (
-        "this curved or slanted layer is thinner than a cell, so the flux along it is only first order; refine the mesh"
+        "this curved or slanted layer is under 2 cells thick, so the flux along it may be far off; refine the mesh"
     )
     yield from _one_for_all(case, thin_layers(cut), message)
     domain, keys = cut.domain, [key for key, _ in material_shapes(cut.domain)]
