@@ -1,0 +1,1 @@
+"""The two forms of the energy that `surface_flux` adds along curved dielectric surfaces."""
