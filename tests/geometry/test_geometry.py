@@ -121,12 +121,6 @@ def test_the_named_remedies_for_collapsing_ions_work(remedy):
             "half a cell away",
         ),
         (
-            box("x", conductors=[{"box": {"x": [3.2, 3.2]}, "potential": 0}], charges=[{"point": [3.3], "charge": 1}]),
-            "passes through its cell",
-        ),
-        (box("xy", conductors=[disc(5, 2.1, 1)], probes={"near": [7.2, 5.2]}), "passes through its cell"),
-        (box("xy", dielectrics=[{"ball": {"center": [5, 5], "radius": 2}, "permittivity": 9}]), "first order"),
-        (
             box("x", **SALT | {"domain": {"x": [0, 1000]}, "permittivity": "80 + x / 1e4"}),
             "too coarse for an ion layer",
         ),
@@ -144,6 +138,18 @@ def test_warnings(case, cause):
 def test_a_sound_case_has_no_warnings():
     plate = {"box": {"x": [2, 4], "y": [3, 3]}, "potential": 0.01}
     case = box("xy", **SALT, conductors=[plate], charges=[{"density": "1e-4 * sin(x)"}], probes={"near": [3.1, 3.1]})
+    assert solved(case).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        box("x", conductors=[{"box": {"x": [3.2, 3.2]}, "potential": 0}], charges=[{"point": [3.3], "charge": 1}]),
+        box("xy", conductors=[disc(5, 2.1, 1)], probes={"near": [7.2, 5.2]}),
+        box("xy", dielectrics=[{"ball": {"center": [5, 5], "radius": 2}, "permittivity": 9}]),
+    ],
+)
+def test_a_cut_cell_needs_no_warning(case):
     assert solved(case).warnings == ()
 
 
