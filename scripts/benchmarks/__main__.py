@@ -13,7 +13,7 @@ from benchmarks.bench import THREADS, Bench, InvalidMeasurement
 from benchmarks.machine import describe_machine
 from benchmarks.table import HEADER, Row
 
-USUAL_SECTIONS = ("kernel", "monolayer", "ball", "scaling", "memory", "startup", "sweep", "fit", "reading")
+USUAL_SECTIONS = ("kernel", "monolayer", "ball", "scaling", "shapes", "memory", "startup", "sweep", "fit", "reading")
 SECTIONS = (*USUAL_SECTIONS, "huge")
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 CaseData = dict[str, Any]
@@ -58,6 +59,20 @@ def charged_ball(side_nodes: int, model: str, method: str) -> CaseData:
             "exclude": [ball(BALL_RADIUS)],
         },
         probes={"outside": [PROBE_DISTANCE, 0, 0]},
+    )
+
+
+def overlapping_balls(side_nodes: int, count: int) -> CaseData:
+    """Grains of 1.5 to 3 Å at random, in a field. Ten thousand fill half of the box, which gives the most surface."""
+    rng = np.random.default_rng(0)
+    centres = rng.uniform(-0.46, 0.46, (count, 3)) * BOX_SIDE
+    grains = [
+        {"ball": {"center": centre, "radius": radius}, "permittivity": BALL_PERMITTIVITY}
+        for centre, radius in zip(centres.tolist(), rng.uniform(1.5, 3, count).tolist(), strict=True)
+    ]
+    boundaries = {"all": {"potential": f"z / {BOX_SIDE}"}}
+    return grounded_box(
+        side_nodes, "multigrid", permittivity=WATER_PERMITTIVITY, dielectrics=grains, boundaries=boundaries
     )
 
 

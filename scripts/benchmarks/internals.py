@@ -1,13 +1,17 @@
 """Every use of the product's private names."""
 
+from time import process_time
+
 import numpy as np
 
+from benchmarks.bench import InvalidMeasurement
 from benchmarks.cases import CaseData
 from benchmarks.layered import LayeredEquations
 from poisson_cli import Case, load_case
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.run.execution import _record
 from poisson_cli.run.plan import make_plan
 from poisson_cli.solvers.operators.red_black import RedBlack
 from poisson_cli.solvers.operators.row_order import merge_rows
@@ -25,6 +29,20 @@ def _system(case: Case) -> System:
 def deposited_charge(case: Case) -> float:
     """Put the case on its mesh, and add up the charge there."""
     return _system(case).charge.total() * case.units.epsilon0
+
+
+def assembly_and_solve_seconds(case: Case) -> tuple[float, float]:
+    """Processor time on one thread: from the case to its equations, and from there to a converged potential."""
+    set_thread_count(1)
+    record, start = _record(make_plan(case), None), process_time()
+    system = _system(case)
+    assembled, solver = process_time(), Solver(system)
+    solver.start_from(np.zeros(()))
+    status = solver.iterate(case.solver, record, lambda measure: None).status
+    set_thread_count(None)
+    if not status.finished:
+        raise InvalidMeasurement(f"a solve ended as {status.value}")
+    return assembled - start, process_time() - assembled
 
 
 def layered_equations(case: CaseData) -> LayeredEquations:
