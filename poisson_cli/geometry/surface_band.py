@@ -1,11 +1,13 @@
 """The nodes along curved dielectric surfaces, and the local form of the potential there.
 
 Near one smooth surface, with signed distance ψ and χ = ψ/ε, the potential is s + t·x + D χ to first order: t is its
-gradient along the surface and D is ε ∂φ/∂n, both of which are continuous.
+gradient along the surface and D is ε ∂φ/∂n, both of which are continuous. Here ψ is bent by the surface's curvature,
+so that it obeys Laplace's equation too: a flux that spreads from a ball then has that form exactly.
 """
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ _CROWDED = -1  # the mark of a node beside a conductor, a flat face or two surfa
 # Between the normals at a node and at its neighbours, where a surface counts as smooth. At 0.5, the energy of 3 in
 # 2,500 random discs in long cells was not positive.
 _LEAST_COSINE = 0.75
+_NUDGE = 0.01  # the step of the differences that give a curvature, in cells
 _GRAZING = 1e-6  # |n| along a line that only touches a surface, where rounding decides whether it crosses
 _BLEND = 0.2  # the depth into the lower ε, in cells, over which a node's weight in a fit falls from that of the higher
 
@@ -139,11 +142,29 @@ class SurfaceBand:
         distance, normal = self._scene.distances(self.interfaces.facet[self._anchors[places]], points)
         return np.where(np.abs(distance) <= self._slack, 0.0, distance), normal
 
+    @cached_property
+    def _curvatures(self) -> np.ndarray:
+        """κ = ∇·n, at the point of the surface that is nearest to each node."""
+        places = np.arange(len(self.plain))
+        distance, normal = self.distances(places, points := self.positions(places))
+        feet, total = points - distance * normal, np.zeros(len(places))
+        for index, axis in self.mesh.named.items():
+            nudge = _NUDGE * axis.steps[axis.locate(points[index])[0]]
+            above, below = (self.distances(places, feet + way * nudge * np.eye(3)[:, [index]])[1] for way in (1, -1))
+            total += (turning := (above[index] - below[index]) / (2 * nudge))
+            if axis.turns:  # n/r, which on the axis of symmetry tends to ∂n/∂r
+                total += axis.turns * np.divide(normal[index], feet[index], out=turning, where=feet[index] > nudge)
+        return total
+
+    def bent(self, places: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """ψ / (1 + κψ/2), for distances near the nodes. It is kept from its pole, at the centre of a ball."""
+        return distance / np.maximum(1 + self._curvatures[places] * distance / 2, 0.5)
+
     def fit(self, places: np.ndarray) -> LocalFit:
         """Each neighbour weighs ε / distance², so that the side of high ε settles t, and the other side D."""
         mesh, nodes, here = self.mesh, self.plain[places], self.positions(places)
         (inner, outer), (own, normal), ways = self.sides(places), self.distances(places, here), self._ways()
-        indices = np.unravel_index(nodes, mesh.shape)
+        indices, own = np.unravel_index(nodes, mesh.shape), self.bent(places, own)
         steps = [
             {0: np.zeros(len(nodes)), 1: (ahead := np.append(axis.steps, 0.0)[: axis.size])[at], -1: -ahead[at - 1]}
             for axis, at in zip(mesh.axes, indices, strict=True)
@@ -164,6 +185,7 @@ class SurfaceBand:
         for number, way in enumerate(ways):
             offset = np.array([steps[index][each] for index, each in enumerate(way)])
             distance, direction = self.distances(places, here + offset)
+            distance = self.bent(places, distance)
             is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", direction, normal) > _LEAST_COSINE)
             epsilon, firmness[number] = np.where(distance < 0, inner, outer), _firmness(distance / cell, inner, outer)
             basis[:-1, number], basis[-1, number] = (

@@ -129,3 +129,15 @@ def test_the_wall_of_a_charged_pore():
     )
     summary = solved(case, method="auto").summary
     assert [summary[f"probe.{name}"] for name in case["probes"]] == pytest.approx([-0.060018] * 6, rel=1e-3)
+
+
+def test_a_born_ion_at_6_cells_a_radius():
+    def energy(outside):
+        faces = {"all": {"potential": f"1 / (4 * pi * {outside} * sqrt(x^2 + y^2 + z^2))"}}
+        cavity = {"ball": {"center": [0, 0, 0], "radius": 3}, "permittivity": 1}
+        contents = {"dielectrics": [cavity], "charges": [{"point": [0, 0, 0], "charge": 1}]}
+        return exactly(square("xyz", 8, 32, permittivity=outside, boundaries=faces, **contents)).summary[
+            "charge_energy"
+        ]
+
+    assert energy(80) - energy(1) == pytest.approx((1 / 80 - 1) / (8 * np.pi * 3), rel=1e-4)

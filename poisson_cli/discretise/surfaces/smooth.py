@@ -40,9 +40,9 @@ class SmoothSurfaces:
         self._band, self._sheets, self._builder = band, sheets, builder
         self._areas, self._jumps = np.zeros((2, len(band.plain)))  # mᵢ and wᵢ
 
-    def _geometry(self, index: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ψ at both ends of the edges from some nodes, and the share of each wall where it is negative."""
-        band, mesh = self._band, self._band.mesh
+    def _geometry(self, index: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ψ at both ends of some edges, and the share of each wall where it is negative."""
+        band, mesh, places = self._band, self._band.mesh, ends[0]
         at, start = np.unravel_index(band.plain[places], mesh.shape), band.positions(places)
         end, middle, sides = start.copy(), start.copy(), []
         end[index] += mesh.axes[index].steps[at[index]]
@@ -55,7 +55,7 @@ class SmoothSurfaces:
         below = _share_below(
             centre, *(np.abs(normal[other]) * side for other, side in zip(across(index), sides, strict=True))
         )
-        return np.array([band.distances(places, each)[0] for each in (start, end)]), below
+        return band.bent(ends, np.array([band.distances(places, each)[0] for each in (start, end)])), below
 
     def add(self, edges: Edges) -> dict[int, np.ndarray]:
         """Sets ε_h of its edges from ψ, in place. Returns the band's edges that are left."""
@@ -63,7 +63,7 @@ class SmoothSurfaces:
         for index, lower in band.edges.items():
             ends = np.array([band.find(lower), band.find(band.mesh.beside(lower, index, 1))])
             plain = (ends >= 0).all(axis=0)
-            distance, below = self._geometry(index, ends[0, plain])
+            distance, below = self._geometry(index, ends[:, plain])
             is_cut = ~((below == (distance < 0)).all(axis=0))
             found[index], left[index] = (ends[:, plain], distance, below, is_cut), lower[~plain]
         places = np.unique(np.concatenate([ends[:, is_cut].ravel() for ends, _, _, is_cut in found.values()]))
