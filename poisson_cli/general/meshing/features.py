@@ -9,7 +9,7 @@ from poisson_cli.general.meshing.at_curves import PER_RADIUS, request_for_curvat
 from poisson_cli.general.meshing.at_points import request_for_points
 from poisson_cli.general.meshing.formula_scales import formula_scales
 from poisson_cli.general.meshing.requests import PER_LAYER, Requests
-from poisson_cli.general.meshing.sharp_edges import flat_edges
+from poisson_cli.general.meshing.sharp_edges import flat_edges, with_rims
 from poisson_cli.general.unbounded import faces_differ
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.geometry.solids.primitives import Balls
@@ -145,6 +145,8 @@ def requests_of(case: Case, domain: Domain) -> Requests:
     for scene, samples in requests.survey.samples.items():
         request_for_curvature(requests, scene, samples)
     request_for_gaps(requests)
+    for key in itertools.islice(with_rims(requests.survey), 1):
+        requests.note(key, "its curved edges, which no mesh line can follow", 0.0)
     _place_lines(requests)
     request_for_points(requests, list(case.probes.values()))
     return requests

@@ -127,6 +127,7 @@ def plan_general_mesh(case: Case, domain: Domain) -> Meshing:
     if case.mesh.accuracy is None:
         return Meshing(grader.with_spacing(), key, words, grader.requests.is_fitted)
     plan = wanted = grader.plan()
+    step = max(step, 1e-6 * grader.longest)
     while plan.refined(_FEWEST_MESHES).size > case.mesh.max_nodes and step < grader.longest:
         plan = grader.plan(step := 1.5 * step)
     return Meshing(plan, key, words, grader.requests.is_fitted, plan.size > wanted.size / 2 ** len(plan.axes))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from poisson_cli.general.meshing.survey import SurfaceSamples, Survey
-from poisson_cli.geometry.lines import across
+from poisson_cli.geometry.lines import Segments, across
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import Mesh
 
@@ -68,21 +68,40 @@ def flat_edges(survey: Survey) -> Iterator[tuple[tuple[int, int], np.ndarray, li
 def vertices(scene: Scene, samples: SurfaceSamples) -> tuple[np.ndarray, np.ndarray]:
     """In a plane, the points where a curved or slanted facet meets another at an angle, and one of the two facets."""
     points, facets, normals = samples.points, samples.facets, samples.normals
-    chosen = np.arange(len(facets))[:: 1 + len(facets) // 600]
     if len(np.unique(facets)) < 2:
         return np.zeros((3, 0)), facets[:0]
-    apart = np.linalg.norm(points[:, chosen, None] - points[:, None, chosen], axis=0)
-    reach = 3 * samples.spacings[:, chosen].max(axis=0) * (1 + len(facets) // 600)
-    one, other = (chosen[each] for each in np.nonzero((apart < reach) & (facets[chosen, None] != facets[chosen])))
+    reach = 3 * samples.spacings.max(axis=0)
+    one, other = Segments(2, points, points[2], points[2]).meeting(points - reach, points + reach)
     kept = scene.curved[facets[one]] & (np.abs((normals[:, one] * normals[:, other]).sum(axis=0)) < _LEAST_TURN)
     one, other = one[kept], other[kept]
+    # A few pairs of samples are enough for each pair of facets in each place.
+    places = np.round(points[:, one] / reach[one])
+    first = np.unique([facets[one], facets[other], *places], axis=1, return_index=True)[1]
+    one, other = one[first], other[first]
     found = (points[:, one] + points[:, other]) / 2
     for _ in range(5):  # Newton's method on the two distances
         (d, m), (e, n) = (scene.distances(facets[each], found) for each in (one, other))
         found[[0, 2]] -= np.array([d * n[2] - e * m[2], e * m[0] - d * n[0]]) / (m[0] * n[2] - m[2] * n[0])
     slack = scene.mesh.slack[[0, 2]].max()
     is_met = (np.abs(d) + np.abs(e) < 1e3 * slack) & (np.abs((m * n).sum(axis=0)) < _LEAST_TURN)
-    is_near = np.linalg.norm(found - points[:, one], axis=0) < 2 * reach.max()
+    is_near = np.linalg.norm(found - points[:, one], axis=0) < 2 * reach[one]
     found, facets = found[:, is_met & is_near], facets[one[is_met & is_near]]
     distinct = np.unique(np.round(found / (1e4 * slack)), axis=1, return_index=True)[1]
     return found[:, distinct], facets[distinct]
+
+
+def with_rims(survey: Survey) -> Iterator[str]:
+    """In 3-D, the keys of solids in which a curved facet meets another. No mesh line can follow that edge."""
+    for scene, samples in survey.samples.items() if len(survey.mesh.named) == 3 else ():
+        if scene in (survey.metal, survey.dielectrics):
+            shapes, facets = scene.shapes_of(samples.facets), scene.originals[samples.facets]
+            for shape in np.unique(shapes[scene.curved[samples.facets]]).tolist():
+                own = np.flatnonzero(shapes == shape)
+                points, reach = samples.points[:, own], 2 * samples.spacings[:, own].max(axis=0)
+                one, other = (
+                    own[each]
+                    for each in Segments(2, points, points[2], points[2]).meeting(points - reach, points + reach)
+                )
+                cosines = (samples.normals[:, one] * samples.normals[:, other]).sum(axis=0)
+                if ((facets[one] != facets[other]) & (np.abs(cosines) < _LEAST_TURN / 2)).any():
+                    yield survey.key_of(scene, shape)
