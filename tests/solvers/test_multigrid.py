@@ -23,6 +23,7 @@ def test_the_count_hardly_grows_with_the_mesh():
 
 
 BALL = {"ball": {"center": [0.55, 0.5, 0.45], "radius": 0.3}}
+WAVES = "sin(8.5 * x) * sin(9.5 * y) * sin(11.5 * z)"
 PLATE = {"box": {"x": [0.1, 0.8], "y": [0.2, 0.9], "z": [0.52, 0.57]}}
 
 
@@ -33,8 +34,9 @@ PLATE = {"box": {"x": [0.1, 0.8], "y": [0.2, 0.9], "z": [0.52, 0.57]}}
         {"dielectrics": [BALL | {"permittivity": 1}], "permittivity": 1e4},
         {"dielectrics": [PLATE | {"permittivity": 1e4}]},
         {"dielectrics": [{"box": {"z": [0.52, 0.57]}, "permittivity": 1}], "permittivity": 1e4},
-        {"permittivity": "where(sin(17 * x) * sin(19 * y) * sin(23 * z) > 0.2, 1e4, 1)"},
-        {"permittivity": "where(sin(17 * x) * sin(19 * y) * sin(23 * z) > 0, 80, 1)"},
+        # Islands about ten cells across. Tracing a formula's surface is slow, so the mesh is smaller.
+        {"permittivity": f"where({WAVES} > 0.2, 1e4, 1)", "mesh.cells": 32},
+        {"permittivity": f"where({WAVES} > 0, 80, 1)", "mesh.cells": 32},
         {"conductors": [BALL | {"potential": 2}]},
         {"conductors": [{"box": {"x": [0.1, 0.8], "y": [0.2, 0.9], "z": [0.52, 0.52]}, "potential": 2}]},
         {"mesh.cells": {"x": 66, "y": 52, "z": 70}},

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from commands import CONFIGS
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
 from solving import MONOLAYER, SparseEquations, solved, true_error
@@ -61,6 +61,9 @@ def test_a_floating_island(method, tolerance):
 
 @settings(max_examples=120)
 @given(st.integers(0, 10**6), st.sampled_from(["sor", "multigrid", "auto"]), st.booleans())
+@example(178, "sor", False)  # a 1-D charge inside metal
+@example(22802, "sor", False)  # a charge by a conductor, and no smooth part of a curved surface
+@example(88, "multigrid", False)  # a surface term that outweighs the rest on a mesh of one level
 def test_random_cases(seed, method, plane_correction):
     try:
         result = solved(random_case(seed), method=method, plane_correction=plane_correction)

@@ -90,6 +90,17 @@ def find_diagonal(tables: SurfaceTables, out: np.ndarray) -> None:
         out[node] = total
 
 
+@kernel
+def find_residuals(a: Stencil, source: Source, phi: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+    """Of the seven-point equations, at some nodes. It is zero at those that are fixed."""
+    _, ny, nz = phi.shape
+    for n in range(len(places)):
+        line, k = divmod(places[n], nz)
+        i, j = divmod(line, ny)
+        _, residual, _, free = balance(gather(a, source, phi, i, j), 1 if 2 * k >= nz else 0, k, 1, True)
+        store(row_of(out, 0, 0), n, 1, residual if free else spread(0.0))
+
+
 @inlined
 def _step(ions: IonTerm | None, volumes: Any, k: int, phi: Any, residual: Any, diagonal: Any, omega: float) -> Any:
     if ions is not None:

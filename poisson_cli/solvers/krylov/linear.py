@@ -50,6 +50,8 @@ def remaining_error(equations: Equations, preconditioner: Preconditioner, errors
     if not span or not errors[-1] < errors[-1 - span]:
         return math.inf
     rate = (errors[-1] / errors[-1 - span]) ** (1 / span)
+    if rate == 1:  # by rounding
+        return math.inf
     hidden = 1.0 if isinstance(preconditioner, FourierSolver) else min(equations.contrast, HIGH_CONTRAST) / 30
     return errors[-1] * max(1.0, hidden, 3 * rate / (1 - rate))
 

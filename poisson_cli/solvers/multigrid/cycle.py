@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from poisson_cli.solvers.multigrid.blocks import block_levels
 from poisson_cli.solvers.multigrid.clusters import cluster_levels
 from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
 from poisson_cli.solvers.operators.equations import Equations
-from poisson_cli.solvers.operators.residual import as_source
 from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
 _DIRECT_NODES = 150  # a level this small is solved with a dense inverse
@@ -73,10 +73,12 @@ class Multigrid:
         self._inverse = _dense_inverse(self._stages[-1].level if self._stages else self._finest, self._singular)
 
     def apply(self, residual: np.ndarray, out: np.ndarray) -> None:
-        self._cycle(self._finest, self._stages, residual, out)
-        if self._surface is not None:
+        cycle = partial(self._cycle, self._finest, self._stages, residual, out)
+        if self._surface is None:
+            cycle()
+        else:
             # The levels know the seven-point equations alone, which are several times too soft along a surface.
-            self._surface.smooth(self._finest.stencil, as_source(residual), out)
+            self._surface.around(self._finest.stencil, cycle, residual, out)
 
     def _cycle(self, level: Level, below: list[_Stage], rhs: np.ndarray, x: np.ndarray) -> None:
         if not below:

@@ -13,9 +13,10 @@ from poisson_cli.solvers.kernels.surface_sweeps import (
     find_diagonal,
     find_forces,
     find_outflow,
+    find_residuals,
     relax_surface,
 )
-from poisson_cli.solvers.operators.residual import diagonal
+from poisson_cli.solvers.operators.residual import apply_negated, as_source, diagonal
 
 _STIFF_SWEEPS = 8  # on islands of ε = 10⁴ in 1, these do as well as an exact solve
 
@@ -43,7 +44,7 @@ class SurfaceOperator:
             self._tables.forces[:] = term.couplings.times(term.offsets, count)
             find_outflow(self._tables, self.load)
         self._loaded: tuple[Source, Source, np.ndarray, np.ndarray] | None = None
-        self._smoothing: np.ndarray | None = None  # the order in which `smooth` takes the nodes
+        self._smoothing: tuple[np.ndarray, np.ndarray] | None = None
 
     def outflow(self, phi: np.ndarray) -> np.ndarray:
         """At `places`."""
@@ -84,18 +85,38 @@ class SurfaceOperator:
         find_forces(self._tables, phi.reshape(-1))
         return relax_surface(a, source, ions, omega, phi, self._tables, self.diagonal, order)
 
-    def smooth(self, a: Stencil, source: Source, phi: np.ndarray) -> None:
-        """Mend an answer to the seven-point equations alone, by symmetric Gauss–Seidel.
+    def around(self, a: Stencil, solve: Callable[[], None], residual: np.ndarray, out: np.ndarray) -> None:
+        """out ← M⁻¹ residual, where `solve` does that for the seven-point equations alone.
 
-        That answer is furthest off at the few nodes whose equations the surface term dominates, as where a sliver of
-        high ε passes between nodes of a low one. Those are relaxed first, and several times.
+        Gauss–Seidel sweeps over its own nodes come before it, and in reverse after it. With only the latter, M need
+        not be positive, and conjugate gradients may stand still.
         """
-        if self._smoothing is None:
-            every = np.arange(len(self.places))
-            stiff = every[self.diagonal > diagonal(a, phi.shape).reshape(-1)[self.places]]
-            self._smoothing = np.concatenate([np.tile(stiff, _STIFF_SWEEPS), every, every[::-1]])
-        find_forces(self._tables, phi.reshape(-1))
-        relax_surface(a, source, None, 1.0, phi, self._tables, self.diagonal, self._smoothing)
+        order, reach = self._smoothing = self._smoothing or self._plan_smoothing(a, out.shape)
+        source, flat, tables = as_source(residual), residual.reshape(-1), self._tables
+        out[...] = tables.forces[:] = 0.0
+        relax_surface(a, source, None, 1.0, out, tables, self.diagonal, order)
+        first, given, left = out.reshape(-1)[self.places], flat[reach], np.empty((1, 1, len(reach)))
+        find_residuals(a, source, out, reach, left)
+        flat[reach] = left.ravel()
+        self.subtract_from(residual, out, a.free)
+        solve()
+        flat[reach] = given
+        out.reshape(-1)[self.places] += first
+        find_forces(tables, out.reshape(-1))
+        relax_surface(a, source, None, 1.0, out, tables, self.diagonal, order[::-1].copy())
+
+    def _plan_smoothing(self, a: Stencil, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The order of a sweep, and the places whose residuals it changes.
+
+        At a few nodes the surface term outweighs the rest, as where a sliver of high ε passes between nodes of a low
+        one. Those are relaxed several times.
+        """
+        every, marks, reached = np.arange(len(self.places)), np.zeros(shape), diagonal(a, shape)
+        stiff = every[self.diagonal > reached.reshape(-1)[self.places]]
+        marks.reshape(-1)[self.places] = 1.0
+        apply_negated(a, marks, reached)
+        reached.reshape(-1)[self.places] = 1.0
+        return np.concatenate([every, np.tile(stiff, _STIFF_SWEEPS)]), np.flatnonzero(reached)
 
     def without_own_nodes(self, a: Stencil, shape: tuple[int, ...]) -> Stencil:
         """The stencil with its nodes marked as fixed, for a sweep over the rest."""
