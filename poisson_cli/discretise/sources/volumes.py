@@ -13,6 +13,10 @@ from poisson_cli.geometry.scene import Scene
 from poisson_cli.problem.shapes import Shape
 
 
+def _volume_of(coverage: Coverage) -> float:
+    return float(coverage.sizes[0] @ (coverage.tidied() @ coverage.sizes[2]) @ coverage.sizes[1])
+
+
 def _split(chords: Segments, positions: np.ndarray) -> tuple[np.ndarray, Segments]:
     """At ascending positions. Also returns the chord that each piece is from."""
     first, bounds = positions.searchsorted(chords.low, "right"), np.concatenate([[-np.inf], positions, [np.inf]])
@@ -34,8 +38,17 @@ class ChargedVolume:
             self.scene.varies | cut.varies | [axis.name in variables for axis in mesh.axes] | [False, False, True]
         )
         exact, edges = closed_form(shape, mesh), [axis.closed for axis in mesh.axes]
-        rules = fine_rules(self.scene, edges, self.varies, 1 if exact else 5, (cut.permittivity.scene, cut.metal))
-        coverage = Coverage(self.scene, edges, rules, self.varies)
+
+        def covered(fineness: int) -> Coverage:
+            rules = fine_rules(self.scene, edges, self.varies, fineness, (cut.permittivity.scene, cut.metal))
+            return Coverage(self.scene, edges, rules, self.varies)
+
+        coverage = covered(1 if exact else 5)
+        volume = exact.volume if exact else _volume_of(coverage)
+        if not exact and cut.metal.curved.any() and len(mesh.named) == 3:
+            # Beside curved metal each chord is deposited on its own, so fewer lines serve if they see the same shape.
+            coarse = covered(1)
+            coverage = coarse if abs(_volume_of(coarse) - volume) < 0.01 * volume else coverage
         shares = coverage.tidied()
         self.is_empty = not shares.any()
         if self.is_empty:
@@ -49,9 +62,8 @@ class ChargedVolume:
         self.points, self.volumes = self._parts(*coverage.chords_in(np.argwhere((shares > 0) & ~whole).T))
         if cut.metal:
             self.block[cut.owners[np.ix_(*self.nodes)] > 0] = 0.0
-        if exact:
-            ratio = exact.volume / (coverage.sizes[0] @ (shares @ coverage.sizes[2]) @ coverage.sizes[1])
-            self.block, self.volumes = self.block * ratio, self.volumes * ratio
+        ratio = volume / _volume_of(coverage)
+        self.block, self.volumes = self.block * ratio, self.volumes * ratio
 
     @property
     def total(self) -> float:
@@ -88,11 +100,11 @@ class ChargedVolume:
             )
         points, volumes = chords.through.copy(), weights * cut.mesh.axes[2].measure(chords.low, chords.high)
         points[2] = (chords.low + chords.high) / 2
-        if cut.metal.curved.any():  # a cell's centroid might lie beyond a foil
-            return points, volumes
         for index, axis in cut.mesh.named.items():
             breaks = np.union1d(axis.closed, flats[index])
             label = label * (len(breaks) + 1) + breaks.searchsorted(points[index])
+        if cut.metal.curved.any():  # the centroid of a cut cell might lie beyond a foil
+            label = np.where(cut.is_near_surface(points), -1 - np.arange(len(label)), label)
         part = np.unique(label, return_inverse=True)[1]
         totals = np.bincount(part, volumes)
         used = totals > 0
