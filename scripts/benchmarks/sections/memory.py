@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.bench import Bench
-from benchmarks.cases import CONFIGS, CaseData, bundled, charged_ball, monolayer, two_conductors
+from benchmarks.cases import CONFIGS, CaseData, ball, bundled, charged_ball, grounded_box, monolayer, two_conductors
 from benchmarks.footprint import Footprint
 from benchmarks.table import Report, Row, at_most
 
@@ -12,6 +12,12 @@ _LAYERED_SOR, _GENERAL_MULTIGRID = 48, 130  # bytes a node
 
 def _sheet(side_nodes: int) -> CaseData:
     return bundled(CONFIGS / "square_coax.yaml", "multigrid") | {"mesh": {"cells": side_nodes - 1}}
+
+
+def _large_ball(side_nodes: int) -> CaseData:
+    """The surface term's share of the memory grows with the area of a dielectric."""
+    contents = {"dielectrics": [ball(40) | {"permittivity": 10}], "charges": [{"point": [-45, 5, 2], "charge": 1}]}
+    return grounded_box(side_nodes, "multigrid", **contents)
 
 
 def _cases(bench: Bench) -> Iterator[tuple[str, list[CaseData], int | None]]:
@@ -23,6 +29,7 @@ def _cases(bench: Bench) -> Iterator[tuple[str, list[CaseData], int | None]]:
     for method, limit in (("multigrid", _GENERAL_MULTIGRID), ("sor", None)):
         yield f"Charged ball, nonlinear, `{method}`", [charged_ball(side, "nonlinear", method) for side in cubes], limit
         yield f"Two conductors, `{method}`", [two_conductors(side, method) for side in cubes], limit
+    yield "Large dielectric ball, `multigrid`", [_large_ball(side) for side in cubes], None
     yield "Square coaxial line, 2-D, `multigrid`", [_sheet(bench.size(2049, 513)), _sheet(33)], _GENERAL_MULTIGRID
 
 
