@@ -24,6 +24,8 @@ def test_every_key_is_documented():
     assert {name for name in names if not re.search(rf"\b{name}[`:.]", REFERENCE)} == set()
 
 
-@pytest.mark.parametrize("name", ["VALUES", "NESTING", "FORMULA_LENGTH", "SITES", "TABLE_ROWS", "SWEEP_POINTS"])
+@pytest.mark.parametrize(
+    "name", ["VALUES", "EMPTY_BRACKETS", "NESTING", "FORMULA_LENGTH", "SITES", "TABLE_ROWS", "SWEEP_POINTS"]
+)
 def test_limits_are_stated(name):
     assert f"| {getattr(limits, f'MAX_{name}'):,} " in REFERENCE.partition("## Limits")[2]
