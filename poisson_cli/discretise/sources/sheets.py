@@ -163,7 +163,8 @@ def _find_neighbours(sheets: Sequence[ChargedSheet], mesh: Mesh) -> None:
         lower, upper = np.array([sheet.scene.bounds() for sheet in sheets]).transpose(1, 0, 2)
         reach = np.array([axis.steps.max() for axis in mesh.axes])
         for sheet, low, high in zip(sheets, lower - reach, upper + reach, strict=True):
-            sheet.nearby = [sheets[n] for n in np.flatnonzero(((lower <= high) & (upper >= low)).all(axis=1))]
+            meets = ((lower <= high) & (upper >= low)).all(axis=1)
+            sheet.nearby = [sheets[number] for number in np.flatnonzero(meets).tolist()]
 
 
 def vanishing(origin: Origin, key: str) -> CaseError:

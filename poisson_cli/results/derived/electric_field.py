@@ -54,9 +54,9 @@ class ElectricField:
         step = self._steps(index, np.arange(axis.size)[slab.part[index]], side)
         ends = axis.closed[step.min() : step.max() + 2]
         lines = GridLines(index, positions, ends[0], ends[-1])
-        is_crossed = np.zeros((lines.shape[0] * lines.shape[1], len(ends) - 1), bool)
-        is_crossed[epsilon.scene.trace(lines).cut_steps(ends, 4 * axis.slack)] = True
-        is_crossed = np.moveaxis(is_crossed.reshape(*lines.shape, -1), 2, index)
+        by_line = np.zeros((lines.shape[0] * lines.shape[1], len(ends) - 1), bool)
+        by_line[epsilon.scene.trace(lines).cut_steps(ends, 4 * axis.slack)] = True
+        is_crossed = np.moveaxis(by_line.reshape(*lines.shape, -1), 2, index)
         # A surface on the node itself crosses no edge, but shows in the ε just beside it.
         own, place = epsilon.on_grid(positions), step - step.min()
         positions[index] = (ends[:-1] if side > 0 else ends[1:]) + side * 8 * axis.slack
@@ -87,7 +87,7 @@ class ElectricField:
         t_b + D n_b r_b, where r is its mean 1/ε, and t·n = 0 gives D. The nodes are those where
         `own_weights`, of the lower and upper edges along the component's axis, are not zero.
         """
-        mesh, epsilon, where = self._mesh, self._cut.closed_permittivity, np.nonzero(sum(own_weights))
+        mesh, epsilon, where = self._mesh, self._cut.closed_permittivity, np.nonzero(np.add(*own_weights))
         at = tuple(each + slab.start * (axis == slab.axis) for axis, each in enumerate(where))
         slopes, resistivities, totals = np.zeros((3, 3, len(at[0])))
         for other, side in itertools.product(mesh.named, (-1, 1)):
