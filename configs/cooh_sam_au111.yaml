@@ -26,10 +26,11 @@ electrolyte:
 
 mesh:
   spacing: 0.25 Å             # halving it cuts the error fourfold
+  # accuracy: 1e-5            # instead of a spacing: refine, and give each result an error bar
   graded: true                # finer where the ions begin, coarser towards the bulk
 
 solver:
-  method: sor                 # auto picks the fastest
+  # method: auto              # the fastest; the default is sor
   omega: auto                 # or a number between 0 and 2
   tolerance: 1e-6 V           # on the distance from the exact solution on this mesh
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import TYPE_CHECKING, Literal, Protocol
 
 if TYPE_CHECKING:
@@ -52,6 +53,15 @@ class Stack:
         return next(iter(self.charge_heights.values()), max(film_tops, default=0.0))
 
 
+class Regularity(Enum):
+    """How the error of the results falls as the mesh is refined."""
+
+    SERIES = "as a series in the step, since every surface, charge and probe is on mesh lines"
+    NOISY = "as the square of the step, times a factor that scatters as surfaces cross other cells"
+    ERRATIC = "more slowly, and unevenly"
+    UNKNOWN = "in no way that can be told, since the mesh misses a feature"
+
+
 @dataclass(frozen=True)
 class Meshing:
     """A mesh's plan, and what the choice of it showed. With `mesh.accuracy` it is the coarsest of a series."""
@@ -59,8 +69,7 @@ class Meshing:
     plan: MeshPlan
     key: str = "mesh"  # of the feature that asks for the finest steps
     feature: str = ""  # in words
-    is_fitted: bool = False  # every surface, charge and probe is on mesh lines, so errors are a series in the step
-    resolves_all: bool = True  # no feature had to be given up for want of nodes
+    regularity: Regularity | None = None  # if that does not depend on how far it is refined
 
 
 class Model(Protocol):
@@ -94,7 +103,7 @@ class Model(Protocol):
 
     def plan_mesh(self) -> Meshing: ...
 
-    def stored_fields(self) -> float:
+    def stored_fields(self, mesh: Mesh | None) -> float:
         """The memory that coefficients and charges take, in fields of 8 bytes a node."""
 
     def contrast(self, mesh: Mesh) -> float:
@@ -106,8 +115,8 @@ class Model(Protocol):
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         """Likewise for what shows only once the equations are built."""
 
-    def converges_irregularly(self, mesh: Mesh) -> bool:
-        """Whether the error of the results is of first order, and changes unevenly with the spacing."""
+    def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
+        """From one mesh on, where `fine` is the next."""
 
     def without_limit(self, mesh: Mesh) -> dict[str, str]:
         """The summary keys that grow without end as the mesh is refined, each with the reason."""

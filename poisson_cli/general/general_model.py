@@ -1,5 +1,6 @@
 """A general case as a `Model`."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,16 +12,30 @@ from poisson_cli.general.irregularities import converges_irregularly, irregulari
 from poisson_cli.general.meshing.planning import plan_general_mesh
 from poisson_cli.general.pitfalls import oversize_warnings, refuse_collapsing_ions
 from poisson_cli.general.resolution import ion_resolution_warnings
-from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings
+from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings, thin_layers
 from poisson_cli.general.unbounded import without_limit
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import GridLines
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain, PointCharge, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
-from poisson_cli.protocol import Job, Meshing
+from poisson_cli.protocol import Job, Meshing, Regularity
+
+
+def _surface_fields(domain: Domain, mesh: Mesh) -> float:
+    """The memory of the flux along curved dielectrics, from how often they cross a sample of the mesh lines."""
+    scene = Permittivity(domain, mesh.inner).scene
+    if len(mesh.named) < 3 or not scene.curved.any():
+        return 0.0
+    positions, share = mesh.inner.thinned(), 0.0
+    for index, axis in mesh.inner.named.items():
+        lines = GridLines(index, positions, *axis.span)
+        facets = scene.trace(lines).facet
+        share += np.count_nonzero(scene.curved[facets[facets >= 0]]) / math.prod(lines.shape) / axis.size
+    return min(250 * share, 45) * mesh.inner.size / mesh.size
 
 
 @dataclass(frozen=True)
@@ -56,14 +71,17 @@ class GeneralModel:
     def plan_mesh(self) -> Meshing:
         return plan_general_mesh(self.case, self.domain)
 
-    def stored_fields(self) -> float:
+    def stored_fields(self, mesh: Mesh | None) -> float:
         """The memory of the coefficients and charges, in full-size fields. Fitted to the benchmark's memory section."""
         domain, dimension = self.domain, len(self.domain.spans)
         coefficients = 0 if self.rows_alike else dimension + 0.4 + 1.5 * (domain.electrolyte is not None)
         spread = [item for item in domain.charges if isinstance(item, VolumeCharge) and item.shape is None]
         charges = 2 * any(isinstance(item.density, Formula) or not self.rows_alike for item in spread)
         expanded = 2 * dimension + 10 if self.case.solver.scheme == "expanded" else 0
-        return coefficients + charges + expanded
+        # A second set of coefficients serves the sweeps, and the first one the faces.
+        relaxes = bool(domain.faces("open")) and self.case.solver.method not in ("auto", "multigrid", "fft")
+        inner = (coefficients + 2) * (mesh.inner.size / mesh.size if mesh else 0) * relaxes
+        return coefficients + charges + expanded + inner + (_surface_fields(domain, mesh) if mesh else 0)
 
     def contrast(self, mesh: Mesh) -> float:
         """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
@@ -89,8 +107,10 @@ class GeneralModel:
         system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded")
         return (*system.warnings, *shape_warnings(case, cut))
 
-    def converges_irregularly(self, mesh: Mesh) -> bool:
-        return converges_irregularly(self.case, self.domain, mesh.inner)
+    def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
+        if not converges_irregularly(self.case, self.domain, coarse.inner):
+            return Regularity.NOISY
+        return Regularity.UNKNOWN if thin_layers(CutMesh(self.domain, fine.inner)) else Regularity.ERRATIC
 
     def without_limit(self, mesh: Mesh) -> dict[str, str]:
         return without_limit(self.case, self.domain, mesh)

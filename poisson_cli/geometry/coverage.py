@@ -108,6 +108,6 @@ def covered_shares(scene: Scene, varies: np.ndarray) -> np.ndarray:
     for index, axis in mesh.named.items():
         if axis.periodic and shares.shape[index] > axis.size:
             layers = np.moveaxis(shares, index, 0)
-            layers[0] = (layers[0] + layers[-1]) / 2
+            layers[0] = axis.across_seam(layers[0], layers[-1])
             shares = np.moveaxis(layers[:-1], 0, index)
     return np.ascontiguousarray(shares)

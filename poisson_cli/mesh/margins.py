@@ -25,6 +25,7 @@ class StraightMargin:
     size: float
     nearest: float
     slowest: float = 0.0  # a bound on the rates, if ions screen all of it
+    keeps_tolerance: bool = False  # when refined; or else it falls like the error of the steps
     # Nonlinear ions mix the modes. Where they may be, `near` cells come first, at sinh(growth · s), and are refined.
     near: int = 0
     growth: float = 0.7
@@ -33,7 +34,7 @@ class StraightMargin:
         return replace(self, near=math.ceil(math.asinh(self.growth * distance / self.step) / self.growth))
 
     def refined(self, factor: int) -> "StraightMargin":
-        tolerance = max(self.tolerance / factor**2, min(self.tolerance, 1e-10))
+        tolerance = self.tolerance if self.keeps_tolerance else self.tolerance / factor**2
         return replace(
             self, step=self.step / factor, tolerance=tolerance, near=self.near * factor, growth=self.growth / factor
         )
@@ -74,7 +75,7 @@ def _continued_fraction(rates: tuple[float, ...]) -> list[float]:
     A(k²) + k B(k²), then Y = t A(μ) / B(μ). Euclid's algorithm loses many digits, so it runs in long decimals.
     """
     with decimal.localcontext(prec=60 + 4 * len(rates)):
-        zero, quarter = decimal.Decimal(0), decimal.Decimal("0.25")
+        zero, quarter = np.array([decimal.Decimal(0)]), decimal.Decimal("0.25")
         product = np.array([decimal.Decimal(1)])
         for rate in rates:
             product = np.append(zero, product) + np.append(product * decimal.Decimal(rate), zero)

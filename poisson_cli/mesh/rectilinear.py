@@ -82,11 +82,20 @@ class Axis:
     @cached_property
     def widths(self) -> np.ndarray:
         """The measure of each node's cell."""
-        return self.steps if self.is_even else self.joined(self.measure(self.cell_edges[:-1], self.cell_edges[1:]))
+        if self.periodic:
+            return self.steps if self.is_even else np.add(*self.reaches)
+        return self.measure(self.cell_edges[:-1], self.cell_edges[1:])
 
-    def joined(self, amounts: np.ndarray) -> np.ndarray:
-        """From one value between each two `cell_edges` to one for each node."""
-        return np.concatenate([amounts[:1] + amounts[-1:], amounts[1:-1]]) if self.periodic else amounts
+    @cached_property
+    def reaches(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far each node's cell extends below and above it."""
+        below, above = self.closed - self.cell_edges[:-1], self.cell_edges[1:] - self.closed
+        return (np.append(below[-1], below[1:-1]), above[:-1]) if self.periodic else (below, above)
+
+    def across_seam(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The mean over a periodic axis's first cell, from those over its two parts."""
+        below, above = (1.0, 1.0) if self.is_even else (each[0] for each in self.reaches)
+        return (first * above + last * below) / (below + above)
 
     @cached_property
     def per_step(self) -> np.ndarray:

@@ -96,7 +96,7 @@ def graded_stretches(demands: Demands, span: tuple[float, float], periodic: bool
     for number, (low, high) in enumerate(zip(lines.tolist(), lines[1:].tolist(), strict=False)):
         sharp = low in demands.edges, high in demands.edges
         cells = max(math.ceil(at_lines[number + 1] - at_lines[number] - 0.25), sum(sharp), 1)
-        nodes = np.interp(np.linspace(*at_lines[number : number + 2], cells + 1), counts, positions)
+        nodes = np.array(np.interp(np.linspace(at_lines[number], at_lines[number + 1], cells + 1), counts, positions))
         nodes[[0, -1]] = low, high
         sizes = steps(nodes).tolist()
         own = [_cell(*each) for each in zip(nodes.tolist(), nodes[1:].tolist(), sizes, sizes[1:], strict=False)]

@@ -13,7 +13,7 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.film import Layer, Monolayer
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, UnitSystem
-from poisson_cli.protocol import Meshing
+from poisson_cli.protocol import Meshing, Regularity
 
 _GROWTH_PER_ANGSTROM = 0.16  # of each step in the electrolyte, per Å of spacing; it shrinks with h to keep second order
 _MOST_PROBE_PLANES = 20
@@ -167,4 +167,8 @@ def film_meshing(film: Monolayer, case: Case) -> Meshing:
     ]
     cells = np.array(points)[:, : len(sides)] * [axis.size / axis.stretches[0].end for axis in sides]
     is_fitted = len(heights) == len(case.probes) and np.allclose(cells, np.round(cells), rtol=0, atol=1e-6)
-    return Meshing(plan, *(("sam", "its point charges") if has_sites else ("electrolyte", "its ion layer")), is_fitted)
+    return Meshing(
+        plan,
+        *(("sam", "its point charges") if has_sites else ("electrolyte", "its ion layer")),
+        Regularity.SERIES if is_fitted else Regularity.NOISY,
+    )

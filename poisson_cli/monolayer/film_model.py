@@ -15,7 +15,7 @@ from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.protocol import Band, Job, Meshing, Scan, Stack
+from poisson_cli.protocol import Band, Job, Meshing, Regularity, Scan, Stack
 
 # The units of electrochemistry.
 _SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
@@ -52,7 +52,7 @@ class FilmModel:
     def plan_mesh(self) -> Meshing:
         return film_meshing(self.film, self.case)
 
-    def stored_fields(self) -> float:
+    def stored_fields(self, mesh: Mesh | None) -> float:
         return 0.0
 
     def contrast(self, mesh: Mesh) -> float:
@@ -69,14 +69,17 @@ class FilmModel:
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         return ()
 
-    def converges_irregularly(self, mesh: Mesh) -> bool:
-        return False
+    def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
+        return Regularity.NOISY
 
     def without_limit(self, mesh: Mesh) -> dict[str, str]:
         film, reason = self.film, "it is on a point charge"
         if film.smeared or not film.has_charged_groups:
             return {}
-        found = dict.fromkeys((*self.mesh_dependent_keys, "action"), reason)
+        reactions = Reactions(film, self.case.units)
+        charges = np.concatenate([reactions.mean_charges(np.full(len(reactions.groups), each)) for each in (0.0, 1.0)])
+        signs = {"potential_min": charges.min() < 0, "potential_max": charges.max() > 0, "action": True}
+        found = {key: reason for key, is_there in signs.items() if is_there}
         sites = np.array(
             [[*np.multiply(site, film.lattice.cell), z] for site in film.lattice.sites for z in film.heights]
         )

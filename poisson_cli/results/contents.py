@@ -21,6 +21,7 @@ class SolvedMesh(NamedTuple):
     factor: int  # into how many the coarsest mesh's cells are split
     nodes: int  # those beyond open faces included
     summary: Summary
+    scatter: dict[str, float]  # for potentials that may lie between nodes, the error of interpolating there
 
 
 @dataclass(frozen=True, eq=False)

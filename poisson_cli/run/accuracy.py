@@ -1,11 +1,10 @@
 """`mesh.accuracy`: solve on finer and finer meshes, until the extrapolated results are good enough."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from poisson_cli.problem.errors import CaseError, CoarseMeshError, Finding, MeshWarning
+from poisson_cli.protocol import Regularity
 from poisson_cli.results.contents import SolvedMesh, context_of
 from poisson_cli.results.result import Result
 from poisson_cli.results.summary_keys import ERROR, is_physical, summary_label
@@ -13,18 +12,12 @@ from poisson_cli.run.extrapolation import Estimate
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.one_mesh import notes_among
 from poisson_cli.run.plan import RunPlan, refined_plan
-from poisson_cli.run.series import estimates, kind_of, regularity_of, solve_tightly
+from poisson_cli.run.series import estimates, kind_of, solve_tightly, solved_mesh
 from poisson_cli.solvers.termination import Status
 
 _SOLVER_SHARE = 2e-3  # of the accuracy
 # Probes are held to their own size, down to this share of the largest potential.
 _SMALLEST_PROBES = 0.1
-
-
-def _factors(axes: int) -> Iterator[int]:
-    """Each mesh has about twice the nodes of the last."""
-    firsts = (4, 5, 6) if axes == 3 else (4, 6)
-    return itertools.chain((1, 2, 3), (first << doubling for doubling in itertools.count() for first in firsts))
 
 
 class _MeshObserver(Observer):
@@ -55,13 +48,14 @@ class _Refinement:
         self._first, self._observer, self._case = plan, observer, plan.case
         self._accuracy, self._unlimited = plan.case.mesh.accuracy or 0.0, plan.model.without_limit(plan.mesh)
         self._series, self._estimates = list[SolvedMesh](), dict[str, Estimate]()
+        self._regularity = plan.meshing.regularity or Regularity.NOISY
         self._finest: Result | None = None
         self._findings: list[Finding] = []  # of the finest mesh
         self._has_compiled, self._saved = False, 0
         series = context_of(resumed).series if resumed else ()
         if series and all(plan.meshing.plan.refined(each.factor).size == each.nodes for each in series):
             self._series, self._finest, self._saved = list(series), resumed, len(series)
-            self._estimate(refined_plan(plan.case, plan.meshing, series[-1].factor, check_memory=False))
+            self._estimate()
 
     def compiling(self, will_be_cached: bool) -> None:
         if not self._has_compiled:
@@ -73,9 +67,9 @@ class _Refinement:
             self._saved = len(self._series)
             self._observer.save(self._result(Status.INTERRUPTED))
 
-    def _estimate(self, plan: RunPlan) -> None:
-        if len(self._series) > 1:
-            self._estimates = estimates(self._series, plan, regularity_of(plan))
+    def _estimate(self) -> None:
+        if len(self._series) > 2:
+            self._estimates = estimates(self._series, self._first, self._regularity, halving=False)
 
     def _shortfalls(self) -> dict[str, float]:
         """Each error bar, over the largest result of its kind."""
@@ -100,7 +94,11 @@ class _Refinement:
 
     @property
     def _reached(self) -> float | None:
-        return max(self._shortfalls().values(), default=0.0) if len(self._series) > 2 else None
+        return (
+            max(self._shortfalls().values(), default=0.0)
+            if self._estimates and self._regularity is not Regularity.UNKNOWN
+            else None
+        )
 
     def _is_enough(self) -> bool:
         is_resolved = not any(isinstance(each, MeshWarning) for each in self._findings)
@@ -131,15 +129,25 @@ class _Refinement:
         result = solve_tightly(plan, observer_for, _SOLVER_SHARE * self._accuracy, self._potential_scale())
         if result.summary["status"] != Status.CONVERGED:
             return result
-        self._series.append(SolvedMesh(factor, plan.mesh.size, result.summary))
+        self._series.append(solved_mesh(factor, plan, result))
         self._finest, self._findings = result, [*plan.warnings, *watchers[-1].findings]
-        self._estimate(plan)
+        self._estimate()
         return None
 
+    def _next_factor(self, last: int) -> int:
+        """A quarter to a half more, by how far the accuracy is, but within `max_nodes` if that leaves any."""
+        wanted = 1.05 * math.sqrt((self._reached or math.inf) / self._accuracy)
+        least, plan = max(last + 1, round(1.2 * last)), self._first.meshing.plan
+        factor = max(least, round(last * min(max(wanted, 1.25), 1.5) - 0.01))
+        while factor > least and plan.refined(factor).size > self._case.mesh.max_nodes:
+            factor -= 1
+        return factor
+
     def finish(self) -> Result:
-        case, meshing, done = self._case, self._first.meshing, self._series[-1].factor if self._series else 0
+        case, meshing, factor = self._case, self._first.meshing, self._series[-1].factor if self._series else 0
         too_coarse = None
-        for factor in (each for each in _factors(len(meshing.plan.axes)) if each > done):
+        while True:
+            factor = self._next_factor(factor)
             if meshing.plan.refined(factor).size > case.mesh.max_nodes:
                 obstacle = f"the next would pass mesh.max_nodes, {case.mesh.max_nodes:,}"
                 break
@@ -164,7 +172,7 @@ class _Refinement:
             if failed:
                 obstacle = f"the solve on the next ended as {failed.summary['status']}"
                 break
-            if self._is_enough() and meshing.resolves_all:
+            if self._is_enough():
                 return self._reported(Status.CONVERGED)
         if self._finest is None:
             raise too_coarse or case.origin.error("mesh.accuracy", f"no mesh could be solved: {obstacle}")
@@ -173,7 +181,7 @@ class _Refinement:
     def _limit(self, obstacle: str) -> str:
         meshing, shortfalls, nodes = self._first.meshing, self._shortfalls(), self._series[-1].nodes
         reached = "has too few meshes for an error bar"
-        if not meshing.resolves_all:
+        if self._regularity is Regularity.UNKNOWN:
             reached = "could not resolve every feature"
         elif self._reached is not None and shortfalls:
             reached = f"reached {self._reached:.1e} (in {summary_label(max(shortfalls, key=shortfalls.__getitem__))})"
@@ -185,7 +193,9 @@ class _Refinement:
 
     def _reported(self, status: Status, limit: str = "") -> Result:
         drifting = [key for key, each in self._estimates.items() if each.error is None and each.values[-1] is not None]
-        if drifting := [key for key in drifting if key not in self._unlimited]:
+        if drifting := [
+            key for key in drifting if key not in self._unlimited and self._regularity is not Regularity.UNKNOWN
+        ]:
             message = f"{', '.join(drifting)}: no limit is in sight as the mesh is refined, so there is no error bar"
             self._findings.append(self._case.origin.finding("mesh.accuracy", message))
         for finding in self._findings:
@@ -197,9 +207,8 @@ class _Refinement:
         assert self._finest is not None
         summary = self._series[-1].summary | {"status": status.value}
         summary["solve_seconds"] = sum(each.summary["solve_seconds"] for each in self._series)
-        has_bars = len(self._series) > 2 and self._first.meshing.resolves_all
         for key in filter(is_physical, self._series[-1].summary):
-            estimate = self._estimates.get(key) if has_bars else None
+            estimate = self._estimates.get(key)
             summary[key] = summary[key] if estimate is None or estimate.extrapolated is None else estimate.extrapolated
             summary[ERROR + key] = estimate and estimate.error
         context = context_of(self._finest)

@@ -21,7 +21,7 @@ def needed_bytes(case: Case, model: Model, shape: tuple[int, ...], method: str, 
     problem, solver, dimension = case.problem, case.solver, len(shape)
     nonlinear = problem.electrolyte is not None and problem.electrolyte.model in ("nonlinear", "steric")
     fields = 1.0 + nonlinear + 1.5 * len(case.output.snapshots) + (method == "jacobi")
-    fields += model.stored_fields()
+    fields += model.stored_fields(mesh)
     fields += 3.2 * (method == "sor" and solver.omega is None and not (model.rows_alike and solver.plane_correction))
     if model.layered and method != "multigrid":
         fields += (4.0 if method == "fft" else 3.5) if nonlinear else 1.0

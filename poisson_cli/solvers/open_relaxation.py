@@ -31,7 +31,7 @@ def _domain_alone(system: System) -> tuple[System, tuple[slice, ...]]:
     window, part, surface = mesh.window, mesh.inner, whole.surface
     if surface and (numbers.flat[surface.gauges.column] < 0).any():
         # The wide equations of a curved surface reach across the face, so the margins stay, as fixed nodes.
-        window, part, numbers = (slice(None),) * 3, mesh, np.arange(mesh.size)
+        window, part, numbers = (slice(None),) * 3, mesh, np.arange(mesh.size, dtype=np.int32).reshape(mesh.shape)
     elif surface:
         surface = replace(surface, gauges=surface.gauges._replace(column=numbers.flat[surface.gauges.column]))
 

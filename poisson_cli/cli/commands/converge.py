@@ -34,24 +34,23 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     from poisson_cli.cli.terminal.progress import ProgressLine
     from poisson_cli.cli.terminal.solve_observer import TerminalObserver
     from poisson_cli.cli.terminal.summaries import print_json
+    from poisson_cli.protocol import Regularity
     from poisson_cli.results.contents import SolvedMesh
-    from poisson_cli.run.extrapolation import Regularity
-    from poisson_cli.run.series import estimates, regularity_of
+    from poisson_cli.run.series import estimates, solved_mesh
     from poisson_cli.run.solve import ConvergenceError
     from poisson_cli.solvers.threads import set_thread_count
     from poisson_cli.studies.convergence import plan_levels, solve_level
 
     plans = plan_levels(load_case(case_file, parse_assignments(assignments)), levels)
     set_thread_count(threads)
-    summaries: list[dict[str, float]] = []
-
+    series: list[SolvedMesh] = []
     findings: list[Finding] = []
 
     class MeshObserver(TerminalObserver):
         """Keeps the latest solve's warnings, since those of the coarser meshes may have gone."""
 
         def __init__(self, plan: "RunPlan") -> None:
-            super().__init__(plan, line, False, f"mesh {len(summaries) + 1} of {levels}: ")
+            super().__init__(plan, line, False, f"mesh {len(series) + 1} of {levels}: ")
             findings[:] = plan.warnings
 
         def warn(self, finding: Finding) -> None:
@@ -59,15 +58,16 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
 
     try:
         with ProgressLine() as line:
-            for plan in plans:
-                summaries.append(solve_level(plan, MeshObserver, summaries[0] if summaries else None).summary)
+            for level, plan in enumerate(plans):
+                coarsest = series[0].summary if series else None
+                series.append(solved_mesh(2**level, plan, solve_level(plan, MeshObserver, coarsest)))
     except ConvergenceError as failure:
-        error(f"mesh {len(summaries) + 1} of {levels} {failure}")
+        error(f"mesh {len(series) + 1} of {levels} {failure}")
         sys.exit(NOT_CONVERGED)
     for finding in findings:
         report_finding(finding)
-    series = [SolvedMesh(2**level, plan.mesh.size, summaries[level]) for level, plan in enumerate(plans)]
-    found = estimates(series, plans[0], regularity := regularity_of(plans[0]))
+    regularity = plans[0].meshing.regularity or plans[0].model.regularity(*(plan.mesh for plan in plans[-3:][:2]))
+    found = estimates(series, plans[0], regularity, halving=True)
     if as_json:
         print_json({key: asdict(estimate) for key, estimate in found.items()})
     else:
@@ -79,6 +79,8 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
             f"not converging on these meshes: {', '.join(unsettled)}. A value on a point charge has no limit; "
             "for any other, start from a finer mesh"
         )
+    if regularity is Regularity.UNKNOWN:
+        warn("these meshes miss a thin layer, so the changes between them say nothing of the error")
     if regularity is Regularity.ERRATIC:
         note(
             "sharp edges, thin layers or steps in a formula lie between this mesh's lines; their error is "

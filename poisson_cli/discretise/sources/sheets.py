@@ -122,8 +122,10 @@ class ChargedSheet:
     def on_surface(self, band: SurfaceBand, places: np.ndarray) -> np.ndarray:
         """Its `sigma` at those nodes of the band whose dielectric surface it lies on, and zero at the others."""
         (points, axes), found = band.surface_points(places), np.zeros(len(places))
+        walled = [(n, axis.span) for n, axis in band.mesh.named.items() if any(axis.margins)]
+        is_within = np.all([(low <= points[n]) & (points[n] <= high) for n, (low, high) in walled], axis=0)
         for index in self._cut.mesh.named if self.scene.curved.any() else ():
-            own = np.flatnonzero(axes == index)
+            own = np.flatnonzero((axes == index) & is_within)
             position = points[index, own]
             found[own[self._crossed(Segments(index, points[:, own], position, position))[0]]] = self.sigma
         return found

@@ -56,7 +56,7 @@ class CrowdedSurfaces:
             means = epsilon.means(lines, epsilon.scene.trace(lines), axis.cell_edges, harmonic=False)
             if axis.periodic:
                 layers = np.moveaxis(means, other, 0)
-                layers[0] = (layers[0] + layers[-1]) / 2
+                layers[0] = axis.across_seam(layers[0], layers[-1])
             places = [each if n == other else np.cumsum(np.bincount(each) > 0)[each] - 1 for n, each in enumerate(at)]
             weight = self._tensor(ends, other, other) + 1e-6
             total, weights = total + weight * means[tuple(places)], weights + weight

@@ -48,9 +48,9 @@ class SmoothSurfaces:
         end[index] += mesh.axes[index].steps[at[index]]
         middle[index] = (start[index] + end[index]) / 2
         for other in across(index):
-            axis, own = mesh.axes[other], at[other]
-            sides.append(axis.steps[own] if axis.periodic else np.diff(axis.cell_edges)[own])
-            middle[other] += 0.0 if axis.periodic else axis.cell_edges[own] + sides[-1] / 2 - axis.nodes[own]
+            under, over = (each[at[other]] for each in mesh.axes[other].reaches)
+            sides.append(under + over)
+            middle[other] += (over - under) / 2
         centre, normal = band.distances(places, middle)
         below = _share_below(
             centre, *(np.abs(normal[other]) * side for other, side in zip(across(index), sides, strict=True))

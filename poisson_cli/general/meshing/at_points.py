@@ -6,6 +6,7 @@ from poisson_cli.general.meshing.requests import Requests
 from poisson_cli.mesh.sizing import GROWTH
 from poisson_cli.problem.domain import PointCharge
 from poisson_cli.problem.shapes import Point
+from poisson_cli.protocol import Regularity
 
 _MOST_LINES = {1: 10_000, 2: 40, 3: 8}  # along one axis, for charges and again for probes
 _MOST_COMPARED = 1000
@@ -44,7 +45,7 @@ def request_for_points(requests: Requests, probe_positions: list[Point]) -> None
         for positions in (points[index], probes[index]):
             own, axis = requests.survey.distinct(index, positions)[1:-1], mesh.axes[index]
             if len(own) > _MOST_LINES[count]:
-                requests.is_fitted = False
+                requests.expect(Regularity.NOISY)
             else:
                 nearest = np.abs(own[:, None] - [*demands.lines, *axis.span]).min(axis=1)
                 demands.lines += own[nearest > 1e-7 * axis.length].tolist()

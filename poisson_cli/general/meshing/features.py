@@ -18,6 +18,7 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.shapes import Region
+from poisson_cli.protocol import Regularity
 
 _PER_SCALE = 0.7  # the step, over the length on which a formula varies
 # Along one axis, by the number of axes. Past these, a mesh would have more cells for its lines than for its accuracy.
@@ -55,7 +56,8 @@ def _for_face_formula(requests: Requests, index: int, position: float, formula: 
         requests.demands[index].limit(position, position, _PER_SCALE * scale.min())
         requests.note(key, "its formula", _PER_SCALE * scale.min())
     jumps = Scene(survey.mesh, [Region(test) for test in formula.comparisons()])
-    requests.is_fitted &= not jumps.curved.any()
+    if jumps.curved.any():
+        requests.expect(Regularity.ERRATIC)
     for other in requests.demands.keys() - {index}:
         requests.edges += [
             ({index: position, other: at}, key) for at in survey.distinct(other, jumps.all_flats(other))[1:-1]
@@ -67,6 +69,9 @@ def _for_formulas(requests: Requests) -> None:
     for key, formula, shape in survey.formulas():
         box = np.array(Scene(survey.mesh, [shape]).bounds() if shape else (survey.lower, survey.upper))
         lower, upper = survey.clipped(box.T).T
+        if key.startswith("charges") and formula.comparisons():  # a density's steps are sampled at the nodes
+            requests.expect(Regularity.ERRATIC)
+            requests.note(key, "the steps in its formula; give a shape instead", 0.0)
         for index, (low, high, scale) in formula_scales(
             formula, survey.mesh, lower, upper, key.endswith("permittivity")
         ).items():
@@ -81,7 +86,7 @@ def _for_solids(requests: Requests) -> None:
     for scene, group, shapes in survey.solids():
         corners, sizes = survey.clipped(np.array([group.lower, group.upper])), group.upper - group.lower
         is_end = np.array([corners[0] > survey.lower[:, None] + near, corners[1] < survey.upper[:, None] - near])
-        is_curved, is_bounded = group.solids.curved[group.which].any(axis=1), is_end.any(axis=0)
+        is_curved, is_bounded = group.solids.curved[group.which].any(axis=1), is_end[0] | is_end[1]
         widths = np.where(is_bounded & (sizes > near), sizes, np.inf)[named].min(axis=0)
         widths[(is_bounded[named].sum(axis=0) < 2) & ~is_curved] = np.inf  # a layer needs only its lines
         is_round = is_curved & (isinstance(group.solids, Balls) or not survey.samples)
@@ -89,7 +94,7 @@ def _for_solids(requests: Requests) -> None:
         for index, demands in requests.demands.items():
             ends = corners[:, index]
             demands.limit(ends, ends, np.where(is_end[:, index], GROWTH * widths / 2, np.inf))
-            demands.limit(*ends[:, is_round], steps)
+            demands.limit(ends[0, is_round], ends[1, is_round], steps)
             requests.include(index, ends[:, is_bounded[index]])
         if is_round.any():
             requests.note(survey.key_of(scene, shapes[is_round][steps.argmin()]), "its curved surface", steps.min())
@@ -120,7 +125,7 @@ def _place_lines(requests: Requests) -> None:
         if len(lines[index]) <= _MOST_LINES[count]:
             demands.lines += lines[index].tolist()
         else:
-            requests.is_fitted = False
+            requests.expect(Regularity.NOISY)
     for place, key in requests.edges:
         distances = {index: np.abs(lines[index] - position) for index, position in place.items()}
         scale = min(np.partition(each, 1)[1] for each in distances.values())
@@ -133,7 +138,7 @@ def _place_lines(requests: Requests) -> None:
             positions, scales = np.array(list(demands.edges.items())).T
             demands.limit(positions, positions, scales / 2)
             demands.edges.clear()
-            requests.is_fitted = False
+            requests.expect(Regularity.ERRATIC)
 
 
 def requests_of(case: Case, domain: Domain) -> Requests:
@@ -147,6 +152,7 @@ def requests_of(case: Case, domain: Domain) -> Requests:
     request_for_gaps(requests)
     for key in itertools.islice(with_rims(requests.survey), 1):
         requests.note(key, "its curved edges, which no mesh line can follow", 0.0)
+        requests.expect(Regularity.ERRATIC)
     _place_lines(requests)
     request_for_points(requests, list(case.probes.values()))
     return requests

@@ -12,10 +12,11 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.shapes import Ball, Shape
-from poisson_cli.protocol import Meshing
+from poisson_cli.protocol import Meshing, Regularity
 
 _FEWEST_MESHES = 3  # for an error bar
 _MARGIN_SHARE = 0.1  # of (step / size)², which a margin may add to the error of a uniform mesh
+_MARGIN_ACCURACY = 0.03  # of the accuracy, for a graded mesh
 _HIGHEST_PERMITTIVITY = 200.0  # that a formula is taken to give a solvent
 
 
@@ -52,9 +53,9 @@ def _with_margins(case: Case, domain: Domain, plan: AxisPlan, tolerance: float |
             return RadialMargin.of(step, min(GROWTH / 2, 4 * step / radius), max(size, radius))
         allowed = tolerance or min(_MARGIN_SHARE * (step / size) ** 2, 3e-4)
         slowest, nonlinear = _screening(case, domain)
-        return StraightMargin(step, allowed, size, step / 3 if tolerance else size / 2, slowest).nonlinear_within(
-            nonlinear
-        )
+        return StraightMargin(
+            step, allowed, size, step / 3 if tolerance else size / 2, slowest, bool(tolerance)
+        ).nonlinear_within(nonlinear)
 
     below, above = (margin(step) if flag else None for step, flag in zip(steps, is_open, strict=True))
     return replace(plan, below=below, above=above, turns=domain.turns * (plan.name == "r"))
@@ -98,7 +99,11 @@ class _Grader:
             if periodic and len(stretches) % 2:  # for red-black order
                 stretches[-1] = replace(stretches[-1], cells=2)
             axis = AxisPlan(name, span[0], tuple(stretches), periodic, mapped=True)
-            axes.append(_with_margins(self._case, self._domain, axis, min(self._case.mesh.accuracy or 1.0, 1e-3)))
+            axes.append(
+                _with_margins(
+                    self._case, self._domain, axis, _MARGIN_ACCURACY * min(self._case.mesh.accuracy or 1.0, 1e-3)
+                )
+            )
         return MeshPlan(tuple(axes))
 
     def with_spacing(self) -> MeshPlan:
@@ -125,9 +130,10 @@ def plan_general_mesh(case: Case, domain: Domain) -> Meshing:
     grader = _Grader(case, domain)
     step, key, words = grader.requests.finest
     if case.mesh.accuracy is None:
-        return Meshing(grader.with_spacing(), key, words, grader.requests.is_fitted)
+        return Meshing(grader.with_spacing(), key, words, grader.requests.regularity)
     plan = wanted = grader.plan()
     step = max(step, 1e-6 * grader.longest)
     while plan.refined(_FEWEST_MESHES).size > case.mesh.max_nodes and step < grader.longest:
         plan = grader.plan(step := 1.5 * step)
-    return Meshing(plan, key, words, grader.requests.is_fitted, plan.size > wanted.size / 2 ** len(plan.axes))
+    is_resolved = plan.size > wanted.size / 2 ** len(plan.axes)
+    return Meshing(plan, key, words, grader.requests.regularity if is_resolved else Regularity.UNKNOWN)

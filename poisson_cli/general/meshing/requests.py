@@ -10,6 +10,7 @@ from poisson_cli.general.meshing.survey import Survey
 from poisson_cli.mesh.sizing import GROWTH, Demands
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.protocol import Regularity
 
 PER_LAYER = 0.8  # the step at a surface, over the thickness of its ion layer
 
@@ -28,7 +29,11 @@ class Requests:
         self.hull = dict.fromkeys(self.demands, (math.inf, -math.inf))  # along each axis, around all that is bounded
         self.edges: list[tuple[dict[int, float], str]] = []  # sharp ones: the position along two axes, and a key
         self.finest = Feature(math.inf, "domain", "its size")
-        self.is_fitted = not any(scene.curved.any() for scene in self.survey.scenes)  # all lies on mesh lines
+        is_curved = any(scene.curved.any() for scene in self.survey.scenes)
+        self.regularity = Regularity.NOISY if is_curved else Regularity.SERIES
+
+    def expect(self, regularity: Regularity) -> None:
+        self.regularity = max(self.regularity, regularity, key=list(Regularity).index)
 
     def note(self, key: str, words: str, step: float) -> None:
         self.finest = min(self.finest, Feature(float(step), key, words))

@@ -32,7 +32,8 @@ def _around(
 
 
 def _is_convex(inside: np.ndarray) -> np.ndarray:
-    return inside.any(axis=(0, 1)) & ~inside.all(axis=0).any(axis=0) & ~inside.all(axis=1).any(axis=0)
+    """Whether any of the 3 × 3 samples is inside, but no whole row or column of them."""
+    return np.asarray(inside.any(axis=(0, 1)) & ~inside.all(axis=0).any(axis=0) & ~inside.all(axis=1).any(axis=0))
 
 
 def flat_edges(survey: Survey) -> Iterator[tuple[tuple[int, int], np.ndarray, list[str]]]:

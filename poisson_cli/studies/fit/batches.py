@@ -1,7 +1,7 @@
 """The unit of work in a fit: a few solves that share a case and a mesh. It runs here or in a worker process."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
 
 import numpy as np
@@ -11,7 +11,6 @@ from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.run.extrapolation import richardson
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
 from poisson_cli.run.solve import ConvergenceError
@@ -27,7 +26,8 @@ class Batch:
     points: list[dict[str, float]]  # further overrides for each solve, of the model's scan keys
     wanted: list[str]  # summary keys
     with_warnings: bool = False
-    factors: tuple[int, ...] = (1,)  # that refine those cells. Two are extrapolated from
+    # The solves are on those cells split into each factor, and the results are summed with these weights.
+    weights: Mapping[int, float] = field(default_factory=lambda: {1: 1.0})
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,12 @@ def solve_batch(source: CaseSource, batch: Batch) -> BatchResult:
     try:
         with np.errstate(all="ignore"):
             streams = (
-                _summaries(source, batch, each, warnings if each == batch.factors[-1] else []) for each in batch.factors
+                _summaries(source, batch, each, warnings if each == max(batch.weights) else [])
+                for each in batch.weights
             )
             for summaries in zip(*streams, strict=True):
                 values = np.array([[(each or {}).get(key) for key in batch.wanted] for each in summaries], float)
-                row = richardson(batch.factors, values) if len(values) > 1 else values[0]
+                row = np.array(list(batch.weights.values())) @ values
                 if not np.isfinite(row).all():
                     failure = "the solve did not converge"
                     break

@@ -16,9 +16,10 @@ from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.protocol import Regularity
 from poisson_cli.results.contents import context_of
 from poisson_cli.run.execution import run_plan
-from poisson_cli.run.extrapolation import widest_pair
+from poisson_cli.run.extrapolation import limit_weights
 from poisson_cli.run.memory import available_bytes
 from poisson_cli.run.plan import make_plan
 from poisson_cli.run.solve import failure_message
@@ -48,11 +49,11 @@ class _Sampling:
     series: Series
     knots: np.ndarray
     meshes: list[MeshPlan]  # one for each knot
-    factors: tuple[int, ...]  # see `Batch`
+    weights: dict[int, float]  # see `Batch`
 
     def cells(self) -> list[object]:
         return [[(each.cells, each.scale) for axis in mesh.axes for each in axis.stretches] for mesh in self.meshes] + [
-            [self.factors]
+            [self.weights]
         ]
 
 
@@ -113,29 +114,30 @@ class Predictor:
         plans = (self._plan(values, series, end) for end in {series.positions.min(), series.positions.max()})
         return max(plans, key=lambda plan: math.prod(plan.shape))
 
-    def _factors(self, values: Sequence[float], series: Series) -> tuple[int, ...]:
-        """With `mesh.accuracy`, the two meshes that it extrapolates from, at the more demanding end of a series."""
-        found: list[tuple[int, ...]] = [(1,)]
+    def _weights(self, values: Sequence[float], series: Series) -> dict[int, float]:
+        """With `mesh.accuracy`, those of its extrapolation, at the more demanding end of a series."""
+        found = [{1: 1.0}]
         for end in {series.positions.min(), series.positions.max()}:
             case = for_many_solves(load_case(self._source, self._overrides_at(values, series, end)))
             if case.mesh.accuracy is None:
                 break
             try:
-                result = run_plan(make_plan(case))
+                result = run_plan(plan := make_plan(case))
             except CaseError as error:
                 raise NoPrediction(self._place(series, end), refusal_text(error), is_refusal=True) from None
             if message := failure_message(result):
                 raise NoPrediction(self._place(series, end), message, is_refusal=False)
-            found.append(widest_pair([each.factor for each in context_of(result).series]))
-        return max(found, key=lambda factors: factors[-1])
+            factors = [each.factor for each in context_of(result).series]
+            found.append(limit_weights(factors, plan.meshing.regularity or Regularity.NOISY))
+        return max(found, key=max)
 
     def _sampling(self, values: Sequence[float], series: Series) -> _Sampling:
         """Doubles the knots until the spline stops changing, or until solving every row would cost as little."""
         distinct, is_scanned = np.unique(series.positions), series.axis in self._scan_keys
         mesh, count = self._finest(values, series), 2 * _FEWEST_KNOTS - 1
-        factors = self._factors(values, series)
+        weights = self._weights(values, series)
         while 2 * count <= len(distinct):
-            sampling = _Sampling(series, _spread(series, count, is_scanned), [mesh] * count, factors)
+            sampling = _Sampling(series, _spread(series, count, is_scanned), [mesh] * count, weights)
             (curve,) = self._solve([(values, sampling)])
             if isinstance(curve, NoPrediction):
                 raise curve
@@ -144,7 +146,7 @@ class Predictor:
                 return sampling
             count = 2 * count - 1
         meshes = [mesh if is_scanned or len(distinct) == 1 else self._plan(values, series, each) for each in distinct]
-        return _Sampling(series, distinct, meshes, factors)
+        return _Sampling(series, distinct, meshes, weights)
 
     def settle(self, values: Sequence[float]) -> bool:
         """Choose meshes and knots that suit these values, and say whether they changed."""
@@ -165,11 +167,11 @@ class Predictor:
                     [{}],
                     self._data.keys,
                     with_warnings,
-                    sampling.factors,
+                    sampling.weights,
                 )
             return
         longest = min(
-            max(int(_NODES_PER_BATCH / sampling.meshes[0].refined(sampling.factors[-1]).size), 1), _LONGEST_BATCH
+            max(int(_NODES_PER_BATCH / sampling.meshes[0].refined(max(sampling.weights)).size), 1), _LONGEST_BATCH
         )
         for knots in np.array_split(sampling.knots, math.ceil(count / longest)):
             points = [{series.axis: knot} for knot in knots.tolist()]
@@ -179,7 +181,7 @@ class Predictor:
                 points,
                 self._data.keys,
                 with_warnings,
-                sampling.factors,
+                sampling.weights,
             )
 
     def _solve(
@@ -237,7 +239,7 @@ class Predictor:
                 each.series,
                 _spread(each.series, count, each.series.axis in self._scan_keys),
                 [mesh] * count,
-                each.factors,
+                each.weights,
             )
             for each in self._samplings[:12]
             if 1 < len(np.unique(each.series.positions)) < count
