@@ -136,7 +136,9 @@ class _Refinement:
 
     def _next_factor(self, last: int) -> int:
         """A quarter to a half more, by how far the accuracy is, but within `max_nodes` if that leaves any."""
-        wanted = 1.05 * math.sqrt((self._reached or math.inf) / self._accuracy)
+        wanted = 1.05 * ((self._reached or math.inf) / self._accuracy) ** (
+            1 / (4 if self._regularity is Regularity.SERIES else 2)
+        )
         least, plan = max(last + 1, round(1.2 * last)), self._first.meshing.plan
         factor = max(least, round(last * min(max(wanted, 1.25), 1.5) - 0.01))
         while factor > least and plan.refined(factor).size > self._case.mesh.max_nodes:

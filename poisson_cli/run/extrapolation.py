@@ -114,9 +114,11 @@ def from_series(
     design, solution = _fit(factors[-count:], orders)
     limit, leading, *_ = coefficients = solution @ changes[-count:]
     if len(orders) > 1:
-        limit, moved = min((_two_terms(factors, changes, second) for second in (3, 4)), key=lambda each: each[1])
+        # With four meshes the first is too coarse to choose by.
+        choices = (_two_terms(factors, changes, second) for second in (3, 4)[: len(factors) - 3])
+        limit, moved = min(choices, key=lambda each: each[1])
         plain = _fit(factors[-2:], orders[:1])[1][0] @ changes[-2:]
-        bar = 1.5 * moved + (0.3 * abs(limit - plain) + 0.02 * abs(limit)) * 3.0 ** -min(len(factors) - 4, 2)
+        bar = 1.5 * moved + (0.4 * abs(limit - plain) + 0.02 * abs(limit)) * 3.0 ** -min(len(factors) - 4, 2)
     else:
         residuals = (changes[-count:] - design @ coefficients) / design[:, 1]
         scatter = math.sqrt(residuals @ residuals / (len(residuals) - 2))
