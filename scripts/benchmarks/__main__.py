@@ -13,8 +13,20 @@ from benchmarks.bench import THREADS, Bench, InvalidMeasurement
 from benchmarks.machine import describe_machine
 from benchmarks.table import HEADER, Row
 
-USUAL_SECTIONS = ("kernel", "monolayer", "ball", "scaling", "shapes", "memory", "startup", "sweep", "fit", "reading")
-SECTIONS = (*USUAL_SECTIONS, "huge")
+USUAL_SECTIONS = (
+    "accuracy",
+    "kernel",
+    "monolayer",
+    "ball",
+    "scaling",
+    "shapes",
+    "memory",
+    "startup",
+    "sweep",
+    "fit",
+    "reading",
+)
+SECTIONS = (*USUAL_SECTIONS, "bars", "huge")
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]}, epilog=f"Sections: {', '.join(SECTIONS)}.")
@@ -22,7 +34,7 @@ SECTIONS = (*USUAL_SECTIONS, "huge")
 @click.option("--quick", is_flag=True, help="Small sizes, to see that it all runs. The targets do not apply.")
 @click.option("--repeats", type=click.IntRange(1), metavar="N", help="Runs per median.  [default: 5; 1 with --quick]")
 def benchmark(sections: tuple[str, ...], quick: bool, repeats: int | None) -> None:
-    """Measure each SECTION, or all but `huge`, and print a Markdown table.
+    """Measure each SECTION, or all but `bars` and `huge`, and print a Markdown table.
 
     The exit status is 1 if a run failed or gave a wrong answer. A missed target only shows in the table.
     """

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,11 +28,12 @@ def write_case(case: CaseData, folder: Path) -> Path:
     return path
 
 
-def solve(case: CaseData, folder: Path) -> Solve:
+def solve(case: CaseData, folder: Path, environment: Mapping[str, str] | None = None) -> Solve:
     """In a fresh process, which must converge."""
     result_file = folder / "result.h5"
     result_file.unlink(missing_ok=True)
-    process = run(["poisson", "run", write_case(case, folder), "-o", result_file, "--json", "--no-plots"], folder)
+    command = ["poisson", "run", write_case(case, folder), "-o", result_file, "--json", "--no-plots"]
+    process = run(command, folder, environment)
     return Solve(process, json.loads(process.stdout), result_file)
 
 

@@ -1,0 +1,98 @@
+"""The time to an answer that is right to 1e-4, against NGSolve: whole processes, on one thread, with one symmetry."""
+
+import math
+import sys
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.bench import Bench, InvalidMeasurement, interleaved
+from benchmarks.cases import CaseData
+from benchmarks.commands import solve
+from benchmarks.processes import run
+from benchmarks.table import Report, Row, at_most, duration
+
+_ACCURACY = 1e-4
+_PEER = Path(__file__).parents[1] / "peers" / "ngsolve_problems.py"
+_ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+
+
+class Problem(NamedTuple):
+    what: str
+    peer_name: str
+    case: CaseData
+    key: str
+    exact: float
+    slowest: float  # the target, in multiples of the peer's time
+
+
+def _self_capacitance(a: float, b: float, apart: float) -> float:
+    """Of a sphere of radius a beside a grounded one, by Maxwell's series."""
+    u = math.acosh((apart**2 - a * a - b * b) / (2 * a * b))
+    terms = (1 / (b * math.sinh(n * u) + a * math.sinh((n - 1) * u)) for n in range(1, 60))
+    return 4 * math.pi * a * b * math.sinh(u) * sum(terms)
+
+
+def _spheres(lateral: str) -> CaseData:
+    origin = [0] * len(lateral)
+    return {
+        "domain": {axis: [0, 3] for axis in lateral} | {"z": [-2, 8]},
+        "boundaries": {"all": "open"} | {f"{axis}_min": "insulating" for axis in lateral if axis != "r"},
+        "conductors": [
+            {"name": "a", "ball": {"center": [*origin, 0], "radius": 1}, "potential": 1},
+            {"name": "b", "ball": {"center": [*origin, 5], "radius": 2}, "potential": 0},
+        ],
+    }
+
+
+_MICROSTRIP = {
+    "domain": {"x": [-10, 10], "y": [0, 10]},
+    "boundaries": {"all": {"potential": 0}},
+    "dielectrics": [{"box": {"y": [0, 1]}, "permittivity": 4.4}],
+    "conductors": [{"name": "strip", "box": {"x": [-1, 1], "y": [1, 1]}, "potential": 1}],
+}
+_BALL = {
+    "domain": {"r": [0, 3], "z": [-3, 3]},
+    "boundaries": {"all": {"potential": "-z * (1 - 0.5 / (r^2 + z^2)^1.5)"}},
+    "dielectrics": [{"ball": {"center": [0, 0], "radius": 1}, "permittivity": 4}],
+    "probes": {"inside": [0, 0.5]},
+}
+_SPHERE = _self_capacitance(1, 2, 5)
+PROBLEMS = (
+    Problem("Microstrip", "microstrip", _MICROSTRIP, "charge.strip", 14.18595, 2),
+    Problem("Two spheres, a quarter in 3-D", "spheres_quartered", _spheres("xy"), "charge.a", _SPHERE / 4, 3),
+    Problem("Two spheres in (r, z)", "spheres_about_axis", _spheres("r"), "charge.a", _SPHERE, 1.5),
+    Problem("Dielectric ball in (r, z)", "dielectric_ball", _BALL, "probe.inside", -0.25, 1.5),
+)
+
+
+def _ours(bench: Bench, problem: Problem) -> tuple[float, float]:
+    case = problem.case | {"units": "reduced", "mesh": {"accuracy": _ACCURACY}}
+    solved = solve(case, bench.folder, _ONE_THREAD)
+    return solved.process.seconds, solved.summary[problem.key] / problem.exact - 1
+
+
+def _peer(bench: Bench, problem: Problem) -> tuple[float, float]:
+    done = run([sys.executable, _PEER, problem.peer_name], bench.folder, _ONE_THREAD)
+    return done.seconds, float(done.stdout.split()[-1]) / problem.exact - 1
+
+
+def measure(bench: Bench) -> Report:
+    try:
+        peer = f"NGSolve {version('ngsolve')}"
+    except PackageNotFoundError:
+        yield "NGSolve is not installed; it comes with the `benchmark` extra"
+        return
+    yield f"{peer}, with meshes and orders tuned against the known answers. Ours has only `accuracy: 1e-4`."
+    for problem in PROBLEMS:
+        sides = [partial(side, bench, problem) for side in (_ours, _peer)]
+        interleaved(1, *sides)  # compiles, and fills the file cache
+        (seconds, error), (peer_seconds, peer_error) = (
+            map(median, zip(*runs, strict=True)) for runs in interleaved(bench.repeats, *sides)
+        )
+        if max(abs(error), abs(peer_error)) > _ACCURACY:
+            raise InvalidMeasurement(f"{problem.what}: our error is {error:.1e}, and NGSolve's {peer_error:.1e}")
+        ours, against = f"{duration(seconds)}, {error:+.0e}", f"NGSolve {duration(peer_seconds)}, {peer_error:+.0e}"
+        yield Row(f"{problem.what}: time and error", ours, against, seconds / peer_seconds, at_most(problem.slowest))
