@@ -14,6 +14,8 @@ import numpy as np
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 
 _FIRST_REACH = 1.5  # in units of the mesh's smallest step
+# A level that would keep more than this share of the nodes is paired again. A third round slows the convergence.
+_WORTH_A_LEVEL, _MOST_ROUNDS = 0.7, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +54,24 @@ class LevelAxis:
         return LevelAxis(centres, widths, self.finest[starts[:-1]], self.period)
 
 
+def _size(axes: list[LevelAxis]) -> int:
+    return math.prod(len(axis.centres) for axis in axes)
+
+
 def pairings(mesh: Mesh) -> Iterator[tuple[list[LevelAxis], list[np.ndarray]]]:
     """For each level in turn, without end: its axes, and the index at which each block starts along each."""
     cells = [LevelAxis.of(axis) for axis in mesh.axes]
     reach = _FIRST_REACH * min(axis.steps.min() for axis in mesh.axes if axis.size > 1)
     while True:
-        starts = [axis.pair_up(reach) for axis in cells]
+        starts, merged = [np.arange(len(axis.centres) + 1) for axis in cells], cells
+        for _ in range(_MOST_ROUNDS):
+            pairs, reach = [axis.pair_up(reach) for axis in merged], 2 * reach
+            starts = [start[pair] for start, pair in zip(starts, pairs, strict=True)]
+            merged = [axis.merged(pair) for axis, pair in zip(merged, pairs, strict=True)]
+            if _size(merged) <= _WORTH_A_LEVEL * _size(cells):
+                break
         yield cells, starts
-        cells, reach = [axis.merged(start) for axis, start in zip(cells, starts, strict=True)], 2 * reach
+        cells = merged
 
 
 def coarse_share(mesh: Mesh) -> float:

@@ -10,12 +10,12 @@ from poisson_cli.results.result import Result
 from poisson_cli.results.summary_keys import ERROR, is_physical, summary_label
 from poisson_cli.run.extrapolation import Estimate
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.one_mesh import notes_among
+from poisson_cli.run.one_mesh import Relay, notes_among
 from poisson_cli.run.plan import RunPlan, refined_plan
 from poisson_cli.run.series import estimates, kind_of, solve_tightly, solved_mesh
 from poisson_cli.solvers.termination import Status
 
-_SOLVER_SHARE = 2e-3  # of the accuracy
+_SOLVER_SHARE = 5e-3  # of the accuracy
 # Probes are held to their own size, down to this share of the largest potential.
 _SMALLEST_PROBES = 0.1
 
@@ -51,7 +51,7 @@ class _Refinement:
         self._regularity = plan.meshing.regularity or Regularity.NOISY
         self._finest: Result | None = None
         self._findings: list[Finding] = []  # of the finest mesh
-        self._has_compiled, self._saved = False, 0
+        self._has_compiled, self._saved, self._relay = False, 0, Relay()
         series = context_of(resumed).series if resumed else ()
         if series and all(plan.meshing.plan.refined(each.factor).size == each.nodes for each in series):
             self._series, self._finest, self._saved = list(series), resumed, len(series)
@@ -126,7 +126,7 @@ class _Refinement:
             watchers.append(_MeshObserver(self, self._observer))
             return watchers[-1]
 
-        result = solve_tightly(plan, observer_for, _SOLVER_SHARE * self._accuracy, self._potential_scale())
+        result = solve_tightly(plan, observer_for, _SOLVER_SHARE * self._accuracy, self._potential_scale(), self._relay)
         if result.summary["status"] != Status.CONVERGED:
             return result
         self._series.append(solved_mesh(factor, plan, result))

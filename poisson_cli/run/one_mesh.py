@@ -4,11 +4,13 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from poisson_cli.mesh.interpolation import resampled
+from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Summary
 from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.results.contents import ResultContext
@@ -20,6 +22,20 @@ from poisson_cli.run.plan import RunPlan
 from poisson_cli.solvers.iteration import SolveRecord
 from poisson_cli.solvers.kernels.jit import CACHE_FOLDER, compile_clock
 from poisson_cli.solvers.termination import Interrupted, Status, Termination
+
+
+@dataclass
+class Relay:
+    """Hands each solution of a series, with what lies beyond the open faces, to the next mesh as its start."""
+
+    mesh: Mesh | None = None
+    potential: np.ndarray | None = None
+    summary: Summary | None = None
+
+    def start_on(self, mesh: Mesh) -> np.ndarray | None:
+        if self.mesh is None or self.potential is None:
+            return None
+        return resampled(self.mesh, self.potential, mesh.coords).reshape(mesh.shape)
 
 
 def _plain(value: Any) -> Any:
@@ -47,15 +63,20 @@ def _record(plan: RunPlan, resumed: Result | None) -> SolveRecord:
 
 
 class _Run:
-    def __init__(self, plan: RunPlan, observer: Observer, resumed: Result | None, seconds: Callable[[], float]) -> None:
-        self._plan, self._observer, self._seconds = plan, observer, seconds
+    def __init__(
+        self, plan: RunPlan, observer: Observer, resumed: Result | None, relay: Relay, seconds: Callable[[], float]
+    ) -> None:
+        self._plan, self._observer, self._relay, self._seconds = plan, observer, relay, seconds
         case = plan.case
         self._record = _record(plan, resumed)
         self._settings = replace(case.solver, method=plan.method)
         if case.solver.max_iterations is not None and case.solver.criterion != "none":
             self._settings = replace(self._settings, max_iterations=self._record.iteration + case.solver.max_iterations)
-        start = initial_potential(case, plan.mesh, resumed)
-        self._job = plan.model.start_job(plan.mesh, resumed.summary if resumed else None)
+        # Snapshots show a method at work from the case's own start.
+        start = None if case.output.snapshots else relay.start_on(plan.mesh)
+        earlier_summary = resumed.summary if resumed else None if start is None else relay.summary
+        start = initial_potential(case, plan.mesh, resumed) if start is None else start
+        self._job = plan.model.start_job(plan.mesh, earlier_summary)
         if resumed is not None and resumed.summary["method"] != plan.method:
             earlier = f"{resumed.summary['method']}, up to iteration {self._record.iteration}"
             self._job.warnings.append(Note(f"the count and the history include a resumed solve by {earlier}"))
@@ -96,7 +117,10 @@ class _Run:
             self._job.warnings.append(case.origin.finding("output.snapshots", message))
         for finding in self._job.warnings[said:]:
             self._observer.warn(finding)
-        return self._result(self._job.solver.release_potential(), summary)
+        phi, relay = self._job.solver.release_potential(), self._relay
+        if end.status is Status.CONVERGED:
+            relay.mesh, relay.potential, relay.summary = self._plan.mesh, phi, summary
+        return self._result(phi, summary)
 
     def _summary(self, end: Termination) -> Summary:
         record, seconds = self._record, self._seconds()
@@ -144,10 +168,14 @@ class _Run:
         )
 
 
-def solve_on_mesh(plan: RunPlan, observer: Observer | None = None, resumed: Result | None = None) -> Result:
+def solve_on_mesh(
+    plan: RunPlan, observer: Observer | None = None, resumed: Result | None = None, relay: Relay | None = None
+) -> Result:
     """Solve, continuing from `resumed` if given. The result's status says whether it converged."""
     watcher = observer or Observer()
     # Overflow in a diverging solve is reported through the status.
     with compile_clock(lambda: watcher.compiling(CACHE_FOLDER is not None)) as clock, np.errstate(all="ignore"):
         start = time.perf_counter()
-        return _Run(plan, watcher, resumed, lambda: time.perf_counter() - start - clock.seconds).finish()
+        return _Run(
+            plan, watcher, resumed, relay or Relay(), lambda: time.perf_counter() - start - clock.seconds
+        ).finish()

@@ -13,7 +13,7 @@ from poisson_cli.results.result import Result
 from poisson_cli.results.summary_keys import is_physical, is_potential
 from poisson_cli.run.extrapolation import Estimate, from_halvings, from_series
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.one_mesh import solve_on_mesh
+from poisson_cli.run.one_mesh import Relay, solve_on_mesh
 from poisson_cli.run.plan import RunPlan
 
 # The least uncertainty of a result, over the largest of its kind. The capacitance comes from a looser solve of its own.
@@ -28,7 +28,11 @@ def largest_potential(summary: Summary) -> float:
 
 
 def solve_tightly(
-    plan: RunPlan, observer_for: Callable[[RunPlan], Observer], relative: float, scale: float | None
+    plan: RunPlan,
+    observer_for: Callable[[RunPlan], Observer],
+    relative: float,
+    scale: float | None,
+    relay: Relay | None = None,
 ) -> Result:
     """To `relative` × the `scale` of the potential, or failing that to the case's own tolerance.
 
@@ -36,16 +40,16 @@ def solve_tightly(
     """
     solver = plan.case.solver
     if scale is None:
-        first = solve_on_mesh(plan, observer_for(plan))
+        first = solve_on_mesh(plan, observer_for(plan), relay=relay)
         scale = largest_potential(first.summary)
         if first.summary["status"] != "converged" or first.summary["error_estimate"] <= relative * scale:
             return first
     tight = replace(solver, tolerance=min(solver.tolerance, relative * scale) or solver.tolerance)
     tightened = replace(plan, case=replace(plan.case, solver=tight))
-    result = solve_on_mesh(tightened, observer_for(tightened))
+    result = solve_on_mesh(tightened, observer_for(tightened), relay=relay)
     if result.summary["status"] in ("converged", "interrupted") or tight == solver:
         return result
-    return solve_on_mesh(plan, observer_for(plan))
+    return solve_on_mesh(plan, observer_for(plan), relay=relay)
 
 
 def _family(key: str) -> str:

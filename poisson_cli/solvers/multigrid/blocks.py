@@ -1,4 +1,4 @@
-"""Geometric aggregation: coarser meshes, whose nodes are blocks of up to 2 × 2 × 2 finer ones.
+"""Geometric aggregation: coarser meshes, whose nodes are blocks of finer ones, mostly 2 × 2 × 2.
 
 A coarse conductance is the sum of the fine ones (the Galerkin product), rescaled to the coarse spacing. Conductors and
 jumps in ε therefore carry down without special treatment.

@@ -1,6 +1,5 @@
 """The multigrid cycle, on mesh or graph levels: a V-cycle, with Notay's K-cycle on the larger coarse levels."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,11 +8,11 @@ import numpy as np
 from poisson_cli.discretise.system import HIGH_CONTRAST
 from poisson_cli.solvers.multigrid.blocks import block_levels
 from poisson_cli.solvers.multigrid.clusters import cluster_levels
+from poisson_cli.solvers.multigrid.coarsest import ExactSolve, is_small
 from poisson_cli.solvers.multigrid.levels import Level, MeshLevel, Transfer
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
-_DIRECT_NODES = 150  # a level this small is solved with a dense inverse
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice.
 _SHRINKAGE = 3.5
 _SMALLEST_TWICE = 1000  # below this, a visit is all overhead
@@ -27,28 +26,6 @@ class _Stage:
     buffers: list[np.ndarray]
 
 
-def _dense_inverse(level: Level, singular: bool) -> np.ndarray:
-    """The inverse of the coarsest level's matrix. If `singular`, a rank-one term removes the constant null vector."""
-    matrix = np.zeros((level.size + 1, level.size + 1))
-    nodes = np.arange(math.prod(level.shape))
-    matrix[nodes, nodes] = np.broadcast_to(level.sink, level.shape).ravel()
-    for first, second, g in (edges for axis in range(3) for edges in level.edges(axis)):
-        g = np.where(first == second, 0.0, g)
-        for rows, columns, sign in ((first, first, 1), (second, second, 1), (first, second, -1), (second, first, -1)):
-            np.add.at(matrix, (rows, columns), sign * g)
-    free = (
-        np.flatnonzero(np.broadcast_to(level.stencil.free, level.shape)) if isinstance(level, MeshLevel) else nodes[:-1]
-    )
-    matrix = matrix[np.ix_(free, free)]
-    if singular:
-        matrix += (matrix.trace() or 1.0) / len(free) ** 2
-    # The nudge keeps a nearly singular problem (a trace of salt and no electrode) invertible.
-    matrix[np.diag_indices_from(matrix)] *= 1 + 1e-14
-    inverse = np.zeros((len(nodes), len(nodes)))
-    inverse[np.ix_(free, free)] = np.linalg.inv(matrix)
-    return inverse
-
-
 class Multigrid:
     def __init__(self, equations: Equations) -> None:
         self._singular, self._finest = equations.singular, MeshLevel(equations.mesh.shape, equations.flux_stencil)
@@ -56,13 +33,15 @@ class Multigrid:
         self._surface = equations.surface
         coarsen = cluster_levels if equations.contrast > HIGH_CONTRAST else block_levels
         coarser = coarsen(equations.mesh, self._finest)
-        size = last_visited_twice = self._finest.size
-        while size > _DIRECT_NODES:
+        level: Level = self._finest
+        last_visited_twice, is_nonlinear = level.size, equations.ion_term is not None
+        while not is_small(level, equations.mesh, is_nonlinear):
             transfer, level = next(coarser)
-            size = level.size
-            if twice := _SMALLEST_TWICE < size <= last_visited_twice / _SHRINKAGE:
-                last_visited_twice = size
+            twice = _SMALLEST_TWICE < level.size <= last_visited_twice / _SHRINKAGE
+            if twice := twice and not is_small(level, equations.mesh, is_nonlinear):
+                last_visited_twice = level.size
             self._stages.append(_Stage(transfer, level, twice, [np.empty(level.shape) for _ in range(2 + 2 * twice)]))
+        self._exact = ExactSolve(level, equations.mesh)
         self.refresh(self._finest.sink)
 
     def refresh(self, sink: np.ndarray, plane_sinks: np.ndarray | None = None) -> None:
@@ -70,7 +49,7 @@ class Multigrid:
         self._finest.set_sink(sink)
         for stage in self._stages:
             stage.level.set_sink(stage.transfer.coarse_sink())
-        self._inverse = _dense_inverse(self._stages[-1].level if self._stages else self._finest, self._singular)
+        self._exact.refresh(self._singular)
 
     def apply(self, residual: np.ndarray, out: np.ndarray) -> None:
         cycle = partial(self._cycle, self._finest, self._stages, residual, out)
@@ -82,7 +61,7 @@ class Multigrid:
 
     def _cycle(self, level: Level, below: list[_Stage], rhs: np.ndarray, x: np.ndarray) -> None:
         if not below:
-            np.matmul(self._inverse, rhs.reshape(-1), out=x.reshape(-1))
+            self._exact.apply(rhs, x)
             return
         stage, *rest = below
         coarse_rhs, correction = stage.buffers[:2]
