@@ -18,6 +18,8 @@ class FarField:
     def _labels(self, scene: Scene, index: int, end: int) -> set[int]:
         """Of what lies on one far face. 0 is among them if any of it is empty."""
         mesh = self._cut.mesh
+        if (2 * end - 1) * (scene.bounds()[end][index] - mesh.axes[index].nodes[-end]) < 0:
+            return {0}
         positions = [axis.nodes[[-end]] if number == index else axis.nodes for number, axis in enumerate(mesh.axes)]
         found = set(np.unique(scene.labels_on_grid(positions)).tolist())
         for other in mesh.named.keys() - {index} if scene else ():  # a plate may lie between the nodes

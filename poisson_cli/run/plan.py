@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.mesh.rectilinear import Mesh
@@ -11,19 +12,26 @@ from poisson_cli.problem.errors import Finding, MeshWarning
 from poisson_cli.protocol import Meshing, Model
 from poisson_cli.run.memory import available_bytes, needed_bytes, size_text
 
+_MOST_BYTES_A_NODE = 5000  # far more than any solve takes, so a mesh that fits at this rate needs no closer look
+
 
 @dataclass(frozen=True)
 class RunPlan:
     case: Case
     mesh: Mesh
     method: MethodName  # never auto
-    memory: float  # bytes
     warnings: tuple[Finding, ...]
     meshing: Meshing  # before refinement
 
     @property
     def model(self) -> Model:
         return model_of(self.case)
+
+    @cached_property
+    def memory(self) -> float:
+        """In bytes."""
+        shape = tuple(axis.size for axis in self.mesh.named.values())
+        return needed_bytes(self.case, self.model, shape, self.method, self.mesh)
 
 
 def _chosen_method(case: Case, layered: bool, outline: MeshPlan) -> MethodName:
@@ -76,6 +84,7 @@ def refined_plan(case: Case, meshing: Meshing, factor: int, check_memory: bool =
             "mesh",
             "some cells are too small for double precision to tell their ends apart; check the lengths and their units",
         )
-    memory = needed_bytes(case, model, outline.shape, method, mesh)
-    _require_memory(case, outline.shape, memory, available)
-    return RunPlan(case, mesh, method, memory, (*case.warnings, *model.check_mesh(mesh)), meshing)
+    plan = RunPlan(case, mesh, method, case.warnings, meshing)
+    if _MOST_BYTES_A_NODE * mesh.size > available or case.output.snapshots:
+        _require_memory(case, outline.shape, plan.memory, available)
+    return replace(plan, warnings=(*case.warnings, *model.check_mesh(mesh)))
