@@ -156,8 +156,8 @@ class Job(Protocol):
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         """`charge_imbalance`, and the summary keys of this kind of case."""
 
-    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """The potential at each row of `points`, which has a column for each named axis of the mesh."""
+    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The potential and the field at points, which like the field have shape (3, count)."""
 
     def fixed_ion_profiles(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """With `model: fixed`, the ions' charge density along z and the potential that gave it."""

@@ -64,9 +64,21 @@ def _with_face_charges(
 
 
 def _neutralised(
-    charge: RowField, domain: Domain, mesh: Mesh, units: UnitSystem, origin: Origin, warnings: list[Finding]
+    charge: RowField,
+    carried: list[float],
+    domain: Domain,
+    mesh: Mesh,
+    units: UnitSystem,
+    origin: Origin,
+    warnings: list[Finding],
 ) -> RowField:
-    net, magnitude = charge.total(), charge.magnitude()
+    """`carried` are the charges of floating conductors."""
+    net, magnitude = charge.total() + sum(carried), charge.magnitude() + sum(map(abs, carried))
+    if carried and not magnitude:
+        message = (
+            "every conductor floats with no charge, and nothing fixes a potential; hold a face or a conductor at one"
+        )
+        raise origin.error("conductors", message)
     values = [item.density for item in domain.charges if isinstance(item, VolumeCharge)]
     is_sampled = any(
         isinstance(value, Formula) for value in (*values, *(face.value for face in domain.boundaries.values()))
@@ -75,7 +87,7 @@ def _neutralised(
     if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
         why = " (space that is open in fewer than three directions takes no flux)" * bool(domain.faces("open"))
         raise origin.error(
-            "charges" if domain.charges else "boundaries",
+            "conductors" if carried else "charges" if domain.charges else "boundaries",
             f"the net charge is {amount} and nothing can balance it{why}; make the charges neutral, hold a face or "
             "conductor at a potential, or add an electrolyte",
         )
@@ -89,10 +101,10 @@ def _neutralised(
 
 
 def _refuse_unbalanced_ions(
-    charge: RowField, ions: Ions, room: float, mesh: Mesh, units: UnitSystem, origin: Origin
+    charge: RowField, carried: list[float], ions: Ions, room: float, mesh: Mesh, units: UnitSystem, origin: Origin
 ) -> None:
     """With no fixed potential, the ions alone must cancel the fixed charge."""
-    needed, (lowest, highest) = -charge.total(), (room * density for density in ions.density_range())
+    needed, (lowest, highest) = -charge.total() - sum(carried), (room * density for density in ions.density_range())
     needed *= abs(needed) > _ROUNDING * charge.magnitude()
     if lowest < needed < highest:
         return
@@ -104,6 +116,13 @@ def _refuse_unbalanced_ions(
     raise origin.error(
         "electrolyte", f"there is no solution: the fixed charge is {fixed}, and {reason}, or hold a face at a potential"
     )
+
+
+def _refuse_endless_floating(domain: Domain, far: FarField, origin: Origin) -> None:
+    for number, conductor in enumerate(domain.conductors):
+        if conductor.floats and domain.dimension > 1 and any(conductor.name in group for group in far.electrodes):
+            message = f"conductor {conductor.name!r} meets an open face and so goes on for ever, with no total charge"
+            raise origin.error(f"conductors.{number}", f"{message}; enlarge the domain, or give it a potential")
 
 
 def _charge_text(charge: float, mesh: Mesh, units: UnitSystem) -> str:
@@ -127,7 +146,9 @@ def assemble(
     expanded: bool = False,
     sheets: Sequence[ChargedSheet] | None = None,
     along_surfaces: bool = True,
+    apart: bool = False,
 ) -> System:
+    """`apart` is for results that tell conductors at one potential apart."""
     domain, mesh = cut.domain, cut.mesh
     faces = list(faces_of(domain, mesh, far := FarField(cut)))
     edges, contrast = conductances(cut, origin)
@@ -158,25 +179,31 @@ def assemble(
                 "and converges to a wrong answer at any spacing; use scheme: flux",
             )
         )
+    contacts = set[frozenset[str]]()
     if domain.conductors:
-        edges, conductors = _full(edges, mesh), Conductors(cut, origin)
+        _refuse_endless_floating(domain, far, origin)
+        edges, conductors = _full(edges, mesh), Conductors(cut, origin, apart)
         for face, electrode in zip([face for face in faces if face.held], electrodes, strict=True):
             if face.boundary.kind == "potential":
                 conductors.refuse_short_circuit(face, electrode)
         for index in mesh.named:
             conductors.cut_edges(index, [edges[index], *(side[index] for side in weights)])
-        electrodes += conductors.electrodes(deposit.absorbed)
-        free = free & (conductors.owners == 0)
-    if not electrodes and not ions:
+        electrodes += conductors.electrodes(deposit.absorbed, units.epsilon0)
+        free, contacts = free & (conductors.owners == 0), conductors.contacts
+    carried = [each.charge + each.absorbed for each in electrodes if each.charge is not None]
+    is_anchored = len(carried) < len(electrodes)
+    if not is_anchored and not ions:
         if weights:
             raise origin.error(
                 "solver.scheme",
                 "the expanded scheme does not conserve charge, so it needs a fixed potential somewhere; "
                 "use scheme: flux",
             )
-        charge = _neutralised(charge, domain, mesh, units, origin, warnings)
-    elif not electrodes and ions and volume is not None:
-        _refuse_unbalanced_ions(charge, ions, float(np.broadcast_to(volume, mesh.shape).sum()), mesh, units, origin)
+        charge = _neutralised(charge, carried, domain, mesh, units, origin, warnings)
+    elif not is_anchored and ions and volume is not None:
+        _refuse_unbalanced_ions(
+            charge, carried, ions, float(np.broadcast_to(volume, mesh.shape).sum()), mesh, units, origin
+        )
     unsymmetric = None
     if weights:
         # A fixed node has no equation. Its edges measure its charge, which the flux scheme does to second order.
@@ -185,7 +212,9 @@ def assemble(
         unsymmetric = (up[0], up[1], up[2]), (down[0], down[1], down[2])
     coefficients = Coefficients(edges, free, volume, unsymmetric, surface)
     layered = is_layered(domain) and all(axis.is_plain or axis.size <= MOST_COMPUTED_MODES for axis in mesh.axes[:2])
-    return System(mesh, coefficients, charge, tuple(electrodes), ions, layered, contrast, tuple(warnings))
+    return System(
+        mesh, coefficients, charge, tuple(electrodes), ions, layered, contrast, tuple(warnings), frozenset(contacts)
+    )
 
 
 def is_layered(domain: Domain) -> bool:

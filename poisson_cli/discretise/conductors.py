@@ -21,11 +21,18 @@ _SHORTEST_EDGE = 1e-6
 
 
 class Conductors:
-    """Conductors are numbered from 1 here; 0 is the space between them."""
+    """Conductors are numbered from 1 here; 0 is the space between them.
 
-    def __init__(self, cut: CutMesh, origin: Origin) -> None:
+    Two may touch only if both are held at one potential. With `apart`, any two that do not touch must be a cell apart.
+    """
+
+    def __init__(self, cut: CutMesh, origin: Origin, apart: bool = False) -> None:
         self._cut, self._domain, self._mesh, self._origin, self.owners = cut, cut.domain, cut.mesh, origin, cut.owners
-        self._potentials = np.array([np.nan, *(conductor.potential for conductor in cut.domain.conductors)])
+        # NaN, which equals nothing, for a floating conductor.
+        self._potentials = np.array(
+            [np.nan, *(np.nan if each.floats else each.potential for each in cut.domain.conductors)]
+        )
+        self._apart, self.contacts = apart, set[frozenset[str]]()
         self._ties: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # conductors, nodes, conductances
         self._refuse_touching_balls()
         seen = np.zeros(len(self._potentials), bool)
@@ -51,22 +58,30 @@ class Conductors:
 
     def _clash(self, first: int, second: int, relation: str) -> CaseError:
         one, other = (self._domain.conductors[number - 1] for number in sorted((first, second)))
-        remedy = (
-            "move them apart or give them one potential"
-            if relation == "touch"
-            else "refine the mesh or move them apart"
-        )
-        message = f"conductors {one.name!r} and {other.name!r} {relation} but are at different potentials"
-        finding = self._origin.finding(
-            f"conductors.{max(first, second) - 1}", f"{message} ({one.potential:g} and {other.potential:g}); {remedy}"
-        )
+        if one.floats or other.floats:
+            reason = f"{(one if one.floats else other).name!r} floats"
+            remedy = "move them apart, or make them one conductor with a region"
+        elif one.potential == other.potential:
+            reason, remedy = "their capacitance is wanted", ""
+        else:
+            reason = f"are at different potentials ({one.potential:g} and {other.potential:g})"
+            remedy = "move them apart or give them one potential"
+        remedy = remedy if relation == "touch" else "refine the mesh or move them apart"
+        message = f"conductors {one.name!r} and {other.name!r} {relation} but {reason}; {remedy}"
+        finding = self._origin.finding(f"conductors.{max(first, second) - 1}", message)
         return CaseError(finding) if relation == "touch" else CoarseMeshError(finding)
 
     def _refuse_mixed(self, first: np.ndarray, second: np.ndarray, relation: str) -> None:
-        """Refuse any pair first[n], second[n] of conductors at different potentials. Number 0 clashes with none."""
-        mixed = np.flatnonzero(np.abs(self._potentials[first] - self._potentials[second]) > 0)
-        if len(mixed):
-            raise self._clash(int(first[mixed[0]]), int(second[mixed[0]]), relation)
+        """Refuse any pair first[n], second[n] of conductors that may not meet. Number 0 clashes with none."""
+        differ = (first != second) & (first > 0) & (second > 0)
+        for one, other in sorted(set(zip(first[differ].tolist(), second[differ].tolist(), strict=True))):
+            pair = frozenset(self._domain.conductors[number - 1].name for number in (one, other))
+            if self._potentials[one] != self._potentials[other]:
+                raise self._clash(one, other, relation)
+            if relation == "touch":
+                self.contacts.add(pair)
+            elif self._apart and not any(each & pair for each in self.contacts):
+                raise self._clash(one, other, relation)
 
     def _refuse_touching_balls(self) -> None:
         """Two balls can meet at a point that no mesh line passes through."""
@@ -90,14 +105,21 @@ class Conductors:
                 if math.dist(centre, nearest) <= conductor.shape.radius * (1 + 1e-12):
                     index = [np.abs(each - value).argmin() for each, value in zip(face.positions, nearest, strict=True)]
                     numbers.reshape(face.nodes.shape)[tuple(index)] = number
-        clashes = np.flatnonzero(np.abs(self._potentials[numbers] - potentials) > 1e-9 * np.abs(potentials).max())
-        if len(clashes):
-            number = int(numbers[clashes[0]]) - 1
-            raise self._origin.error(
-                f"conductors.{number}",
-                f"conductor {self._domain.conductors[number].name!r} touches the face {face.name}, which is at a "
-                "different potential; move it away, give both one potential, or make the face insulating",
+        agrees = np.abs(self._potentials[numbers] - potentials) <= 1e-9 * np.abs(potentials).max()
+        for number in numbers[(numbers > 0) & ~agrees][:1].tolist():
+            conductor = self._domain.conductors[number - 1]
+            reason = (
+                "is held at a potential, so it cannot float; move it away"
+                if conductor.floats
+                else "is at a different potential; move it away, give both one potential"
             )
+            raise self._origin.error(
+                f"conductors.{number - 1}",
+                f"conductor {conductor.name!r} touches the face {face.name}, which {reason}, "
+                "or make the face insulating",
+            )
+        touching = (self._domain.conductors[number - 1] for number in set(numbers[numbers > 0].tolist()))
+        self.contacts |= {frozenset((conductor.name, face.name)) for conductor in touching}
 
     def cut_edges(self, index: int, weights: list[np.ndarray]) -> None:
         """Divide the weight of each cut edge along one axis by θ, in place. `weights` are full-size arrays.
@@ -138,13 +160,13 @@ class Conductors:
         conductance = weights[0].reshape(-1)[lower]
         self._ties += [(entered[passed], lower[passed], (conductance * before)[passed])]
         self._ties += [(left[passed], upper[passed], (conductance * after)[passed])]
-        alike = self._potentials[below] == self._potentials[above]
+        alike = facing & (below == above)
         for array in weights:
             array.reshape(-1)[lower] *= np.select(
                 [alike, facing, passed, below > 0], [1.0, between, 0.0, after], before
             )
 
-    def electrodes(self, absorbed: np.ndarray) -> list[Electrode]:
+    def electrodes(self, absorbed: np.ndarray, epsilon0: float) -> list[Electrode]:
         """An `Electrode` for each conductor. Call it after `cut_edges` has run on every axis."""
 
         def by_conductor(numbers: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
@@ -159,6 +181,8 @@ class Conductors:
             by_conductor(numbers, ties),
         )
         return [
-            Electrode(conductor.name, own, conductor.potential, None, tied, g, float(share))
-            for conductor, own, tied, g, share in zip(self._domain.conductors, *parts, absorbed, strict=True)
+            Electrode(
+                each.name, own, each.potential, None, tied, g, float(share), each.charge and each.charge / epsilon0
+            )
+            for each, own, tied, g, share in zip(self._domain.conductors, *parts, absorbed, strict=True)
         ]

@@ -70,3 +70,8 @@ class FarField:
             if self.has_charged_wall or len({*group.values(), *[0.0] * self.has_ions}) > 1
             for name in group
         ]
+
+    def endless_capacitances(self) -> set[frozenset[str]]:
+        """The pairs of electrodes, and the single ones, that a change of potential would give such a field."""
+        groups = (group for group in self.electrodes if len(group) + self.has_ions > 1)
+        return {frozenset((one, other)) for group in groups for one in group for other in group}

@@ -31,6 +31,7 @@ class Electrode:
     tied_nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, np.intp))
     ties: np.ndarray = field(default_factory=lambda: np.zeros(0))
     absorbed: float = 0.0  # the shares of nearby fixed charges that go to its surface instead of a node
+    charge: float | None = None  # over ε₀, if it floats
 
 
 class Triplets(NamedTuple):
@@ -82,6 +83,7 @@ class System:
     layered: bool  # the materials vary along the last axis alone
     contrast: float  # largest permittivity over smallest
     warnings: tuple[Finding, ...] = ()
+    contacts: frozenset[frozenset[str]] = frozenset()  # the pairs of electrodes that touch
 
     @property
     def singular(self) -> bool:

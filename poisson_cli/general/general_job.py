@@ -1,15 +1,17 @@
 """Solving and measuring a general case."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.discretise.open_faces import FarField
-from poisson_cli.discretise.probes import read_potential
+from poisson_cli.discretise.readings.probe_fields import read_fields
+from poisson_cli.discretise.readings.probes import read_potential
 from poisson_cli.discretise.sources.sheets import sheets_of
 from poisson_cli.general.resolution import crowding_warnings
 from poisson_cli.general.shape_checks import shape_warnings
@@ -26,15 +28,25 @@ from poisson_cli.solvers.termination import Status, Termination
 
 _RELATIVE_ERROR = 1e-4
 _MAX_ROUNDS = 8
+_MATRIX_TOLERANCE = 1e-6  # relative, unless the solver's own is smaller
 
 
 class GeneralJob:
-    def __init__(self, case: Case, domain: Domain, mesh: Mesh) -> None:
-        self._case, self._domain = case, domain
+    def __init__(self, case: Case, domain: Domain, mesh: Mesh, keys: Sequence[str]) -> None:
+        """`keys` are those of the results."""
+        self._case, self._domain, self._keys = case, domain, keys
         self._cut = CutMesh(domain, mesh)
         self._sheets = sheets_of(self._cut.inner, case.units, case.origin)
-        system = assemble(self._cut, case.units, case.origin, case.solver.scheme == "expanded", self._sheets)
-        self._absorbed = [(each.absorbed, float(each.potential)) for each in system.electrodes if each.absorbed]
+        system = assemble(
+            self._cut,
+            case.units,
+            case.origin,
+            case.solver.scheme == "expanded",
+            self._sheets,
+            apart=case.output.capacitance,
+        )
+        self._absorbed = {each.name: each.absorbed for each in system.electrodes if each.absorbed}
+        self._contacts, self._potentials = system.contacts, {each.name: each.potential for each in domain.conductors}
         self.warnings, self._ions = [*system.warnings, *shape_warnings(case, self._cut)], system.ions
         relaxes = case.solver.method not in ("auto", "multigrid", "fft")
         self.solver = OpenRelaxation(system) if relaxes and domain.faces("open") else Solver(system)
@@ -71,7 +83,7 @@ class GeneralJob:
         """The charge of each electrode, and the imbalance of all charges."""
         solver = self.solver
         charges, ionic, fixed = solver.electrode_charges(), solver.ion_charge_by_plane(), solver.charge
-        absorbed = [share for share, _ in self._absorbed]
+        absorbed = self._absorbed.values()
         net = fixed.total() + sum(absorbed) + ionic.sum() + sum(charges.values())
         # If all charges vanish, the scale is the flux that the whole potential range drives through the weakest edge.
         lowest, highest = solver.potential_range()
@@ -80,11 +92,13 @@ class GeneralJob:
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         case, epsilon0 = self._case, self._case.units.epsilon0
-        charges, unbalanced = self._balance or self._charge_balance()
-        names = [conductor.name for conductor in self._domain.conductors]
-        names += self._domain.faces("potential")
-        far = FarField(self._cut)
-        endless = far.endless_charges()
+        measured, unbalanced = self._balance or self._charge_balance()
+        endless = (far := FarField(self._cut)).endless_charges()
+        self._potentials |= self.solver.floating_potentials()
+        floating = [each for each in self._domain.conductors if each.floats]
+        charges = {
+            name: None if name in endless else measured[name] * epsilon0 for name in self._domain.electrode_names
+        }
         if finished and endless:
             message = f"a field all the way out makes the charge on {listed(endless, 'and')} infinite, so none is given"
             self.warnings.append(case.origin.note("boundaries", message))
@@ -94,13 +108,50 @@ class GeneralJob:
         if should_balance and unbalanced > 10 * _RELATIVE_ERROR:
             message = f"the charges balance only to {unbalanced:.1%}, and are no more accurate; lower the tolerance"
             self.warnings.append(case.origin.finding("solver.tolerance", message))
-        with self.solver.potential() as phi:
-            energy = (self.solver.charge.dot(phi) + sum(map(math.prod, self._absorbed))) / 2
-        energy += sum(sheet.peak_energy() for sheet in self._sheets)
-        return {
+        charges |= {each.name: each.charge for each in floating if should_balance}
+        summary = {
             "charge_imbalance": unbalanced,
-            **{f"charge.{name}": None if name in endless else charges[name] * epsilon0 for name in names},
-            "charge_energy": None if far.has_charged_wall and far.can_screen() else energy * epsilon0,
+            **{f"charge.{name}": charge for name, charge in charges.items()},
+            **{f"potential.{each.name}": self._potentials[each.name] for each in floating},
+            **self._energies(far),
+        }
+        if finished and case.output.capacitance:
+            summary |= self._capacitances(far, poll)
+        if finished and case.output.forces:
+            from poisson_cli.general.forces import Forces
+
+            summary |= (forces := Forces(case, self._cut, self._sheets, self.solver)).summary(endless, poll)
+            self.warnings += forces.findings
+        return summary | {key: None for key in self._keys if key.startswith(("capacitance", "force")) and not finished}
+
+    def _energies(self, far: FarField) -> Summary:
+        epsilon0, peaks = self._case.units.epsilon0, sum(sheet.peak_energy() for sheet in self._sheets)
+        with self.solver.potential() as phi:
+            energy = self.solver.charge.dot(phi)
+        energy += sum(share * self._potentials[name] for name, share in self._absorbed.items())
+        has_endless_wall = far.has_charged_wall and far.can_screen()
+        found: Summary = {"charge_energy": None if has_endless_wall else (energy / 2 + peaks) * epsilon0}
+        if "field_energy" in self._keys:
+            is_infinite = has_endless_wall or far.endless_charges()
+            found["field_energy"] = None if is_infinite else (self.solver.field_energy() + peaks) * epsilon0
+        return found
+
+    def _capacitances(self, far: FarField, poll: Callable[[], None]) -> Summary:
+        case, names = self._case, self._domain.electrode_names
+        tolerance = min(case.solver.tolerance if case.solver.criterion == "error" else 1.0, _MATRIX_TOLERANCE)
+        matrix = self.solver.capacitances(names, tolerance, poll) * case.units.epsilon0
+        if np.isnan(matrix).any():
+            self.warnings.append(case.origin.finding("output.capacitance", "the solves for it did not converge"))
+        infinite = set[frozenset[str]]()
+        for pairs, why in ((self._contacts, "touch another electrode"), (far.endless_capacitances(), "go on for ever")):
+            infinite |= {*pairs, *(frozenset([name]) for pair in pairs for name in pair)}
+            if involved := [name for name in names if any(name in pair for pair in pairs)]:
+                message = f"some entries of {listed(involved, 'and')} are infinite and not given, since they {why}"
+                self.warnings.append(case.origin.note("output.capacitance", message))
+        return {
+            f"capacitance.{one}.{other}": None if frozenset((one, other)) in infinite else matrix[row, column]
+            for row, one in enumerate(names)
+            for column, other in enumerate(names)
         }
 
     def _check_ions(self, ions: Ions) -> None:
@@ -108,8 +159,9 @@ class GeneralJob:
         self.warnings += validity_notes(ions, potentials[0], potentials[-1], ions.concentrations(potentials).max())
         self.warnings += crowding_warnings(self._case, self._cut.inner, ions, potentials)
 
-    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-        return read_potential(self._cut.inner, self._sheets, phi, self._cut.mesh.lifted(points))
+    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        read = partial(read_potential, self._cut.inner, self._sheets, list(self._potentials.values()), phi)
+        return read(points), read_fields(self._cut.inner, phi, points, read)
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

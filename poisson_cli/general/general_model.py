@@ -13,13 +13,13 @@ from poisson_cli.general.meshing.planning import plan_general_mesh
 from poisson_cli.general.pitfalls import oversize_warnings, refuse_collapsing_ions
 from poisson_cli.general.resolution import ion_resolution_warnings
 from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings, thin_layers
-from poisson_cli.general.unbounded import without_limit
+from poisson_cli.general.unbounded import point_charges, without_limit
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import GridLines
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
-from poisson_cli.problem.domain import Domain, PointCharge, VolumeCharge
+from poisson_cli.problem.domain import Domain, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
 from poisson_cli.protocol import Job, Meshing, Regularity
@@ -42,16 +42,26 @@ def _surface_fields(domain: Domain, mesh: Mesh) -> float:
 class GeneralModel:
     case: Case
     domain: Domain
-    mesh_dependent_keys = idle_keys = scan_keys = ()
+    mesh_dependent_keys = scan_keys = ()
 
     @property
     def dimension(self) -> int:
         return self.domain.dimension
 
+    @property
+    def idle_keys(self) -> tuple[str, ...]:
+        has_charges = self.domain.charges or self.domain.faces("surface_charge")
+        return () if has_charges else ("charge_energy",)
+
     def result_keys(self) -> list[str]:
-        held = [name for name, boundary in self.domain.boundaries.items() if boundary.kind == "potential"]
-        charges = [f"charge.{name}" for name in (*held, *(conductor.name for conductor in self.domain.conductors))]
-        return [*charges, "charge_energy", *self.case.common_result_keys]
+        domain, output, names = self.domain, self.case.output, self.domain.electrode_names
+        keys = [f"charge.{name}" for name in names]
+        keys += [*(f"potential.{each.name}" for each in domain.conductors if each.floats), "charge_energy"]
+        keys += ["field_energy"] * (not point_charges(domain))
+        keys += [f"capacitance.{one}.{other}" for one in names for other in names if output.capacitance]
+        axes = [axis for axis in domain.spans if axis != "r" and output.forces]
+        keys += [f"force.{each.name}.{axis}" for each in domain.conductors for axis in axes]
+        return keys + self.case.common_result_keys
 
     def shown_unit(self, unit: str) -> tuple[str, float]:
         return unit, 1.0
@@ -81,7 +91,10 @@ class GeneralModel:
         # A second set of coefficients serves the sweeps, and the first one the faces.
         relaxes = bool(domain.faces("open")) and self.case.solver.method not in ("auto", "multigrid", "fft")
         inner = (coefficients + 2) * (mesh.inner.size / mesh.size if mesh else 0) * relaxes
-        return coefficients + charges + expanded + inner + (_surface_fields(domain, mesh) if mesh else 0)
+        responses = len(domain.electrode_names) * self.case.output.capacitance
+        responses = max(responses, sum(each.floats for each in domain.conductors))
+        matrix = (2 + responses / 2) * bool(responses)
+        return coefficients + matrix + charges + expanded + inner + (_surface_fields(domain, mesh) if mesh else 0)
 
     def contrast(self, mesh: Mesh) -> float:
         """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
@@ -104,7 +117,7 @@ class GeneralModel:
 
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
         case, cut = self.case, CutMesh(self.domain, mesh)
-        system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded")
+        system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded", apart=case.output.capacitance)
         return (*system.warnings, *shape_warnings(case, cut))
 
     def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
@@ -122,7 +135,8 @@ class GeneralModel:
         )
         epsilon = self.domain.permittivity if isinstance(self.domain.permittivity, float) else 1.0
         charge = self.case.units.epsilon0 * epsilon * volts * length ** (self.dimension - 2)
-        return {"potential": volts, "charge": charge, "charge_energy": charge * volts, "action": charge * volts}
+        sizes = dict.fromkeys(("charge_energy", "field_energy", "action"), charge * volts)
+        return sizes | {"potential": volts, "charge": charge, "field": volts / length, "force": charge * volts / length}
 
     def planar_start(self, mesh: Mesh) -> None:
         return None
@@ -130,21 +144,18 @@ class GeneralModel:
     def start_job(self, mesh: Mesh, resumed: Summary | None) -> Job:
         from poisson_cli.general.general_job import GeneralJob
 
-        return GeneralJob(self.case, self.domain, mesh)
+        return GeneralJob(self.case, self.domain.with_potentials(resumed or {}), mesh, self.result_keys())
 
     def start_scan(self, mesh: Mesh, wanted: Collection[str]) -> None:
         return None
 
     def general_form(self, mesh: Mesh, summary: Summary) -> Domain:
-        return self.domain
+        return self.domain.with_potentials(summary)
 
     def stack(self, summary: Summary) -> None:
         return None
 
     def remark(self, key: str, summary: Summary) -> str:
-        charges = self.domain.charges
-        if key != "charge_energy":
-            return ""
-        if len(self.domain.spans) > 1 and any(isinstance(charge, PointCharge) for charge in charges):
+        if key == "charge_energy" and point_charges(self.domain):
             return "includes the point charges' own energy on this mesh"
-        return "" if charges else "of fixed charges, and there are none"
+        return "differential" if key == "capacitance" and self.domain.electrolyte else ""

@@ -13,10 +13,12 @@ import numpy as np
 
 from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.discretise.diagnostics import imbalance
+from poisson_cli.discretise.readings.probe_fields import read_fields
+from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.film_checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.film_summary import film_summary
-from poisson_cli.monolayer.general_form import fixed_charges, missed_peaks, tabulated_charge, wet_part
+from poisson_cli.monolayer.general_form import as_domain, fixed_charges, missed_peaks, tabulated_charge, wet_part
 from poisson_cli.monolayer.ionisation import Ionisation, several_states_warnings
 from poisson_cli.monolayer.meshed_film import MeshedFilm
 from poisson_cli.monolayer.reactions import Reactions, logistic
@@ -167,10 +169,15 @@ class FilmJob:
         if "pH" in summary:
             yield from ph_warnings(case, film, summary["pH"])
 
-    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-        nodes, weights = point_weights(self._mesh, points)
-        values = (phi.reshape(-1)[nodes] * weights).sum(axis=1)
-        if self._film.smeared:
-            sheets = self._meshed.charges * self._film.site_density / self._case.units.epsilon0
-            values += missed_peaks(self._film, self._z, points[:, 0]) @ sheets
-        return values
+    def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        film, mesh, units, charges = self._film, self._mesh, self._case.units, self._meshed.charges
+
+        def potentials(points: np.ndarray) -> np.ndarray:
+            nodes, weights = point_weights(mesh, points[list(mesh.named)].T)
+            values = (phi.reshape(-1)[nodes] * weights).sum(axis=1)
+            if film.smeared:
+                values += missed_peaks(film, self._z, points[2]) @ (charges * film.site_density / units.epsilon0)
+            return values
+
+        cut = CutMesh(as_domain(film, mesh, units, charges), mesh)
+        return potentials(points), read_fields(cut, phi, points, potentials)

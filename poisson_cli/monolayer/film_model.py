@@ -94,7 +94,11 @@ class FilmModel:
 
     def natural_sizes(self, summary: Summary) -> dict[str, float]:
         volts = Ions.of(self.film.electrolyte, self.case.units).thermal_voltage
-        return {"potential": volts, "electrode_charge": volts * (summary["capacitance"] or 0.0)}
+        return {
+            "potential": volts,
+            "field": volts / (summary["debye_length"] or self.film.stern_plane or 1.0),
+            "electrode_charge": volts * (summary["capacitance"] or 0.0),
+        }
 
     def planar_start(self, mesh: Mesh) -> np.ndarray | None:
         profile = self.film.profile

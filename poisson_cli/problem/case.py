@@ -47,6 +47,8 @@ class OutputSettings:
     plots: bool = True
     snapshots: tuple[int, ...] = ()  # ascending; 0 is the initial state
     action: bool = False
+    capacitance: bool = False
+    forces: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,12 @@ class Case:
         return getattr(self.problem, "dimension", 3)
 
     @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(getattr(self.problem, "spans", "xyz"))
+
+    @property
     def common_result_keys(self) -> list[str]:
         """The physical summary keys that do not depend on the kind of problem."""
         probes = [f"probe.{name}" for name in self.probes]
-        return ["potential_min", "potential_max", *probes, *["action"] * self.output.action]
+        fields = [f"field.{name}.{axis}" for name in self.probes for axis in self.axes]
+        return ["potential_min", "potential_max", *probes, *fields, *["action"] * self.output.action]

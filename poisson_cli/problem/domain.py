@@ -1,7 +1,7 @@
 """A general case: a box with its boundaries, materials, fixed charges and electrolyte."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from poisson_cli.problem.formula import Formula
@@ -24,7 +24,12 @@ class Dielectric:
 class Conductor:
     name: str
     shape: Shape
-    potential: float
+    potential: float  # if it floats, a guess until it is solved for
+    charge: float | None = None  # given, if it floats
+
+    @property
+    def floats(self) -> bool:
+        return self.charge is not None
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,20 @@ class Domain:
     def dimension(self) -> int:
         """Of the space that a charge or an energy is a total over."""
         return len(self.spans) + self.turns
+
+    @property
+    def electrode_names(self) -> list[str]:
+        return [*(conductor.name for conductor in self.conductors), *self.faces("potential")]
+
+    def with_potentials(self, summary: Mapping[str, object]) -> "Domain":
+        """With the floating conductors at the potentials that a summary gives."""
+        conductors = (
+            replace(each, potential=value)
+            if isinstance(value := summary.get(f"potential.{each.name}"), float)
+            else each
+            for each in self.conductors
+        )
+        return replace(self, conductors=tuple(conductors))
 
     def faces(self, *kinds: str) -> list[str]:
         return [name for name, boundary in self.boundaries.items() if boundary.kind in kinds]

@@ -21,6 +21,10 @@ class UnitSystem:
     energy: str
 
     @property
+    def capacitance(self) -> str:
+        return {"C": "F", "e": "e/V"}.get(self.charge, "")
+
+    @property
     def angstrom(self) -> float:
         return ANGSTROM / self.metres
 

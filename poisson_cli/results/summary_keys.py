@@ -1,5 +1,9 @@
 """What each summary key is called in words, and its unit."""
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
 from poisson_cli.problem.unit_systems import UnitSystem
 
 # These describe the solve rather than the physics.
@@ -17,6 +21,7 @@ SOLVER_KEYS = (
 
 
 ERROR = "error."  # before a key, its error bar
+VECTORS = {"force": "force on", "field": "field at"}  # their keys end with an axis
 
 
 def is_physical(key: str) -> bool:
@@ -32,13 +37,20 @@ def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
     key = key.removeprefix(ERROR)
     if is_potential(key):
         return units.potential
+    if key.startswith("capacitance."):
+        return units.per_length(units.capacitance, 3 - dimension)
     energy = units.per_length(units.energy, 3 - dimension)
     return {
         "solve_seconds": "s",
         "residual": units.per_length(units.potential, 2),
         "charge": units.per_length(units.charge, 3 - dimension),
         "charge_energy": energy,
+        "field_energy": energy,
         "action": energy,
+        "force": units.per_length("N", 3 - dimension)
+        if units.energy == "J"
+        else units.per_length(units.energy, 4 - dimension),
+        "field": units.per_length(units.potential, 1),
         "electrode_charge": "C/m²",
         "debye_length": units.length,
         "peak_concentration": "mol/L",
@@ -47,17 +59,42 @@ def summary_unit(key: str, units: UnitSystem, dimension: int) -> str:
     }.get(key.partition(".")[0], "")
 
 
+def vector_label(key: str) -> str:
+    """Of the vector that a key is one component of."""
+    kind, _, name = key[:-2].partition(".")
+    return f"{VECTORS[kind]} {name}"
+
+
 def summary_label(key: str) -> str:
     kind, _, name = key.partition(".")
     if key.startswith(ERROR):
         return f"error of {summary_label(name)}"
+    if name and kind in VECTORS:
+        return f"{vector_label(key)}, along {key[-1]}"
     if name:
-        return (
-            f"charge on {name}"
-            if kind == "charge"
-            else f"probe {name}"
-            if kind == "probe"
-            else f"{summary_label(kind)} of {name}"
-        )
+        joined = {"charge": "charge on", "probe": "probe", "capacitance": "capacitance"}
+        return f"{joined.get(kind) or summary_label(kind) + ' of'} {name}"
     special = {"potential_min": "lowest potential", "potential_max": "highest potential"}
     return special.get(key, key.replace("_", " ").replace("debye", "Debye").replace("stern", "Stern"))
+
+
+def silent_keys(summary: Mapping[str, Any]) -> set[str]:
+    """Those that tell a reader nothing: components that vanish, and an energy that repeats another.
+
+    A vector that vanishes altogether keeps its last component.
+    """
+    vectors = {key: value for key, value in summary.items() if key.partition(".")[0] in VECTORS and value is not None}
+    sizes = dict.fromkeys((key[:-2] for key in vectors), 0.0)
+    for key, value in vectors.items():
+        sizes[key[:-2]] = max(sizes[key[:-2]], abs(value))
+    silent = {
+        key
+        for key, value in vectors.items()
+        if abs(value) <= max(1e-6 * sizes[key[:-2]], summary.get(ERROR + key) or 0)
+    }
+    telling = {key[:-2] for key in vectors.keys() - silent}
+    silent -= {key for name, key in {key[:-2]: key for key in vectors}.items() if name not in telling}
+    energies = [summary.get(key) for key in ("field_energy", "charge_energy")]
+    if all(energies) and math.isclose(*filter(None, energies), rel_tol=1e-6):
+        silent.add("field_energy")
+    return silent

@@ -16,7 +16,7 @@ from poisson_cli.run.series import estimates, kind_of, solve_tightly, solved_mes
 from poisson_cli.solvers.termination import Status
 
 _SOLVER_SHARE = 5e-3  # of the accuracy
-# Probes are held to their own size, down to this share of the largest potential.
+# Probes are held to their own size, down to this share of the largest potential, or of the typical field.
 _SMALLEST_PROBES = 0.1
 
 
@@ -89,6 +89,8 @@ class _Refinement:
                 size = max(
                     _SMALLEST_PROBES * size, *(pair[0] for other, pair in known.items() if other.startswith("probe."))
                 )
+            elif kind_of(key) == "field":  # as behind a shield
+                size = max(size, _SMALLEST_PROBES * sizes["field"])
             found[key] = error / size if size else math.inf if error else 0.0
         return found
 

@@ -24,7 +24,7 @@ def same_problem(first: Case, second: Case) -> bool:
             case.problem,
             replace(case.mesh, max_nodes=0),
             case.solver.scheme,
-            case.mesh.accuracy and case.probes,
+            case.mesh.accuracy and (case.probes, case.output.capacitance, case.output.forces),
         )
         for case in (first, second)
     )

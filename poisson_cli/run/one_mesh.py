@@ -142,6 +142,18 @@ class _Run:
             **({"action": record.samples[-1][3]} if record.action_unit else {}),
         }
 
+    def _probes(self, phi: np.ndarray) -> Summary:
+        case, mesh = self._plan.case, self._plan.mesh.inner
+        points = mesh.lifted(np.array(list(case.probes.values()))[:, -len(mesh.named) :])
+        potentials, fields = self._job.read_probes(phi, points)
+        # A film's mesh may lack x and y, along which there is then no field.
+        components = {axis: fields[mesh.index_of(axis) if axis in mesh.coords else 1] for axis in case.axes}
+        return {f"probe.{name}": value for name, value in zip(case.probes, potentials, strict=True)} | {
+            f"field.{name}.{axis}": values[number]
+            for number, name in enumerate(case.probes)
+            for axis, values in components.items()
+        }
+
     def _result(self, phi: np.ndarray, summary: Summary) -> Result:
         case, mesh, record, window = self._plan.case, self._plan.mesh.inner, self._record, self._plan.mesh.window
 
@@ -150,8 +162,7 @@ class _Run:
 
         phi = within_domain(phi)
         if case.probes:
-            readings = self._job.read_probes(phi, np.array(list(case.probes.values()))[:, -len(mesh.named) :])
-            summary |= {f"probe.{name}": value for name, value in zip(case.probes, readings, strict=True)}
+            summary |= self._probes(phi)
         names, shape = HISTORY if record.action_unit else HISTORY[:-1], [axis.size for axis in mesh.named.values()]
         findings = (*self._plan.warnings, *self._job.warnings)
         return Result(

@@ -4,6 +4,7 @@ Point relaxation crawls in the long cells that stand for open space. So the face
 all space, and the sweeps then work on the domain alone, from the case's own start.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -71,16 +72,22 @@ class OpenRelaxation(Solver):
         self._is_free, self._domain = domain.coefficients.free.copy(), Solver(domain)
         super().__init__(system)
 
-    def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+    def hold(self, potentials: Mapping[str, float]) -> None:
+        super().hold(potentials)
+        self._domain.hold(potentials)
+
+    def iterate_held(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        if settings.method == "multigrid":
+            return super().iterate_held(settings, record, watch)
         with self.potential() as phi:
             start = phi[self._window].copy()
         tolerance = (
             min(settings.tolerance, SolverSettings.tolerance) if settings.criterion != "error" else settings.tolerance
         )
         fast = SolverSettings("fft" if self._equations.layered else "multigrid", tolerance=_FACES_SHARE * tolerance)
-        faces = super().iterate(fast, SolveRecord(), lambda measure: watch(None))
+        faces = super().iterate_held(fast, SolveRecord(), lambda measure: watch(None))
         if faces.status in (Status.INTERRUPTED, Status.DIVERGED):
-            record.sample(self._equations, self._phi, self._equations.residual(self._phi).norm)
+            self.sample(record)
             return faces
         whole = action(self._equations, self._phi) if record.action_unit else 0.0
         with self.potential() as phi, self._domain.potential() as part:

@@ -1,8 +1,8 @@
 """The way into the solvers. Every array that goes in or comes out is in mesh order."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.case import SolverSettings
 from poisson_cli.solvers.iteration import SolveRecord, Watcher, iterate
 from poisson_cli.solvers.krylov.linear import LinearSolver
-from poisson_cli.solvers.operators.charge_balance import electrode_charges, ion_charge_by_plane, unmasked
+from poisson_cli.solvers.operators.charge_balance import electrode_charges, field_energy, ion_charge_by_plane, unmasked
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.residual import evaluate_residual
 from poisson_cli.solvers.operators.row_order import in_mesh_order, merge_rows, slots, split_rows
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
+from poisson_cli.solvers.responses import capacitance_matrix, with_true_slope
 from poisson_cli.solvers.termination import Termination
 
 
@@ -27,6 +28,13 @@ class Solver:
         self._equations = Equations.of(system)
         self._phi = np.zeros(system.mesh.shape)
         self._slots = slots(system.mesh.shape[2])
+        self._floating = None
+        if carried := {each.name: each.charge for each in system.electrodes if each.charge is not None}:
+            from poisson_cli.solvers.floating import FloatingConductors
+
+            scale = system.ions.voltage_scale if system.ions and self.nonlinear else math.inf
+            is_anchored = system.ions is not None or len(carried) < len(system.electrodes)
+            self._floating = FloatingConductors(self, carried, scale, is_anchored)
 
     @property
     def nonlinear(self) -> bool:
@@ -55,7 +63,35 @@ class Solver:
 
     def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
         """Improve the potential until the stopping rule ends it. `settings.method` is not `auto`."""
+        return (self._floating.iterate if self._floating else self.iterate_held)(settings, record, watch)
+
+    def iterate_held(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """With the floating conductors at their present potentials."""
         return iterate(self._equations, self._phi, settings, record, watch)
+
+    def sample(self, record: SolveRecord) -> None:
+        record.sample(self._equations, self._phi, self._equations.residual(self._phi).norm)
+
+    def floating_potentials(self) -> dict[str, float]:
+        return {each.name: float(each.potential) for each in self._equations.electrodes if each.charge is not None}
+
+    def hold(self, potentials: Mapping[str, float]) -> None:
+        """Move some conductors to new potentials."""
+        self._equations = self._equations.with_potentials(potentials)
+        self._equations.hold_electrodes(self._phi)
+
+    def remove_mean(self) -> None:
+        """Fix the zero of potential, where all conductors float."""
+        mean = self._equations.mean(self._phi)
+        self._phi -= mean
+        self.hold({name: value - mean for name, value in self.floating_potentials().items()})
+
+    def checkpoint(self) -> np.ndarray:
+        return self._phi.copy()
+
+    def return_to(self, checkpoint: np.ndarray) -> None:
+        """At the free nodes."""
+        np.copyto(self._phi, checkpoint, where=self._equations.stencil.free)
 
     @contextmanager
     def potential(self) -> Iterator[np.ndarray]:
@@ -100,6 +136,25 @@ class Solver:
     def electrode_charges(self) -> dict[str, float]:
         return electrode_charges(self._equations, self._phi)
 
+    def capacitances(self, names: Sequence[str], tolerance: float, poll: Callable[[], None]) -> np.ndarray:
+        """See `capacitance_matrix`."""
+        return capacitance_matrix(self._equations, self._phi, names, tolerance, poll)
+
+    def field_energy(self) -> float:
+        return field_energy(self._equations, self._phi)
+
+    def conductances_at(self, axis: int, nodes: np.ndarray) -> np.ndarray:
+        """Of the edges along an axis from some nodes."""
+        return self._equations.values_at(self._equations.flux_stencil[axis], nodes)
+
+    def ion_pressures_at(self, nodes: np.ndarray) -> np.ndarray:
+        """The excess over the bulk, times the volume that ions reach in each node's cell."""
+        ions, volume = self._equations.ions, self._equations.ion_volume
+        if ions is None or volume is None:
+            return np.zeros(len(nodes))
+        volumes = self._equations.values_at(volume, nodes)
+        return volumes * ions.pressure(np.where(volumes > 0, self.potential_at(nodes), 0.0))
+
     def held_charge_by_plane(self) -> np.ndarray:
         """The charge that holds each plane's fixed nodes at their potential. Free nodes add their residual."""
         equations = self._equations
@@ -115,9 +170,7 @@ class Solver:
         J is the Jacobian at the present potential, with the electrodes held. The function returns None if the
         accuracy is not reached, and single precision on a large mesh.
         """
-        ions = self._equations.ion_term
-        exact = replace(self._equations, ion_term=ions and ions._replace(least_slope=-np.inf))
-        linear = LinearSolver(exact, poll)
+        linear = LinearSolver(with_true_slope(self._equations), poll)
         jacobian = linear.linearise(self._phi)
 
         def response(charge: RowField, accuracy: float) -> np.ndarray | None:

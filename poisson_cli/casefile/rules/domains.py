@@ -162,7 +162,32 @@ def check_conductor_names(case: Values, reading: Reading) -> None:
         taken[name] = f"conductor {index}"
 
 
-RULES = (check_symmetry, check_boundaries, check_charges, check_shapes, check_probe_positions, check_conductor_names)
+def check_electrode_outputs(case: Values, reading: Reading) -> None:
+    output, conductors = case["output"], case["conductors"]
+    faces = (case["boundaries"][key] for key in _covering_keys(case, reading.axes).values() if key)
+    if output.get("capacitance") and not (
+        conductors or any(isinstance(face, dict) and "potential" in face for face in faces)
+    ):
+        reading.refuse("output.capacitance", "there is no conductor and no face held at a potential; add one")
+    if output.get("forces") and not conductors:
+        reading.refuse("output.forces", "forces are those on conductors, and there is none; make a plate a conductor")
+    elif output.get("forces") and reading.axes == ("r",):
+        reading.refuse("output.forces", "by symmetry there is no net force in a domain of r alone; remove this key")
+    needs_flux = output.get("capacitance") or output.get("forces") or any("charge" in each for each in conductors)
+    if needs_flux and case["solver"]["scheme"] == "expanded":
+        reason = "expanded does not conserve charge, as floating conductors, capacitances and forces need"
+        reading.refuse("solver.scheme", f"{reason}; use flux")
+
+
+RULES = (
+    check_symmetry,
+    check_boundaries,
+    check_charges,
+    check_shapes,
+    check_probe_positions,
+    check_conductor_names,
+    check_electrode_outputs,
+)
 
 
 def _varying(value: float | str) -> float | Formula:
@@ -193,6 +218,10 @@ def _shape(entry: Values) -> Shape:
     return shape
 
 
+def _conductor(entry: Values) -> Conductor:
+    return Conductor(entry["name"], _shape(entry), entry.get("potential", 0.0), entry.get("charge"))
+
+
 def build_domain(case: Values, reading: Reading) -> Domain:
     covering = _covering_keys(case, reading.axes)
     axis = {"r_min": Boundary("insulating")} if _has_axis(case) else {}
@@ -202,7 +231,7 @@ def build_domain(case: Values, reading: Reading) -> Domain:
         boundaries=axis | {face: _boundary(case["boundaries"][key]) for face, key in covering.items()},
         permittivity=_varying(case["permittivity"]),
         dielectrics=tuple(Dielectric(_shape(entry), _varying(entry["permittivity"])) for entry in case["dielectrics"]),
-        conductors=tuple(Conductor(entry["name"], _shape(entry), entry["potential"]) for entry in case["conductors"]),
+        conductors=tuple(map(_conductor, case["conductors"])),
         charges=tuple(map(_charge, case["charges"])),
         electrolyte=build_electrolyte(salt, tuple(map(_shape, salt["exclude"]))) if salt else None,
         turns=reading.dimension - len(reading.axes),

@@ -147,4 +147,11 @@ def build_solver(solver: Values) -> SolverSettings:
 
 def build_output(output: Values) -> OutputSettings:
     file = expand_home(output["file"]) if "file" in output else None
-    return OutputSettings(file, output["plots"], tuple(output["snapshots"]), output["action"])
+    return OutputSettings(
+        file,
+        output["plots"],
+        tuple(output["snapshots"]),
+        output["action"],
+        output.get("capacitance", False),
+        output.get("forces", False),
+    )

@@ -249,9 +249,15 @@ _CONDUCTOR = Section(
     [
         Key("name", Name(), "Its name in the summary."),
         *_shape_keys(may_be_flat=True),
-        Key("potential", _POTENTIAL, "The potential it is held at.", REQUIRED, _PHI),
+        Key("potential", _POTENTIAL, "The potential it is held at.", synonyms=_PHI),
+        Key(
+            "charge",
+            Quantity("point charge"),
+            "Its charge, if it floats; per length in 2-D, per area in 1-D.",
+            synonyms=("q",),
+        ),
     ],
-    one_of=[SHAPES],
+    one_of=[SHAPES, ("potential", "charge")],
 )
 _PLANE = Plane([Key(axis, _LENGTH, f"The plane's {axis}.") for axis in COORDINATES], one_of=[COORDINATES])
 _CHARGE = Section(
@@ -309,7 +315,15 @@ _OUTPUT_KEYS = [
     Key("snapshots", ListOf(Count(0)), "Iterations whose potential is kept.", []),
     Key("action", Switch(), "Record the action at each iteration.", False),
 ]
-_OUTPUT = Key("output", Section(_OUTPUT_KEYS), "What is written.", {})
+_ELECTRODE_OUTPUT_KEYS = [
+    Key("capacitance", Switch(), "Report the capacitance matrix of the conductors and held faces."),
+    Key("forces", Switch(), "Report the force on each conductor.", synonyms=("force",)),
+]
+_FILM_OUTPUT_REFUSALS = {
+    "capacitance": "a monolayer's capacitance is always reported; remove this key",
+    "forces": "this key is for the conductors of a general case; remove it",
+}
+_ABOUT_PROBES = "Named points whose potential and field are reported."
 _TITLE = Key("title", Text(), "Shown in summaries and pictures.", "")
 _GENERAL_ONLY = ("domain", "symmetry", "boundaries", "dielectrics", "conductors", "charges")
 
@@ -325,8 +339,8 @@ MONOLAYER = Section(
             f"the spacing is {DEFAULT_SPACING}",
         ),
         _solver(is_monolayer=True),
-        Key("probes", Named(Coordinates(_LENGTH, height_alone=True)), "Named points whose potential is reported.", {}),
-        _OUTPUT,
+        Key("probes", Named(Coordinates(_LENGTH, height_alone=True)), _ABOUT_PROBES, {}),
+        Key("output", Section(_OUTPUT_KEYS, refusals=_FILM_OUTPUT_REFUSALS), "What is written.", {}),
     ],
     refusals=dict.fromkeys(_GENERAL_ONLY, "this key is for general cases, which have no sam:; keep one of the two"),
 )
@@ -347,12 +361,12 @@ GENERAL = Section(
         Key("permittivity", _VARYING_PERMITTIVITY, "The background: a number or a formula.", 1, _EPSILON),
         Key("boundaries", _BOUNDARIES, "A condition for every face, such as {all: {potential: 0}}.", REQUIRED),
         Key("dielectrics", ListOf(_DIELECTRIC), "Shapes of another permittivity; later ones lie on top.", []),
-        Key("conductors", ListOf(_CONDUCTOR), "Shapes held at a potential.", []),
+        Key("conductors", ListOf(_CONDUCTOR), "Shapes held at a potential, or floating with a charge.", []),
         Key("charges", ListOf(_CHARGE), "Fixed charges: points, planes and densities.", []),
         Key("electrolyte", _GENERAL_ELECTROLYTE, "Mobile ions."),
         _solver(is_monolayer=False),
-        Key("probes", Named(_POINT), "Named points whose potential is reported.", {}),
-        _OUTPUT,
+        Key("probes", Named(_POINT), _ABOUT_PROBES, {}),
+        Key("output", Section([*_OUTPUT_KEYS, *_ELECTRODE_OUTPUT_KEYS]), "What is written.", {}),
     ],
     refusals={"electrode": "electrode is for monolayer cases (sam:); use boundaries or conductors"},
 )

@@ -72,8 +72,11 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
         print_json({key: asdict(estimate) for key, estimate in found.items()})
     else:
         click.echo(_table(plans, found))
+    meeting = [key for key in plans[0].model.without_limit(plans[0].mesh) if key.startswith("capacitance.")]
     if unsettled := [
-        key for key, estimate in found.items() if estimate.error is None and estimate.values[-1] is not None
+        key
+        for key, estimate in found.items()
+        if estimate.error is None and estimate.values[-1] is not None and key not in meeting
     ]:
         warn(
             f"not converging on these meshes: {', '.join(unsettled)}. A value on a point charge has no limit; "
@@ -91,7 +94,7 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
 
 
 def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
-    from poisson_cli.cli.terminal.summaries import with_bar
+    from poisson_cli.cli.terminal.digits import with_bar
 
     value, bar = estimate.extrapolated, estimate.error
     if value is None or bar is None:
@@ -100,16 +103,21 @@ def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
 
 
 def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
-    from poisson_cli.cli.terminal.summaries import number_text
-    from poisson_cli.results.summary_keys import summary_label, summary_unit
+    from poisson_cli.cli.terminal.digits import number_text
+    from poisson_cli.results.summary_keys import ERROR, silent_keys, summary_label, summary_unit
 
     case, model, dimension = plans[0].case, plans[0].model, plans[0].mesh.dimension
     rows = [["nodes", *(f"{plan.mesh.inner.size:,}" for plan in plans), "order", "extrapolated"]]
+    limits = {key: each.extrapolated for key, each in found.items()} | {
+        ERROR + key: each.error for key, each in found.items()
+    }
+    silent = {*model.idle_keys, *silent_keys(limits)}
+    silent |= {key for key in model.without_limit(plans[0].mesh) if key.startswith("capacitance.")}
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"
         unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))
         values = (number_text(value and value * factor, 7) for value in estimate.values)
-        if key not in model.idle_keys:
+        if key not in silent:
             rows.append([summary_label(key), *values, order, _with_error_bar(estimate, unit, factor)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (

@@ -1,32 +1,19 @@
 """Printing a summary, for people or for programs."""
 
 import json
-import math
 
 import click
 
+from poisson_cli.cli.terminal.digits import result_text
+from poisson_cli.cli.terminal.matrix_table import matrix_lines
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Summary
 from poisson_cli.results.contents import ResultContext
-from poisson_cli.results.summary_keys import ERROR, is_physical, summary_label, summary_unit
+from poisson_cli.results.summary_keys import ERROR, is_physical, silent_keys, summary_label, summary_unit
 
 
 def print_json(value: object) -> None:
     click.echo(json.dumps(value, allow_nan=False))
-
-
-def number_text(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
-
-
-def with_bar(value: float, bar: float) -> str:
-    """The bar to two digits, rounded up, and the value to the same place."""
-    if not bar:
-        return f"{value:.12g}"
-    place = max(math.floor(math.log10(bar)) - 1, math.floor(math.log10(abs(value) or bar)) - 14)
-    bar, value = math.ceil(bar / 10.0**place - 1e-9) * 10.0**place, round(value, -place) + 0.0
-    digits = math.floor(math.log10(abs(value))) - place + 1 if value else 1
-    return f"{f'{value:#.{digits}g}'.replace('.e', 'e').rstrip('.') if value else 0} ± {bar:.2g}"
 
 
 def mesh_text(shape: tuple[int, ...], nodes: int) -> str:
@@ -42,9 +29,8 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
 
     def quantity(key: str, digits: int = 6) -> str:
         unit, factor = model.shown_unit(summary_unit(key, context.units, model.dimension))
-        if summary.get(ERROR + key) is not None:
-            return f"{with_bar(summary[key] * factor, summary[ERROR + key] * factor)} {unit}".rstrip()
-        return "-" if summary[key] is None else f"{number_text(summary[key] * factor, digits)} {unit}".rstrip()
+        text = result_text(summary[key], summary.get(ERROR + key), factor, digits)
+        return text if summary[key] is None else f"{text} {unit}".rstrip()
 
     method = summary["method"] + (
         f" (ω = {summary['omega']:.4g})" if summary["method"] == "sor" and summary["omega"] else ""
@@ -63,11 +49,14 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
         "",
     ]
     # The extremes come last: in a monolayer they are those of the mesh's point charges.
-    shown = (key for key in summary if is_physical(key) and key not in model.idle_keys)
+    silent = {*model.idle_keys, *silent_keys(summary)}
+    shown = (key for key in summary if is_physical(key) and key not in silent and not key.startswith("capacitance."))
     keys = sorted(shown, key=lambda key: key.startswith("potential_m"))
     unlimited = {key: f"no limit: {why}" for key, why in model.without_limit(context.mesh).items()}
     remarks = {key: f"  ({remark})" for key in keys if (remark := model.remark(key, summary) or unlimited.get(key))}
     rows = {summary_label(key): quantity(key) + remarks.get(key, "") for key in keys}
     width = max(map(len, rows))
     lines += [f"  {label:<{width}}  {' ' * (value[0] != '-')}{value}" for label, value in rows.items()]
+    if any(key.startswith("capacitance.") for key in summary):
+        lines += matrix_lines(summary, context.case, unlimited, model.remark("capacitance", summary))
     click.echo("\n".join(lines))

@@ -40,7 +40,7 @@ def request_for_curvature(requests: Requests, scene: Scene, samples: SurfaceSamp
         bends[index] = np.nan_to_num(np.linalg.norm(nudged - normals, axis=0)) / (1e-2 * spacing)
     shapes, layers = scene.shapes_of(facets), np.full(len(chosen), requests.ions.anywhere)
     if scene is survey.metal and domain.electrolyte:
-        bare = np.array([requests.ions.at_electrode(each.potential) for each in domain.conductors])
+        bare = np.array([requests.ions.at_conductor(each) for each in domain.conductors])
         layers = np.where(survey.dry.surrounds(points), layers, bare[shapes])
     radii = np.minimum(1 / bends.max(axis=0), spacing * survey.lines_across / 2).clip(min=spacing / 16)
     is_level = (np.abs(normals) < 1e-6) & (bends * radii < 1e-3)  # as along a cylinder
@@ -104,7 +104,9 @@ def request_for_gaps(requests: Requests) -> None:
     pair = np.unique([surfaces[own], surfaces[partner]], axis=1, return_inverse=True)[1].ravel()
     typical = np.exp(np.bincount(pair, np.log(gaps)) / np.bincount(pair))[pair]
     potentials = np.full(len(shapes) + 1, np.nan)
-    potentials[:-1][is_metal] = np.array([each.potential for each in requests.domain.conductors])[shapes[is_metal]]
+    potentials[:-1][is_metal] = np.array(
+        [np.nan if each.floats else each.potential for each in requests.domain.conductors]
+    )[shapes[is_metal]]
     never_meet = is_metal[own] & np.append(is_metal, True)[partner] & (potentials[own] != potentials[partner])
     gaps = np.where(never_meet, gaps, np.maximum(gaps, typical / 2))
     _limit_around(requests, samples, own, _PER_GAP * gaps / np.abs(samples.normals[:, own]))

@@ -102,7 +102,7 @@ def _for_solids(requests: Requests) -> None:
 
 def _for_flat_faces(requests: Requests) -> None:
     survey, ions = requests.survey, requests.ions
-    at_metal = min(map(ions.at_electrode, {each.potential for each in requests.domain.conductors}), default=math.inf)
+    at_metal = min(map(ions.at_conductor, requests.domain.conductors), default=math.inf)
     for index in requests.demands:
         metal = survey.metal.all_flats(index)
         for position in survey.lines[index][1:-1].tolist():

@@ -6,8 +6,9 @@ import numpy as np
 
 from poisson_cli.general.meshing.survey import Survey
 from poisson_cli.geometry.permittivity import evaluate
+from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import product
-from poisson_cli.problem.domain import PlaneCharge, SurfaceCharge, VolumeCharge
+from poisson_cli.problem.domain import Conductor, PlaneCharge, SurfaceCharge, VolumeCharge
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import UnitSystem
@@ -20,7 +21,7 @@ class IonLengths:
 
     @np.errstate(all="ignore")
     def __init__(self, survey: Survey, units: UnitSystem) -> None:
-        domain, self._survey = survey.domain, survey
+        domain, self._survey, self._epsilon0 = survey.domain, survey, units.epsilon0
         self._ions = ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
         self.anywhere = math.inf
         if not ions or not domain.electrolyte:
@@ -53,3 +54,15 @@ class IonLengths:
         largest = self._largest(potential)
         screening = float(self._ions.screening_at(np.linspace(-largest, largest, 41)).max())
         return min(self.anywhere, max(2 * math.sqrt(self._epsilon / screening), self._least))
+
+    def at_conductor(self, conductor: Conductor) -> float:
+        """A floating one is taken to spread its charge over half the surface of its bounding box."""
+        if not conductor.charge or self._ions is None or self._ions.linear:
+            return self.at_electrode(conductor.potential)
+        mesh = self._survey.mesh
+        lower, upper = self._survey.clipped(np.array(Scene(mesh, [conductor.shape]).bounds()).T).T
+        sides = [float(axis.measure(lower[n], upper[n])) for n, axis in mesh.named.items()]
+        girths = [float(axis.girth(upper[n])) for n, axis in mesh.named.items()]
+        area = sum(girth * math.prod(sides[:n] + sides[n + 1 :]) for n, girth in enumerate(girths))
+        length = 2 * self._epsilon * self._epsilon0 * self._ions.voltage_scale * area / abs(conductor.charge)
+        return min(self.anywhere, max(length, self._least))

@@ -1,4 +1,4 @@
-"""The charge on electrodes and in the electrolyte, and the action. All are over ε₀."""
+"""The charge on electrodes and in the electrolyte, the field's energy and the action. All are over ε₀."""
 
 import numpy as np
 
@@ -66,6 +66,19 @@ def electrode_charges(equations: Equations, phi: np.ndarray) -> dict[str, float]
     for face, own in zip(faces, nodes, strict=True):
         charges[face.name] -= float((left[equations.places(own)] / claims[own]).sum())
     return charges
+
+
+def field_energy(equations: Equations, phi: np.ndarray) -> float:
+    """½ Σ g Δφ² over the edges and ties, with the surface term."""
+    image, flat = np.empty(phi.shape), phi.reshape(-1)
+    equations.apply_negated(unmasked(equations.flux_stencil)._replace(sink=np.zeros((1, 1, phi.shape[2]))), phi, image)
+    total = -dot(phi, image)
+    if equations.surface is not None:
+        total -= equations.surface.load @ flat[equations.surface.places]
+    for each in equations.electrodes:
+        if len(each.ties):
+            total += each.ties @ (each.potential - flat[equations.places(each.tied_nodes)]) ** 2
+    return float(total) / 2
 
 
 def action(equations: Equations, phi: np.ndarray) -> float:

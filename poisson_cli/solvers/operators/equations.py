@@ -1,5 +1,6 @@
 """A `System` as the kernels read it, in split row order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -54,6 +55,7 @@ class Equations:
     mesh: Mesh
     stencil: Stencil
     flux_stencil: Stencil  # the same as `stencil`, unless the scheme is `expanded`
+    charge: RowField
     source: Source
     ion_term: IonTerm | None  # linear ions are part of the stencil's sink instead
     ions: Ions | None
@@ -99,6 +101,7 @@ class Equations:
             system.mesh,
             stencil,
             flux_stencil,
+            charge,
             source,
             ion_term,
             ions,
@@ -111,7 +114,11 @@ class Equations:
         )
 
     def with_charge(self, charge: RowField) -> "Equations":
-        return replace(self, source=_source(charge, self.electrodes, self.surface))
+        return replace(self, charge=charge, source=_source(charge, self.electrodes, self.surface))
+
+    def with_potentials(self, potentials: Mapping[str, float]) -> "Equations":
+        electrodes = (replace(each, potential=potentials.get(each.name, each.potential)) for each in self.electrodes)
+        return replace(self, electrodes=tuple(electrodes)).with_charge(self.charge)
 
     @property
     def symmetric(self) -> bool:
@@ -128,6 +135,10 @@ class Equations:
     def places(self, nodes: np.ndarray) -> np.ndarray:
         """Where flat node indices are in split row order."""
         return _places(self.mesh, nodes)
+
+    def values_at(self, field: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """Of an array that broadcasts to the mesh."""
+        return np.broadcast_to(field, self.mesh.shape)[np.unravel_index(self.places(nodes), self.mesh.shape)]
 
     def hold_electrodes(self, phi: np.ndarray) -> None:
         # Conductors come last, and own what they share with a face. Where two faces meet, the node takes their mean.
@@ -160,5 +171,8 @@ class Equations:
     def remove_mean(self, field: np.ndarray) -> None:
         """Fix the zero of a singular problem."""
         if self.singular:
-            areas = np.broadcast_to(self.mesh.areas(2)[:, :, 0], field.shape[:2])
-            field -= np.vdot(areas, field @ self.heights.ravel()) / (areas.sum() * self.heights.sum())
+            field -= self.mean(field)
+
+    def mean(self, field: np.ndarray) -> float:
+        areas = np.broadcast_to(self.mesh.areas(2)[:, :, 0], field.shape[:2])
+        return float(np.vdot(areas, field @ self.heights.ravel()) / (areas.sum() * self.heights.sum()))

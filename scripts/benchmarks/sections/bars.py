@@ -36,7 +36,7 @@ def by_converge(case: dict[str, Any], seed: int) -> Bars:
     for level, plan in enumerate(plans):
         result = solve_level(plan, lambda plan: Observer(), series[-1].summary if series else None)
         series.append(solved_mesh(2**level, plan, result))
-    found = estimates(series, plans[-1], plans[0].model.regularity(plans[0].mesh, plans[1].mesh), halving=True)
+    found = estimates(series, plans[0], plans[0].model.regularity(plans[0].mesh, plans[1].mesh), halving=True)
     return {key: (each.extrapolated, each.error) for key, each in found.items()}
 
 

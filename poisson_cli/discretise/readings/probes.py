@@ -9,10 +9,15 @@ from poisson_cli.discretise.sources.sheets import ChargedSheet, charge_on_surfac
 from poisson_cli.geometry.cut_mesh import CutMesh
 
 
-def read_potential(cut: CutMesh, sheets: Sequence[ChargedSheet], phi: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """At points with shape (3, count), by the weights that would deposit a charge there, and with the sheets' peaks."""
+def read_potential(
+    cut: CutMesh, sheets: Sequence[ChargedSheet], potentials: Sequence[float], phi: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """At points with shape (3, count), by the weights that would deposit a charge there, and with the sheets' peaks.
+
+    `potentials` are those of the conductors.
+    """
     count, points = points.shape[1], cut.mesh.folded(points)
-    held, values = np.array([np.nan, *(each.potential for each in cut.domain.conductors)]), np.zeros(count)
+    held, values = np.array([np.nan, *potentials]), np.zeros(count)
 
     def add_peaks(stride: Stride, point: np.ndarray, weight: np.ndarray) -> None:
         for sheet in sheets:

@@ -1,0 +1,104 @@
+"""The forces on a general case's conductors, and what must be said of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.discretise.readings.bodies import Body, Obstacles
+from poisson_cli.discretise.readings.stress import (
+    SolvedState,
+    pull_on_graded_medium,
+    pull_on_space_charge,
+    shell_weights,
+    virtual_work,
+    widened,
+)
+from poisson_cli.discretise.sources.deposit import Deposit
+from poisson_cli.discretise.sources.sheets import ChargedSheet
+from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.domain import Charge, TotalCharge, VolumeCharge
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.formula import Formula
+from poisson_cli.problem.shapes import flat_axes
+from poisson_cli.problem.spelling import listed
+
+_DOUBT = 1e-2  # the share of a force that may come from cut cells, unless `accuracy` asks for less
+
+
+class Forces:
+    def __init__(self, case: Case, cut: CutMesh, sheets: Sequence[ChargedSheet], state: SolvedState) -> None:
+        self._case, self._cut, self._state, self._obstacles = case, cut, state, Obstacles(cut, sheets)
+        self.findings: list[Finding] = []
+
+    def _deposited(self, charges: Sequence[Charge]) -> np.ndarray:
+        cut = CutMesh(replace(self._cut.domain, charges=tuple(charges)), self._cut.mesh.inner)
+        field = Deposit(cut, [], self._case.units, self._case.origin, multilinear=False).field
+        return field.padded([axis.margins for axis in self._cut.mesh.axes]).dense()
+
+    @cached_property
+    def _space_charge(self) -> tuple[np.ndarray, np.ndarray] | None:
+        charges = self._cut.domain.charges
+        spread = [each for each in charges if isinstance(each, VolumeCharge)]
+        totals = [each for each in charges if isinstance(each, TotalCharge) and not flat_axes(each.shape)]
+        if not (spread or totals):
+            return None
+        return self._deposited([*spread, *totals]), self._deposited([VolumeCharge(self._case.units.epsilon0)])
+
+    def _on_the_medium(self, body: Body, weights: np.ndarray, index: int) -> float:
+        """The part of the virtual work that is done on what fills the space around a body."""
+        cut, force, domain = self._cut, 0.0, self._cut.domain
+        values = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
+        is_graded = any(isinstance(each, Formula) and cut.mesh.axes[index].name in each.variables for each in values)
+        if not (is_graded or self._space_charge):
+            return force
+        outside = body.share_outside_coats()
+        if is_graded:
+            force += pull_on_graded_medium(cut.permittivity, cut.mesh, self._state, weights * outside, index)
+        if self._space_charge:
+            charges, volumes = self._space_charge
+            force += pull_on_space_charge(cut.mesh, self._state, weights, index, charges * outside, volumes)
+        return force
+
+    def _along(self, body: Body, index: int) -> tuple[float | None, float]:
+        """The force over ε₀, if it is defined, and how much of it is in doubt."""
+        mesh, interfaces = self._cut.mesh, body.interfaces(index)
+        near = widened(mesh, body.nodes)
+        if body.is_partly_covered and (near & interfaces).any():
+            return None, 0.0
+        others = body.obstacles(index) | interfaces
+        weights = shell_weights(mesh, body.nodes, others)
+        force, doubt = virtual_work(self._cut, self._state, weights, index, widened(mesh, near & widened(mesh, others)))
+        return force - self._on_the_medium(body, weights, index), doubt
+
+    def _on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
+        case, mesh, key = self._case, self._cut.mesh, f"conductors.{number}"
+        body, name = Body(self._obstacles, number), self._cut.domain.conductors[number].name
+        cut_open = [axis for axis in axes if body.has_curved_coat_on_wall(mesh.index_of(axis))]
+        found = {axis: (None, 0.0) if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
+        notes = [f"includes that on {listed(body.coats, 'and')}, with any charges there"] if body.coats else []
+        if undefined := [axis for axis, (force, _) in found.items() if force is None and axis not in cut_open]:
+            surface = f"a surface of {listed(body.rests_on, 'and')} ends on it, and takes up an unknown part"
+            notes.append(f"has no {listed(undefined, 'or')} component, since {surface}")
+        elif body.rests_on:
+            notes.append(f"leaves out that on {listed(body.rests_on, 'and')}, which reaches beyond it")
+        if cut_open:
+            notes.append(f"has no {listed(cut_open, 'or')} component, since a face of the domain cuts its coat")
+        self.findings += [case.origin.note(key, f"the force on {name} {note}") for note in notes]
+        size = max(abs(force or 0.0) for force, _ in found.values())
+        if (doubt := max(doubt for _, doubt in found.values())) > min(case.mesh.accuracy or 1.0, _DOUBT) * size:
+            share = f"{100 * doubt / size:.2g}%" if doubt < size else "all"
+            message = f"{share} of the force on {name} comes from where a charge or surface is within 3 cells of it"
+            self.findings.append(case.origin.mesh_warning(key, f"{message}, and is unreliable; refine the mesh"))
+        return {axis: force and force * case.units.epsilon0 for axis, (force, _) in found.items()}
+
+    def summary(self, endless: Sequence[str], poll: Callable[[], None]) -> Summary:
+        """The `endless` conductors have none."""
+        summary, axes = Summary(), [axis for axis in self._case.axes if axis != "r"]
+        for number, conductor in enumerate(self._cut.domain.conductors):
+            poll()
+            forces = dict.fromkeys(axes) if conductor.name in endless else self._on(number, axes)
+            summary |= {f"force.{conductor.name}.{axis}": force for axis, force in forces.items()}
+        return summary
