@@ -8,6 +8,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = ROOT / "configs"
+# The others ask for an accuracy, and so are series of solves.
+CONFIGS_WITH_A_MESH = [path for path in sorted(CONFIGS.glob("*.yaml")) if b"mesh: {accuracy" not in path.read_bytes()]
 COMMAND = [sys.executable, "-m", "poisson_cli"]
 
 

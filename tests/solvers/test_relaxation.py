@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from commands import CONFIGS
+from commands import CONFIGS, CONFIGS_WITH_A_MESH
 from solving import MONOLAYER, SparseEquations, solved
 
 from poisson_cli import ConvergenceError
@@ -86,7 +86,7 @@ def test_optimal_sor_grows_as_n():
         assert 2 - summary["omega"] == pytest.approx(2 - 2 / (1 + np.sin(np.pi / cells)), rel=0.02)
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
 def test_auto_omega_is_near_the_best(path):
     auto = solved(path, method="sor").summary
     picked = [2 - (2 - auto["omega"]) * factor for factor in (0.6, 0.8, 0.9, 1.1, 1.3, 1.7)]

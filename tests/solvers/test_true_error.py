@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from commands import CONFIGS
+from commands import CONFIGS, CONFIGS_WITH_A_MESH
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
@@ -13,7 +13,7 @@ from poisson_cli import CaseError, ConvergenceError
 COARSE = {"mesh.spacing": 0.5}
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
 def test_every_method_meets_the_tolerance_on_the_bundled_cases(path):
     exact = None
     for method in ("sor", "multigrid", "auto"):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from commands import CONFIGS
+from commands import CONFIGS, CONFIGS_WITH_A_MESH
 from reference import Film, Group, closed_forms, hexagonal_coverage, solve
 from scipy.interpolate import CubicSpline
 from solving import MONOLAYER, solved
@@ -300,7 +300,7 @@ def test_bad_data(tmp_path):
         fitted(case, [write_table(tmp_path / "salt.csv", {"c (M)": [1, -1, 2], "C (F/m2)": 1})])
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
 def test_a_model_knows_its_results_before_it_is_solved(path):
     result = solved(path, {"solver.criterion": "none", "solver.max_iterations": 1})
     assert set(model_of(context_of(result).case).result_keys()) == result.summary.keys() - set(SOLVER_KEYS)
