@@ -7,7 +7,7 @@ domain: {x: [-8, 8], y: [-8, 8], z: [-8, 8]}
 mesh: {spacing: 0.25 Å}
 permittivity: 78.54
 boundaries:
-  all: open                   # held at the Coulomb potential in water
+  all: open                   # the water goes on for ever, and the potential is zero far away
 
 dielectrics:
   - {ball: {center: [0, 0, 0], radius: 3 Å}, permittivity: 1}

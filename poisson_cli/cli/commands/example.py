@@ -4,8 +4,10 @@ from pathlib import Path
 
 import click
 
+from poisson_cli.cli.options import PATH
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import nearest
+from poisson_cli.results.replacing import replacing, require_writable
 
 
 def _bundled_cases() -> dict[str, Path]:
@@ -22,19 +24,28 @@ def _title(path: Path) -> str:
 
 @click.command(short_help="List the bundled cases and tables, or print one.")
 @click.argument("name", required=False)
-def example(name: str | None) -> None:
+@click.option("-o", "--output", "target", metavar="FILE", type=PATH, help="Write it to FILE, in UTF-8, instead.")
+def example(name: str | None, target: Path | None) -> None:
     """List the bundled cases and tables, or print the one called NAME.
 
     \b
     Example:
       poisson example cooh_sam_au111 > case.yaml
+      poisson example microstrip -o microstrip.yaml
     """
     cases = _bundled_cases()
     if name is None:
+        if target:
+            raise CaseError("-o needs the name of an example; leave it out to list them")
         width = max(map(len, cases))
         click.echo("\n".join(f"{each:<{width}}  {_title(path)}" for each, path in cases.items()))
     elif path := cases.get(name.lower().removesuffix(".yaml").removesuffix(".csv").replace("-", "_")):
-        click.echo(path.read_text(encoding="utf-8"), nl=False)
+        if target is None:
+            click.echo(path.read_text(encoding="utf-8"), nl=False)
+            return
+        require_writable(target)
+        with replacing(target) as draft:
+            draft.write_bytes(path.read_bytes())
     else:
         guess = nearest(name, {each: each for each in cases})
         remedy = f"did you mean {guess}?" if guess else f"there are {', '.join(cases)}"
