@@ -42,6 +42,7 @@ TABLE = {"z": [15.4, 20, 30], "density": [0.012, 0.0025, 0]}
 CASES = {
     "cut edges and ties": (OBSTACLES, {}),
     "expanded": (OBSTACLES, {"solver.scheme": "expanded"}),
+    "graded, open and axisymmetric": (CONFIGS / "nanopore.yaml", {"mesh": {"graded": True, "spacing": 10}}),
     "nonlinear": (MONOLAYER, COARSE),
     "linear": (MONOLAYER, COARSE | {"electrolyte.model": "linear"}),
     "steric": (MONOLAYER, COARSE | {"electrolyte.model": "steric", "electrolyte.ion_size": 6}),
@@ -106,6 +107,36 @@ def test_a_thin_plate_has_the_field_of_its_stronger_side():
     assert DerivedFields(solved(case, tolerance=1e-12)).on_cut(COMPONENTS["x"], {})[[2, 9]] == pytest.approx([-5, 10])
 
 
+def test_the_field_of_a_charged_shell_jumps_where_it_should_on_a_coarse_graded_mesh():
+    case = {"units": "reduced", "domain": {"r": [0, 6]}, "symmetry": "spherical", "boundaries": {"all": "open"}}
+    case["charges"] = [{"ball": {"center": [0], "radius": 1}, "surface_charge": 1}]
+    case["dielectrics"] = [{"box": {"r": [1.5, 2]}, "permittivity": 4}]
+    fields, r = DerivedFields(solved(case)), np.linspace(0.005, 5.995, 600)
+    exact = (r > 1) / r**2 / np.where((r > 1.5) & (r < 2), 4, 1)
+    assert fields.mesh.size < 30
+    np.testing.assert_allclose(fields.between_nodes(FIELD, fields.positions({}, [r])).ravel(), exact, 0.04, 1e-6)
+    assert fields.on_cut(FIELD, {})[-1] == pytest.approx(1 / 36, rel=0.04)
+
+
+@pytest.mark.parametrize("kind", ["conductors", "dielectrics"])
+def test_a_ball_in_a_field_between_the_nodes_of_a_graded_mesh(kind):
+    moment, material = (1, {"potential": 0}) if kind == "conductors" else (0.5, {"permittivity": 4})
+    outside = {"potential": f"-z * (1 - {moment} / (r^2 + z^2)^1.5)"}
+    case = {"units": "reduced", "domain": {"r": [0, 3], "z": [-3, 3]}, "boundaries": {"z": outside, "r_max": outside}}
+    case[kind] = [{"ball": {"center": [0, 0], "radius": 1}} | material]
+    fields = DerivedFields(solved(case, {"mesh": {"graded": True, "spacing": 0.1}}, method="auto"))
+    r, z = np.linspace(0, 3, 150)[:, None], np.linspace(-3, 3, 300)
+    positions, distance = fields.positions({}, [r[:, 0], z]), np.hypot(r, z)
+    falling = moment / np.maximum(distance, 1) ** 3
+    exact = {
+        POTENTIAL: (-z * (1 - falling), 0.005),
+        COMPONENTS["z"]: (1 - falling + 3 * falling * (z / distance) ** 2 * (distance > 1), 0.2),
+    }
+    for quantity, (values, tolerance) in exact.items():
+        np.testing.assert_allclose(fields.between_nodes(quantity, positions)[:, 0], values, atol=tolerance)
+    assert not fields.on_cut(COMPONENTS["r"], {})[0].any()
+
+
 def test_a_refused_bare_length_suggests_the_unit_that_fits():
     case = {"domain": {"x": [0, "100 um"], "y": [0, "100 um"]}, "mesh": {"cells": 4}}
     context = DerivedFields(solved(case, {"boundaries.all": {"potential": 0}})).context
@@ -125,7 +156,7 @@ def test_the_ions_balance_the_film_and_match_their_concentrations(film):
     assert not cations[z.nodes < 15.35].any()
 
 
-@pytest.mark.parametrize("quantity", QUANTITIES, ids=lambda quantity: quantity.name)
+@pytest.mark.parametrize("quantity", [each for each in QUANTITIES if each.component != "r"], ids=lambda each: each.name)
 def test_cuts_along_any_axis_agree_with_the_whole(quantity, monkeypatch):
     case = OBSTACLES | {"domain": {"x": [0, 3], "y": [0, 2], "z": [0, 1]}, "mesh": {"spacing": 0.25}}
     case["boundaries"] = OBSTACLES["boundaries"] | {"z": "insulating"}

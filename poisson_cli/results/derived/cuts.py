@@ -35,7 +35,7 @@ def _unit_hint(text: str, axis: Axis, context: ResultContext) -> str:
     return hint
 
 
-def _position(text: str, axis: Axis, context: ResultContext) -> float:
+def position_on(axis: Axis, text: str, context: ResultContext) -> float:
     position, (low, high) = parse_quantity(text, LENGTH, context.units), axis.closed[[0, -1]]
     # The ends, as the message below rounds them, must be accepted.
     if abs(position - (inside := float(min(max(position, low), high)))) <= 1e-6 * axis.length:
@@ -46,23 +46,28 @@ def _position(text: str, axis: Axis, context: ResultContext) -> float:
     raise CaseError(f"{found} is outside the domain; give a position from {span}{image}{hint}")
 
 
+def assignments_in(texts: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+    """Each part of texts such as `x=0,y=0`, with its axis and its value."""
+    for part in (part for text in texts for part in re.split(r"[,;]\s*(?=\w\s*=)", plain(text))):
+        name, _, value = part.partition("=")
+        yield part, name.strip().lower(), value.strip()
+
+
 def parse_cut(texts: Sequence[str], context: ResultContext) -> Cut:
     """One cut from texts such as `z=1.39 nm` or `x=0,y=0`."""
     axes = {axis.name: axis for axis in context.mesh.named.values()}
     cut: dict[str, float] = {}
     with blamed_on("--slice"):
-        for part in (part for text in texts for part in re.split(r"[,;]\s*(?=\w\s*=)", plain(text))):
-            name, equals, value = (piece.strip() for piece in part.partition("="))
-            name = name.lower()
+        for part, name, value in assignments_in(texts):
             if len(axes) == 1:
                 raise CaseError("this result has one axis and is a line already; leave the option out")
-            if not equals or not value:
+            if not value:
                 raise CaseError(f"found {shown(part)}; give an axis and a position, such as {list(axes)[-1]}=0")
             if name not in axes:
                 raise CaseError(f"this result has no axis {shown(name)}; use {listed(axes)}")
             if name in cut:
                 raise CaseError(f"one slice cannot lie at two values of {name}; give {name} once")
-            cut[name] = _position(value, axes[name], context)
+            cut[name] = position_on(axes[name], value, context)
         if len(cut) == len(axes):
             raise CaseError("holding every axis leaves a single point; leave one free, or add a probe to the case")
     return {name: cut[name] for name in axes if name in cut}

@@ -1,5 +1,6 @@
 """Any quantity of one potential in a result: on slabs, on cuts, or averaged over planes."""
 
+from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
@@ -27,6 +28,7 @@ from poisson_cli.results.derived.field_quantities import (
     RECOVERED,
     FieldQuantity,
 )
+from poisson_cli.results.derived.graded_potential import GradedPotential
 from poisson_cli.results.result import Result
 
 
@@ -76,6 +78,15 @@ class DerivedFields:
     def cut(self) -> CutMesh:
         return CutMesh(self.domain, self.mesh)
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether it is a general case on a graded mesh. A film's mesh is fine wherever its potential bends."""
+        return self.stack is None and self.case.mesh.graded
+
+    @cached_property
+    def _graded(self) -> GradedPotential:
+        return GradedPotential(self.cut, self.phi)
+
     @cached_property
     def _field(self) -> ElectricField:
         return ElectricField(self.cut, self.case.origin)
@@ -111,9 +122,32 @@ class DerivedFields:
     def free_axes(self, cut: Cut) -> list[Axis]:
         return [axis for axis in self.mesh.named.values() if axis.name not in cut]
 
-    def positions(self, cut: Cut) -> list[np.ndarray]:
-        """Along each of the mesh's three axes."""
-        return [np.array([cut[axis.name]]) if axis.name in cut else axis.nodes for axis in self.mesh.axes]
+    def positions(self, cut: Cut, free: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
+        """Along each of the mesh's three axes. Along the cut's free ones they are `free`, or else the nodes."""
+        given = {name: np.array([position]) for name, position in cut.items()}
+        given |= {axis.name: each for axis, each in zip(self.free_axes(cut), free, strict=False)}
+        return [given.get(axis.name, axis.nodes) for axis in self.mesh.axes]
+
+    def between_nodes(self, quantity: FieldQuantity, positions: list[np.ndarray]) -> np.ndarray:
+        """Any quantity but a density, at the product of ascending positions in a graded mesh."""
+        if quantity is PERMITTIVITY:
+            return self._permittivity(positions)
+        if quantity is FIELD:
+            return reduce(np.hypot, (self.between_nodes(each, positions) for each in self.components), np.zeros(()))
+        if quantity.component:
+            return -self._graded.at(positions, self.mesh.index_of(quantity.component))
+        return self._graded.at(positions)
+
+    def _component(self, slab: Slab, index: int) -> np.ndarray:
+        field, axis = self._field.component(self.phi, slab, index), self.mesh.axes[index]
+        planes, nodes = np.moveaxis(field, index, 0), slab.positions[index]
+        # The steps at a graded mesh's faces are its longest, and the slope of one is not the slope at its end.
+        if self.is_graded and not axis.periodic and (is_face := np.isin(nodes, axis.span)).any():
+            faces = [nodes[is_face] if number == index else each for number, each in enumerate(slab.positions)]
+            planes[is_face] = np.moveaxis(-self._graded.at(faces, index), index, 0)
+        if axis.turns:
+            planes[nodes == 0] = 0.0  # by symmetry
+        return field
 
     def _permittivity(self, positions: list[np.ndarray]) -> np.ndarray:
         return self.cut.closed_permittivity.on_grid(positions)
@@ -128,7 +162,7 @@ class DerivedFields:
         if quantity is FIELD:
             return reduce(np.hypot, (self.on_slab(each, slab) for each in self.components), np.zeros(()))
         if quantity.component:
-            return self._field.component(self.phi, slab, self.mesh.index_of(quantity.component))
+            return self._component(slab, self.mesh.index_of(quantity.component))
         if quantity is CHARGE:
             return self._charge.given(self.phi, slab)
         recovered = self._charge.recovered(self.phi, slab)
@@ -150,6 +184,8 @@ class DerivedFields:
             return reduce(np.hypot, (self.on_cut(each, cut) for each in self.components), np.zeros(()))
         if not cut:
             return np.concatenate([self.on_slab(quantity, slab) for slab in slabs_of(self.mesh)]).reshape(shape)
+        if quantity is POTENTIAL and self.is_graded:
+            return self._graded.at(self.positions(cut)).reshape(shape)
         first, *others = cut
         plane = self._on_plane(quantity, self.mesh.index_of(first), cut[first])
         plane_mesh = Mesh.of(self.free_axes({first: cut[first]}))

@@ -1,4 +1,4 @@
-"""The ions along the last axis, to go beside the plane-mean potential."""
+"""The ions along a line, or averaged over planes, to go beside the potential."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from poisson_cli.discretise.dielectrics import conductances
 from poisson_cli.discretise.ion_volumes import ion_volumes
+from poisson_cli.mesh.rectilinear import product
 from poisson_cli.mesh.slabs import slabs_of
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.results.derived.field_quantities import CHARGE
@@ -16,13 +17,28 @@ from poisson_cli.results.derived.fields import DerivedFields
 class IonProfiles:
     name: str
     unit: str
-    reached: np.ndarray  # the planes that hold ions
-    curves: dict[str, np.ndarray]  # by species; zero on the other planes
+    reached: np.ndarray  # the planes or points that hold ions
+    curves: dict[str, np.ndarray]  # by species; zero on the others
 
 
 def _species_names(ions: Ions) -> list[str]:
     names = [f"{charge:+g} ions" for charge in ions.charges]
     return [name if names.count(name) == 1 else f"{name} no. {number}" for number, name in enumerate(names, 1)]
+
+
+@np.errstate(all="ignore")
+def ions_on_line(fields: DerivedFields, positions: list[np.ndarray], phi: np.ndarray) -> IonProfiles | None:
+    """Of a general case, where it has the potential `phi`. `positions` are along each of the mesh's three axes."""
+    if fields.domain.electrolyte is None:
+        return None
+    ions, reached = Ions.of(fields.domain.electrolyte, fields.units), np.ones(len(phi), bool)
+    if fields.cut.dry:
+        # A shape that ends on a face of the domain has no wet side there.
+        ends = [np.add(axis.span, np.array([16, -16]) * axis.slack) for axis in fields.mesh.axes]
+        points = np.broadcast_arrays(*product([each.clip(*span) for each, span in zip(positions, ends, strict=True)]))
+        reached = ~fields.cut.dry.surrounds(np.reshape(points, (3, -1)))
+    curves = dict(zip(_species_names(ions), np.where(reached, ions.concentrations(phi).T, 0.0), strict=True))
+    return IonProfiles("concentration", "mol/L", reached, curves) if reached.any() else None
 
 
 @np.errstate(all="ignore")
