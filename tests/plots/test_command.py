@@ -27,6 +27,12 @@ def test_slices_quantities_and_formats(film, tmp_path):
     assert (tmp_path / "a_field-z_z=13.9.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_window_is_in_the_names_of_its_pictures(dipole, tmp_path):
+    dipole.save(tmp_path / "a.h5")
+    poisson("plot", "a.h5", "--window", "y=0:5", "--window", "x=-2.5:10", cwd=tmp_path)
+    assert names_in(tmp_path) == {"a_map_x=-2.5to10_y=0to5.png"}
+
+
 def test_a_snapshot_and_a_comparison(dipole, tmp_path):
     for name in ("a.h5", "b.h5"):
         dipole.save(tmp_path / name)

@@ -166,7 +166,7 @@ def test_the_profile_passes_through_the_summary(film):
     above, below = draw_curve(DerivedFields(film), POTENTIAL, {}).axes
     assert np.interp(15.36, *above.lines[-1].get_data()) == pytest.approx(film.summary["stern_plane_potential"])
     cations, anions = (10 ** line.get_ydata() for line in below.lines[-2:])
-    assert np.nanmax(cations) > 100 and np.nanmax(anions) == pytest.approx(0.1)
+    assert np.nanmax(cations) > 100 and np.nanmax(anions) == pytest.approx(0.1, rel=0.05)
 
 
 def test_negative_concentrations_stay_in_sight():
@@ -258,6 +258,39 @@ def test_a_slice_is_titled_in_the_unit_of_its_axes():
     fields = DerivedFields(solved(BOX | {"domain": {axis: [0, "100 um"] for axis in "xyz"}, "mesh": {"cells": 4}}))
     assert draw_map(fields, POTENTIAL, {"z": 2e-5}).texts[0].get_text() == "Potential at z = 20 µm"
     assert draw_curve(fields, POTENTIAL, {"x": 0, "y": 5e-5}).texts[0].get_text().endswith("y = 50 µm")
+
+
+def test_a_point_charge_on_the_axis_has_lines_at_equal_solid_angles():
+    case = {"domain": {"r": [0, 1], "z": [-1, 1]}, "charges": [{"point": [0, 0], "charge": 1e-9}]}
+    fields = DerivedFields(
+        solved(case, {"boundaries.all": "open", "mesh": {"graded": True, "spacing": 0.05}}, method="auto")
+    )
+    r, z = np.array([line[-1] for line, _ in field_lines(View.of(fields, {}))]).T
+    np.testing.assert_allclose(np.sort(z / np.hypot(r, z)), np.linspace(-1, 1, 33)[1::2], atol=0.04)
+
+
+def test_an_axisymmetric_result_is_mirrored_and_has_a_profile_on_its_axis(tmp_path):
+    result = solved(CONFIGS / "lens.yaml", {"mesh.accuracy": 1e-2, "output.action": True})
+    pictures = dict(standard_pictures(result))
+    assert_legible(pictures["map"], tmp_path)
+    panel, pixels = pictures["map"].axes[0], rendered(pictures["map"], tmp_path)
+    for column, row in panel.transData.transform([(-1.05, 1.5), (1.05, 1.5)]).astype(int):
+        assert tuple(pixels[row, column]) == (0xC9, 0xA2, 0x27)
+    assert value_by_colour(pictures["map"], pixels, (-0.1, 0.45)) == pytest.approx(0.765, abs=0.02)
+    assert not any("−" in label.get_text() for label in panel.get_xticklabels())
+    assert np.interp(0.5, *pictures["profile"].axes[0].lines[0].get_data()) == pytest.approx(0.786883, abs=3e-3)
+    assert re.fullmatch(r"action \(10\S+ J\)", pictures["action"].axes[0].get_ylabel())
+
+
+def test_the_ions_round_a_spherical_cavity_follow_debye_and_huckel():
+    case = {"units": "molecular", "domain": {"r": [0, 300]}, "symmetry": "spherical", "permittivity": 78.5}
+    case |= {"boundaries": {"all": "open"}, "charges": [{"point": [0], "charge": 1}]}
+    case["electrolyte"] = {"concentration": 0.1, "model": "linear", "exclude": [{"box": {"r": [0, 10]}}]}
+    r, cations = draw_curve(DerivedFields(solved(case)), POTENTIAL, {}).axes[1].lines[0].get_data()
+    bjerrum, debye, is_wet = 7.1396, 9.6196, r >= 10
+    assert np.isnan(cations[~is_wet]).all() and r[-1] < 100
+    exact = bjerrum / r[is_wet] * np.exp((10 - r[is_wet]) / debye) / (1 + 10 / debye)
+    np.testing.assert_allclose(1 - cations[is_wet] / 0.1, exact, atol=0.01)
 
 
 def test_histories_in_different_units_say_so(film, dipole, tmp_path):

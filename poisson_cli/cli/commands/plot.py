@@ -20,6 +20,13 @@ iteration_option = click.option(
 @click.option("-o", "--output", "folder", metavar="DIR", type=PATH, help="Where to write.  [default: beside OUT.h5]")
 @click.option("--quantity", "quantities", multiple=True, metavar="Q", help=QUANTITY_HELP)
 @click.option("--slice", "slices", multiple=True, metavar="z=13.9", help="Draw this plane, or a line: x=0,y=0.")
+@click.option(
+    "--window",
+    "windows",
+    multiple=True,
+    metavar="x=-2:2,y=0:1",
+    help="Show these ranges, or with `all` the whole domain.  [default: the device]",
+)
 @iteration_option
 @click.option(
     "--format",
@@ -35,6 +42,7 @@ def plot(
     folder: Path | None,
     quantities: tuple[str, ...],
     slices: tuple[str, ...],
+    windows: tuple[str, ...],
     iteration: int | None,
     suffix: str,
     quiet: bool,
@@ -46,15 +54,17 @@ def plot(
     \b
     Example:
       poisson plot case.h5 --quantity field --slice z=13.9 --format pdf
+      poisson plot microstrip.h5 --window x=0:2mm,y=0.5mm:1.5mm
       poisson plot jacobi.h5 sor.h5 -o comparison
     """
     from poisson_cli.plots.curves.histories import History, history_pictures
     from poisson_cli.plots.standard import field_pictures, save_pictures, standard_pictures, stem_of
     from poisson_cli.results.derived.cuts import parse_cut
     from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+    from poisson_cli.results.derived.windows import parse_window
     from poisson_cli.results.result import load_result
 
-    has_choices = bool(quantities or slices) or iteration is not None
+    has_choices = bool(quantities or slices or windows) or iteration is not None
     stems = [(folder or path.parent) / stem_of(path) for path in result_files]
     if folder and folder.suffix.lower() in (".png", ".svg", ".pdf") and not folder.is_dir():
         raise CaseError(f"-o names a folder, and {folder} looks like a picture; give a folder, and --format")
@@ -70,10 +80,11 @@ def plot(
             fields = DerivedFields(result, iteration)
             chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
             cuts = [parse_cut([text], fields.context) for text in slices]
+            window = parse_window(windows, fields.context, tiled=fields.stack is not None)
             for quantity in dict.fromkeys(chosen):
                 if caveat := fields.caveat(quantity):
                     warn(f"{path}: {caveat}")
-                written += save_pictures(field_pictures(fields, quantity, cuts), stem, suffix)
+                written += save_pictures(field_pictures(fields, quantity, cuts, window), stem, suffix)
         elif len(result_files) == 1:
             written += save_pictures(standard_pictures(result), stem, suffix)
     if len(histories) > 1:

@@ -38,7 +38,7 @@ class History:
     @classmethod
     def of(cls, result: Result, source: str = "") -> "History":
         context = context_of(result)
-        units = {name: summary_unit(name, context.units, len(result.coords)) for name in _NAMES}
+        units = {name: summary_unit(name, context.units, context.mesh.dimension) for name in _NAMES}
         return cls(source, context.case.title, result.summary, result.history, units)
 
     @property

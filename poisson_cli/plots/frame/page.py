@@ -9,10 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from poisson_cli.plots.frame.charge_notes import charge_notes
 from poisson_cli.plots.frame.figures import KEY_SIZE, literal, new_figure, text_width
-from poisson_cli.plots.frame.numbers import ShownUnit, with_unit
+from poisson_cli.plots.frame.numbers import ShownUnit, number, with_unit
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+from poisson_cli.results.derived.windows import Window
 
 # In inches.
 _LEFT, _BOTTOM, _GAP, _EDGE = 0.85, 0.52, 0.16, 0.12
@@ -30,13 +31,31 @@ class Heading:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, fields: DerivedFields, quantity: FieldQuantity, subject: str, cut: Cut, length: ShownUnit) -> "Heading":
-        """`length` is the unit of the picture's axes."""
-        if cut:
-            subject += " at " + ", ".join(f"{name} = {with_unit(cut[name] / length.size, length.text)}" for name in cut)
+    def of(
+        cls, fields: DerivedFields, quantity: FieldQuantity, subject: str, cut: Cut, length: ShownUnit, shown: Window
+    ) -> "Heading":
+        """`length` is the unit of the picture's axes, and `shown` their ranges."""
+        if cut == {"r": 0}:
+            subject += " on the axis"
+        elif cut:
+            places = {name: round(position / length.size, 9) for name, position in cut.items()}
+            subject += " at " + ", ".join(f"{name} = {with_unit(at, length.text)}" for name, at in places.items())
         if fields.stage:
             subject += f", {fields.stage}"
-        return cls(fields.case.title, subject, unfinished_state(fields.summary), charge_notes(fields, quantity, cut))
+        notes = (*_part_note(fields, shown, length), *charge_notes(fields, quantity, cut))
+        return cls(fields.case.title, subject, unfinished_state(fields.summary), notes)
+
+
+def _part_note(fields: DerivedFields, shown: Window, length: ShownUnit) -> tuple[str, ...]:
+    """A film's domain is no box of the user's choosing, and needs none."""
+    spans = {name: span for name in shown if (span := fields.mesh.axes[fields.mesh.index_of(name)].span) != shown[name]}
+    if fields.stack or not spans:
+        return ()
+    ranges = (
+        f"{name}: {number(low / length.size)} to {with_unit(high / length.size, length.text)}"
+        for name, (low, high) in spans.items()
+    )
+    return (f"Part of the domain ({', '.join(ranges)})",)
 
 
 def _fitted(text: str, inches: float, size: float, weight: str = "normal", keep_end: bool = False) -> str:

@@ -1,6 +1,7 @@
 """A quantity on a plane, in colour."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,23 +9,25 @@ from matplotlib.figure import Figure
 
 from poisson_cli.plots.frame.numbers import ShownUnit, number
 from poisson_cli.plots.frame.page import Heading, Page
+from poisson_cli.plots.frame.spikes import has_spikes
 from poisson_cli.plots.maps.colour_scales import colour_scale
 from poisson_cli.plots.maps.equipotentials import draw_equipotentials, equipotential_key, equipotential_levels
 from poisson_cli.plots.maps.field_lines import FIELD_LINE, draw_field_lines
 from poisson_cli.plots.maps.layer_marks import electrode_depth, mark_layers
 from poisson_cli.plots.maps.outlines import MapObjects
 from poisson_cli.plots.maps.views import View
-from poisson_cli.problem.domain import PointCharge
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FIELD, POTENTIAL, FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
+from poisson_cli.results.derived.windows import NO_WINDOW, Window
 
 _BAR_GAP, _BAR_WIDTH, _BAR_LABELS = 0.16, 0.15, 1.0  # inches
 _LEAST_HEIGHT = 2.6  # of the bar, for its label
+_AXIS_OF_SYMMETRY: dict[str, Any] = {"color": "0.3", "lw": 0.5, "dashes": (14, 4, 2, 4), "zorder": 4.6}
 
 
-def _tick_text(ratio: float, position: float, _index: int) -> str:
-    return number(round(position * ratio, 9))
+def _tick_text(ratio: float, is_radius: bool, position: float, _index: int) -> str:
+    return number(round((abs(position) if is_radius else position) * ratio, 9))
 
 
 def _label_axes(panel: Axes, view: View) -> None:
@@ -32,17 +35,17 @@ def _label_axes(panel: Axes, view: View) -> None:
     for side, axis, window in zip((panel.xaxis, panel.yaxis), view.axes, view.windows, strict=True):
         unit = view.length if view.to_scale else ShownUnit.fitting(view.fields.units.length, *window)
         side.set_label_text(unit.label(axis.name))
-        if unit != view.length:
-            side.set_major_formatter(partial(_tick_text, view.length.size / unit.size))
+        if unit != view.length or axis.turns:
+            side.set_major_formatter(partial(_tick_text, view.length.size / unit.size, bool(axis.turns)))
 
 
-def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure:
-    view = View.of(fields, cut)
-    values = fields.on_cut(quantity, cut)
+def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut, window: Window = NO_WINDOW) -> Figure:
+    view, is_spiky = View.of(fields, cut, window), has_spikes(fields, quantity)
     unit, factor = fields.model.shown_unit(quantity.unit(fields.units))
-    pixels = view.raster(quantity, values, view.pixels()) * factor
-    has_spikes = any(isinstance(charge, PointCharge) for charge in fields.domain.charges)
-    scale = colour_scale(quantity, unit, pixels, view.in_sight(values) * factor, has_spikes)
+    pixels = view.raster(quantity, view.pixels()) * factor
+    # At a spike, the nodes of a graded mesh lie far closer than the pixels.
+    nodes = np.zeros(0) if is_spiky and fields.is_graded else view.in_sight(quantity) * factor
+    scale = colour_scale(quantity, unit, pixels, nodes, is_spiky)
     shown = pixels / scale.unit.size
     # In a slice of a 3-D result, field lines would leave the plane.
     has_field_lines = not cut and quantity in (POTENTIAL, FIELD)
@@ -52,11 +55,9 @@ def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure
 
     (width, height), depth = view.inches, electrode_depth(view)
     subject = quantity.label if view.to_scale else f"{quantity.label} (not to scale)"
-    height *= 1 + depth
-    margin = _BAR_GAP + _BAR_WIDTH + _BAR_LABELS
-    page = Page(
-        Heading.of(fields, quantity, subject, cut, view.length), width, [max(height, _LEAST_HEIGHT)], margin, key
-    )
+    width, height = width * len(view.sides), height * (1 + depth)
+    heading = Heading.of(fields, quantity, subject, cut, view.length, view.ranges)
+    page = Page(heading, width, [max(height, _LEAST_HEIGHT)], _BAR_GAP + _BAR_WIDTH + _BAR_LABELS, key)
     panel = page.panels[0]
     box = panel.get_window_extent().transformed(page.figure.dpi_scale_trans.inverted())
     panel.set_box_aspect(height / width)
@@ -65,9 +66,12 @@ def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut) -> Figure
         page.add_panel(box.x1 + _BAR_GAP, box.y0 + end, _BAR_WIDTH, box.height - 2 * end), fields.name_of(quantity)
     )
 
-    (left, right), (bottom, top) = ([end / view.length.size for end in window] for window in view.windows)
+    (left, right), (bottom, top) = np.array(view.windows) / view.length.size
+    if view.is_mirrored:
+        left = -right
+        panel.axvline(0, **_AXIS_OF_SYMMETRY)
     extent = left, right, bottom, top
-    panel.imshow(scale.paint(shown), extent=extent, origin="lower", aspect="auto", interpolation="none")
+    panel.imshow(scale.paint(view.unfolded(shown)), extent=extent, origin="lower", aspect="auto", interpolation="none")
     panel.set(xlim=(left, right), ylim=(bottom - depth * (top - bottom), top))
     _label_axes(panel, view)
     if len(levels):

@@ -20,7 +20,7 @@ _LABEL_ROOM, _FRAME_ROOM, _OBJECT_ROOM = 0.42, 0.25, 0.2
 
 
 def _label_places(contours: ContourSet, view: View, markers: np.ndarray) -> list[tuple[float, float]]:
-    """For each level, the point of its lines with the most room, if that is enough for a label."""
+    """For each level, the point of its lines with the most room, if that is enough for a label. None is mirrored."""
     corner, far = np.array(view.windows).T / view.length.size
     size = np.array(view.inches)
     rims, marked = _conductor_rims(view), (markers - corner) / (far - corner) * size
@@ -75,8 +75,9 @@ def draw_equipotentials(
 ) -> None:
     """Labels keep clear of conductors and of `markers`."""
     across, up = (each[::_STRIDE] / view.length.size for each in view.pixels())
+    samples = view.unfolded(shown[::_STRIDE, ::_STRIDE])
     contours = panel.contour(
-        across, up, shown[::_STRIDE, ::_STRIDE], levels, colors=_COLOUR, linewidths=_THICKNESS, linestyles="solid"
+        view.unfolded(across, -1), up, samples, levels, colors=_COLOUR, linewidths=_THICKNESS, linestyles="solid"
     )
     # Round a head group they lie too close for labels.
     if view.fields.stack:

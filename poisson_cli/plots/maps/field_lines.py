@@ -1,4 +1,4 @@
-"""Field lines on a 2-D map, with an equal flux of εE between neighbours.
+"""Field lines on a 2-D map, with an equal flux of εE between neighbours: in r and z, through the whole ring.
 
 Each runs from end to end, since one that stops in empty space would suggest a charge.
 """
@@ -23,6 +23,7 @@ _STEP, _LONGEST = 0.015, 15.0
 _LINES = 32  # through the equipotential with the most flux
 # Equipotentials on which lines begin, as shares of the potential's range, from the middle outwards.
 _LEVELS = sorted(np.arange(1, 32) / 32, key=lambda share: abs(share - 0.5))
+_BULK = 0.02, 0.98  # quantiles of the potential, over the map's area
 _ARROW = np.array([0.035, -0.03 + 0.022j, -0.03 - 0.022j])
 _ARROW_ROOM = 0.06
 
@@ -33,11 +34,12 @@ class _FluxField:
     def __init__(self, view: View) -> None:
         fields, pixels = view.fields, view.pixels(_SAMPLES_PER_INCH)
         self._size = view.inches
-        across, up, potential, self._permittivity = (
-            view.raster(each, fields.on_cut(each, view.cut), pixels)
-            for each in (*fields.components, POTENTIAL, PERMITTIVITY)
+        across, up, potential, permittivity = (
+            view.raster(each, pixels) for each in (*fields.components, POTENTIAL, PERMITTIVITY)
         )
-        low, high = value_range(potential)
+        self._flux_per_field = permittivity * view.axes[0].girth(pixels[0])
+        # Round a point, the potential is so steep that most of its range lies within a few pixels.
+        low, high = value_range(np.quantile(potential, _BULK) if fields.domain.turns else potential)
         self._shares = (potential - low) / (high - low)
         # An equipotential that hugs a conductor is partly lost in its pixels.
         held = (np.array([each.potential for each in fields.domain.conductors]) - low) / (high - low)
@@ -75,7 +77,7 @@ class _FluxField:
             points = np.asarray(vertices) @ np.array([1, 1j])
             middles = (points[1:] + points[:-1]) / 2
             fluxes = np.abs((self.at(middles).conj() * np.diff(points)).imag)
-            found.append(EquipotentialPiece(points, fluxes * self._sampled(self._permittivity, middles)))
+            found.append(EquipotentialPiece(points, fluxes * self._sampled(self._flux_per_field, middles)))
         return found
 
     def direction(self, points: np.ndarray) -> np.ndarray:
@@ -117,7 +119,7 @@ def field_lines(view: View) -> list[tuple[np.ndarray, np.ndarray]]:
         (rank, seed)
         for rank, pieces in enumerate(equipotential_pieces)
         for piece in pieces
-        for seed in piece.seeds(most / _LINES)
+        for seed in piece.seeds(most / _LINES * len(view.sides))
     ]
     seeds = np.array([seed for _, seed in ranked], complex)
     paths = np.vstack([_traced(field, seeds, -_STEP)[:0:-1], _traced(field, seeds, _STEP)])
@@ -138,6 +140,7 @@ def field_lines(view: View) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 def draw_field_lines(panel: Axes, view: View) -> None:
-    found, size = field_lines(view), view.length.size
-    panel.add_collection(LineCollection([line / size for line, _ in found], colors=_COLOUR, lw=_THICKNESS), False)
-    panel.add_collection(PolyCollection([arrow / size for _, arrow in found], fc=_COLOUR, lw=0, zorder=2), False)
+    found = field_lines(view)
+    lines, arrows = ([each[part] * side for each in found for side in view.sides] for part in (0, 1))
+    panel.add_collection(LineCollection(lines, colors=_COLOUR, lw=_THICKNESS), False)
+    panel.add_collection(PolyCollection(arrows, fc=_COLOUR, lw=0, zorder=2), False)

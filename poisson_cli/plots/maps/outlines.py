@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.plots.conductor_sides import touched
@@ -23,36 +24,23 @@ METAL = "0.55"
 _METALS = (METAL, "#c9a227", "white", "0.25")  # a fill for each conductor, if they are few enough to name
 _MOST_MARKED = 300
 _THINNEST_PLATE = 0.04  # inches: a thinner one would pass for an equipotential
+_EDGE_WIDTH = 0.012  # inches
 _CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 120)), np.sin(np.linspace(0, 2 * np.pi, 120))])
 _MARKER: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 3.5, "mfc": "white", "mec": "black", "mew": 0.7}
 
 
-def _on_mesh_axes(view: View, pixels: list[np.ndarray]) -> list[np.ndarray]:
-    positions = view.fields.positions(view.cut)
-    for axis, each in zip(view.axes, pixels, strict=True):
-        positions[view.fields.mesh.index_of(axis.name)] = each
-    return positions
-
-
-def _covered(view: View, shapes: Iterable[Shape], pixels: list[np.ndarray]) -> np.ndarray:
-    """Which pixels lie in any of the shapes, in rows from the bottom up."""
-    return (
-        Scene(view.fields.mesh, list(shapes), grown=True)
-        .labels_on_grid(_on_mesh_axes(view, pixels))
-        .reshape(len(pixels[0]), -1)
-        .T
-        > 0
-    )
-
-
-def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
-    """Which pixels lie in a conductor or are crossed by a thin one, in rows from the bottom up."""
-    metal, positions = view.fields.cut.metal, _on_mesh_axes(view, pixels)
+def _covered(view: View, scene: Scene, pixels: list[np.ndarray]) -> np.ndarray:
+    """Which pixels lie in a shape or are crossed by a thin one, in rows from the bottom up."""
+    positions = view.fields.positions(view.cut, pixels)
     across, up = (
-        touched(metal, view.fields.mesh.index_of(axis.name), positions, np.linspace(*window, len(each) + 1))
+        touched(scene, view.fields.mesh.index_of(axis.name), positions, np.linspace(*window, len(each) + 1))
         for axis, window, each in zip(view.axes, view.windows, pixels, strict=True)
     )
     return (across | up).reshape(len(pixels[0]), -1).T
+
+
+def in_conductors(view: View, pixels: list[np.ndarray]) -> np.ndarray:
+    return _covered(view, view.fields.cut.metal, pixels)
 
 
 def _corners(
@@ -79,6 +67,17 @@ def _corners(
     return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
 
 
+def _meets(view: View, corners: np.ndarray) -> bool:
+    start, end = np.array(view.windows).T
+    return bool((corners.min(axis=0) <= end).all() and (corners.max(axis=0) >= start).all())
+
+
+def _past_the_axis(view: View, corners: np.ndarray) -> np.ndarray:
+    """A side that lies on the axis of a mirrored map is no edge, so it is moved just out of sight."""
+    hidden = view.is_mirrored & (corners[:, :1] <= 0)
+    return corners - hidden * np.array([_EDGE_WIDTH / view.inches[0] * view.windows[0][1], 0])
+
+
 class _Outline:
     """Simple shapes are drawn exactly, so that a plate of no thickness shows. The others are traced on the pixels."""
 
@@ -91,10 +90,11 @@ class _Outline:
                     _corners(view, shape, *corners, thinnest)
                     for corners in zip(images.lower.T, images.upper.T, strict=True)
                 )
-                self._polygons += [corners / view.length.size for corners in found if corners is not None]
+                self._polygons += [corners for corners in found if corners is not None and _meets(view, corners)]
             else:
                 traced.append(shape)
-        self._traced = _covered(view, traced, view.pixels()) if traced else np.zeros((), bool)
+        scene = Scene(view.fields.mesh, traced, grown=True)
+        self._traced = _covered(view, scene, view.pixels()) if scene else np.zeros((), bool)
 
     @property
     def visible(self) -> bool:
@@ -103,16 +103,21 @@ class _Outline:
     @property
     def has_edge(self) -> bool:
         """A box that spans the whole map has none in sight."""
-        start, end = np.array(self._view.windows).T / self._view.length.size
+        start, end = np.array(self._view.windows).T
         partial = ((corners.min(axis=0) > start) | (corners.max(axis=0) < end) for corners in self._polygons)
         return any(each.any() for each in partial) or self._traced.any() != self._traced.all()
 
     def draw(self, panel: Axes, fill: str, dashes: str, zorder: float) -> None:
         style: dict[str, Any] = {"linewidths": 0.8, "linestyles": dashes, "zorder": zorder}
-        panel.add_collection(PolyCollection(self._polygons, facecolors=fill, edgecolors="black", **style), False)
+        view = self._view
+        for side in view.sides:
+            polygons = [_past_the_axis(view, corners) * side for corners in self._polygons]
+            drawn = panel.add_collection(PolyCollection(polygons, facecolors=fill, edgecolors="black", **style), False)
+            if view.is_mirrored:  # what lies at negative r is no part of a shape
+                drawn.set_clip_box(TransformedBbox(Bbox(np.array(view.windows).T * side), panel.transData))
         if self._traced.any():
-            across, up = (each / self._view.length.size for each in self._view.pixels())
-            inside = self._traced.astype(float)
+            across, up = (each / view.length.size for each in view.pixels())
+            across, inside = view.unfolded(across, -1), view.unfolded(self._traced.astype(float))
             panel.contourf(across, up, inside, [0.5, 2], colors=[fill], zorder=zorder)
             if not self._traced.all():
                 panel.contour(across, up, inside, [0.5], colors="black", **style)
@@ -130,7 +135,8 @@ def _charge_positions(view: View) -> np.ndarray:
             distance = positions[:, column] - view.cut[axis.name]
             if axis.periodic:
                 distance = (distance + axis.length / 2) % axis.length - axis.length / 2
-            positions = positions[np.abs(distance) <= axis.steps.min() / 2 + axis.slack]
+            step = axis.steps[axis.locate(positions[:, column])[0]]
+            positions = positions[np.abs(distance) <= step / 2 + axis.slack]
     positions = positions[:, [name not in view.cut for name in mesh.coords]]
     shifts = []
     for column, (axis, (start, end)) in enumerate(zip(view.axes, view.windows, strict=True)):
@@ -138,7 +144,8 @@ def _charge_positions(view: View) -> np.ndarray:
             positions[:, column] = start + (positions[:, column] - start) % axis.length
         shifts.append(np.arange(0, end - start + axis.slack, axis.length) if axis.periodic else np.zeros(1))
     images = np.concatenate([positions + shift for shift in itertools.product(*shifts)])
-    return images[(images <= np.array(view.windows)[:, 1]).all(axis=1)]
+    lower, upper = np.array(view.windows).T
+    return images[((images >= lower) & (images <= upper)).all(axis=1)]
 
 
 class MapObjects:
@@ -160,10 +167,12 @@ class MapObjects:
         if len(self.charges) > _MOST_MARKED:
             self.charges = self.charges[:0]
         if len(self.charges):
-            self.key["head group" if stack else "point charge"] = Line2D([], [], **_MARKER)
+            name = "ring of charge" if domain.turns and self.charges[:, 0].all() else "point charge"
+            self.key["head group" if stack else name] = Line2D([], [], **_MARKER)
 
     def draw(self, panel: Axes) -> None:
         self._dielectrics.draw(panel, "none", "dashed", 2.5)
         for fill, outline in self._conductors.items():
             outline.draw(panel, fill, "solid", 4.5)
-        panel.plot(*self.charges.T, zorder=5, **_MARKER)
+        for side in np.sign(self._view.sides):
+            panel.plot(*(self.charges * side).T, zorder=5, **_MARKER)
