@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
@@ -12,6 +13,13 @@ from scipy.constants import Boltzmann, elementary_charge
 from solving import MONOLAYER, solved
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
+
+from poisson_cli import CaseError
+from poisson_cli.results.derived.field_quantities import CHARGE, FIELD, POTENTIAL
+from poisson_cli.results.derived.fields import DerivedFields
+from poisson_cli.results.exports import grid_axes
+from poisson_cli.results.exports.formats import write_export
+from poisson_cli.results.exports.request import ExportRequest
 
 
 def cube(path):
@@ -158,6 +166,83 @@ def test_a_deep_bulk_is_cut_short_unless_asked_for(export):
     path, said = export(result, "a.cube", "--z-max", "100 nm")
     assert cube(path)["atoms"].cell[2, 2] == pytest.approx(1000, abs=0.8)
     assert "it ends" not in said
+
+
+# A ball of radius 1 and density 3 at the origin, in free space.
+BALLS = {
+    "spherical": ({"r": [0, 2]}, {"symmetry": "spherical"}),
+    "axisymmetric": ({"r": [0, 2], "z": [-2, 3]}, {}),
+    "uniform axisymmetric": ({"r": [0, 2], "z": [-2, 3]}, {"mesh": {"spacing": 0.1}}),
+    "graded": ({"x": [-2, 2], "y": [-1.5, 2], "z": [-2, 3]}, {}),
+}
+
+
+@functools.cache
+def charged_ball(name):
+    domain, rest = BALLS[name]
+    case = {
+        "units": "reduced",
+        "domain": domain,
+        "boundaries": {"all": "open"},
+        "mesh": {"graded": True, "spacing": 0.15},
+    }
+    case["charges"] = [{"ball": {"center": [0] * len(domain), "radius": 1}, "density": 3}]
+    return solved(case | rest, method="auto")
+
+
+@pytest.mark.parametrize("name", BALLS)
+def test_a_volume_is_made_from_any_mesh(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(grid_axes, "_USUAL_CELLS", 20_000)
+
+    def read_back(quantity):
+        notes = write_export(ExportRequest(DerivedFields(charged_ball(name)), quantity, {}), tmp_path / "a.dx")
+        assert "resampled" in str(notes)
+        return Grid(str(tmp_path / "a.dx"))
+
+    potential, charge = read_back(POTENTIAL), read_back(CHARGE)
+    r = np.sqrt(sum(each**2 for each in np.ix_(*potential.midpoints)))
+    exact = np.where(r < 1, 1.5 - r**2 / 2, 1 / np.maximum(r, 1))
+    assert 10_000 < r.size < 40_000
+    np.testing.assert_allclose(potential.grid[r < 2], exact[r < 2], atol=0.015)
+    assert charge.grid.sum() * np.prod(charge.delta) == pytest.approx(4 * np.pi, rel=1e-3)
+    np.testing.assert_allclose(charge.grid[r < 0.65], 3, rtol=1e-3)
+
+
+def test_a_part_of_a_revolved_result(export):
+    path, said = export(charged_ball("axisymmetric"), "a.dx", "--window", "r=-1:1,z=0:2", "--spacing", 0.25)
+    grid = Grid(str(path))
+    np.testing.assert_allclose([grid.origin, grid.delta, grid.grid.shape], [[-1, -1, 0], [0.25] * 3, [9] * 3])
+    assert grid.grid[4, 4, [0, -1]] == pytest.approx([1.5, 0.5], abs=0.015)
+    assert "turned about the z axis" in said
+
+
+def test_a_part_of_a_uniform_mesh_keeps_its_nodes(lopsided, tmp_path):
+    window = {"x": (-1.3, 1), "y": (2, 8)}
+    write_export(ExportRequest(DerivedFields(lopsided), POTENTIAL, {}, window=window), tmp_path / "a.cube")
+    np.testing.assert_allclose(cube(tmp_path / "a.cube")["data"], lopsided.potential[1:5, 2:], rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["spherical", "axisymmetric"])
+def test_a_radius_is_a_column_of_a_table_and_the_x_of_a_grid(name, tmp_path):
+    for file in ("a.vtr", "a.csv"):
+        write_export(ExportRequest(DerivedFields(charged_ball(name)), FIELD, {}), tmp_path / file)
+    grid, columns = vtr(tmp_path / "a.vtr"), table(tmp_path / "a.csv")
+    points = np.array([grid.GetPoint(number) for number in range(grid.GetNumberOfPoints())])
+    exact = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1) ** 3
+    np.testing.assert_allclose(vtk_to_numpy(grid.GetPointData().GetVectors()), exact, atol=0.1)
+    distance = np.hypot(columns["r"], columns.get("z", 0))
+    np.testing.assert_allclose(columns["field-r"], columns["r"] / np.maximum(distance, 1) ** 3, atol=0.1)
+
+
+def test_what_cannot_be_revolved_is_refused(tmp_path):
+    coax = {"domain": {"r": [1, 2]}, "symmetry": "cylindrical", "boundaries": {"all": {"potential": "r"}}}
+    for result, options, said in (
+        (solved(coax), {}, "an endless cylinder; use .vtr or .csv"),
+        (charged_ball("spherical"), {"z_max": 1}, "no z axis"),
+        (charged_ball("axisymmetric"), {"window": {"r": (1, 2)}}, "leave out r's lower end"),
+    ):
+        with pytest.raises(CaseError, match=said):
+            write_export(ExportRequest(DerivedFields(result), POTENTIAL, {}, **options), tmp_path / "a.cube")
 
 
 def test_a_diverged_result_is_flagged_and_harms_no_earlier_file(lopsided, export, tmp_path):

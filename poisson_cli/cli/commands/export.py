@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 @click.option("--quantity", metavar="Q", default="potential", help=QUANTITY_HELP)
 @click.option("--slice", "slices", multiple=True, metavar="z=13.9", help="Only this plane; two give a line. CSV, VTK.")
 @iteration_option
+@click.option("--window", "windows", multiple=True, metavar="x=-2:2,y=0:1", help="Only these ranges. Cube, DX.")
+@click.option("--spacing", metavar="LENGTH", help="The step along every axis that is not periodic. Cube, DX.")
 @click.option("--z-spacing", metavar="LENGTH", help="The step along z. Cube, DX.  [default: the film's]")
 @click.option("--z-max", metavar="LENGTH", help="Leave out what lies above this z. Cube, DX.")
 @quiet_option
@@ -30,6 +32,8 @@ def export(
     quantity: str,
     slices: tuple[str, ...],
     iteration: int | None,
+    windows: tuple[str, ...],
+    spacing: str | None,
     z_spacing: str | None,
     z_max: str | None,
     quiet: bool,
@@ -42,6 +46,8 @@ def export(
       .vtr   VTK rectilinear grid, for ParaView: the mesh as it is
       .csv   the plane-mean profile, a slice, or every node of a 1-D or 2-D result
 
+    Cube and DX resample a graded mesh, and turn a result in r and z, or a spherical one, into a volume.
+
     \b
     Example:
       poisson export case.h5 potential.cube
@@ -49,6 +55,7 @@ def export(
     """
     from poisson_cli.results.derived.cuts import parse_cut
     from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+    from poisson_cli.results.derived.windows import parse_window
     from poisson_cli.results.exports.formats import write_export
     from poisson_cli.results.exports.request import ExportRequest
     from poisson_cli.results.result import load_result
@@ -57,11 +64,17 @@ def export(
     if target.exists() and target.samefile(result_file):
         raise CaseError(f"cannot write {target}: it is the result file itself; name another")
     fields = DerivedFields(result, iteration)
-    step = _length(z_spacing, "--z-spacing", fields.units)
-    if step is not None and step <= 0:
-        raise CaseError(f"--z-spacing: found {step:g}; give a length above 0")
     chosen, cut = quantity_named(quantity, tuple(result.coords)), parse_cut(slices, fields.context)
-    notes = write_export(ExportRequest(fields, chosen, cut, step, _length(z_max, "--z-max", fields.units)), target)
+    request = ExportRequest(
+        fields,
+        chosen,
+        cut,
+        z_spacing=_step(z_spacing, "--z-spacing", fields.units),
+        z_max=_length(z_max, "--z-max", fields.units),
+        spacing=_step(spacing, "--spacing", fields.units),
+        window=parse_window(windows, fields.context),
+    )
+    notes = write_export(request, target)
     if state := unfinished_state(result.summary):
         warn(f"{result_file} is {state}")
     if caveat := fields.caveat(chosen):
@@ -70,6 +83,13 @@ def export(
         for text in notes:
             note(text)
         click.echo(f"wrote {target}", err=True)
+
+
+def _step(text: str | None, option: str, units: "UnitSystem") -> float | None:
+    step = _length(text, option, units)
+    if step is not None and step <= 0:
+        raise CaseError(f"{option}: found {step:g}; give a length above 0")
+    return step
 
 
 def _length(text: str | None, option: str, units: "UnitSystem") -> float | None:

@@ -28,16 +28,14 @@ def _line(count: int, values: Iterable[float]) -> str:
     return f"{count:5d}{''.join(map(_column, values))}"
 
 
-def _atom_lines(fields: DerivedFields, bohrs: float) -> list[str]:
+def _atom_lines(fields: DerivedFields, origin: np.ndarray, bohrs: float) -> list[str]:
     """Point charges as atoms: nitrogen if positive, and otherwise oxygen. `bohrs` is bohr per unit of length."""
     points = [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]
+    if fields.domain.turns:  # a ring or a shell is no atom
+        points = [point for point in points if not point.position[0]]
     if not points:
         return []
-    positions = np.array([point.position for point in points])
-    for index, axis in enumerate(fields.mesh.axes):
-        positions[:, index] -= axis.closed[0]
-        if axis.periodic:
-            positions[:, index] %= axis.length
+    positions = fields.mesh.folded(fields.mesh.lifted(np.array([point.position for point in points]))).T - origin
     in_e = 1.0 if fields.units == REDUCED else fields.units.coulombs / ELEMENTARY_CHARGE
     return [
         _line(_NITROGEN if point.charge > 0 else _OXYGEN, (point.charge * in_e, *position))
@@ -52,9 +50,9 @@ def write_cube(request: ExportRequest, stream: BinaryIO) -> list[str]:
     notes = [*grid.notes, f"the cube holds the {content}"]
     if grid.origin.any():
         corner = ", ".join(f"{value:g}" for value in grid.origin)
-        notes.append(f"the corner ({corner}) {units.length}".rstrip() + " of the domain is the cube's origin")
+        notes.append(f"the corner ({corner}) {units.length}".rstrip() + " is the cube's origin")
     # Readers expect at least one atom.
-    atoms = _atom_lines(request.fields, bohrs) or [_line(_DUMMY, np.zeros(4))]
+    atoms = _atom_lines(request.fields, grid.origin, bohrs) or [_line(_DUMMY, np.zeros(4))]
     header = [
         comment(request.heading),
         comment(ascii_unit(content)),

@@ -21,15 +21,16 @@ _WRITERS: dict[str, _Writer] = _UNIFORM | {".vtr": write_rectilinear, ".csv": wr
 
 def write_export(request: ExportRequest, path: Path) -> list[str]:
     """Returns notes for the user. Whatever was at `path` stays whole until the new file is complete."""
-    suffix, dimension = path.suffix.lower(), len(request.fields.mesh.named)
+    suffix, mesh = path.suffix.lower(), request.fields.mesh
     if suffix not in _WRITERS:
         raise CaseError(f"cannot tell the format of {path}; end its name in {listed(_WRITERS)}")
-    if suffix in _UNIFORM and dimension < 3:
-        raise CaseError(f"a {suffix} file is 3-D, and this result is {dimension}-D; use .vtr or .csv")
+    if suffix in _UNIFORM and mesh.dimension < 3:
+        kind = "an endless cylinder" if "r" in mesh.coords else f"{mesh.dimension}-D"
+        raise CaseError(f"a {suffix} file is 3-D, and this result is {kind}; use .vtr or .csv")
     if suffix in _UNIFORM and request.cut:
         raise CaseError(f"a {suffix} file holds a volume, not a slice; use .vtr or .csv, or leave out --slice")
-    if suffix not in _UNIFORM and (request.z_spacing, request.z_max) != (None, None):
-        raise CaseError(f"a {suffix} file keeps the mesh as it is; leave out --z-spacing and --z-max")
+    if suffix not in _UNIFORM and request.grid_options:
+        raise CaseError(f"a {suffix} file keeps the mesh as it is; leave out {listed(request.grid_options, 'and')}")
     require_writable(path)
     with replacing(path) as draft, draft.open("wb") as stream:
         return _WRITERS[suffix](request, stream)

@@ -1,11 +1,12 @@
 """What is to be exported, and how a file says so."""
 
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FIELD, FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
+from poisson_cli.results.derived.windows import Window
 
 _ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3"})
 _LONGEST_COMMENT = 77  # with its mark, within the 80 characters that some readers allow a line
@@ -29,6 +30,14 @@ class ExportRequest:
     cut: Cut
     z_spacing: float | None = None
     z_max: float | None = None
+    spacing: float | None = None
+    window: Window = field(default_factory=dict)
+
+    @property
+    def grid_options(self) -> list[str]:
+        """Those that were given, of the options that shape a uniform grid."""
+        values = {"--spacing": self.spacing, "--z-spacing": self.z_spacing, "--z-max": self.z_max}
+        return [option for option, value in values.items() if value is not None] + ["--window"] * bool(self.window)
 
     @property
     def components(self) -> list[FieldQuantity]:

@@ -1,109 +1,87 @@
-"""A quantity on an evenly spaced 3-D grid, as cube and DX files need. Only z is ever uneven in a result."""
+"""A quantity on an evenly spaced 3-D grid, as cube and DX files need."""
 
-import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from poisson_cli.mesh.rectilinear import Axis
 from poisson_cli.mesh.slabs import slabs_of
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.unit_systems import ANGSTROM, REDUCED
 from poisson_cli.results.derived.field_quantities import POTENTIAL
-from poisson_cli.results.derived.fields import DerivedFields
+from poisson_cli.results.exports.grid_axes import grid_axes
+from poisson_cli.results.exports.remapping import remapped
 from poisson_cli.results.exports.request import ExportRequest
+from poisson_cli.results.exports.revolving import revolved_planes
 
-# Unless asked for more, a graded mesh grows to this many planes or this many times its own, whichever is more.
-_PLANES, _GROWTH = 1024, 4
-_MOST_VALUES = 2**31 - 1  # readers count them in 32 bits
-_ROUNDING = 1e-6
-
-
-def _film_spacing(fields: DerivedFields) -> float:
-    """The z step in the film, so that its planes need no interpolation; or the case's spacing if the film is thin."""
-    steps = fields.mesh.axes[2].steps
-    wanted = fields.case.mesh.spacing.get("z", 0.0)
-    return float(steps[0]) if steps[0] > wanted / 2 else wanted
-
-
-def _cell_means(values: np.ndarray, old: Axis, edges: np.ndarray) -> np.ndarray:
-    """Conservative remapping along the last axis: the mean over each new cell, so no charge is lost or gained."""
-    running = np.pad(np.cumsum(values * np.diff(old.cell_edges), axis=1), ((0, 0), (1, 0)))
-    cell = (np.searchsorted(old.cell_edges, edges, side="right") - 1).clip(max=values.shape[1] - 1)
-    return np.diff(running[:, cell] + values[:, cell] * (edges - old.cell_edges[cell]), axis=1) / np.diff(edges)
+_VALUES_AT_ONCE = 500_000
 
 
 class UniformGrid:
     def __init__(self, request: ExportRequest) -> None:
-        self._request, fields = request, request.fields
-        self._z = z = fields.mesh.axes[2]
-        self.notes: list[str] = []
+        self._request, self._axes, fields = request, grid_axes(request), request.fields
         self.angstroms = 1.0 if fields.units == REDUCED else fields.units.metres / ANGSTROM
         """Ångströms per unit of length of the case."""
+        self.origin = np.array([axis.start for axis in self._axes])
+        self.steps = np.array([axis.step for axis in self._axes])
+        self.shape = tuple(axis.count for axis in self._axes)
+        self.notes = list(self._notes())
+
+    def _length(self, *values: float) -> str:
+        return f"{' × '.join(f'{value:.6g}' for value in values)} {self._request.fields.units.length}".rstrip()
+
+    def _notes(self) -> Iterator[str]:
+        request, fields, z = self._request, self._request.fields, self._axes[2]
         if fields.units == REDUCED:
-            self.notes.append("the case has no units, so its unit of length is written as 1 Å")
-        if z.periodic and request.z_spacing is not None:
-            raise CaseError("--z-spacing: z is periodic, and another step would not fit its period; leave it out")
-        is_even = np.ptp(z.steps) <= _ROUNDING * z.steps.min()
-        self._resampled = request.z_spacing is not None or not is_even
-        step = request.z_spacing or (z.length / len(z.steps) if is_even else _film_spacing(fields))
-        self.origin = np.array([axis.closed[0] for axis in fields.mesh.axes])
-        self.steps = np.array([*(axis.length / len(axis.steps) for axis in fields.mesh.axes[:2]), step])
-        self.shape = (*fields.mesh.shape[:2], self._count_planes(step))
-        self._planes = z.closed[0] + step * np.arange(self.shape[2])
-        if self._resampled:
-            self._announce(step)
-
-    def _count_planes(self, step: float) -> int:
-        request, z, mesh = self._request, self._z, self._request.fields.mesh
-        top = z.nodes[-1] if request.z_max is None else min(request.z_max, z.nodes[-1])
-        cells = (top - z.closed[0]) / step + _ROUNDING
-        if request.z_max is None and request.z_spacing is None:
-            cells = min(cells, max(_PLANES, _GROWTH * z.size) - 1)
-        if cells < 1:
-            raise CaseError("--z-spacing and --z-max leave fewer than two planes; lower the first or raise the second")
-        if (size := cells * mesh.size / z.size) > _MOST_VALUES:
-            raise CaseError(f"the file would hold {size:.3g} values; raise --z-spacing or lower --z-max")
-        return math.floor(cells) + 1
-
-    def _announce(self, step: float) -> None:
-        fields, top = self._request.fields, self._planes[-1]
-
-        def length(value: float) -> str:
-            return f"{value:.6g} {fields.units.length}".rstrip()
-
-        self.notes.append(
-            f"this format needs uniform spacing, so z was resampled from {self._z.size} planes to {self.shape[2]}, "
-            f"{length(step)} apart; a .vtr file keeps the mesh as it is"
-        )
-        if self._request.z_max is None and top + step <= self._z.nodes[-1]:
-            left = np.interp(top, self._z.nodes, fields.plane_means(POTENTIAL))
-            self.notes.append(
-                f"to keep the file small it ends at z = {length(top)} of {length(self._z.nodes[-1])}, where the mean "
+            yield "the case has no units, so its unit of length is written as 1 Å"
+        if fields.domain.turns:
+            filling = "no charge" if request.quantity.kind == "density" else "the values at its nearest r"
+            about = "the z axis" if fields.domain.turns == 1 else "its centre"
+            yield f"the result was turned about {about}; outside the domain, as in its corners, the file has {filling}"
+        if any(axis.nodes is None for axis in self._axes):
+            advice = "--spacing and --window choose others, and " * (not fields.stack and not request.grid_options)
+            yield (
+                f"this format needs uniform spacing, so the result was resampled to {' × '.join(map(str, self.shape))} "
+                f"points, {self._length(*self.steps)} apart; {advice}a .vtr file keeps the mesh as it is"
+            )
+        top, end = z.planes[-1], z.source.nodes[-1]
+        if fields.stack and request.z_max is None and "z" not in request.window and top + z.step <= end:
+            left = np.interp(top, z.source.nodes, fields.plane_means(POTENTIAL))
+            yield (
+                f"to keep the file small it ends at z = {self._length(top)} of {self._length(end)}, where the mean "
                 f"potential is {left:.3g} {fields.units.potential}; --z-max or --z-spacing takes in more"
             )
 
-    def _along_z(self, rows: np.ndarray) -> np.ndarray:
-        z, quantity = self._z, self._request.quantity
-        if not self._resampled:
-            return rows[:, : self.shape[2]]
-        if quantity.kind == "density":
-            edges = np.append(self._planes, self._planes[-1] + self.steps[2]) - self.steps[2] / 2
-            return _cell_means(rows, z, edges.clip(z.closed[0], z.closed[-1]))
-        below, above, share = z.locate(self._planes)
-        if quantity.smooth:
-            return rows[:, below] * (1 - share) + rows[:, above] * share
-        return rows[:, np.where(share > 0.5, above, below)]
+    def _interpolated_planes(self) -> Iterator[np.ndarray]:
+        x, y, z = (axis.planes for axis in self._axes)
+        for part in np.array_split(x, min(len(x), 1 + len(x) * len(y) * len(z) // _VALUES_AT_ONCE)):
+            yield from self._request.fields.between_nodes(self._request.quantity, [part, y, z])
+
+    def _remapped_planes(self) -> Iterator[np.ndarray]:
+        fields, quantity, (x, y, z) = self._request.fields, self._request.quantity, self._axes
+        planes = (
+            remapped(remapped(plane[None], quantity, 1, y), quantity, 2, z)[0]
+            for slab in slabs_of(fields.mesh)
+            for plane in fields.on_slab(quantity, slab)
+        )
+        if x.nodes is not None:
+            return islice(planes, x.nodes.start, x.nodes.stop)
+        return iter(remapped(np.array(list(planes)), quantity, 0, x))
+
+    def _planes(self) -> Iterator[np.ndarray]:
+        request = self._request
+        if request.fields.domain.turns:
+            return revolved_planes(request, self._axes)
+        if request.fields.is_graded and request.quantity.kind != "density":
+            return self._interpolated_planes()
+        return self._remapped_planes()
 
     def blocks(self, factor: float = 1.0) -> Iterator[np.ndarray]:
         """The values times `factor`, as one (y, z) array for each x in turn."""
-        fields = self._request.fields
-        for slab in slabs_of(fields.mesh):
-            for rows in fields.on_slab(self._request.quantity, slab):
-                with np.errstate(all="ignore"):
-                    block = self._along_z(rows) * factor
-                if not np.isfinite(block).all():
-                    message = "the values are not all finite, which this format cannot hold; use .vtr or .csv"
-                    raise CaseError(message)
-                # Exponents of three digits would break the columns.
-                yield np.where(np.abs(block) < 1e-99, 0.0, block)
+        for plane in self._planes():
+            with np.errstate(all="ignore"):
+                block = plane * factor
+            if not np.isfinite(block).all():
+                raise CaseError("the values are not all finite, which this format cannot hold; use .vtr or .csv")
+            # Exponents of three digits would break the columns.
+            yield np.where(np.abs(block) < 1e-99, 0.0, block)

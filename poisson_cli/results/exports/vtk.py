@@ -27,6 +27,11 @@ class _Array:
         return _WORD * self.components * self.points
 
 
+def _file_axis(name: str) -> str:
+    """A radius lies along x, so that a plane of r and z can be turned about the file's z axis."""
+    return "x" if name == "r" else name
+
+
 def _values(request: ExportRequest, quantity: FieldQuantity) -> Iterator[np.ndarray]:
     fields = request.fields
     if request.cut:
@@ -37,7 +42,9 @@ def _values(request: ExportRequest, quantity: FieldQuantity) -> Iterator[np.ndar
 
 def _vectors(request: ExportRequest) -> Iterator[np.ndarray]:
     for blocks in zip(*(_values(request, component) for component in request.components), strict=True):
-        by_axis = {component.component: block for component, block in zip(request.components, blocks, strict=True)}
+        by_axis = {
+            _file_axis(component.component): block for component, block in zip(request.components, blocks, strict=True)
+        }
         yield np.column_stack([by_axis.get(name, np.zeros_like(blocks[0])) for name in "xyz"])
 
 
@@ -49,7 +56,10 @@ def _text(name: str, text: str) -> str:
 
 def write_rectilinear(request: ExportRequest, stream: BinaryIO) -> list[str]:
     fields, name = request.fields, request.quantity.name.replace("-", "_")
-    given = {axis.name: nodes for axis, nodes in zip(fields.mesh.axes, fields.positions(request.cut), strict=True)}
+    given = {
+        _file_axis(axis.name): nodes
+        for axis, nodes in zip(fields.mesh.axes, fields.positions(request.cut), strict=True)
+    }
     coords = {axis: given.get(axis, np.zeros(1)) for axis in "xyz"}
     points = math.prod(map(len, coords.values()))
     arrays = [_Array(axis, 1, len(nodes), [nodes]) for axis, nodes in coords.items()]
@@ -87,4 +97,4 @@ def write_rectilinear(request: ExportRequest, stream: BinaryIO) -> list[str]:
         stream.write(array.size.to_bytes(_WORD, "little"))
         stream.writelines(np.asarray(block, "<f8").tobytes() for block in array.blocks)
     stream.write(b"\n</AppendedData>\n</VTKFile>\n")
-    return []
+    return ["r is the file's x"] * ("r" in fields.mesh.coords)
