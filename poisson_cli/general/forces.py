@@ -9,6 +9,7 @@ import numpy as np
 from poisson_cli.discretise.readings.bodies import Body, Obstacles
 from poisson_cli.discretise.readings.stress import (
     SolvedState,
+    Work,
     pull_on_graded_medium,
     pull_on_space_charge,
     shell_weights,
@@ -26,6 +27,7 @@ from poisson_cli.problem.shapes import flat_axes
 from poisson_cli.problem.spelling import listed
 
 _DOUBT = 1e-2  # the share of a force that may come from cut cells, unless `accuracy` asks for less
+_BALANCED = 0.1  # of the gross stress: the scale of a force whose parts cancel
 
 
 class Forces:
@@ -62,24 +64,24 @@ class Forces:
             force += pull_on_space_charge(cut.mesh, self._state, weights, index, charges * outside, volumes)
         return force
 
-    def _along(self, body: Body, index: int) -> tuple[float | None, float]:
-        """The force over ε₀, if it is defined, and how much of it is in doubt."""
+    def _along(self, body: Body, index: int) -> Work | None:
+        """None if the force is not defined."""
         mesh, interfaces = self._cut.mesh, body.interfaces(index)
         near = widened(mesh, body.nodes)
         if body.is_partly_covered and (near & interfaces).any():
-            return None, 0.0
+            return None
         others = body.obstacles(index) | interfaces
         weights = shell_weights(mesh, body.nodes, others)
-        force, doubt = virtual_work(self._cut, self._state, weights, index, widened(mesh, near & widened(mesh, others)))
-        return force - self._on_the_medium(body, weights, index), doubt
+        work = virtual_work(self._cut, self._state, weights, index, widened(mesh, near & widened(mesh, others)))
+        return work._replace(force=work.force - self._on_the_medium(body, weights, index))
 
     def _on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
         case, mesh, key = self._case, self._cut.mesh, f"conductors.{number}"
         body, name = Body(self._obstacles, number), self._cut.domain.conductors[number].name
         cut_open = [axis for axis in axes if body.has_curved_coat_on_wall(mesh.index_of(axis))]
-        found = {axis: (None, 0.0) if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
+        found = {axis: None if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
         notes = [f"includes that on {listed(body.coats, 'and')}, with any charges there"] if body.coats else []
-        if undefined := [axis for axis, (force, _) in found.items() if force is None and axis not in cut_open]:
+        if undefined := [axis for axis, work in found.items() if work is None and axis not in cut_open]:
             surface = f"a surface of {listed(body.rests_on, 'and')} ends on it, and takes up an unknown part"
             notes.append(f"has no {listed(undefined, 'or')} component, since {surface}")
         elif body.rests_on:
@@ -87,12 +89,16 @@ class Forces:
         if cut_open:
             notes.append(f"has no {listed(cut_open, 'or')} component, since a face of the domain cuts its coat")
         self.findings += [case.origin.note(key, f"the force on {name} {note}") for note in notes]
-        size = max(abs(force or 0.0) for force, _ in found.values())
-        if (doubt := max(doubt for _, doubt in found.values())) > min(case.mesh.accuracy or 1.0, _DOUBT) * size:
-            share = f"{100 * doubt / size:.2g}%" if doubt < size else "all"
+        self._check_gaps(key, name, [work for work in found.values() if work])
+        return {axis: work.force * case.units.epsilon0 if work else None for axis, work in found.items()}
+
+    def _check_gaps(self, key: str, name: str, works: Sequence[Work]) -> None:
+        size = max((max(abs(work.force), _BALANCED * work.gross) for work in works), default=0.0)
+        doubt = max((work.doubt for work in works), default=0.0)
+        if doubt > min(self._case.mesh.accuracy or 1.0, _DOUBT) * size:
+            share = f"{100 * doubt / size:.2g}%" if doubt < size / 2 else "much"
             message = f"{share} of the force on {name} comes from where a charge or surface is within 3 cells of it"
-            self.findings.append(case.origin.mesh_warning(key, f"{message}, and is unreliable; refine the mesh"))
-        return {axis: force and force * case.units.epsilon0 for axis, (force, _) in found.items()}
+            self.findings.append(self._case.origin.mesh_warning(key, f"{message}, and is unreliable; refine the mesh"))
 
     def summary(self, endless: Sequence[str], poll: Callable[[], None]) -> Summary:
         """The `endless` conductors have none."""

@@ -161,7 +161,7 @@ class GeneralJob:
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         read = partial(read_potential, self._cut.inner, self._sheets, list(self._potentials.values()), phi)
-        return read(points), read_fields(self._cut.inner, phi, points, read)
+        return read(points), read_fields(self._cut.inner, self._case.units, phi, points, read)
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

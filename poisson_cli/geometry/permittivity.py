@@ -49,6 +49,9 @@ class Permittivity:
     def at(self, points: np.ndarray) -> np.ndarray:
         return self.of_labels(self.scene.labels_at(points), points)
 
+    def is_formula_at(self, points: np.ndarray) -> np.ndarray:
+        return np.isnan(self._constants[self.scene.labels_at(points)])
+
     def on_grid(self, positions: Sequence[np.ndarray]) -> np.ndarray:
         return self.of_labels(self.scene.labels_on_grid(positions), product(positions))
 

@@ -180,4 +180,4 @@ class FilmJob:
             return values
 
         cut = CutMesh(as_domain(film, mesh, units, charges), mesh)
-        return potentials(points), read_fields(cut, phi, points, potentials)
+        return potentials(points), read_fields(cut, units, phi, points, potentials)

@@ -140,9 +140,20 @@ class Body:
             Scene(self._mesh, list(self.coats.values()), [1] * len(self.coats)), self._around.cut.varies
         )
 
+    def _holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point is within it or on its surface."""
+        lower, upper = (corner[:, None] for corner in self.scene.bounds())
+        margin = 64 * self._mesh.slack[:, None]
+        is_held = ((lower - margin <= points) & (points <= upper + margin)).all(axis=0)
+        near = points[:, is_held]
+        is_held[is_held] = np.any(
+            [self.scene.labels_at(each) for each in (near, *self.scene.just_beside(near))], axis=0
+        )
+        return is_held
+
     def _nodes_of_others(self, points: np.ndarray) -> np.ndarray:
         flags = np.zeros(self._mesh.shape, bool)
-        flags.reshape(-1)[nodes_around(self._mesh, points[:, self.scene.labels_at(points) == 0])] = True
+        flags.reshape(-1)[nodes_around(self._mesh, points[:, ~self._holds(points)])] = True
         return flags
 
     def interfaces(self, index: int) -> np.ndarray:
@@ -153,7 +164,10 @@ class Body:
     def obstacles(self, index: int) -> np.ndarray:
         """Likewise for other electrodes, charged faces, sheets and point charges."""
         around, owners = self._around, self._around.cut.owners
-        flags = self._nodes_of_others(np.hstack([around.metal.points, around.singular_charges(index)]))
+        flags, metal = self._nodes_of_others(around.singular_charges(index)), around.metal
+        flags.reshape(-1)[
+            nodes_around(self._mesh, metal.points[:, (metal.label > 0) & (metal.label != self._label)])
+        ] = True
         for axis, plane in around.face_nodes("potential", "surface_charge"):
             np.moveaxis(flags, axis, 0)[plane] |= not self._fills_face(axis, plane)
         return flags | ((owners > 0) & (owners != self._label))
@@ -162,4 +176,4 @@ class Body:
         """The stress on such a cut is only of first order."""
         found, ends = self._around.interfaces, self._mesh.axes[index].closed[[0, -1]]
         on_wall = found.is_curved & np.isin(found.points[index], ends) & (not self._mesh.axes[index].periodic)
-        return bool(self.scene.labels_at(found.points[:, on_wall]).any())
+        return bool(self._holds(found.points[:, on_wall]).any())

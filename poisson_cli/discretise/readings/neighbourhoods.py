@@ -35,7 +35,7 @@ class Neighbourhoods:
     """
 
     def __init__(self, mesh: Mesh, scenes: Sequence[Scene], points: np.ndarray, reach: int) -> None:
-        self._mesh, self.planes = (
+        self.mesh, self.planes = (
             mesh,
             [_Planes(axis, each, reach) for axis, each in zip(mesh.axes, points, strict=True)],
         )
@@ -53,7 +53,7 @@ class Neighbourhoods:
         self.reached = self._flood()
 
     def _trace(self, scene: Scene, index: int) -> None:
-        mesh, axis, ahead = self._mesh, self._mesh.axes[index], self.planes[index].positions
+        mesh, axis, ahead = self.mesh, self.mesh.axes[index], self.planes[index].positions
         lattice = np.indices([1 if n == index + 1 else size for n, size in enumerate(self._shape)]).reshape(4, -1)
         through = np.array([each.positions[lattice[0], at] for each, at in zip(self.planes, lattice[1:], strict=True)])
         ends = np.tile(axis.closed[[0, -1]], (len(lattice[0]), 1)) if axis.periodic else ahead[lattice[0]][:, [0, -1]]

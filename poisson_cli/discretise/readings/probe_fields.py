@@ -1,27 +1,30 @@
-"""The field at points, from a polynomial through the nodes on their own side of every surface.
-
-Away from curved surfaces it is a product of cubics. Beside one, the nodes' errors are of second order but rough, so
-differences of them would be of first order. There a least-squares fit takes in enough nodes to smooth them.
-"""
+"""The field at points."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from poisson_cli.discretise.readings.local_fits import (
+    CUBIC_REACH,
+    RADII,
+    Laplacian,
+    Reader,
+    cubic_gradient,
+    fitted_gradient,
+)
 from poisson_cli.discretise.readings.neighbourhoods import Neighbourhoods
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.permittivity import evaluate
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.problem.domain import Domain, PlaneCharge, PointCharge, VolumeCharge
+from poisson_cli.problem.domain import Domain, PlaneCharge, PointCharge, TotalCharge, VolumeCharge
 from poisson_cli.problem.formula import Formula
+from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.shapes import Box, Region, Shape
+from poisson_cli.problem.unit_systems import UnitSystem
 
 _NUDGES = np.array([16.0, 21.0, 27.0])  # in slacks; unequal, so that it is along no diagonal surface
-_NEAR, _AT_ONCE = 4, 500  # the reach of the cubics in nodes, and how many points are taken together
-_RADII, _DEGREE = (3.0, 4.5, 6.5, 9.0, 13.0), 4  # of the fits, in cells
-# Points on surfaces, and then a preference for a low degree, decide what the nodes of a thin layer leave open.
-_SURFACE_WEIGHT, _RIDGE = 1e-3, 1e-7
+_AT_ONCE = 500  # points
 
 
 def charged_shapes(domain: Domain) -> list[Shape]:
@@ -56,64 +59,26 @@ def _off_surfaces(cut: CutMesh, points: np.ndarray) -> tuple[np.ndarray, np.ndar
     return tried.reshape(3, count, -1)[:, np.arange(count), merit.argmax(axis=1)], merit.any(axis=1)
 
 
-def _lagrange(offsets: np.ndarray) -> np.ndarray:
-    """The weights for the value and the slope at zero."""
-    scale = np.abs(offsets).max()
-    return np.linalg.inv(np.vander(offsets / scale, increasing=True))[:2] / [[1.0], [scale]]
-
-
-def _from_cubics(around: Neighbourhoods, point: int, phi: np.ndarray, named: Sequence[int]) -> np.ndarray | None:
-    """The gradient, or None if a curved surface or a corner is in the way."""
-    chosen, weights = [np.zeros(1, np.intp)] * 3, [np.array([[1.0], [0.0]])] * 3
-    for index in named:
-        planes, seen = around.planes[index], around.in_line(point, index)
-        if around.has_curves[point] or len(seen) < 2:
-            return None
-        distances = np.abs(planes.cells[point, seen])
-        chosen[index] = np.sort(seen[np.argsort(distances)[: 4 + (distances.min() < 1e-3)]])
-        weights[index] = _lagrange(planes.positions[point, chosen[index]] - planes.positions[point, planes.middle])
-    if not around.reached[point][np.ix_(*chosen)].all():
+def _field_equation(cut: CutMesh, units: UnitSystem, point: np.ndarray) -> Laplacian | None:
+    """That of the medium at a point, unless its ε varies or its charge density depends on the mesh."""
+    domain, mesh = cut.domain, cut.mesh
+    spread = [each for each in domain.charges if isinstance(each, VolumeCharge | TotalCharge)]
+    within = [each for each in spread if not each.shape or Scene(mesh, [each.shape]).labels_at(point).all()]
+    densities = [each.density for each in within if isinstance(each, VolumeCharge)]
+    if len(densities) < len(within) or cut.permittivity.is_formula_at(point).all():
         return None
-    block = phi[np.ix_(*(each.indices[point, at] for each, at in zip(around.planes, chosen, strict=True)))]
-    return np.einsum("ai,bj,ck,ijk->abc", *weights, block - block.flat[0])[[1, 0, 0], [0, 1, 0], [0, 0, 1]]
+    ions = Ions.of(domain.electrolyte, units) if domain.electrolyte and not cut.dry.labels_at(point).any() else None
+    epsilon = cut.permittivity.at(point)
+
+    def laplacian(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+        fixed = sum((evaluate(each, mesh, mesh.folded(points)) for each in densities), np.zeros(len(values)))
+        return -np.nan_to_num(fixed / units.epsilon0 + (ions.density(values) if ions else 0.0)) / epsilon
+
+    return laplacian
 
 
-def _from_fit(
-    around: Neighbourhoods, phi: np.ndarray, named: Sequence[int], read: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """The gradient from that one of several fits, of growing radius, whose residuals promise the least error."""
-    x, y, z = planes = around.planes
-    at = np.nonzero(around.reached[0] & x.is_node[0, :, None, None] & y.is_node[0, :, None] & z.is_node[0])
-    cells = np.linalg.norm([each.cells[0, own] for each, own in zip(planes, at, strict=True)], axis=0)
-    on_surfaces = around.surface_points(0, 2.0)
-    points = np.hstack([[each.positions[0, own] for each, own in zip(planes, at, strict=True)], on_surfaces])
-    values = phi[tuple(each.indices[0, own] for each, own in zip(planes, at, strict=True))]
-    values = np.append(values, read(on_surfaces) if on_surfaces.size else [])
-    offsets = np.array([points[n] - planes[n].positions[0, planes[n].middle] for n in named])
-    powers = np.array([each for each in np.ndindex((_DEGREE + 1,) * len(named)) if sum(each) <= _DEGREE])
-    slopes, ridge = [powers.tolist().index(each) for each in np.eye(len(named)).tolist()], powers.sum(axis=1) > 1
-    best, gradient = math.inf, np.zeros(3)
-    for radius in _RADII:
-        weights = np.append((1 - (cells / radius) ** 2).clip(min=0), np.full(on_surfaces.shape[1], _SURFACE_WEIGHT))
-        used, is_ample = weights > 0, np.count_nonzero(cells < radius) >= 2 * len(powers)
-        if not used.any() or not (is_ample or (radius == _RADII[-1] and best == math.inf)):
-            continue
-        scales = np.maximum(np.abs(offsets[:, used]).max(axis=1), [1e-6 * planes[n].step[0] for n in named])
-        rising = (offsets[:, used] / scales[:, None])[:, :, None] ** np.arange(_DEGREE + 1)
-        design = math.prod(each[:, own] for each, own in zip(rising, powers.T, strict=True)) * weights[used, None]
-        data = (values[used] - values[used][0]) * weights[used]
-        solution = np.linalg.pinv(np.vstack([design, np.diag(_RIDGE * ridge)]), 1e-11)[:, : len(data)]
-        scatter = np.linalg.norm(data - design @ (solution @ data)) / math.sqrt(max(len(data) - len(powers), 1))
-        rows = solution[slopes] / scales[:, None]
-        if (doubt := float(scatter * np.linalg.norm(rows))) < best:
-            best, gradient[named] = doubt, rows @ data
-    return gradient
-
-
-def read_fields(
-    cut: CutMesh, phi: np.ndarray, points: np.ndarray, read: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """−∇φ at points with shape (3, count). `read` gives the potential at others. On a point charge it is NaN."""
+def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.ndarray, read: Reader) -> np.ndarray:
+    """−∇φ at points with shape (3, count). On a point charge it is NaN."""
     mesh, domain, named = cut.mesh, cut.domain, list(cut.mesh.named)
     points, fields = mesh.folded(points), np.zeros(points.shape)
     if not np.isfinite(phi.sum()):
@@ -122,11 +87,11 @@ def read_fields(
     scenes += [cut.dry] if domain.electrolyte and domain.electrolyte.exclude else []
     nudged, is_free = _off_surfaces(cut, points)
     for chosen in np.array_split(np.flatnonzero(is_free), 1 + len(is_free) // _AT_ONCE) if is_free.any() else ():
-        around = Neighbourhoods(mesh, scenes, nudged[:, chosen], _NEAR)
+        around = Neighbourhoods(mesh, scenes, nudged[:, chosen], CUBIC_REACH)
         for place, point in enumerate(chosen.tolist()):
-            if (gradient := _from_cubics(around, place, phi, named)) is None:
-                wide = Neighbourhoods(mesh, scenes, nudged[:, [point]], math.ceil(_RADII[-1]))
-                gradient = _from_fit(wide, phi, named, read)
+            if (gradient := cubic_gradient(around, place, phi)) is None:
+                wide = Neighbourhoods(mesh, scenes, nudged[:, [point]], math.ceil(RADII[-1 if len(named) < 3 else -3]))
+                gradient = fitted_gradient(wide, phi, read, _field_equation(cut, units, nudged[:, [point]]))
             fields[:, point] = -gradient
     for name in domain.faces("insulating"):
         index = mesh.index_of(name[0])

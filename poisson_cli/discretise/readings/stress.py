@@ -91,16 +91,21 @@ def _in_batches(nodes: np.ndarray) -> list[np.ndarray]:
     return np.array_split(nodes, 1 + len(nodes) // _AT_ONCE)
 
 
-def virtual_work(
-    cut: CutMesh, state: SolvedState, weights: np.ndarray, index: int, doubtful: np.ndarray
-) -> tuple[float, float]:
-    """The force over ε₀, and the sum of the magnitudes that the `doubtful` nodes add to it."""
+class Work(NamedTuple):
+    """Over ε₀."""
+
+    force: float
+    gross: float  # the sum of the magnitudes of its terms
+    doubt: float  # the same, over the doubtful nodes
+
+
+def virtual_work(cut: CutMesh, state: SolvedState, weights: np.ndarray, index: int, doubtful: np.ndarray) -> Work:
     mesh, axis, w = cut.mesh, cut.mesh.axes[index], weights.reshape(-1)
     in_shell = widened(mesh, weights > 0) & widened(mesh, weights < 1)
     # A wall stays, so the stress on it counts. Open space has none.
     walls = [end * (axis.size - 1) for end in (0, 1) if not axis.periodic and not axis.margins[end]]
     np.moveaxis(in_shell, index, 0)[walls] |= np.moveaxis(weights, index, 0)[walls] > 0
-    force = doubt = 0.0
+    force = gross = doubt = 0.0
     for nodes in _in_batches(np.flatnonzero(in_shell)):
         edges, plane = list(_half_edges(mesh, state, nodes)), np.unravel_index(nodes, mesh.shape)[index]
         down, up = (edge for edge in edges if edge.axis == index)
@@ -119,9 +124,10 @@ def virtual_work(
                 terms.append(-edge.energy * change / np.where(edge.step, edge.step, 1.0))
             else:
                 terms.append(edge.energy * (stretch + at_wall) - edge.flux * change * slope / 2)
-        force += float(np.sum(terms))
-        doubt += float(np.abs(terms).sum(axis=0) @ doubtful.reshape(-1)[nodes])
-    return force, doubt
+        sizes = np.abs(terms).sum(axis=0)
+        force, gross = force + float(np.sum(terms)), gross + float(sizes.sum())
+        doubt += float(sizes @ doubtful.reshape(-1)[nodes])
+    return Work(force, gross, doubt)
 
 
 def pull_on_graded_medium(
