@@ -132,7 +132,8 @@ class Space:
         Each step is linear in ∫dx/ε, and is appended to `seen` with the weight that takes it.
         """
         places = [(point[axis] - self.spans[axis][0]) / self.steps[axis] for axis in self.axes]
-        between = [axis for axis in self.axes if abs(places[axis] - round(places[axis])) > 1e-13]
+        # Rounding grows with the number of the node.
+        between = [axis for axis, at in enumerate(places) if abs(at - round(at)) > 1e-13 + 1e-15 * abs(at)]
         if not between:
             return [(tuple(round(place) % size for place, size in zip(places, self.shape, strict=True)), weight)]
         found = []

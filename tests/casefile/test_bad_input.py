@@ -152,13 +152,18 @@ def test_monolayer_refusal(overrides, expected, film, refusal):
         ({"domain": {"x": [0, 1], "z": [0, 1]}}, "x; x and y"),
         ({"domain": {}}, "x; x and y"),
         ({"domain": {"x": [1, 0]}}, "wrong way round"),
-        ({"mesh": None}, "mesh: missing"),
+        ({"mesh": {"accuracy": 1}}, "such as 1e-4"),
+        ({"mesh": None, "solver": {"criterion": "update"}}, "needs criterion: error"),
         ({"mesh": {"cells": {"x": 3}}}, "cells for y"),
         ({"mesh": {"cells": {"x": 3, "y": 3, "z": 3}}}, "no z axis"),
-        ({"mesh": {"cells": 3, "graded": True}}, "for monolayer cases"),
+        ({"mesh": {"cells": 3, "graded": True}, "solver": {"scheme": "expanded"}}, "uniform mesh"),
         ({"boundaries": {"x": "periodic", "y_min": "insulating"}}, "no condition covers y_max"),
         ({"boundaries": {"all": "periodic", "y_min": "insulating"}}, "y_max is periodic but y_min is not"),
-        ({"boundaries": {"all": "open"}}, "3-D"),
+        ({"symmetry": "spherical"}, "r alone"),
+        ({"domain": {"r": [0, 1]}}, "needs symmetry"),
+        ({"domain": {"r": [-1, 1], "z": [0, 1]}}, "cannot be negative"),
+        ({"domain": {"r": [1, 2], "z": [0, 1]}, "boundaries": {"all": "open"}}, "r_min cannot be open"),
+        ({"domain": {"r": [0, 2], "z": [0, 1]}, "boundaries": {"all": "periodic"}}, "r cannot be periodic"),
         ({"boundaries": {"all": 0}}, "{potential: 0}"),
         ({"permittivity": "1 + z"}, "not an axis"),
         ({"permittivity": "1 - 2^2"}, "above zero"),
@@ -169,7 +174,7 @@ def test_monolayer_refusal(overrides, expected, film, refusal):
         ({"charges": [{"point": [1, 5], "density": 1}]}, "a point takes charge"),
         ({"charges": [{"plane": {"y": 12}, "surface_charge": 1}]}, "outside"),
         ({"charges": [{"plane": {"x": 1, "y": 1}, "surface_charge": 1}]}, "alternatives"),
-        ({"charges": [{"box": {"x": [1, 1]}, "density": 1}]}, "only a conductor"),
+        ({"charges": [{"box": {"x": [1, 1]}, "density": 1}]}, "holds no charge"),
         ({"charges": [{"box": "", "density": 1}]}, "give spans"),
         ({"charges": [{"region": "x + y", "density": 1}]}, "condition"),
         ({"charges": [{"polygon": [[0, 0], [1, 1], [2, 2]], "density": 1}]}, "no area"),
@@ -192,7 +197,6 @@ def test_general_refusal(changes, expected, square, refusal):
 
 
 def test_three_dimensional_refusals(cube, refusal):
-    assert "periodic axis" in refusal(cube | {"boundaries": {"all": "open", "x": "periodic"}})
     assert "2-D" in refusal(cube | {"charges": [{"polygon": [[0, 0, 0], [1, 0, 0], [0, 1, 0]], "density": 1}]})
     anions = {"ions": [{"charge": -1, "concentration": 1}]}
     assert "which open faces need" in refusal(cube | {"boundaries": {"all": "open"}, "electrolyte": anions})

@@ -6,6 +6,7 @@ from commands import poisson
 from processes import SLAB
 
 from poisson_cli import load_case, solve
+from poisson_cli.results.contents import FORMAT_VERSION
 
 
 def cut_to(share):
@@ -30,7 +31,7 @@ DAMAGE = {
     "half": (cut_to(0.5), "truncated"),
     "nearly whole": (cut_to(0.999), "truncated"),
     "someone else's": (someone_elses, "not a result of poisson"),
-    "newer": (with_attribute("format_version", 2), "upgrade"),
+    "newer": (with_attribute("format_version", FORMAT_VERSION + 1), "upgrade"),
     "summary of another shape": (with_attribute("summary", "[1]"), "damaged"),
     "missing": (lambda path: path.unlink(), "no such result file"),
 }

@@ -71,7 +71,7 @@ def test_xarray_opens_the_result(default_run):
     result = poisson_cli.load_result(path)
     with xarray.open_dataset(path) as data:
         assert data.potential.dims == ("x", "y", "z")
-        assert (data.z.units, data.potential.units, data.format_version, data.status) == ("Å", "V", 1, "converged")
+        assert (data.z.units, data.potential.units, data.format_version, data.status) == ("Å", "V", 2, "converged")
         assert all({"units", "long_name"} <= data[name].attrs.keys() for name in data.variables)
         assert data.x[-1] < 4.99
         assert float(data.potential.sel(z=0).mean()) == pytest.approx(result.summary["electrode_potential"])

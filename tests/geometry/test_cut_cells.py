@@ -7,7 +7,8 @@ from solving import solved
 
 from poisson_cli import CaseError, load_case
 from poisson_cli.run.observer import Observer
-from poisson_cli.studies.convergence import estimates, plan_levels, solve_level
+from poisson_cli.run.series import estimates, solved_mesh
+from poisson_cli.studies.convergence import plan_levels, solve_level
 
 WATER = {"units": "molecular", "permittivity": 78.5}
 ENDS = {"x_min": {"potential": 1}, "x_max": {"potential": 0}}
@@ -18,10 +19,9 @@ def line(length, cells, **more):
 
 
 def refined(case):
-    plans, summaries = plan_levels(load_case(case, {"solver.method": "auto"}), 3), []
-    for plan in plans:
-        summaries.append(solve_level(plan, lambda plan: Observer(), None).summary)
-    return estimates(summaries, plans[0])
+    plans = plan_levels(load_case(case), 3)
+    series = [solved_mesh(2**n, plan, solve_level(plan, lambda plan: Observer(), None)) for n, plan in enumerate(plans)]
+    return estimates(series, plans[0], plans[0].model.regularity(plans[0].mesh, plans[1].mesh), halving=True)
 
 
 @pytest.mark.parametrize(

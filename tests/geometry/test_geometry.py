@@ -76,10 +76,6 @@ ION = {"point": [5, 5, 5], "charge": 1}
         (box("xy", conductors=[disc(4, 1, 1), disc(6, 1, 2)]), "touch"),
         (box("xy", conductors=[disc(0.5, 1, 1)]), "touches the face x_min"),
         (box("xy", conductors=[disc(0.999, 1, 1)]), "touches the face x_min"),
-        (
-            box("xyz", boundaries={"all": "open"}, dielectrics=[{"box": {"z": [0, 5]}, "permittivity": 80}]),
-            "one medium",
-        ),
         (box("xy", conductors=[disc(4.2, 0.05, 1)]), "would vanish"),
         (box("xy", boundaries={"all": "insulating"}, charges=[{"density": 1}]), "net charge"),
         (box("xy", charges=[{"density": "1 / x"}]), "not finite at x = 0"),
@@ -125,10 +121,6 @@ def test_the_named_remedies_for_collapsing_ions_work(remedy):
             "too coarse for an ion layer",
         ),
         (box("x", **SALT | {"domain": {"x": [0, 1000]}}), "too coarse for an ion layer"),
-        (
-            box("xyz", boundaries={"all": "open"}, conductors=[{"box": dict.fromkeys("xyz", (4, 6)), "potential": 1}]),
-            "grounded walls",
-        ),
     ],
 )
 def test_warnings(case, cause):

@@ -1,15 +1,17 @@
 """Without salt a film is a capacitor between its electrode and the far face."""
 
+import json
+
 import numpy as np
 import pytest
+from commands import poisson
 from scipy.constants import Boltzmann, elementary_charge, epsilon_0
 from scipy.optimize import brentq
 from solving import solved
+from studies.fit.made_up import write_case
 
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.plots.curves.sweep_curves import Variation
-from poisson_cli.run.plan import make_plan
-from poisson_cli.studies.convergence import estimates
 from poisson_cli.studies.fit.parameters import parameters_of, parse_freed
 
 FILM = {
@@ -79,7 +81,6 @@ def test_a_fitted_concentration_varies_by_ratios():
     assert salt.value_at(1 - np.log(10)) == pytest.approx(1e-5)
 
 
-def test_refinement_leaves_out_the_debye_length():
-    summaries = [solved(FILM, {"mesh.spacing": spacing}).summary for spacing in (1, 0.5, 0.25)]
-    found = estimates(summaries, make_plan(load_case(FILM)))
+def test_refinement_leaves_out_the_debye_length(tmp_path):
+    found = json.loads(poisson("converge", write_case(tmp_path, FILM), "--json", cwd=tmp_path).stdout)
     assert {"capacitance", "debye_length"} & found.keys() == {"capacitance"}

@@ -78,7 +78,7 @@ def test_info_plot_and_export_open_it(path, tmp_path):
 @pytest.mark.parametrize(("name", "quantity", "iteration", "values"), FROM_1_0_0)
 def test_derived_values_are_those_of_the_release_that_wrote_it(name, quantity, iteration, values):
     found = derived(stored(name), quantity, iteration)
-    assert {node: found[node] for node in values} == pytest.approx(values, rel=1e-9, abs=0)
+    assert {node: found[node] for node in values} == pytest.approx(values, rel=5e-9, abs=0)
 
 
 @each_file

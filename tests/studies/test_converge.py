@@ -7,7 +7,8 @@ from reference.published import MONOLAYER_TABLE
 from scipy.constants import epsilon_0
 from scipy.special import ellipk
 
-from poisson_cli.run.extrapolation import extrapolate
+from poisson_cli.protocol import Regularity
+from poisson_cli.run.extrapolation import from_halvings
 
 MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
 
@@ -57,12 +58,12 @@ def test_a_failed_solve_gives_exit_3(tmp_path):
     "error", [lambda h: h**2, lambda h: h, lambda h: h**2 - 0.7 * h**3, lambda h: h**2 * (-1) ** (1 / h // 2)]
 )
 def test_the_bar_holds_the_limit(error):
-    estimate = extrapolate([7 + error(h) for h in (1, 0.5, 0.25)], 1e-9)
+    estimate = from_halvings([7 + error(h) for h in (1, 0.5, 0.25)], 1e-9, 7, Regularity.NOISY)
     assert abs(estimate.extrapolated - 7) <= estimate.error < 2
 
 
 def test_a_logarithm_has_no_limit():
-    assert extrapolate([1.0, 2.02, 3.02], 1e-9).extrapolated is None
+    assert from_halvings([1.0, 2.02, 3.02], 1e-9, 3.02, Regularity.NOISY).extrapolated is None
 
 
 @pytest.mark.parametrize("spacing", [0.1, 0.125, 0.15])
