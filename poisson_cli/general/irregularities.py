@@ -93,7 +93,7 @@ def _sampled_magnitude(formula: Formula, mesh: Mesh, face: str, between_nodes: b
             widths.append(np.ones(1))
         else:
             positions.append(axis.closed[:-1] + axis.steps / 2 if between_nodes else axis.nodes)
-            widths.append(axis.steps if between_nodes else axis.widths)
+            widths.append(axis.measure(axis.closed[:-1], axis.closed[1:]) if between_nodes else axis.widths)
     values = np.broadcast_to(np.abs(evaluate(formula, mesh, product(positions))), [len(each) for each in widths])
     return float(widths[0] @ (values @ widths[2]) @ widths[1])
 
