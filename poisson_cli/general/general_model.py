@@ -129,10 +129,8 @@ class GeneralModel:
         return without_limit(self.case, self.domain, mesh)
 
     def natural_sizes(self, summary: Summary) -> dict[str, float]:
-        volts, length = (
-            summary["potential_max"] - summary["potential_min"],
-            min(b - a for a, b in self.domain.spans.values()),
-        )
+        volts = max(summary["potential_max"], 0.0) - min(summary["potential_min"], 0.0)
+        length = min(b - a for a, b in self.domain.spans.values())
         epsilon = self.domain.permittivity if isinstance(self.domain.permittivity, float) else 1.0
         charge = self.case.units.epsilon0 * epsilon * volts * length ** (self.dimension - 2)
         sizes = dict.fromkeys(("charge_energy", "field_energy", "action"), charge * volts)
