@@ -19,18 +19,20 @@ _OVERSIZE = 10
 def refuse_collapsing_ions(case: Case, cut: CutMesh) -> None:
     """Refuse a point charge that point ions can reach: their Boltzmann factor is not integrable around it."""
     domain, mesh = cut.domain, cut.mesh
-    electrolyte, dimension = domain.electrolyte, len(mesh.named)
+    electrolyte = domain.electrolyte
     points = {n: item for n, item in enumerate(domain.charges) if isinstance(item, PointCharge) and item.charge}
-    if not (points and electrolyte and electrolyte.model == "nonlinear" and dimension > 1):
+    if not (points and electrolyte and electrolyte.model == "nonlinear"):
         return
     positions = mesh.lifted(np.array([point.position for point in points.values()]))
     attracts = [any(ion.charge * point.charge < 0 for ion in electrolyte.ions) for point in points.values()]
-    touched = ~cut.dry.surrounds(positions) & attracts
-    if dimension == 2:
-        # Ions condense on a line charge λ only past Manning's threshold, |λ| / (4πε₀ε) ≥ kT / (ze).
-        strength = np.abs([point.charge for point in points.values()]) / (4 * math.pi * case.units.epsilon0)
-        scale = Ions.of(electrolyte, case.units).voltage_scale
-        touched &= strength >= scale * cut.permittivity.largest_around(positions)
+    # Away from r = 0 a point is a ring or a shell, and has fewer directions round it.
+    radii = np.array([point.position[0] for point in points.values()]) * bool(domain.turns)
+    directions = np.where(radii > 0, len(mesh.named), domain.dimension)
+    per_length = np.abs([point.charge for point in points.values()]) / np.where(radii > 0, 2 * math.pi * radii, 1.0)
+    # Ions condense on a line charge λ only past Manning's threshold, |λ| / (4πε₀ε) ≥ kT / (ze).
+    threshold = 4 * math.pi * case.units.epsilon0 * Ions.of(electrolyte, case.units).voltage_scale
+    condenses = per_length >= threshold * cut.permittivity.largest_around(positions)
+    touched = ~cut.dry.surrounds(positions) & attracts & ((directions == 3) | ((directions == 2) & condenses))
     if touched.any():
         raise case.origin.error(
             f"charges.{list(points)[touched.argmax()]}",
