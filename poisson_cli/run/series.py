@@ -20,6 +20,7 @@ from poisson_cli.run.plan import RunPlan
 _NOISE = {"potential": 1e-6, "capacitance": 1e-5, "total_capacitance": 1e-5}
 _OTHER_NOISE = 1e-7
 _POOLED = 0.3
+_ROUNDING = 1e-10  # of the potential: what any solve can reach
 _MARGIN_SHARE = 0.1  # of the accuracy: what the margins of open space may add, on every mesh alike
 
 
@@ -42,9 +43,12 @@ def solve_tightly(
     if scale is None:
         first = solve_on_mesh(plan, observer_for(plan), relay=relay)
         scale = largest_potential(first.summary)
-        if first.summary["status"] != "converged" or first.summary["error_estimate"] <= relative * scale:
+        status, error = first.summary["status"], first.summary["error_estimate"]
+        if status != "stalled" and (status != "converged" or error <= relative * scale):
             return first
-    tight = replace(solver, tolerance=min(solver.tolerance, relative * scale) or solver.tolerance)
+    # The case's tolerance is absolute, and may be below the rounding of a large potential.
+    tolerance = min(max(solver.tolerance, _ROUNDING * scale), relative * scale)
+    tight = replace(solver, tolerance=tolerance or solver.tolerance)
     tightened = replace(plan, case=replace(plan.case, solver=tight))
     result = solve_on_mesh(tightened, observer_for(tightened), relay=relay)
     if result.summary["status"] in ("converged", "interrupted") or tight == solver:
