@@ -6,7 +6,10 @@ import numpy as np
 
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import GridLines
+from poisson_cli.geometry.permittivity import evaluate
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.rectilinear import product
+from poisson_cli.problem.formula import Formula
 
 
 class FarField:
@@ -27,14 +30,24 @@ class FarField:
             found |= set(scene.trace(lines).after.tolist()) - {0}
         return found
 
+    def _far_potential(self, face: str, index: int, end: int) -> float:
+        """The mean of a held face's, where it meets an open one. One formula may give two faces different values."""
+        mesh, value = self._cut.mesh.inner, self._cut.domain.boundaries[face].value
+        if not isinstance(value, Formula):
+            return value
+        positions, own = list(mesh.thinned()), mesh.index_of(face[0])
+        for number, side in ((index, end), (own, face.endswith("max"))):
+            positions[number] = mesh.axes[number].closed[[-side]]
+        return float(np.mean(evaluate(value, mesh, product(positions))))
+
     @cached_property
-    def electrodes(self) -> list[dict[str, object]]:
+    def electrodes(self) -> list[dict[str, float]]:
         """The potentials of the conductors and held faces that go on for ever, grouped by where they meet."""
-        domain, groups = self._cut.domain, list[dict[str, object]]()
+        domain, groups = self._cut.domain, list[dict[str, float]]()
         for index, end in self._ends:
             held = (name for name in domain.faces("potential") if name[0] != self._cut.mesh.axes[index].name)
             conductors = (domain.conductors[label - 1] for label in self._labels(self._cut.metal, index, end) if label)
-            groups.append({name: domain.boundaries[name].value for name in held})
+            groups.append({name: self._far_potential(name, index, end) for name in held})
             groups[-1] |= {each.name: each.potential for each in conductors}
         return groups if self.dimension < 2 else [{name: value for each in groups for name, value in each.items()}]
 
