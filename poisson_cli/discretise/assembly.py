@@ -18,7 +18,7 @@ from poisson_cli.mesh.grading import MOST_COMPUTED_MODES
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.domain import Domain, VolumeCharge
-from poisson_cli.problem.errors import Finding, Origin
+from poisson_cli.problem.errors import CaseError, CoarseMeshError, Finding, Origin
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.shapes import Box, Difference, Region
@@ -86,11 +86,13 @@ def _neutralised(
     amount = _charge_text(net, mesh, units)
     if abs(net) > (_SAMPLING if is_sampled else _ROUNDING) * magnitude:
         why = " (space that is open in fewer than three directions takes no flux)" * bool(domain.faces("open"))
-        raise origin.error(
+        finding = origin.finding(
             "conductors" if carried else "charges" if domain.charges else "boundaries",
             f"the net charge is {amount} and nothing can balance it{why}; make the charges neutral, hold a face or "
             "conductor at a potential, or add an electrolyte",
         )
+        coarseness = max(axis.steps.max() / axis.length for axis in mesh.inner.named.values())
+        raise (CoarseMeshError if is_sampled and abs(net) < coarseness**2 * magnitude else CaseError)(finding)
     if abs(net) > _ROUNDING * magnitude:
         warnings.append(
             origin.finding(
