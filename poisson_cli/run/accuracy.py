@@ -92,6 +92,8 @@ class _Refinement:
             elif kind_of(key) == "field":  # as behind a shield
                 size = max(size, _SMALLEST_PROBES * sizes["field"])
             found[key] = error / size if size else math.inf if error else 0.0
+            if key.startswith("potential_m") and key in self._series[-1].scatter:
+                found[key] **= 2  # the nodes miss a peak on a charged surface at first order, so half the digits do
         return found
 
     @property
