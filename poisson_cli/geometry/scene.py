@@ -178,14 +178,31 @@ class Scene:
         return np.all([self.labels_at(each) > 0 for each in self.just_beside(points)], axis=0)
 
 
+def _behind_walls(shape: Difference, mesh: Mesh, whole: Scene) -> Iterator[Box]:
+    """What lies beyond each wall on which a hole ends, where the whole is only said to span the domain or the axis.
+
+    That would otherwise close the hole with a lid, since a conductor acts even if it only touches the domain.
+    """
+    holes, (lower, upper) = Scene(mesh, shape.holes), whole.bounds()
+    for index, axis in mesh.named.items():
+        for wall, way, margin, reach in zip(axis.span, (-1, 1), axis.margins, (lower, upper), strict=True):
+            is_spanned = np.isinf(reach[index]) or (axis.name == "r" and not wall)
+            is_flush = (np.abs(holes.all_flats(index) - wall) <= axis.slack).any()
+            if is_spanned and is_flush and not (axis.periodic or margin):
+                low, high = sorted([wall + way * axis.slack / 4, wall + way * axis.length])
+                yield Box({axis.name: (low, high)})
+
+
 class _Carved(Solids):
     """A shape less its holes, as a scene of its own."""
 
     repeats = False  # that scene has the images, and goes on beyond open faces
 
     def __init__(self, shape: Difference, mesh: Mesh) -> None:
-        self.inner = Scene(mesh, [shape.whole, *shape.holes], [1] + [0] * len(shape.holes))
-        self.lower, self.upper = (corner[:, None] for corner in Scene(mesh, [shape.whole]).bounds())
+        whole = Scene(mesh, [shape.whole])
+        holes = [*shape.holes, *_behind_walls(shape, mesh, whole)]
+        self.inner = Scene(mesh, [shape.whole, *holes], [1] + [0] * len(holes))
+        self.lower, self.upper = (corner[:, None] for corner in whole.bounds())
         self.varies, self.curved = self.inner.varies, self.inner.curved[None]
 
     @property

@@ -25,6 +25,7 @@ class _Continuation:
         self._edge = axis.span[end] + self._step
         is_flush = (np.abs(solids.flats(index) - axis.span[end]) <= 4 * axis.slack).any(axis=1)
         self._sections = (axis.span[end] + np.where(is_flush, -2, 2) * self._step)[which]
+        self._is_flush = is_flush[which]
         self.passes = (solids.lower[index, which] < self._sections) & (self._sections < solids.upper[index, which])
 
     def project(self, image: np.ndarray, points: np.ndarray, where: np.ndarray | bool = True) -> np.ndarray:
@@ -32,6 +33,12 @@ class _Continuation:
         beyond = (self.way * (points[self.index] - self._edge) > 0) & where
         points[self.index, beyond] = self._sections[image[beyond]]
         return beyond
+
+    def move_inside(self, image: np.ndarray, points: np.ndarray) -> None:
+        """Those on the face, for solids that end flat there and go on. A nudge outward would miss them."""
+        is_on_face = np.abs(points[self.index] - self._edge + self._step) <= abs(self._step)
+        chosen = is_on_face & (self._is_flush & self.passes)[image]
+        points[self.index, chosen] = self._sections[image[chosen]]
 
     def searched(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The part of each segment that is worth a search: within the domain, and across the face if it is beyond."""
@@ -91,6 +98,7 @@ class Images:
                 first, last = each.searched(first, last)
             else:
                 each.project(image, points)
+                each.move_inside(image, points)
         for nudge in nudges:
             found = self.solids.chords(self.which[image], Segments(axis, points + nudge, first, last))
             for each in self._beyond:
