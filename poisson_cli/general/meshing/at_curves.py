@@ -3,7 +3,7 @@
 import numpy as np
 
 from poisson_cli.general.meshing.requests import PER_LAYER, Requests
-from poisson_cli.general.meshing.sharp_edges import vertices
+from poisson_cli.general.meshing.sharp_edges import vertices, wall_vertices
 from poisson_cli.general.meshing.survey import SurfaceSamples
 from poisson_cli.geometry.crossings import order_along_lines
 from poisson_cli.geometry.scene import Scene
@@ -50,9 +50,9 @@ def request_for_curvature(requests: Requests, scene: Scene, samples: SurfaceSamp
     words = "its ion layer" if PER_LAYER * layers[finest] < PER_RADIUS * radii[finest] else "its curved surface"
     requests.note(survey.key_of(scene, shapes[finest]), words, steps.min())
     if len(domain.spans) == 2 and scene in (survey.metal, survey.dielectrics):
-        corners, facets = vertices(scene, samples)
-        for (u, _, v), shape in zip(corners.T.tolist(), scene.shapes_of(facets).tolist(), strict=True):
-            requests.edges.append(({0: u, 2: v}, survey.key_of(scene, shape)))
+        for corners, facets in (vertices(scene, samples), wall_vertices(survey, scene)):
+            for (u, _, v), shape in zip(corners.T.tolist(), scene.shapes_of(facets).tolist(), strict=True):
+                requests.edges.append(({0: u, 2: v}, survey.key_of(scene, shape)))
 
 
 def _gaps(

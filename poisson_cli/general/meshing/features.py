@@ -9,7 +9,7 @@ from poisson_cli.general.meshing.at_curves import PER_RADIUS, request_for_curvat
 from poisson_cli.general.meshing.at_points import request_for_points
 from poisson_cli.general.meshing.formula_scales import formula_scales
 from poisson_cli.general.meshing.requests import PER_LAYER, Requests
-from poisson_cli.general.meshing.sharp_edges import flat_edges, with_rims
+from poisson_cli.general.meshing.sharp_edges import flat_edges, has_pinched_corner, with_rims
 from poisson_cli.general.unbounded import faces_differ
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.geometry.solids.primitives import Balls
@@ -22,7 +22,7 @@ from poisson_cli.protocol import Regularity
 
 _PER_SCALE = 0.7  # the step, over the length on which a formula varies
 # Along one axis, by the number of axes. Past these, a mesh would have more cells for its lines than for its accuracy.
-_MOST_LINES, _MOST_EDGES = {1: 10_000, 2: 200, 3: 40}, {1: 0, 2: 40, 3: 12}
+_MOST_LINES, _MOST_EDGES = {1: 10_000, 2: 200, 3: 40}, {1: 200, 2: 40, 3: 12}
 
 
 def _for_faces(requests: Requests) -> None:
@@ -64,14 +64,24 @@ def _for_face_formula(requests: Requests, index: int, position: float, formula: 
         ]
 
 
+def _for_density_steps(requests: Requests, formula: Formula, key: str) -> None:
+    """A node on a step has the density of one side alone. Its cell is made as small as one at a sharp edge."""
+    survey = requests.survey
+    jumps = Scene(survey.mesh, [Region(test) for test in formula.comparisons()])
+    if jumps.curved.any():
+        requests.expect(Regularity.ERRATIC)
+        requests.note(key, "the steps in its formula; give a shape instead", 0.0)
+    for index in requests.demands:
+        requests.edges += [({index: at}, key) for at in survey.distinct(index, jumps.all_flats(index))[1:-1]]
+
+
 def _for_formulas(requests: Requests) -> None:
     survey = requests.survey
     for key, formula, shape in survey.formulas():
         box = np.array(Scene(survey.mesh, [shape]).bounds() if shape else (survey.lower, survey.upper))
         lower, upper = survey.clipped(box.T).T
-        if key.startswith("charges") and formula.comparisons():  # a density's steps are sampled at the nodes
-            requests.expect(Regularity.ERRATIC)
-            requests.note(key, "the steps in its formula; give a shape instead", 0.0)
+        if key.startswith("charges"):
+            _for_density_steps(requests, formula, key)
         for index, (low, high, scale) in formula_scales(
             formula, survey.mesh, lower, upper, key.endswith("permittivity")
         ).items():
@@ -152,6 +162,9 @@ def requests_of(case: Case, domain: Domain) -> Requests:
     request_for_gaps(requests)
     for key in itertools.islice(with_rims(requests.survey), 1):
         requests.note(key, "its curved edges, which no mesh line can follow", 0.0)
+        requests.expect(Regularity.ERRATIC)
+    if has_pinched_corner(requests.survey):
+        requests.note("dielectrics", "blocks of a high permittivity that touch at a corner alone", 0.0)
         requests.expect(Regularity.ERRATIC)
     _place_lines(requests)
     request_for_points(requests, list(case.probes.values()))

@@ -50,7 +50,9 @@ def _with_margins(case: Case, domain: Domain, plan: AxisPlan, tolerance: float |
     def margin(step: float) -> Margin:
         if plan.name == "r":
             radius = domain.spans["r"][1]
-            return RadialMargin.of(step, min(GROWTH / 2, 4 * step / radius), max(size, radius))
+            # On a graded mesh, a fine step at the face is a feature's own, and says nothing of the rest.
+            growth = max(4 * step / radius, GROWTH / 4 if tolerance else 0.0)
+            return RadialMargin.of(step, min(GROWTH / 2, growth), max(size, radius))
         allowed = tolerance or min(_MARGIN_SHARE * (step / size) ** 2, 3e-4)
         slowest, nonlinear = _screening(case, domain)
         return StraightMargin(

@@ -133,10 +133,15 @@ class Survey:
         counts = [self.lines_across if axis.name else 1 for axis in self.mesh.axes]
         found, spacings = [], (upper - lower) / np.array(counts)[:, None] * (np.array(counts) > 1)[:, None]
         for index in self.mesh.named:
-            cells = np.indices([1 if n == index else count for n, count in enumerate(counts)]).reshape(3, 1, -1) + 0.5
+            # In a plane one more passes on each side, to find the other facet of a vertex at the solid's very end.
+            extra = np.array([n != index and count > 1 and len(self.mesh.named) == 2 for n, count in enumerate(counts)])
+            shape = np.where(np.arange(3) == index, 1, counts) + 2 * extra
+            cells = np.indices(shape.tolist()).reshape(3, 1, -1) + 0.5 - extra[:, None, None]
             through = (lower[:, :, None] + cells * spacings[:, :, None]).reshape(3, -1)
-            ends = (np.full(through.shape[1], each[index]) for each in (self.lower, self.upper))
-            found.append((Segments(index, through, *ends), spacings.repeat(cells.shape[2], axis=1)))
+            is_within = (self.clipped(through) == through)[extra].all(axis=0)
+            ends = (np.full(is_within.sum(), each[index]) for each in (self.lower, self.upper))
+            own_spacings = spacings.repeat(cells.shape[2], axis=1)[:, is_within]
+            found.append((Segments(index, through[:, is_within], *ends), own_spacings))
         return found
 
     @cached_property
