@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from poisson_cli.casefile.rules.electrolytes import build_electrolyte
-from poisson_cli.casefile.rules.shape_rules import build_shape, check_shape
+from poisson_cli.casefile.rules.shape_rules import build_shape, check_shape, faces_met
 from poisson_cli.casefile.schema.keys import FACES, SHAPES
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values
 from poisson_cli.problem.domain import (
@@ -131,8 +131,8 @@ def check_charges(case: Values, reading: Reading) -> None:
             _check_inside(entry["plane"], f"{key}.plane", walls, reading)
 
 
-def check_shapes(case: Values, reading: Reading) -> None:
-    walls = _walls(case, reading)
+def _shapes(case: Values) -> Iterator[tuple[str, str, Shape]]:
+    """With its key, and that of its list."""
     lists = {name: case[name] for name in ("dielectrics", "conductors", "charges")}
     lists["electrolyte.exclude"] = case.get("electrolyte", {}).get("exclude", [])
     for name, entries in lists.items():
@@ -142,7 +142,48 @@ def check_shapes(case: Values, reading: Reading) -> None:
             except Unreadable:
                 continue
             if shape:
-                check_shape(shape, key, walls, reading, may_touch=name == "conductors" or bool(flat_axes(shape)))
+                yield key, name, shape
+
+
+def check_shapes(case: Values, reading: Reading) -> None:
+    walls = _walls(case, reading)
+    for key, name, shape in _shapes(case):
+        check_shape(shape, key, walls, reading, may_touch=name == "conductors" or bool(flat_axes(shape)))
+
+
+def check_wires(case: Values, reading: Reading) -> None:
+    """On one mesh a line or a point has about a cell's radius, but a series would follow its charge towards zero."""
+    if "accuracy" not in case["mesh"] and ("spacing" in case["mesh"] or "cells" in case["mesh"]):
+        return
+    for key, entry in _readable(case["conductors"], "conductors"):
+        spans = entry.get("box", {})
+        flats = [axis for axis, (low, high) in spans.items() if low == high]
+        if len(flats) > 1 or (_has_axis(case) and "r" in spans and spans["r"][1] == 0):
+            reading.refuse(f"{key}.box", "a wire or point of no thickness holds no charge; give it its real size")
+
+
+def check_open_faces(case: Values, reading: Reading) -> None:
+    """What meets an open face goes on for ever, which is easily overlooked."""
+    boundaries, covering = case["boundaries"], _covering_keys(case, reading.axes)
+    conditions = {face: boundaries[key] for face, key in covering.items() if key}
+    ends = {face: case["domain"][face[0]][face.endswith("max")] for face in conditions if conditions[face] == "open"}
+    potentials = {each["potential"] for each in conditions.values() if isinstance(each, dict) and "potential" in each}
+    potentials |= {entry.get("potential") for _, entry in _readable(case["conductors"], "conductors")}
+    has_charged_face = any(isinstance(each, dict) and "surface_charge" in each for each in conditions.values())
+    has_charges = case["charges"] or has_charged_face or "electrolyte" in case
+    is_alone = len(potentials) == 1 and not potentials & {0, None} and not has_charges
+    for key, name, shape in _shapes(case) if ends else ():
+        for face, is_cut in faces_met(shape, ends, reading.axes).items():
+            if is_cut:
+                outcome = "the charge beyond is left out" if name == "charges" else "it goes on for ever as it is there"
+            elif name == "conductors" and is_alone:
+                outcome = "it goes on for ever, and all space takes its potential"
+            else:
+                continue
+            reading.warn(
+                key, f"it meets the open face {face}, so {outcome}; to leave room round it, enlarge the domain"
+            )
+            break
 
 
 def check_probe_positions(case: Values, reading: Reading) -> None:
@@ -184,6 +225,8 @@ RULES = (
     check_boundaries,
     check_charges,
     check_shapes,
+    check_wires,
+    check_open_faces,
     check_probe_positions,
     check_conductor_names,
     check_electrode_outputs,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from poisson_cli.casefile.schema.reading import Reading, Values
 from poisson_cli.problem.formula import parse_formula
-from poisson_cli.problem.shapes import Ball, Box, Cylinder, Difference, Interval, Polygon, Region, Shape
+from poisson_cli.problem.shapes import Ball, Box, Cylinder, Difference, Interval, Polygon, Region, Shape, uncut
 
 
 def build_shape(entry: Values) -> Shape | None:
@@ -52,6 +52,21 @@ def check_shape(shape: Shape, key: str, walls: Mapping[str, Interval], reading: 
         gaps = (max(low - center[axis], center[axis] - high, 0) for axis, (low, high) in walls.items())
         if math.hypot(*gaps) > shape.radius:
             reading.refuse(key, "it lies wholly outside the domain, off a corner; move it, or check its unit")
+
+
+def faces_met(shape: Shape, faces: Mapping[str, float], axes: tuple[str, ...]) -> dict[str, bool]:
+    """Of faces at these positions, those that a shape may reach, each with whether it cuts a ball short."""
+    whole = uncut(shape)
+    extent, found = _extent(whole, axes), {}
+    for face, position in faces.items():
+        if face[0] in extent:
+            low, high = extent[face[0]]
+            beyond = high - position if face.endswith("max") else position - low
+            is_round = isinstance(whole, Ball) and len(axes) > 1
+            # A ball that only touches a face does not go on, and nor does a plate that lies on it.
+            if beyond > 1e-9 * (high - low) if is_round else beyond >= 0 and high > low:
+                found[face] = is_round and whole is shape
+    return found
 
 
 def _flaw(shape: Shape, dimension: int) -> str:
