@@ -1,0 +1,69 @@
+"""`mesh.accuracy`: its bars, what has none, and what it stores."""
+
+import numpy as np
+import pytest
+import xarray
+from meshes.devices import FOUR_PI, LENS, STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, device
+from reference.published import MONOLAYER_TABLE
+from reference.seeded_cases import FLAT, SOLID, seeded_case
+from solving import MONOLAYER, solved
+
+from poisson_cli import ConvergenceError, load_result
+from poisson_cli.results.contents import context_of
+
+
+@pytest.mark.parametrize("seed", range(len(FLAT) + len(SOLID)))
+def test_bars_hold_on_seeded_cases(seed):
+    name, case, true_values = seeded_case(seed)
+    assert_within_bars(solved(case, {"mesh.accuracy": 1e-2 if name.endswith("xyz") else 1e-3}), true_values)
+
+
+def test_a_case_with_no_mesh_has_three_digits():
+    result = solved(STRIPLINE)
+    assert_within_bars(result, {"charge.strip": STRIPLINE_CHARGE}, 1e-3)
+    assert result.summary["method"] == "multigrid"
+
+
+def test_the_default_monolayer_to_a_hundredth_of_a_millivolt():
+    result, true_values = solved(MONOLAYER, {"mesh.accuracy": 1e-5}), MONOLAYER_TABLE[""]
+    assert_within_bars(result, true_values, rounding=5e-6)
+    assert max(result.summary[f"error.{key}"] for key in ("site_potential", "probe.above_site")) < 1e-5
+
+
+def test_a_probe_on_a_point_charge_holds_nothing_up():
+    case = device({"r": [0, 2], "z": [-2, 2]}, "open", charges=[{"point": [0, 0.3], "charge": 1}])
+    result = solved(case, {"probes": {"on": [0, 0.3], "off": [0.6, 1.1]}, "mesh.accuracy": 1e-4})
+    assert_within_bars(result, {"probe.off": 1 / FOUR_PI})
+    assert result.summary["error.probe.off"] < 1e-4 / FOUR_PI
+    assert [result.summary[f"error.{key}"] for key in ("probe.on", "potential_max", "charge_energy")] == [None] * 3
+
+
+def test_faces_that_meet_at_two_potentials_hold_nothing_up():
+    case = device({"x": [0, 1], "y": [0, 1]}, {"all": {"potential": 0}, "y_max": {"potential": 1}})
+    result = solved(case, {"probes.middle": [0.5, 0.5], "mesh.accuracy": 1e-4})
+    assert_within_bars(result, {"probe.middle": 0.25, "charge.y_min": -2 * np.log(2) / np.pi / 2}, 1e-4)
+    assert result.summary["error.charge.y_max"] is None
+
+
+def test_the_limit_keeps_the_best_result_and_its_bars():
+    with pytest.raises(ConvergenceError, match="sharp edges") as failure:
+        solved(STRIPLINE, {"mesh": {"accuracy": 1e-7, "max_nodes": 5000}})
+    result = failure.value.result
+    assert result.summary["status"] == "accuracy-limit"
+    assert result.potential.size <= 5000
+    assert_within_bars(result, {"charge.strip": STRIPLINE_CHARGE}, 1e-2)
+
+
+def test_a_series_on_radial_and_graded_axes_is_stored_whole(tmp_path):
+    result = solved(LENS, {"boundaries.z_max": "open"})
+    result.save(tmp_path / "lens.h5")
+    loaded = load_result(tmp_path / "lens.h5")
+    assert (loaded.summary, loaded.warnings) == (result.summary, result.warnings)
+    np.testing.assert_array_equal(loaded.potential, result.potential)
+    before, after = context_of(result), context_of(loaded)
+    assert (after.series, after.notes, after.case) == (before.series, before.notes, before.case)
+    assert len(after.series) > 2 and after.notes
+    np.testing.assert_array_equal(after.mesh.volumes(), before.mesh.volumes())
+    assert after.mesh.volumes().sum() == pytest.approx(np.pi * 1.9**2 * 8)
+    with xarray.open_dataset(tmp_path / "lens.h5") as data:
+        assert (data.potential.dims, data.r.symmetry, data.format_version) == (("r", "z"), "cylindrical", 2)
