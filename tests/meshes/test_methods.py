@@ -8,7 +8,7 @@ from scipy.special import erf
 from solving import solved, true_error
 from studies.fit.made_up import write_case
 
-from poisson_cli import load_result
+from poisson_cli import ConvergenceError, load_result
 
 METHODS = ["sor", "gauss-seidel", "jacobi", "minimise", "multigrid", "fft"]
 SALT = {"units": "molecular", "permittivity": 78.5, "electrolyte": {"concentration": 0.3}}
@@ -100,15 +100,11 @@ def test_the_expanded_scheme_is_second_order_about_an_axis_in_open_space(method)
 
 @pytest.mark.parametrize("method", ["sor", "multigrid"])
 def test_a_solve_with_open_faces_resumes(method, tmp_path):
-    arguments = (
-        "run",
-        write_case(tmp_path, OPEN["turned"]),
-        "--no-plots",
-        f"--set=solver.method={method}",
-        "-o",
-        "a.h5",
-    )
-    poisson(*arguments, "--set=solver.max_iterations=3", cwd=tmp_path, status=3)
-    assert "at iteration 3" in poisson(*arguments, "--resume", cwd=tmp_path).stderr
-    exact = solved(OPEN["turned"], method="fft")
+    case = OPEN["solid"] | {"solver": {"method": method}}
+    with pytest.raises(ConvergenceError) as failure:
+        solved(case, max_iterations=2)
+    failure.value.result.save(tmp_path / "a.partial.h5")
+    done = poisson("run", write_case(tmp_path, case), "--no-plots", "-o", "a.h5", "--resume", cwd=tmp_path)
+    assert "at iteration 2" in done.stderr
+    exact = solved(case, method="fft")
     np.testing.assert_allclose(load_result(tmp_path / "a.h5").potential, exact.potential, atol=2e-6)

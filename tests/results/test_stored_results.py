@@ -1,6 +1,7 @@
 """Files written by earlier releases. They are never regenerated; each has the summary that it was written with."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -149,3 +150,23 @@ def test_its_case_still_runs(path, tmp_path):
     assert again.summary.keys() >= summary.keys()
     for key in (key for key in summary if key.startswith(("probe.", "site_"))):
         assert again.summary[key] == pytest.approx(summary[key], rel=0.01)
+
+
+@each_file
+def test_densities_that_still_fit_their_potential_have_no_caveat(path):
+    result = poisson_cli.load_result(path)
+    assert DerivedFields(result).caveat(quantity_named("charge", tuple(result.coords))) == ""
+
+
+def test_a_potential_of_format_1_that_todays_charges_do_not_give_has_a_caveat(tmp_path):
+    """As if that release had put the slab's charge elsewhere."""
+    path = shutil.copy(FIXTURES / "format-1" / "line.h5", tmp_path)
+
+    def caveat(quantity, version):
+        with h5py.File(path, "r+") as file:
+            file["potential"][10] *= 1.01
+            file.attrs["format_version"] = version
+        return DerivedFields(poisson_cli.load_result(path)).caveat(quantity_named(quantity, ("x",)))
+
+    assert "run the case again" in caveat("charge", 1)
+    assert caveat("field", 1) == caveat("charge", 2) == ""

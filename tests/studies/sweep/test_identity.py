@@ -64,7 +64,7 @@ def test_a_sweep_solves_again_after_an_edit_to_the_physics_but_not_to_the_pictur
         file.write("EDITED = True\n")
     assert swept() == (0, first)
 
-    with (copy / "discretise" / "probes.py").open("a") as file:
+    with (copy / "discretise" / "readings" / "probes.py").open("a") as file:
         file.write("_once = read_potential\nread_potential = lambda *arguments: 2 * _once(*arguments)\n")
     count, doubled = swept()
     assert count == 2
