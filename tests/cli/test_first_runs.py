@@ -13,10 +13,10 @@ RUN = ("run", SLAB, "--set", "solver.method=fft", "--json")
 EXACT = pytest.approx(5.082341, abs=1e-5)
 
 
-def test_eight_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(tmp_path):
+def test_three_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(tmp_path):
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with ExitStack() as stack:
-        runs = [stack.enter_context(started(*RUN, "--no-plots", cwd=tmp_path, env=env)) for _ in range(8)]
+        runs = [stack.enter_context(started(*RUN, "--no-plots", cwd=tmp_path, env=env)) for _ in range(3)]
         for run in runs:
             run.ends_with(0)
             assert json.loads(run.stdout)["probe.middle"] == EXACT

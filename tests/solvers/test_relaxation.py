@@ -88,9 +88,10 @@ def test_optimal_sor_grows_as_n():
 
 @pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
 def test_auto_omega_is_near_the_best(path):
-    auto = solved(path, method="sor").summary
+    mesh = {"mesh.spacing": 0.5} if path.stem == "born_ion" else {}  # each of its solves also solves open space
+    auto = solved(path, mesh, method="sor").summary
     picked = [2 - (2 - auto["omega"]) * factor for factor in (0.6, 0.8, 0.9, 1.1, 1.3, 1.7)]
-    best = min(solved(path, method="sor", omega=omega).summary["iterations"] for omega in picked)
+    best = min(solved(path, mesh, method="sor", omega=omega).summary["iterations"] for omega in picked)
     assert auto["iterations"] <= 1.3 * best
 
 

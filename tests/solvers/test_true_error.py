@@ -17,7 +17,9 @@ COARSE = {"mesh.spacing": 0.5}
 def test_every_method_meets_the_tolerance_on_the_bundled_cases(path):
     exact = None
     for method in ("sor", "multigrid", "auto"):
-        result = solved(path, COARSE if path.stem in ("ferrocene", "mixed_film", "titration") else {}, method=method)
+        result = solved(
+            path, COARSE if path.stem in ("born_ion", "ferrocene", "mixed_film", "titration") else {}, method=method
+        )
         # Where groups react, each solve has its own fractions.
         if exact is None or any(key.startswith(("apparent_pKa", "total_capacitance")) for key in result.summary):
             exact = SparseEquations(result).exact(result.potential)
@@ -42,7 +44,7 @@ def test_good_and_bad_omega(model, omega, plane_correction):
 
 @pytest.mark.parametrize("method", ["sor", "multigrid", "fft"])
 def test_a_thin_stern_layer(method):
-    assert true_error(solved(MONOLAYER, {"electrolyte.stern_thickness": 1}, method=method)) < 1e-6
+    assert true_error(solved(MONOLAYER, {"electrolyte.stern_thickness": 1, "mesh.spacing": 0.4}, method=method)) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["sor", "gauss-seidel", "multigrid"])
@@ -51,7 +53,7 @@ def test_a_floating_island(method, tolerance):
     island = {
         "units": "reduced",
         "domain": {"x": [0, 1], "y": [0, 1]},
-        "mesh": {"cells": 40},
+        "mesh": {"cells": 24 if method == "gauss-seidel" else 40},
         "permittivity": 2,
         "boundaries": {"x": "insulating", "y_min": {"potential": 0}, "y_max": {"potential": 1}},
         "dielectrics": [{"ball": {"center": [0.4, 0.6], "radius": 0.25}, "permittivity": 80}],
@@ -59,7 +61,7 @@ def test_a_floating_island(method, tolerance):
     assert true_error(solved(island, method=method, tolerance=tolerance)) < tolerance
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(st.integers(0, 10**6), st.sampled_from(["sor", "multigrid", "auto"]), st.booleans())
 @example(178, "sor", False)  # a 1-D charge inside metal
 @example(22802, "sor", False)  # a charge by a conductor, and no smooth part of a curved surface

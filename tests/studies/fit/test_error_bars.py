@@ -26,12 +26,14 @@ def fit_of(folder, values, errors=None):
     return fitted(write_case(folder, ACID), [write_table(folder / "data.csv", columns)], "sam.pKa", "sam.permittivity")
 
 
-def test_one_sigma_holds_the_truth_two_times_in_three(exact, tmp_path):
-    outcomes = [fit_of(tmp_path, exact + np.random.default_rng(seed).normal(0, NOISE, len(PHS))) for seed in range(200)]
-    held = np.mean([np.abs(np.subtract(each.trial.values, (5.3, 2.7))) < each.errors for each in outcomes], axis=0)
+def test_one_sigma_is_the_scatter_of_the_fitted_values(exact, tmp_path):
+    """Twelve orthogonal curves of noise have exactly the covariance of endlessly many random ones."""
+    noises = NOISE * np.sqrt(len(PHS)) * np.linalg.qr(np.random.default_rng(0).normal(size=(len(PHS),) * 2))[0]
+    outcomes = [fit_of(tmp_path, exact + noise) for noise in noises]
+    scatter = np.sqrt(np.mean([np.subtract(each.trial.values, (5.3, 2.7)) ** 2 for each in outcomes], axis=0))
     assert {each.status for each in outcomes} == {"converged"}
-    assert ((held >= 0.60) & (held <= 0.76)).all(), held
-    assert sum(bool(said(each, "not noise")) for each in outcomes) <= 2
+    assert np.sqrt(np.mean([np.square(each.errors) for each in outcomes], axis=0)) == pytest.approx(scatter, rel=0.02)
+    assert not any(said(each, "not noise") for each in outcomes)
 
 
 @pytest.mark.parametrize("with_errors", [False, True])

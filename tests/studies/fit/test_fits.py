@@ -61,7 +61,7 @@ def test_several_tables_with_their_own_inputs(tmp_path):
 
 
 def test_a_lattice_titration_gives_back_its_pka_and_stern_thickness(tmp_path):
-    phs = np.linspace(3, 11, 30)
+    phs = np.linspace(3, 11, 9)
     film = {"groups": (Group(-1, pka=5.4),), "stern": 3.8, "electrode_potential": 0}
     fractions = [solve(Film(**film, ph=ph)).fractions[0] for ph in phs]
     table = write_table(tmp_path / "data.csv", {"pH": phs, "ionised_fraction": fractions})

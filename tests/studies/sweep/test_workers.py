@@ -96,12 +96,12 @@ def test_no_more_points_run_at_once_than_fit_in_memory(memory, workers, tmp_path
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork, and memory counted in kB")
-def test_memory_stays_flat_from_100_to_1000_points(tmp_path):
+def test_memory_stays_flat_from_30_to_300_points(tmp_path):
     solve(load_case(SLAB, {"solver.method": "fft"}))  # compiling would raise the first peak
     peaks = []
-    for count in (100, 1000):
-        # Each field is 40 kB, so keeping them would show.
-        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=5000", "--set=solver.method=fft", "--set=charges=[]"]
+    for count in (30, 300):
+        # Each field is 130 kB, so keeping them would show.
+        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=16000", "--set=solver.method=fft", "--set=charges=[]"]
         arguments = arguments_of(f"boundaries.x_max.potential=1:2:{count}", options=[*options, "--quiet"])
         with started(*arguments, cwd=tmp_path, command=command_after(PRINT_PEAKS)) as run:
             run.ends_with(0)
