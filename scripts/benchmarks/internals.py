@@ -11,7 +11,7 @@ from poisson_cli import Case, load_case
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.run.execution import _record
+from poisson_cli.run.one_mesh import _record
 from poisson_cli.run.plan import make_plan
 from poisson_cli.solvers.operators.red_black import RedBlack
 from poisson_cli.solvers.operators.row_order import merge_rows
