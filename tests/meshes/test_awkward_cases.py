@@ -44,6 +44,14 @@ def test_a_neutral_formula_need_not_be_so_on_the_first_mesh():
         solved(case, {"charges.0.density": "x^2 - 0.32"})
 
 
+def test_ten_point_charges_in_open_space():
+    points, charges = np.random.default_rng(10).random((10, 3)), np.resize([1.0, -1.0], 10)
+    listed = [{"point": point, "charge": q} for point, q in zip(points.tolist(), charges.tolist(), strict=True)]
+    case = device(SQUARE | {"z": [0, 1]}, "open", charges=listed, probes={"p": [0.5, 0.5, 0.5]})
+    coulomb = (charges / np.linalg.norm(points - 0.5, axis=1)).sum() / FOUR_PI
+    assert_within_bars(within(5_000_000, case), {"probe.p": coulomb}, 1e-3)
+
+
 def test_the_tip_of_a_cone_is_graded():
     cone = {"polygon": [[0, 0.5], [0.5, 2], [0, 2]], "potential": 1}
     case = device(TURNED | {"z": [0, 3]}, {"all": "open", "z_min": {"potential": 0}}, conductors=[cone])

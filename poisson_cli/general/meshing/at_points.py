@@ -8,7 +8,8 @@ from poisson_cli.problem.domain import PointCharge
 from poisson_cli.problem.shapes import Point
 from poisson_cli.protocol import Regularity
 
-_MOST_LINES = {1: 10_000, 2: 40, 3: 8}  # along one axis, for charges and again for probes
+# Along one axis, by the number of axes. A charge between lines scatters every result, and a probe only its own.
+_MOST_CHARGE_LINES, _MOST_PROBE_LINES = {1: 10_000, 2: 40, 3: 24}, {1: 10_000, 2: 40, 3: 8}
 _MOST_COMPARED = 1000
 
 
@@ -42,9 +43,9 @@ def request_for_points(requests: Requests, probe_positions: list[Point]) -> None
         requests.note(f"charges.{list(charges)[steps.argmin()]}", "what lies close to it", steps.min())
     for index, demands in requests.demands.items():
         requests.include(index, points[index])
-        for positions in (points[index], probes[index]):
+        for positions, most in ((points[index], _MOST_CHARGE_LINES), (probes[index], _MOST_PROBE_LINES)):
             own, axis = requests.survey.distinct(index, positions)[1:-1], mesh.axes[index]
-            if len(own) > _MOST_LINES[count]:
+            if len(own) > most[count]:
                 requests.expect(Regularity.NOISY)
             else:
                 nearest = np.abs(own[:, None] - [*demands.lines, *axis.span]).min(axis=1)
