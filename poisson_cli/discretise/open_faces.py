@@ -52,10 +52,10 @@ class FarField:
         return groups if self.dimension < 2 else [{name: value for each in groups for name, value in each.items()}]
 
     @cached_property
-    def has_ions(self) -> bool:
-        return bool(self._cut.domain.electrolyte) and any(
-            0 in self._labels(self._cut.dry, *each) for each in self._ends
-        )
+    def _ions(self) -> list[bool]:
+        """Whether there are ions where each group of electrodes goes."""
+        wet = [bool(self._cut.domain.electrolyte) and 0 in self._labels(self._cut.dry, *each) for each in self._ends]
+        return wet if self.dimension < 2 else [any(wet)]
 
     @property
     def is_grounded(self) -> bool:
@@ -68,7 +68,7 @@ class FarField:
 
     def can_screen(self) -> bool:
         """Whether anything can balance a charged wall that goes on for ever."""
-        return self.has_ions or any(self.electrodes)
+        return any(self._ions) or any(self.electrodes)
 
     @property
     def has_charged_wall(self) -> bool:
@@ -79,12 +79,12 @@ class FarField:
         """The electrodes that have a field on them all the way out, and so no finite charge."""
         return [
             name
-            for group in self.electrodes
-            if self.has_charged_wall or len({*group.values(), *[0.0] * self.has_ions}) > 1
+            for group, has_ions in zip(self.electrodes, self._ions, strict=True)
+            if self.has_charged_wall or len({*group.values(), *[0.0] * has_ions}) > 1
             for name in group
         ]
 
     def endless_capacitances(self) -> set[frozenset[str]]:
         """The pairs of electrodes, and the single ones, that a change of potential would give such a field."""
-        groups = (group for group in self.electrodes if len(group) + self.has_ions > 1)
+        groups = (group for group, ions in zip(self.electrodes, self._ions, strict=True) if len(group) + ions > 1)
         return {frozenset((one, other)) for group in groups for one in group for other in group}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from poisson_cli.discretise.readings.bodies import Body, Obstacles
+from poisson_cli.discretise.readings.coated_bodies import CoatedBody, Obstacles
 from poisson_cli.discretise.readings.stress import (
     SolvedState,
     Work,
@@ -49,7 +49,7 @@ class Forces:
             return None
         return self._deposited([*spread, *totals]), self._deposited([VolumeCharge(self._case.units.epsilon0)])
 
-    def _on_the_medium(self, body: Body, weights: np.ndarray, index: int) -> float:
+    def _on_the_medium(self, body: CoatedBody, weights: np.ndarray, index: int) -> float:
         """The part of the virtual work that is done on what fills the space around a body."""
         cut, force, domain = self._cut, 0.0, self._cut.domain
         values = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
@@ -64,7 +64,7 @@ class Forces:
             force += pull_on_space_charge(cut.mesh, self._state, weights, index, charges * outside, volumes)
         return force
 
-    def _along(self, body: Body, index: int) -> Work | None:
+    def _along(self, body: CoatedBody, index: int) -> Work | None:
         """None if the force is not defined."""
         mesh, interfaces = self._cut.mesh, body.interfaces(index)
         near = widened(mesh, body.nodes)
@@ -77,7 +77,7 @@ class Forces:
 
     def _on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
         case, mesh, key = self._case, self._cut.mesh, f"conductors.{number}"
-        body, name = Body(self._obstacles, number), self._cut.domain.conductors[number].name
+        body, name = CoatedBody(self._obstacles, number), self._cut.domain.conductors[number].name
         cut_open = [axis for axis in axes if body.has_curved_coat_on_wall(mesh.index_of(axis))]
         found = {axis: None if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
         notes = [f"includes that on {listed(body.coats, 'and')}, with any charges there"] if body.coats else []

@@ -115,6 +115,8 @@ class GeneralJob:
             **{f"potential.{each.name}": self._potentials[each.name] for each in floating},
             **self._energies(far),
         }
+        if finished and case.mesh.accuracy:
+            summary |= self._extremes_on_sheets()
         if finished and case.output.capacitance:
             summary |= self._capacitances(far, poll)
         if finished and case.output.forces:
@@ -123,6 +125,16 @@ class GeneralJob:
             summary |= (forces := Forces(case, self._cut, self._sheets, self.solver)).summary(endless, poll)
             self.warnings += forces.findings
         return summary | {key: None for key in self._keys if key.startswith(("capacitance", "force")) and not finished}
+
+    def _extremes_on_sheets(self) -> Summary:
+        """The potential peaks at a charged surface, which the nodes beside it miss at first order."""
+        mesh = self._cut.mesh
+        if not (sheets := [sheet for sheet in self._sheets if len(sheet.samples.area)]):
+            return {}
+        (lowest, highest), points = self.solver.potential_range(), np.hstack([each.samples.points for each in sheets])
+        with self.solver.potential() as phi:
+            values = self._read(phi[mesh.window].copy(), points)
+        return {"potential_min": min(lowest, values.min()), "potential_max": max(highest, values.max())}
 
     def _energies(self, far: FarField) -> Summary:
         epsilon0, peaks = self._case.units.epsilon0, sum(sheet.peak_energy() for sheet in self._sheets)
@@ -159,8 +171,11 @@ class GeneralJob:
         self.warnings += validity_notes(ions, potentials[0], potentials[-1], ions.concentrations(potentials).max())
         self.warnings += crowding_warnings(self._case, self._cut.inner, ions, potentials)
 
+    def _read(self, phi: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return read_potential(self._cut.inner, self._sheets, list(self._potentials.values()), phi, points)
+
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        read = partial(read_potential, self._cut.inner, self._sheets, list(self._potentials.values()), phi)
+        read = partial(self._read, phi)
         return read(points), read_fields(self._cut.inner, self._case.units, phi, points, read)
 
     def fixed_ion_profiles(self) -> tuple[None, None]:

@@ -92,8 +92,6 @@ class _Refinement:
             elif kind_of(key) == "field":  # as behind a shield
                 size = max(size, _SMALLEST_PROBES * sizes["field"])
             found[key] = error / size if size else math.inf if error else 0.0
-            if key.startswith("potential_m") and key in self._series[-1].scatter:
-                found[key] **= 2  # the nodes miss a peak on a charged surface at first order, so half the digits do
         return found
 
     @property
@@ -187,11 +185,15 @@ class _Refinement:
     def _limit(self, obstacle: str) -> str:
         meshing, shortfalls, nodes = self._first.meshing, self._shortfalls(), self._series[-1].nodes
         reached = "has too few meshes for an error bar"
+        unresolved = [each for each in self._findings if isinstance(each, MeshWarning)]
         if self._regularity is Regularity.UNKNOWN:
             reached = "could not resolve every feature"
+        elif unresolved and self._reached is not None and self._reached <= self._accuracy:
+            reached = f"still warns of {unresolved[0].key}"
         elif self._reached is not None and shortfalls:
             reached = f"reached {self._reached:.1e} (in {summary_label(max(shortfalls, key=shortfalls.__getitem__))})"
-        cause = f" What limits it is {meshing.key}: {meshing.feature}." if meshing.feature else ""
+        key, feature = (unresolved[0].key, "see the warning") if unresolved else (meshing.key, meshing.feature)
+        cause = f" What limits it is {key}: {feature}." if feature else ""
         return (
             f"mesh.accuracy is {self._accuracy:g}, but the series {reached} on {nodes:,} nodes, and {obstacle}.{cause} "
             "Raise mesh.max_nodes and add --resume, use a symmetry, or ask for less"

@@ -4,9 +4,9 @@ Each step solves with the conductors held. So the equations keep their seven poi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -14,17 +14,36 @@ from poisson_cli.problem.case import SolverSettings
 from poisson_cli.solvers.iteration import SolveRecord, Watcher
 from poisson_cli.solvers.termination import Interrupted, Status, Termination
 
-if TYPE_CHECKING:
-    from poisson_cli.solvers.solver import Solver
-
 _MOST_STEPS = 60
 _HELD_SHARE = 0.3  # of the tolerance, for each solve with the conductors held
 _AHEAD_SHARE = 0.1  # of the tolerance, for the potentials that a relaxation then holds
 _MATRIX_TOLERANCE = 1e-8
 
 
+class HeldSolver(Protocol):
+    """What is needed of a `Solver`."""
+
+    def iterate_held(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination: ...
+
+    def sample(self, record: SolveRecord) -> None: ...
+
+    def floating_potentials(self) -> dict[str, float]: ...
+
+    def hold(self, potentials: Mapping[str, float]) -> None: ...
+
+    def remove_mean(self) -> None: ...
+
+    def checkpoint(self) -> np.ndarray: ...
+
+    def return_to(self, checkpoint: np.ndarray) -> None: ...
+
+    def electrode_charges(self) -> dict[str, float]: ...
+
+    def capacitances(self, names: Sequence[str], tolerance: float, poll: Callable[[], None]) -> np.ndarray: ...
+
+
 class FloatingConductors:
-    def __init__(self, solver: "Solver", charges: dict[str, float], voltage_scale: float, is_anchored: bool) -> None:
+    def __init__(self, solver: HeldSolver, charges: dict[str, float], voltage_scale: float, is_anchored: bool) -> None:
         """`voltage_scale` is that of nonlinear ions, or infinite. An anchor is a held electrode, or ions."""
         self._solver, self._names, self._charges = solver, list(charges), np.array(list(charges.values()))
         self._voltage_scale, self._is_anchored = voltage_scale, is_anchored

@@ -86,7 +86,7 @@ class Obstacles:
         return [(self.cut.mesh.index_of(name[0]), -name.endswith("max")) for name in self.cut.domain.faces(*kinds)]
 
 
-class Body:
+class CoatedBody:
     """A conductor with its coats. `rests_on` are shapes that touch it, but reach another electrode or open space."""
 
     def __init__(self, surroundings: Obstacles, number: int) -> None:
