@@ -156,6 +156,11 @@ class Mesh:
         return self._inner or self
 
     @property
+    def is_graded(self) -> bool:
+        """Whether it follows a map, or has margins. A film's z does neither."""
+        return any(axis.walls is not None for axis in self.axes)
+
+    @property
     def window(self) -> tuple[slice, ...]:
         return tuple(axis.window for axis in self.axes)
 

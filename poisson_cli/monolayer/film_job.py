@@ -146,23 +146,26 @@ class FilmJob:
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         self._meshed.poll = poll
-        parts = self._charges_per_area()
+        parts, on_far_face = charges = self._charges_per_area()
         if not (self._film.has_salt or self._film.profile):
-            parts.append(self._meshed.face_charges()[1])  # the far face is then the counter-electrode
+            parts = [*parts, on_far_face]  # it is then the counter-electrode
         summary = {"charge_imbalance": imbalance(sum(parts), *parts), **self.results(with_capacitance=finished)}
         summary["peak_concentration"] = self._peak_concentration(self.solver.plane_means())
         if finished:
-            self.warnings += self.solved_warnings(summary)
+            self.warnings += self.solved_warnings(summary, charges)
         return summary
 
-    def _charges_per_area(self) -> list[float]:
+    def _charges_per_area(self) -> tuple[list[float], float]:
+        """The fixed charges, the ions' and the electrode's; and the far face's."""
+        on_electrode, on_far_face = self._meshed.face_charges()
         ionic = self.solver.ion_charge_by_plane() / self._meshed.area if self._fixed_ions is None else self._fixed_ions
         fixed = fixed_charges(self._film, self._case.units, self._meshed.charges)
-        return [*fixed, ionic.sum(), self._meshed.face_charges()[0]]
+        return [*fixed, ionic.sum(), on_electrode], on_far_face
 
-    def solved_warnings(self, summary: Summary) -> Iterator[Finding]:
+    def solved_warnings(self, summary: Summary, charges: tuple[list[float], float] | None = None) -> Iterator[Finding]:
         case, film, means = self._case, self._film, self.solver.plane_means()
-        yield from depth_warnings(case, film, self._meshed.face_charges()[1], self._charges_per_area())
+        parts, on_far_face = charges or self._charges_per_area()
+        yield from depth_warnings(case, film, on_far_face, parts)
         wet = wet_part(film, self._z, means)
         yield from validity_notes(self._ions, wet.min(), wet.max(), self._peak_concentration(means))
         yield from several_states_warnings(case, film, self._ionisation)

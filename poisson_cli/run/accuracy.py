@@ -142,9 +142,11 @@ class _Refinement:
         The bar of a series lags one mesh behind its error, so near the end two short steps cost less than a long one.
         """
         shortfall = (self._reached or math.inf) / self._accuracy
-        wanted = shortfall ** (1 / 8) if self._regularity is Regularity.SERIES else max(1.05 * shortfall**0.5, 1.25)
+        wanted = min(max(1.05 * shortfall**0.5, 1.25), 1.5)
+        if self._regularity is Regularity.SERIES:
+            wanted = min(shortfall ** (1 / 8), 1.4)
         least, plan = max(last + 1, round(1.2 * last)), self._first.meshing.plan
-        factor = max(least, round(last * min(wanted, 1.5) - 0.01))
+        factor = max(least, round(last * wanted - 0.01))
         while factor > least and plan.refined(factor).size > self._case.mesh.max_nodes:
             factor -= 1
         return factor

@@ -80,3 +80,14 @@ def two_conductors(side_nodes: int, method: str) -> CaseData:
     return grounded_box(
         side_nodes, method, conductors=[ball(10, -20) | {"potential": 1}, ball(7, 15) | {"potential": -1}]
     )
+
+
+def ten_conductors(side_nodes: int) -> CaseData:
+    """Balls on a spiral, at unequal potentials."""
+    turns = np.arange(10) * 2.4
+    centres = np.column_stack([26 * np.cos(turns), 26 * np.sin(turns), np.linspace(-33, 33, 10)]).tolist()
+    conductors = [
+        {"name": f"c{number}", "ball": {"center": centre, "radius": 6 + number / 3}, "potential": number / 9}
+        for number, centre in enumerate(centres)
+    ]
+    return grounded_box(side_nodes, "auto", conductors=conductors)

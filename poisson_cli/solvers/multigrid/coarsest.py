@@ -18,7 +18,7 @@ def is_small(level: Level, mesh: Mesh, refreshes_often: bool) -> bool:
     """A graded mesh shrinks slowly from level to level, so there it pays to stop at a much larger one."""
     if level.size <= _FEW_NODES:
         return True
-    if not isinstance(level, MeshLevel) or all(axis.walls is None for axis in mesh.axes):
+    if not isinstance(level, MeshLevel) or not mesh.is_graded:
         return False
     longest = int(np.argmax(level.shape))
     width = level.size / level.shape[longest] * (1 + mesh.axes[longest].periodic)

@@ -14,7 +14,8 @@ from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.vector_algebra import combine, dot
 
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice.
-_SHRINKAGE = 3.5
+# A graded mesh in 3-D has many levels below each, so there it must be smaller still.
+_SHRINKAGE, _GRADED_SHRINKAGE = 3.5, 8.0
 _SMALLEST_TWICE = 1000  # below this, a visit is all overhead
 
 
@@ -35,9 +36,10 @@ class Multigrid:
         coarser = coarsen(equations.mesh, self._finest)
         level: Level = self._finest
         last_visited_twice, is_nonlinear = level.size, equations.ion_term is not None
+        shrinkage = _GRADED_SHRINKAGE if equations.mesh.is_graded and len(equations.mesh.named) == 3 else _SHRINKAGE
         while not is_small(level, equations.mesh, is_nonlinear):
             transfer, level = next(coarser)
-            twice = _SMALLEST_TWICE < level.size <= last_visited_twice / _SHRINKAGE
+            twice = _SMALLEST_TWICE < level.size <= last_visited_twice / shrinkage
             if twice := twice and not is_small(level, equations.mesh, is_nonlinear):
                 last_visited_twice = level.size
             self._stages.append(_Stage(transfer, level, twice, [np.empty(level.shape) for _ in range(2 + 2 * twice)]))

@@ -8,8 +8,10 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.bench import Bench, InvalidMeasurement, interleaved
-from benchmarks.cases import CaseData
+import yaml
+
+from benchmarks.bench import Bench, InvalidMeasurement, interleaved, medians
+from benchmarks.cases import DEFAULT_CASE, CaseData
 from benchmarks.commands import solve
 from benchmarks.processes import run
 from benchmarks.table import Report, Row, at_most, duration
@@ -79,7 +81,22 @@ def _peer(bench: Bench, problem: Problem) -> tuple[float, float]:
     return done.seconds, float(done.stdout.split()[-1]) / problem.exact - 1
 
 
+def _monolayer(bench: Bench) -> Row:
+    default = yaml.safe_load(DEFAULT_CASE.read_text(encoding="utf-8"))
+    accuracy = bench.size(1e-5, 1e-3)
+
+    def seconds(case: CaseData) -> float:
+        return solve(case, bench.folder).process.seconds
+
+    sides = [partial(seconds, case) for case in (default, default | {"mesh": {"accuracy": accuracy}})]
+    interleaved(1, *sides)
+    plain, refined = medians(bench.repeats, *sides)
+    what = f"The default monolayer to {accuracy:g}, on two threads: time"
+    return Row(what, duration(refined), f"as bundled {duration(plain)}", refined / plain, at_most(5))
+
+
 def measure(bench: Bench) -> Report:
+    yield _monolayer(bench)
     try:
         peer = f"NGSolve {version('ngsolve')}"
     except PackageNotFoundError:
