@@ -94,6 +94,7 @@ class OpenRelaxation(Solver):
             part[...] = phi[self._window]
         if record.action_unit:
             record.action_outside = whole - action(self._domain._equations, self._domain._phi)
+        self._domain._equations = replace(self._domain._equations, solution=self._domain.checkpoint())
         with self._domain.potential() as part:
             np.copyto(part, start, where=self._is_free)
         end = self._domain.iterate(

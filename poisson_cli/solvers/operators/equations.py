@@ -65,6 +65,7 @@ class Equations:
     singular: bool
     contrast: float
     surface: "SurfaceOperator | None" = None
+    solution: np.ndarray | None = None  # if a faster method has found it already
 
     @classmethod
     def of(cls, system: System) -> "Equations":

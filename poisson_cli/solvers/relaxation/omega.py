@@ -46,11 +46,13 @@ def _layered_gap(fourier: FourierSolver, residual: np.ndarray) -> float:
     return gap
 
 
-def _general_gap(solver: LinearSolver, jacobian: Stencil, load: np.ndarray, planes: PlaneAverage | None) -> float:
-    """1 − ρ, as the Rayleigh quotient v·Jv / v·Dv after inverse iteration from the initial error."""
+def _general_gap(
+    solver: LinearSolver, jacobian: Stencil, load: np.ndarray, planes: PlaneAverage | None, error: np.ndarray | None
+) -> float:
+    """1 − ρ, as the Rayleigh quotient v·Jv / v·Dv after inverse iteration from the initial `error`, if known."""
     weights, gap = diagonal(jacobian, load.shape), 1.0
     for _ in range(_INVERSE_ITERATIONS):
-        mode = solver.solve(jacobian, load, 0.02)
+        mode, error = solver.solve(jacobian, load, 0.02) if error is None else error, None
         if mode is None:
             break
         load = np.empty(mode.shape)
@@ -83,6 +85,7 @@ def best_omega(solver: LinearSolver, phi: np.ndarray, planes: PlaneAverage | Non
     if isinstance(fourier, FourierSolver) and planes is not None and equations.stencil.free.shape[:2] == (1, 1):
         gap = _layered_gap(fourier, residual)
     else:
-        gap = _general_gap(solver, jacobian, residual, planes)
+        known = equations.solution if keeps_symmetry and equations.ion_term is None else None
+        gap = _general_gap(solver, jacobian, residual, planes, None if known is None else known - phi)
     gap = min(gap, 1.0)
     return 2 / (1 + math.sqrt(gap * (2 - gap)))

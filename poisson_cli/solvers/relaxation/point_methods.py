@@ -13,7 +13,7 @@ from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.red_black import RedBlack
 from poisson_cli.solvers.operators.residual import Residual, diagonal
 from poisson_cli.solvers.operators.row_order import split_rows
-from poisson_cli.solvers.operators.vector_algebra import dot, largest_of
+from poisson_cli.solvers.operators.vector_algebra import combine, dot, largest_of
 from poisson_cli.solvers.relaxation.omega import best_omega
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
 from poisson_cli.solvers.threads import in_shares
@@ -154,7 +154,8 @@ class Relaxation:
         return self.likely_error() <= tolerance
 
     def error(self) -> float:
-        error = self._solver().error(self._phi)
+        known = self._equations.solution
+        error = self._solver().error(self._phi) if known is None else combine(known.copy(), -1.0, self._phi, 1.0)
         if self._updates and (update := self._updates[-1][1]) > 0:
             self._error_per_update = 1.1 * error / update if math.isfinite(error) else 2 * self.likely_error() / update
         return error
