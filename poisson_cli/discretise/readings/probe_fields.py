@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from poisson_cli.discretise.readings.local_fits import (
     fitted_gradient,
 )
 from poisson_cli.discretise.readings.neighbourhoods import Neighbourhoods
+from poisson_cli.geometry.crossings import NO_FACET
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import Segments
 from poisson_cli.geometry.permittivity import evaluate
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.problem.domain import Domain, PlaneCharge, PointCharge, TotalCharge, VolumeCharge
@@ -24,6 +27,7 @@ from poisson_cli.problem.shapes import Box, Region, Shape
 from poisson_cli.problem.unit_systems import UnitSystem
 
 _NUDGES = np.array([16.0, 21.0, 27.0])  # in slacks; unequal, so that it is along no diagonal surface
+_CLEARANCE = 6  # in slacks
 _AT_ONCE = 500  # points
 
 
@@ -42,7 +46,19 @@ def charged_shapes(domain: Domain) -> list[Shape]:
     return shapes
 
 
-def _off_surfaces(cut: CutMesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _are_clear(scenes: Sequence[Scene], points: np.ndarray) -> np.ndarray:
+    """Whether each point counts as off every surface. A nudge along a slanted one leaves it on."""
+    is_clear = np.ones(points.shape[1], bool)
+    for scene in scenes:
+        for index, axis in scene.mesh.named.items():
+            if scene.varies[index]:
+                ends = ((points[index] + way * _CLEARANCE * axis.slack).clip(*axis.span) for way in (-1, 1))
+                crossings = scene.trace(Segments(index, points, *ends))
+                is_clear[crossings.line[crossings.facet != NO_FACET]] = False
+    return is_clear
+
+
+def _off_surfaces(cut: CutMesh, scenes: Sequence[Scene], points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each point, nudged to the side whose field it has, and whether there is one outside the conductors.
 
     That is the outside of a conductor and the inside of a dielectric, and otherwise the upper side.
@@ -55,7 +71,8 @@ def _off_surfaces(cut: CutMesh, points: np.ndarray) -> tuple[np.ndarray, np.ndar
     is_within = np.all([axis.periodic | (tried[n] == nudged[n]) for n, axis in mesh.named.items()], axis=0)
     is_free = is_within & (cut.metal.labels_at(tried) == 0)
     own = np.repeat(cut.closed_permittivity.at(points), ways.shape[1])
-    merit = (is_free * (1 + np.isclose(cut.permittivity.at(tried), own, rtol=1e-5, atol=0))).reshape(count, -1)
+    is_own = np.isclose(cut.permittivity.at(tried), own, rtol=1e-5, atol=0)
+    merit = (is_free * (1 + is_own + 2 * _are_clear(scenes, tried))).reshape(count, -1)
     return tried.reshape(3, count, -1)[:, np.arange(count), merit.argmax(axis=1)], merit.any(axis=1)
 
 
@@ -85,7 +102,7 @@ def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.nda
         return fields + np.nan
     scenes = [cut.permittivity.scene, cut.metal, Scene(mesh, [], marks=charged_shapes(domain))]
     scenes += [cut.dry] if domain.electrolyte and domain.electrolyte.exclude else []
-    nudged, is_free = _off_surfaces(cut, points)
+    nudged, is_free = _off_surfaces(cut, scenes, points)
     for chosen in np.array_split(np.flatnonzero(is_free), 1 + len(is_free) // _AT_ONCE) if is_free.any() else ():
         around = Neighbourhoods(mesh, scenes, nudged[:, chosen], CUBIC_REACH)
         for place, point in enumerate(chosen.tolist()):
