@@ -75,7 +75,7 @@ class FloatingConductors:
         for _ in range(_MOST_STEPS):
             end = self._solver.iterate_held(replace(settings, tolerance=share * settings.tolerance), record, watch)
             if end.status not in (Status.CONVERGED, Status.STALLED):
-                return end
+                return replace(end, error=math.inf)  # its estimate knows nothing of the conductors' potentials
             found = self._solver.electrode_charges()
             missing = self._charges - [found[name] for name in self._names]
             if np.abs(step).max() > 0.1 * self._voltage_scale and step @ missing < -slope / 2:
