@@ -93,6 +93,7 @@ def action(equations: Equations, phi: np.ndarray) -> float:
         if len(electrode.ties)
     )
     total -= sum(each.absorbed * float(each.potential) for each in equations.electrodes if each.absorbed)
+    total -= sum(each.charge * float(each.potential) for each in equations.electrodes if each.charge)
     if equations.ion_term is not None and equations.ions is not None:
         total += float((equations.ion_term.volume * equations.ions.pressure(phi)).sum())
     return total
