@@ -150,6 +150,7 @@ class Job(Protocol):
 
     solver: Solver
     warnings: list[Finding]
+    sizes: dict[str, float]  # like `Model.natural_sizes`, but known only once it is measured
 
     def solve(self, iterate: Iterate) -> Termination: ...
 

@@ -34,6 +34,7 @@ class Forces:
     def __init__(self, case: Case, cut: CutMesh, sheets: Sequence[ChargedSheet], state: SolvedState) -> None:
         self._case, self._cut, self._state, self._obstacles = case, cut, state, Obstacles(cut, sheets)
         self.findings: list[Finding] = []
+        self.size = 0.0  # against which a force that vanishes is judged
 
     def _deposited(self, charges: Sequence[Charge]) -> np.ndarray:
         cut = CutMesh(replace(self._cut.domain, charges=tuple(charges)), self._cut.mesh.inner)
@@ -94,6 +95,7 @@ class Forces:
 
     def _check_gaps(self, key: str, name: str, works: Sequence[Work]) -> None:
         size = max((max(abs(work.force), _BALANCED * work.gross) for work in works), default=0.0)
+        self.size = max(self.size, size * self._case.units.epsilon0)
         doubt = max((work.doubt for work in works), default=0.0)
         if doubt > min(self._case.mesh.accuracy or 1.0, _DOUBT) * size:
             share = f"{100 * doubt / size:.2g}%" if doubt < size / 2 else "much"

@@ -50,6 +50,7 @@ class GeneralJob:
         self.warnings, self._ions = [*system.warnings, *shape_warnings(case, self._cut)], system.ions
         relaxes = case.solver.method not in ("auto", "multigrid", "fft")
         self.solver = OpenRelaxation(system) if relaxes and domain.faces("open") else Solver(system)
+        self.sizes: dict[str, float] = {}
         self._balance: tuple[dict[str, float], float] | None = None  # of the present potential, if known
 
     def solve(self, iterate: Iterate) -> Termination:
@@ -124,6 +125,7 @@ class GeneralJob:
 
             summary |= (forces := Forces(case, self._cut, self._sheets, self.solver)).summary(endless, poll)
             self.warnings += forces.findings
+            self.sizes["force"] = forces.size
         return summary | {key: None for key in self._keys if key.startswith(("capacitance", "force")) and not finished}
 
     def _extremes_on_sheets(self) -> Summary:

@@ -24,6 +24,8 @@ from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
 from poisson_cli.protocol import Job, Meshing, Regularity
 
+_FAINTEST_FORCE = 1e-6  # of the typical one
+
 
 def _surface_fields(domain: Domain, mesh: Mesh) -> float:
     """The memory of the flux along curved dielectrics, from how often they cross a sample of the mesh lines."""
@@ -134,7 +136,9 @@ class GeneralModel:
         epsilon = self.domain.permittivity if isinstance(self.domain.permittivity, float) else 1.0
         charge = self.case.units.epsilon0 * epsilon * volts * length ** (self.dimension - 2)
         sizes = dict.fromkeys(("charge_energy", "field_energy", "action"), charge * volts)
-        return sizes | {"potential": volts, "charge": charge, "field": volts / length, "force": charge * volts / length}
+        # A screened force may be far below the typical one, so that is a scale only for the solver's noise.
+        sizes["force"] = _FAINTEST_FORCE * charge * volts / length
+        return sizes | {"potential": volts, "charge": charge, "field": volts / length}
 
     def planar_start(self, mesh: Mesh) -> None:
         return None

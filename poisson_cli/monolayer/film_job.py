@@ -40,6 +40,7 @@ class FilmJob:
         self._meshed = MeshedFilm(case, film, mesh, self._reactions)
         self.solver = self._meshed.solver
         self.warnings: list[Finding] = []
+        self.sizes: dict[str, float] = {}
         self._fixed_ions: np.ndarray | None = None
         self._odds = np.zeros(0)  # of the charges on the mesh
         if self._reactions.groups:

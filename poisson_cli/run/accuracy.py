@@ -84,7 +84,7 @@ class _Refinement:
             kind = [pair for other, pair in known.items() if kind_of(other) == kind_of(key)]
             size = max(value for value, _ in kind)
             if all(value <= 3 * bar for value, bar in kind):  # they may all be zero, which has no digits to find
-                size = max(size, sizes.get(kind_of(key), 0.0))
+                size = max(size, sizes.get(kind_of(key), 0.0), self._relay.sizes.get(kind_of(key), 0.0))
             if key.startswith("probe."):
                 size = max(
                     _SMALLEST_PROBES * size, *(pair[0] for other, pair in known.items() if other.startswith("probe."))

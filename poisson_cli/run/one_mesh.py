@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Relay:
     mesh: Mesh | None = None
     potential: np.ndarray | None = None
     summary: Summary | None = None
+    sizes: dict[str, float] = field(default_factory=dict)  # see `Job.sizes`
 
     def start_on(self, mesh: Mesh) -> np.ndarray | None:
         if self.mesh is None or self.potential is None:
@@ -120,6 +121,7 @@ class _Run:
         phi, relay = self._job.solver.release_potential(), self._relay
         if end.status is Status.CONVERGED:
             relay.mesh, relay.potential, relay.summary = self._plan.mesh, phi, summary
+            relay.sizes = self._job.sizes
         return self._result(phi, summary)
 
     def _summary(self, end: Termination) -> Summary:
