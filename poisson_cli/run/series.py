@@ -123,7 +123,8 @@ def estimates(
             return from_halvings(values, noise + scatter, size, regularity)
         # An extreme is that of the nodes, and may lie between them.
         is_between = key.startswith("potential_m") and key in series[-1].scatter
-        own = Regularity.NOISY if regularity is Regularity.SERIES and is_between else regularity
+        # So do the edges of the shell in which a force is taken.
+        own = Regularity.NOISY if regularity is Regularity.SERIES and (is_between or kind == "force") else regularity
         beyond = _MARGIN_SHARE * min(accuracy, 1e-3) * abs(values[-1]) * (plan.mesh.inner is not plan.mesh)
         return from_series(factors, values, noise + scatter / 4 + beyond, size, own)
 
