@@ -1,6 +1,6 @@
 """One case on a series of meshes: solves tight enough to be subtracted, and each result's limit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -96,8 +96,18 @@ def estimates(
     series: Sequence[SolvedMesh], plan: RunPlan, regularity: Regularity, halving: bool
 ) -> dict[str, Estimate]:
     """The extrapolated value and error bar of each physical summary key. The bar includes the solver's error."""
+    unlimited = plan.model.without_limit(plan.mesh).keys()
+    found = _estimates(series, plan, regularity, halving, unlimited)
+    # The field on a sharp edge grows without end, and must not set the noise of the others.
+    drifting = {key: each for key, each in found.items() if kind_of(key) == "field" and each.error is None}
+    return _estimates(series, plan, regularity, halving, unlimited | drifting.keys()) | drifting if drifting else found
+
+
+def _estimates(
+    series: Sequence[SolvedMesh], plan: RunPlan, regularity: Regularity, halving: bool, unlimited: Collection[str]
+) -> dict[str, Estimate]:
     factors, summaries = [each.factor for each in series], [each.summary for each in series]
-    finest, unlimited = summaries[-1], plan.model.without_limit(plan.mesh)
+    finest = summaries[-1]
     keys = [key for key in finest if is_physical(key) and (key != "debye_length" or finest[key] is not None)]
     sizes = dict.fromkeys(map(kind_of, keys), 0.0)
     for key in (key for key in keys if key not in unlimited):
