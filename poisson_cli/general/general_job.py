@@ -19,6 +19,7 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.domain import Domain
+from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions, validity_notes
 from poisson_cli.problem.spelling import listed
 from poisson_cli.protocol import Iterate
@@ -89,7 +90,11 @@ class GeneralJob:
         # If all charges vanish, the scale is the flux that the whole potential range drives through the weakest edge.
         lowest, highest = solver.potential_range()
         floor = solver.weakest_conductance() * (highest - min(lowest, 0))
-        return charges, imbalance(net, fixed.magnitude(), np.abs(ionic).sum(), floor, *absorbed, *charges.values())
+        parts = [fixed.magnitude(), np.abs(ionic).sum(), floor, *absorbed, *charges.values()]
+        if highest > lowest and any(isinstance(each.value, Formula) for each in self._domain.boundaries.values()):
+            # A face whose potential varies has charges of both signs, which the energy shows and their sum does not.
+            parts.append(solver.field_energy() / (highest - lowest))
+        return charges, imbalance(net, *parts)
 
     def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
         case, epsilon0 = self._case, self._case.units.epsilon0
