@@ -12,7 +12,7 @@ import numpy as np
 
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.permittivity import Permittivity
-from poisson_cli.mesh.rectilinear import Mesh, along
+from poisson_cli.mesh.rectilinear import Axis, Mesh, along
 
 # Of the gap. Between screened bodies the stress is far smaller in the middle than beside it, and so is its error.
 _SHELL = 0.2
@@ -70,11 +70,19 @@ class _HalfEdge(NamedTuple):
     other: np.ndarray
     step: np.ndarray  # signed
     rise: np.ndarray  # of φ
-    flux: np.ndarray  # g × rise
+    conductance: np.ndarray
+
+    @property
+    def flux(self) -> np.ndarray:
+        return self.conductance * self.rise
 
     @property
     def energy(self) -> np.ndarray:
         return self.flux * self.rise / 4
+
+
+def _either(is_first: np.ndarray, first: _HalfEdge, second: _HalfEdge) -> _HalfEdge:
+    return _HalfEdge(first.axis, *(np.where(is_first, *pair) for pair in zip(first[1:], second[1:], strict=True)))
 
 
 def _half_edges(mesh: Mesh, state: SolvedState, nodes: np.ndarray) -> Iterator[_HalfEdge]:
@@ -84,7 +92,7 @@ def _half_edges(mesh: Mesh, state: SolvedState, nodes: np.ndarray) -> Iterator[_
             other = mesh.beside(nodes, index, way)
             step = way * np.append(axis.steps, 0.0)[: axis.size][at[index] + min(way, 0)]
             rise = state.potential_at(other) - here
-            yield _HalfEdge(index, other, step, rise, rise * state.conductances_at(index, nodes if way > 0 else other))
+            yield _HalfEdge(index, other, step, rise, state.conductances_at(index, nodes if way > 0 else other))
 
 
 def _in_batches(nodes: np.ndarray) -> list[np.ndarray]:
@@ -99,31 +107,47 @@ class Work(NamedTuple):
     doubt: float  # the same, over the doubtful nodes
 
 
+def _stress_faces(axis: Axis, weights: np.ndarray, index: int) -> list[int]:
+    """The end planes of the domain on which the stress is taken.
+
+    A wall stays, so its stress counts. That on a whole open face is zero, but where w varies over one, the stress
+    on it stands for the shear beyond, which the long cells there do not resolve.
+    """
+    ends = () if axis.periodic else (axis.window.start, axis.window.stop - 1)
+    return [
+        end for end, margin in zip(ends, axis.margins, strict=False) if not margin or np.ptp(weights.take(end, index))
+    ]
+
+
 def virtual_work(cut: CutMesh, state: SolvedState, weights: np.ndarray, index: int, doubtful: np.ndarray) -> Work:
     mesh, axis, w = cut.mesh, cut.mesh.axes[index], weights.reshape(-1)
     in_shell = widened(mesh, weights > 0) & widened(mesh, weights < 1)
-    # A wall stays, so the stress on it counts. Open space has none.
-    walls = [end * (axis.size - 1) for end in (0, 1) if not axis.periodic and not axis.margins[end]]
-    np.moveaxis(in_shell, index, 0)[walls] |= np.moveaxis(weights, index, 0)[walls] > 0
+    faces, planes = _stress_faces(axis, weights, index), np.moveaxis(in_shell, index, 0)
+    planes[faces] |= np.moveaxis(weights, index, 0)[faces] > 0
+    planes[: axis.window.start] = planes[axis.window.stop :] = False
     force = gross = doubt = 0.0
     for nodes in _in_batches(np.flatnonzero(in_shell)):
         edges, plane = list(_half_edges(mesh, state, nodes)), np.unravel_index(nodes, mesh.shape)[index]
         down, up = (edge for edge in edges if edge.axis == index)
-        inward = np.isin(plane, walls) * np.where(plane, -1.0, 1.0)
-        stretch, at_wall = (
-            (each / axis.widths[plane]) for each in ((w[up.other] - w[down.other]) / 2, inward * w[nodes])
+        inward = np.isin(plane, faces) * np.where(plane > axis.window.start, -1.0, 1.0)
+        inner, outer = (_either(inward < 0, *pair) for pair in ((down, up), (up, down)))
+        stretch, at_face = (
+            each / axis.widths[plane] for each in ((w[up.other] - w[down.other]) / 2, inward * w[nodes])
         )
-        slope = (up.rise - down.rise) / (up.step - down.step)
-        is_plate = cut.owners.reshape(-1)[np.where(plane, down.other, up.other)] < cut.owners.reshape(-1)[nodes]
-        terms = [
-            state.ion_pressures_at(nodes) * (stretch + at_wall * ~is_plate)
-        ]  # no ions are behind a plate on a wall
+        within = np.where(inward, np.abs(inner.step) / 2 / axis.widths[plane], 1.0)  # the cell's share in the domain
+        slope = np.where(inward, inner.rise / inner.step, (up.rise - down.rise) / (up.step - down.step))
+        # No ions are behind a plate on a wall.
+        is_plate = cut.owners.reshape(-1)[inner.other] < cut.owners.reshape(-1)[nodes]
+        terms = [state.ion_pressures_at(nodes) * (stretch + at_face * ~is_plate)]
         for edge in edges:
             change = w[edge.other] - w[nodes]
             if edge.axis == index:
                 terms.append(-edge.energy * change / np.where(edge.step, edge.step, 1.0))
             else:
-                terms.append(edge.energy * (stretch + at_wall) - edge.flux * change * slope / 2)
+                terms.append(edge.energy * (stretch + at_face) - edge.flux * change * slope * within / 2)
+        through = (1 - within) * inner.flux - within * outer.flux
+        section = outer.conductance * np.abs(outer.step)  # ε × area, and zero at a wall
+        terms.append(-inward * w[nodes] * through**2 / 2 / np.where(section, section, np.inf))
         sizes = np.abs(terms).sum(axis=0)
         force, gross = force + float(np.sum(terms)), gross + float(sizes.sum())
         doubt += float(sizes @ doubtful.reshape(-1)[nodes])
