@@ -37,16 +37,31 @@ class _Responses:
         np.add.at(residual.reshape(-1), self._equations.places(raised.tied_nodes), raised.ties)
         return residual
 
-    def to(self, raised: Electrode, accuracy: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """The change of potential per volt on one electrode, and the residual that it leaves."""
-        equations, change = self._equations, np.zeros(self._equations.mesh.shape)
+    def _start(self, raised: Electrode, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """A change that is at one level between the electrodes, and its residual there."""
+        equations, change = self._equations, np.full(self._equations.mesh.shape, level)
         electrodes = tuple(replace(each, potential=float(each is raised)) for each in equations.electrodes)
         replace(equations, electrodes=electrodes).hold_electrodes(change)
         rhs = self._residual(raised, change)
         rhs *= self._jacobian.free
-        if (inside := self._linear.solve(self._jacobian, rhs, accuracy)) is None:
-            return None
-        change += inside
+        return change, rhs
+
+    def _reaches_open_space(self, electrode: Electrode) -> bool:
+        mesh = self._equations.mesh
+        at = np.unravel_index(np.append(electrode.nodes, electrode.tied_nodes), mesh.shape)
+        return any(
+            ((at[index] < axis.window.start) | (at[index] >= axis.window.stop)).any()
+            for index, axis in mesh.named.items()
+        )
+
+    def to(self, raised: Electrode, accuracy: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """The change of potential per volt on one electrode, and the residual that it leaves."""
+        # An endless electrode lifts all the far space, whose vast conductances would magnify any error there.
+        change, rhs = self._start(raised, float(self._reaches_open_space(raised) and self._equations.ions is None))
+        if rhs.any():
+            if (inside := self._linear.solve(self._jacobian, rhs, accuracy)) is None:
+                return None
+            change += inside
         return change, self._residual(raised, change)
 
 
