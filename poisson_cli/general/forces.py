@@ -34,7 +34,7 @@ class Forces:
     def __init__(self, case: Case, cut: CutMesh, sheets: Sequence[ChargedSheet], state: SolvedState) -> None:
         self._case, self._cut, self._state, self._obstacles = case, cut, state, Obstacles(cut, sheets)
         self.findings: list[Finding] = []
-        self.size = 0.0  # against which a force that vanishes is judged
+        self.gross = 0.0  # the largest stress, against which a force that vanishes is judged
 
     def _deposited(self, charges: Sequence[Charge]) -> np.ndarray:
         cut = CutMesh(replace(self._cut.domain, charges=tuple(charges)), self._cut.mesh.inner)
@@ -90,12 +90,12 @@ class Forces:
         if cut_open:
             notes.append(f"has no {listed(cut_open, 'or')} component, since a face of the domain cuts its coat")
         self.findings += [case.origin.note(key, f"the force on {name} {note}") for note in notes]
-        self._check_gaps(key, name, [work for work in found.values() if work])
+        self._check_gaps(key, name, works := [work for work in found.values() if work])
+        self.gross = max([self.gross, *(work.gross * case.units.epsilon0 for work in works)])
         return {axis: work.force * case.units.epsilon0 if work else None for axis, work in found.items()}
 
     def _check_gaps(self, key: str, name: str, works: Sequence[Work]) -> None:
         size = max((max(abs(work.force), _BALANCED * work.gross) for work in works), default=0.0)
-        self.size = max(self.size, size * self._case.units.epsilon0)
         doubt = max((work.doubt for work in works), default=0.0)
         if doubt > min(self._case.mesh.accuracy or 1.0, _DOUBT) * size:
             share = f"{100 * doubt / size:.2g}%" if doubt < size / 2 else "much"

@@ -130,7 +130,7 @@ class GeneralJob:
 
             summary |= (forces := Forces(case, self._cut, self._sheets, self.solver)).summary(endless, poll)
             self.warnings += forces.findings
-            self.sizes["force"] = forces.size
+            self.sizes["force"] = forces.gross
         return summary | {key: None for key in self._keys if key.startswith(("capacitance", "force")) and not finished}
 
     def _extremes_on_sheets(self) -> Summary:
