@@ -77,12 +77,13 @@ class FarField:
 
     def endless_charges(self) -> list[str]:
         """The electrodes that have a field on them all the way out, and so no finite charge."""
-        return [
+        names = (
             name
             for group, has_ions in zip(self.electrodes, self._ions, strict=True)
             if self.has_charged_wall or len({*group.values(), *[0.0] * has_ions}) > 1
             for name in group
-        ]
+        )
+        return list(dict.fromkeys(names))
 
     def endless_capacitances(self) -> set[frozenset[str]]:
         """The pairs of electrodes, and the single ones, that a change of potential would give such a field."""
