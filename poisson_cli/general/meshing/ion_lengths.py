@@ -1,6 +1,7 @@
 """How thin the ions' layers may be, before there is a solution."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,8 +62,10 @@ class IonLengths:
             return self.at_electrode(conductor.potential)
         mesh = self._survey.mesh
         lower, upper = self._survey.clipped(np.array(Scene(mesh, [conductor.shape]).bounds()).T).T
-        sides = [float(axis.measure(lower[n], upper[n])) for n, axis in mesh.named.items()]
-        girths = [float(axis.girth(upper[n])) for n, axis in mesh.named.items()]
+        turns = self._survey.domain.turns  # which the survey's own mesh leaves out
+        axes = {n: replace(axis, turns=turns * (axis.name == "r")) for n, axis in mesh.named.items()}
+        sides = [float(axis.measure(lower[n], upper[n])) for n, axis in axes.items()]
+        girths = [float(axis.girth(upper[n])) for n, axis in axes.items()]
         area = sum(girth * math.prod(sides[:n] + sides[n + 1 :]) for n, girth in enumerate(girths))
         length = 2 * self._epsilon * self._epsilon0 * self._ions.voltage_scale * area / abs(conductor.charge)
         return min(self.anywhere, max(length, self._least))
