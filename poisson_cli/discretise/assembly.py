@@ -191,6 +191,7 @@ def assemble(
         for index in mesh.named:
             conductors.cut_edges(index, [edges[index], *(side[index] for side in weights)])
         electrodes += conductors.electrodes(deposit.absorbed, units.epsilon0)
+        warnings += conductors.warnings
         free, contacts = free & (conductors.owners == 0), conductors.contacts
     carried = [each.charge + each.absorbed for each in electrodes if each.charge is not None]
     is_anchored = len(carried) < len(electrodes)

@@ -13,11 +13,25 @@ from poisson_cli.discretise.system import Electrode
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import Segments
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.problem.errors import CaseError, CoarseMeshError, Origin
-from poisson_cli.problem.shapes import Ball
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.errors import CaseError, CoarseMeshError, Finding, Origin
+from poisson_cli.problem.shapes import Ball, Box, Shape
 
 # A surface nearer to a node than this share of an edge is moved out to it, which bounds the conductance.
 _SHORTEST_EDGE = 1e-6
+_SLIT = 0.25  # of an edge
+
+
+def _core(mesh: Mesh, shape: Shape) -> tuple[np.ndarray, np.ndarray, float]:
+    """A ball, or a box within the domain, as the points near a box: its middle, its half sides, and how near."""
+    if isinstance(shape, Ball):
+        return mesh.lifted(np.array([shape.center]))[:, 0], np.zeros(3), shape.radius
+    assert isinstance(shape, Box)
+    spans = np.array([shape.spans.get(axis.name, axis.span) for axis in mesh.axes], float)
+    for span, axis in zip(spans, mesh.axes, strict=True):
+        if not axis.periodic or np.ptp(span) >= axis.length:
+            span[:] = axis.span if axis.periodic else span.clip(*axis.span)
+    return spans.mean(axis=1), np.ptp(spans, axis=1) / 2, 0.0
 
 
 class Conductors:
@@ -34,7 +48,9 @@ class Conductors:
         )
         self._apart, self.contacts = apart, set[frozenset[str]]()
         self._ties: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # conductors, nodes, conductances
+        self.warnings: list[Finding] = []
         self._refuse_touching_balls()
+        self._check_point_contacts()
         seen = np.zeros(len(self._potentials), bool)
         for cuts in cut.metal_cuts.values():
             self._refuse_mixed(cuts.crossings.before, cuts.crossings.after, "touch")
@@ -92,6 +108,38 @@ class Conductors:
             one, other = Segments(2, centres, centres[2], centres[2]).meeting(centres - 2 * radii, centres + 2 * radii)
             touch = np.linalg.norm(centres[:, one] - centres[:, other], axis=0) <= radii[one] + radii[other]
             self._refuse_mixed(numbers[one[touch]], numbers[other[touch]], "touch")
+
+    def _check_point_contacts(self) -> None:
+        """So can a ball and a box, or two boxes. It matters to a floating conductor, and to the matrix."""
+        conductors, mesh = self._domain.conductors, self._mesh.inner
+        numbers = np.array([n for n, each in enumerate(conductors, 1) if isinstance(each.shape, Ball | Box)], int)
+        floats = np.isnan(self._potentials[numbers])
+        if not (self._apart or floats.any()):
+            return
+        cores = [_core(mesh, conductors[number - 1].shape) for number in numbers]
+        middles, halves, radii = (np.array([each[part] for each in cores]) for part in range(3))
+        for one in np.flatnonzero(floats | self._apart):
+            offsets = np.abs(middles - middles[one])
+            for index, axis in mesh.named.items():
+                if axis.periodic:
+                    offsets[:, index] = np.abs((offsets[:, index] + axis.length / 2) % axis.length - axis.length / 2)
+            distances = np.linalg.norm((offsets - halves - halves[one] - 2 * mesh.slack).clip(min=0), axis=1)
+            matters = floats[one] | (self._potentials[numbers] == self._potentials[numbers[one]])
+            met = numbers[matters & (distances <= radii + radii[one])]
+            self._refuse_mixed(met, np.full(len(met), numbers[one]), "touch")
+
+    def _warn_of_slits(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Of pairs whose gap is a small part of an edge. Other shapes may touch between the mesh lines there."""
+        for pair in sorted(set(zip(first.tolist(), second.tolist(), strict=True))):
+            number, other = sorted(pair, key=lambda each: not np.isnan(self._potentials[each]))
+            one, beside = (self._domain.conductors[each - 1] for each in (number, other))
+            message = (
+                f"conductor {one.name!r} floats a small part of a cell from {beside.name!r}, and the mesh cannot tell "
+                "whether they touch; refine it, or move them apart"
+            )
+            finding = self._origin.mesh_warning(f"conductors.{number - 1}", message)
+            if one.floats and finding not in self.warnings:
+                self.warnings.append(finding)
 
     def refuse_short_circuit(self, face: Face, held: Electrode) -> None:
         """Refuse a conductor that touches a face held at a different potential."""
@@ -161,6 +209,8 @@ class Conductors:
         self._ties += [(entered[passed], lower[passed], (conductance * before)[passed])]
         self._ties += [(left[passed], upper[passed], (conductance * after)[passed])]
         alike = facing & (below == above)
+        is_slit = facing & ~alike & (between > 1 / _SLIT) & (len(self._mesh.named) > 1)
+        self._warn_of_slits(below[is_slit], above[is_slit])
         for array in weights:
             array.reshape(-1)[lower] *= np.select(
                 [alike, facing, passed, below > 0], [1.0, between, 0.0, after], before
