@@ -24,11 +24,20 @@ def split_key(key: str) -> list[str]:
     return steps
 
 
+def _steps_in_name(held: ValueType, steps: list[str]) -> int:
+    """The name of a list's item may hold dots, and ends before the first of the item's keys."""
+    if not (isinstance(held, ListOf) and isinstance(held.item, Section)) or steps[0].lstrip("-").isdecimal():
+        return 1
+    return next((count for count in range(1, len(steps)) if held.item.name_of(steps[count])), 1)
+
+
 def resolve_key(table: Section, key: str, axes: tuple[str, ...] = ()) -> tuple[list[str], ValueType]:
     """The steps of a dotted key in their proper spelling, and the field at its end."""
     held: ValueType = table
-    names = []
-    for step in split_key(key):
+    names, steps = [], split_key(key)
+    while steps:
+        count = _steps_in_name(held, steps)
+        step, steps = ".".join(steps[:count]), steps[count:]
         is_axis = isinstance(held, Coordinates) and step.lower() in axes
         name, held = held.child(str(axes.index(step.lower())) if is_axis else step)
         names.append(name)
@@ -54,7 +63,9 @@ def item_index(items: list[Any], step: str) -> int:
     if re.fullmatch(r"-?[0-9]{1,9}", step) and -len(items) <= int(step) <= len(items):
         return int(step) + len(items) * (int(step) < 0)
     for index, item in enumerate(items):
-        if isinstance(item, Mapping) and any(str(key).lower() == "name" and item[key] == step for key in item):
+        names = [item[key] for key in item if str(key).lower() == "name"] if isinstance(item, Mapping) else []
+        # A key loses the spaces around its dots.
+        if any(isinstance(name, str) and re.sub(r"\s*\.\s*", ".", name) == step for name in names):
             return index
     raise CaseError(f"there is no item {shown(step)}; the list has {len(items)}, numbered from 0")
 

@@ -170,3 +170,12 @@ def test_replacing_a_list_of_ions_by_a_concentration_is_warned_of(film, refusal)
     assert not load_case(film, {"electrolyte.concentration": 0.1, "electrolyte.valences": [2, 1]}).warnings
     assert "beside ions" in refusal(film, {"electrolyte.valences": [2, 1]})
     assert "{charge: 2, concentration" in refusal(film, {"electrolyte.ions": "CaCl2"})
+
+
+def test_a_conductor_with_a_dot_in_its_name_switches_between_held_and_floating():
+    def case(**state):
+        plate = {"name": "gate no. 1", "box": {"x": [1, 2]}, **state}
+        return {"domain": {"x": [0, 3]}, "boundaries": {"all": {"potential": 0}}, "conductors": [plate]}
+
+    assert load_case(case(potential=1), {"conductors.gate no. 1.charge": "2"}) == load_case(case(charge=2))
+    assert load_case(case(charge=2), {"conductors.gate no. 1.potential": "1"}) == load_case(case(potential=1))
