@@ -1,9 +1,5 @@
 """What each summary key is called in words, and its unit."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
-
 from poisson_cli.problem.unit_systems import UnitSystem
 
 # These describe the solve rather than the physics.
@@ -76,25 +72,3 @@ def summary_label(key: str) -> str:
         return f"{joined.get(kind) or summary_label(kind) + ' of'} {name}"
     special = {"potential_min": "lowest potential", "potential_max": "highest potential"}
     return special.get(key, key.replace("_", " ").replace("debye", "Debye").replace("stern", "Stern"))
-
-
-def silent_keys(summary: Mapping[str, Any]) -> set[str]:
-    """Those that tell a reader nothing: components that vanish, and an energy that repeats another.
-
-    A vector that vanishes altogether keeps its last component.
-    """
-    vectors = {key: value for key, value in summary.items() if key.partition(".")[0] in VECTORS and value is not None}
-    sizes = dict.fromkeys((key[:-2] for key in vectors), 0.0)
-    for key, value in vectors.items():
-        sizes[key[:-2]] = max(sizes[key[:-2]], abs(value))
-    silent = {
-        key
-        for key, value in vectors.items()
-        if abs(value) <= max(1e-6 * sizes[key[:-2]], summary.get(ERROR + key) or 0)
-    }
-    telling = {key[:-2] for key in vectors.keys() - silent}
-    silent -= {key for name, key in {key[:-2]: key for key in vectors}.items() if name not in telling}
-    energies = [summary.get(key) for key in ("field_energy", "charge_energy")]
-    if all(energies) and math.isclose(*filter(None, energies), rel_tol=1e-6):
-        silent.add("field_energy")
-    return silent

@@ -104,15 +104,15 @@ def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
 
 def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
     from poisson_cli.cli.terminal.digits import number_text
-    from poisson_cli.results.summary_keys import ERROR, silent_keys, summary_label, summary_unit
+    from poisson_cli.results.summary_keys import ERROR, summary_label, summary_unit
+    from poisson_cli.results.telling_keys import entries_of_meeting_faces, matrix_names, mirrored_entries, silent_keys
 
     case, model, dimension = plans[0].case, plans[0].model, plans[0].mesh.dimension
     rows = [["nodes", *(f"{plan.mesh.inner.size:,}" for plan in plans), "order", "extrapolated"]]
-    limits = {key: each.extrapolated for key, each in found.items()} | {
-        ERROR + key: each.error for key, each in found.items()
-    }
-    silent = {*model.idle_keys, *silent_keys(limits)}
-    silent |= {key for key in model.without_limit(plans[0].mesh) if key.startswith("capacitance.")}
+    limits = {key: each.values[-1] if each.extrapolated is None else each.extrapolated for key, each in found.items()}
+    limits |= {ERROR + key: each.error for key, each in found.items()}
+    silent = {*model.idle_keys, *silent_keys(limits), *mirrored_entries(matrix_names(case))}
+    silent |= entries_of_meeting_faces(matrix_names(case), model.without_limit(plans[0].mesh))
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"
         unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))

@@ -1,52 +1,71 @@
 """The capacitance matrix as a table, in a unit that suits it."""
 
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
-from poisson_cli.cli.terminal.digits import result_text
+from poisson_cli.cli.terminal.digits import number_text, rounded_to_bar
 from poisson_cli.problem.case import Case, Summary
-from poisson_cli.problem.domain import Domain
-from poisson_cli.results.summary_keys import ERROR
+from poisson_cli.results.prefixed_units import prefixed_unit
+from poisson_cli.results.summary_keys import ERROR, summary_unit
+from poisson_cli.results.telling_keys import entry_key, matrix_names, vanishing_entries
 
-_PREFIXES = ("z", "a", "f", "p", "n", "µ", "m", "")
-_NEGLIGIBLE = 1e-7  # of the diagonal, below which an entry is the solver's noise
+_WIDTH, _INDENT = 120, " " * 4
+_INFINITE = "-"
+
+Entry = tuple[float, float | None] | None  # with its bar
 
 
-def _unit(case: Case, largest: float) -> tuple[str, float]:
-    """The unit, and what the summary's numbers are multiplied by."""
-    if not case.units.charge:
-        return "units of ε₀", 1.0
-    per_length = 3 - case.dimension
-    in_si = case.units.coulombs / case.units.metres**per_length
-    if per_length == 2 and largest * in_si >= 1e-5:
-        return "µF/cm²", 100 * in_si
-    step = min(max(math.floor(math.log10(largest * in_si or 1.0) / 3), 1 - len(_PREFIXES)), 0)
-    return f"{_PREFIXES[step - 1]}F{('', '/m', '/m²')[per_length]}", in_si / 1000.0**step
+def _blocks(rows: list[list[str]], gap: str) -> Iterator[list[str]]:
+    """The table's lines, with as many columns at a time as fit."""
+    labels, *columns = zip(*rows, strict=True)
+    lines = margin = [_INDENT + label.ljust(max(map(len, labels))) for label in labels]
+    for column in columns:
+        width = max(map(len, column))
+        if lines is not margin and len(lines[0] + gap) + width > _WIDTH:
+            yield lines
+            lines = margin
+        lines = [line + gap + cell.rjust(width) for line, cell in zip(lines, column, strict=True)]
+    yield lines
+
+
+def _cell(entry: Entry, factor: float, with_bar: bool) -> str:
+    if entry is None:
+        return _INFINITE
+    value, bar = entry
+    if not bar:
+        return number_text(value * factor)
+    return " ± ".join(rounded_to_bar(value * factor, bar * factor)[: 1 + with_bar])
 
 
 def matrix_lines(summary: Summary, case: Case, unlimited: Collection[str], remark: str) -> list[str]:
     """Faces that meet have no finite capacitance of their own, so they get no rows, and share one column."""
-    assert isinstance(case.problem, Domain)
-    every = case.problem.electrode_names
-    names = [name for name in every if f"capacitance.{name}.{name}" not in unlimited]
-    rest = [name for name in every if name not in names]
-    columns = {name: [name] for name in names} | ({"the faces": rest} if rest else {})
-    if not names:
-        names, columns = every, {name: [name] for name in every}
-    shown = [[f"capacitance.{name}.{other}" for other in others] for name in names for others in columns.values()]
-    sizes = [abs(summary.get(key) or 0.0) for keys in shown for key in keys if key not in unlimited]
-    unit, factor = _unit(case, max(sizes, default=0.0))
+    every = matrix_names(case)
+    names = [name for name in every if entry_key(name, name) not in unlimited] or every
+    rest, vanishing = [name for name in every if name not in names], vanishing_entries(summary, every)
+    columns = [(name, [name]) for name in names] + [("the faces", rest)] * bool(rest)
 
-    def entry(name: str, others: list[str]) -> str:
-        keys = [f"capacitance.{name}.{other}" for other in others]
-        values, bars = ([summary.get(before + key) for key in keys] for before in ("", ERROR))
-        if any(key in unlimited for key in keys) or None in values:
-            return "-"
-        value, own = sum(filter(None, values)), summary.get(f"capacitance.{name}.{name}") or 0.0
-        value *= abs(value) > _NEGLIGIBLE * abs(own)
-        return result_text(value + 0.0, None if None in bars else sum(filter(None, bars)), factor)
+    def entry(name: str, others: list[str]) -> Entry:
+        keys = [entry_key(name, other) for other in others]
+        if any(key in unlimited or summary.get(key) is None for key in keys):
+            return None
+        keys = [key for key in keys if key not in vanishing]
+        return sum(summary[key] for key in keys), sum(summary.get(ERROR + key) or 0.0 for key in keys) or None
 
-    rows = [["", *columns], *([name, *(entry(name, others) for others in columns.values())] for name in names)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for label, *cells in rows]
-    return ["", f"  {remark} capacitance matrix, in {unit}".replace("   ", "  "), *(f"    {line}" for line in lines)]
+    entries = {name: [entry(name, others) for _, others in columns] for name in names}
+    known = [each for row in entries.values() for each in row if each]
+    heading = f"{remark} capacitance matrix".lstrip()
+    if not known:
+        return ["", f"  {heading}: no entry has a value"]
+    unit = summary_unit(entry_key(names[0], names[0]), case.units, case.dimension)
+    unit, factor = prefixed_unit(unit, max(abs(value) for value, _ in known))
+
+    def table(with_bars: bool) -> list[list[str]]:
+        rows = [[name, *(_cell(each, factor, with_bars) for each in row)] for name, row in entries.items()]
+        return list(_blocks([["", *(name for name, _ in columns)], *rows], " " * (2 + with_bars)))
+
+    heading, blocks = f"{heading}, in {unit or 'units of ε₀'}", table(True)
+    if len(blocks) > 1 and (widest := max(bar or 0.0 for _, bar in known)):
+        heading += f", with error bars of at most {rounded_to_bar(0, widest * factor)[1]}"
+        blocks = table(False)
+    if any(None in row for row in entries.values()):
+        heading += f" ({_INFINITE} is infinite)"
+    return ["", f"  {heading}", *[line for block in blocks for line in ("", *block)][1:]]

@@ -9,7 +9,8 @@ from poisson_cli.cli.terminal.matrix_table import matrix_lines
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Summary
 from poisson_cli.results.contents import ResultContext
-from poisson_cli.results.summary_keys import ERROR, is_physical, silent_keys, summary_label, summary_unit
+from poisson_cli.results.summary_keys import ERROR, is_physical, is_potential, summary_label, summary_unit, vector_label
+from poisson_cli.results.telling_keys import components_by_vector, matrix_names, silent_keys
 
 
 def print_json(value: object) -> None:
@@ -18,6 +19,33 @@ def print_json(value: object) -> None:
 
 def mesh_text(shape: tuple[int, ...], nodes: int) -> str:
     return f"{' × '.join(map(str, shape))} = " * (len(shape) > 1) + f"{nodes:,} nodes"
+
+
+def _series_line(summary: Summary, context: ResultContext) -> str:
+    """Pictures and exports show the finest mesh, so say how far that is off, over the largest result of a kind."""
+    finest, kinds = context.series[-1].summary, dict[str, list[str]]()
+    for key in filter(is_physical, summary):
+        if (bar := summary.get(ERROR + key)) is not None and abs(summary[key]) > 3 * bar:  # or else it may be zero
+            kinds.setdefault("potential" if is_potential(key) else key.partition(".")[0], []).append(key)
+    shares: dict[str, float] = {}
+    for keys in kinds.values():
+        size = max(abs(summary[key]) for key in keys)
+        shares |= {key: abs(finest[key] - summary[key]) / size for key in keys}
+    line = f"extrapolated from {len(context.series)} meshes; that is the finest, and the one stored"
+    if not any(shares.values()):
+        return line
+    worst = max(shares, key=shares.__getitem__)
+    percent = f"{float(f'{100 * shares[worst]:.2g}'):g}%"
+    return line + (f": it is up to {percent} off ({summary_label(worst)})" if shares[worst] >= 1e-6 else "")
+
+
+def _labels(summary: Summary, keys: list[str]) -> dict[str, str]:
+    """A vector that is zero, or not defined, has no direction to name."""
+    labels = {key: summary_label(key) for key in keys}
+    for components in components_by_vector(summary).values():
+        if {summary[key] for key in components} in ({0}, {None}):
+            labels |= {key: vector_label(key) for key in components if key in labels}
+    return labels
 
 
 def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> None:
@@ -41,11 +69,7 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
         f"{summary['status']}: {count} iteration{'s' * (count != 1)} of {method} on "
         f"{mesh_text(shape, summary['nodes'])}, in {quantity('solve_seconds', 3)}",
         f"solver error {quantity('error_estimate', 2)}, charge imbalance {quantity('charge_imbalance', 2)}",
-        *(
-            [f"extrapolated from {len(context.series)} meshes, of which that is the finest"]
-            if len(context.series) > 2
-            else []
-        ),
+        *([_series_line(summary, context)] if len(context.series) > 2 else []),
         "",
     ]
     # The extremes come last: in a monolayer they are those of the mesh's point charges.
@@ -54,9 +78,12 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
     keys = sorted(shown, key=lambda key: key.startswith("potential_m"))
     unlimited = {key: f"no limit: {why}" for key, why in model.without_limit(context.mesh).items()}
     remarks = {key: f"  ({remark})" for key in keys if (remark := model.remark(key, summary) or unlimited.get(key))}
-    rows = {summary_label(key): quantity(key) + remarks.get(key, "") for key in keys}
+    rows = {
+        label: ("not defined" if summary[key] is None else quantity(key)) + remarks.get(key, "")
+        for key, label in _labels(summary, keys).items()
+    }
     width = max(map(len, rows))
     lines += [f"  {label:<{width}}  {' ' * (value[0] != '-')}{value}" for label, value in rows.items()]
-    if any(key.startswith("capacitance.") for key in summary):
+    if matrix_names(context.case):
         lines += matrix_lines(summary, context.case, unlimited, model.remark("capacitance", summary))
     click.echo("\n".join(lines))

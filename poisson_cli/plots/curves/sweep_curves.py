@@ -18,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from poisson_cli.plots.frame.figures import LINE_COLOURS, axis_label, literal, new_figure, save_figure
 from poisson_cli.protocol import Model
+from poisson_cli.results.prefixed_units import prefixed_unit
 
 MOST_PANELS = 12
 _MOST_MARKERS, _MOST_WORDS = 40, 20
@@ -60,9 +61,11 @@ class Variation:
 
     def shown_by(self, model: Model) -> "Variation":
         unit, factor = model.shown_unit(self.unit)
-        if factor == 1 or not self.numeric:
+        if not self.numeric:
             return self
-        return Variation(self.name, unit, [value * factor for value in self.values])
+        unit, multiple = prefixed_unit(unit, factor * max(map(abs, self.values)))
+        factor *= multiple
+        return self if factor == 1 else Variation(self.name, unit, [value * factor for value in self.values])
 
     def text(self, index: int) -> str:
         value = self.values[index]

@@ -14,6 +14,7 @@ from poisson_cli.plots.curves.fit_curves import FitColumn, FitCurve, draw_fit_co
 from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import Variation
 from poisson_cli.plots.frame.numbers import with_unit
+from poisson_cli.results.prefixed_units import prefixed_unit
 from poisson_cli.results.summary_keys import summary_label
 from poisson_cli.studies.fit.data.dataset import Series
 from poisson_cli.studies.fit.fitting import FitOutcome
@@ -27,7 +28,13 @@ class _Painter:
 
     def _shown(self, key: str) -> tuple[str, str, float]:
         """An input's name and unit in the picture, and what its values are multiplied by."""
-        return key_label(self._case, key, ()), *self._model.shown_unit(unit_label(self._case, key))
+        values = np.concatenate([table.inputs[key] for table in self._data.tables if key in table.inputs])
+        return key_label(self._case, key, ()), *self._suited(unit_label(self._case, key), values)
+
+    def _suited(self, unit: str, values: np.ndarray) -> tuple[str, float]:
+        unit, factor = self._model.shown_unit(unit)
+        unit, multiple = prefixed_unit(unit, factor * float(np.abs(values).max()))
+        return unit, factor * multiple
 
     def _curve(self, series: Series, table: int, told_apart_by: list[str], factors: tuple[float, float]) -> FitCurve:
         data, (along, up) = self._data, factors
@@ -60,7 +67,7 @@ class _Painter:
                 differing = [each for each in data.inputs if len({series.fixed.get(each) for series in family}) > 1]
                 family.sort(key=lambda series: [series.fixed.get(each, 0.0) for each in differing])
                 name, along_unit, along = self._shown(axis) if axis else ("row", "", 1.0)
-                unit, up = self._model.shown_unit(self._outcome.unit_of(key))
+                unit, up = self._suited(self._outcome.unit_of(key), data.values[data.key_of == number])
                 positions = np.unique(np.concatenate([series.positions for series in family])) * along
                 parts = [
                     (series, table)

@@ -13,11 +13,24 @@ from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
 from poisson_cli.problem.case import Case
 from poisson_cli.results.file_names import safe_stem, shortened
+from poisson_cli.results.prefixed_units import prefixed_unit
 from poisson_cli.results.summary_keys import ERROR, SOLVER_KEYS, summary_label, summary_unit
+from poisson_cli.results.telling_keys import (
+    components_by_vector,
+    entries_of_meeting_faces,
+    entry_key,
+    matrix_names,
+    mirrored_entries,
+    repeated_energy,
+    vanishing_components,
+    vanishing_entries,
+)
 from poisson_cli.studies.sweep.folder import CURVE_PREFIX
 from poisson_cli.studies.sweep.schedule import Sweep
 
 _NOISE = 1e-5  # relative
+_MOST_ENTRIES = 6  # of a capacitance matrix, for a picture each
+_NUMERICAL_BLOCKS = {"solver", "mesh"}
 
 
 def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variation]:
@@ -31,25 +44,37 @@ def _variations(sweep: Sweep, case: Case, shape: tuple[int, ...]) -> list[Variat
     return variations
 
 
-def _columns(sweep: Sweep, case: Case) -> dict[str, np.ndarray]:
-    """Each result that may be drawn, as an array over the sweep's points. NaN where a point has no number."""
-    hidden = {*SOLVER_KEYS, *model_of(case).mesh_dependent_keys}
-    varied = {canonical_key(case, key).partition(".")[0] for key in sweep.grid.variations}
-    if varied & {"solver", "mesh"}:
+def _hidden_keys(case: Case, varied: set[str]) -> set[str]:
+    model, names = model_of(case), matrix_names(case)
+    hidden = {*SOLVER_KEYS, *model.mesh_dependent_keys}
+    if varied & _NUMERICAL_BLOCKS:
         hidden.remove("iterations")
     if "sam" not in varied:  # or else other points may have groups
-        hidden.update(model_of(case).idle_keys)
+        hidden.update(model.idle_keys)
+    if "mesh" not in varied:
+        unlimited = model.without_limit(model.plan_mesh().plan.build())
+        hidden |= entries_of_meeting_faces(names, unlimited) | unlimited.keys() & {"field_energy"}
+    return hidden
+
+
+def _columns(sweep: Sweep, case: Case, hidden: set[str]) -> dict[str, np.ndarray]:
+    """Each result that tells something at some point, and its bar, as arrays over the points. NaN is no number."""
+    model, names, telling = model_of(case), matrix_names(case), set[str]()
     columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(sweep.points), np.nan))
     for index, point in enumerate(sweep.points):
         if (outcome := sweep.folder.outcome(point)) and not outcome.reason:
-            for key, value in outcome.summary.items():
-                if key not in hidden and not key.startswith(ERROR) and value is not None:
-                    columns[key][index] = value
-    return columns
+            summary = outcome.summary
+            known = {key: value for key, value in summary.items() if key not in hidden and value is not None}
+            for key, value in known.items():
+                columns[key][index] = value
+            sizes = model.natural_sizes(summary) if components_by_vector(summary) else {}
+            silent = vanishing_components(summary, sizes) | vanishing_entries(summary, names) | repeated_energy(summary)
+            telling |= known.keys() - silent
+    return {key: values for key, values in columns.items() if key in telling}
 
 
-def _changes(values: np.ndarray) -> bool:
-    return bool(np.nanmax(values) - np.nanmin(values) > _NOISE * np.nanmax(np.abs(values)))
+def _changes(values: np.ndarray, bars: np.ndarray | float) -> bool:
+    return bool(np.nanmax(values - bars) - np.nanmin(values + bars) > _NOISE * np.nanmax(np.abs(values)))
 
 
 def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
@@ -69,6 +94,20 @@ def _picture_name(key: str) -> str:
     return f"{CURVE_PREFIX}{stem}{digest}.png"
 
 
+def _matrix_rows(case: Case, keys: list[str]) -> dict[str, dict[str, str]]:
+    """For a matrix with too many entries for a picture each: those of each row, by the column's name."""
+    names = matrix_names(case)
+    if sum(key.startswith("capacitance.") for key in {*keys} - mirrored_entries(names)) <= _MOST_ENTRIES:
+        return {}
+    rows = {row: {name: key for name in names if (key := entry_key(row, name)) in keys} for row in names}
+    # A row with no diagonal entry, such as a face's, is left out if the others hold all of it.
+    return {
+        row: entries
+        for row, entries in rows.items()
+        if row in entries or any(name not in rows[name] for name in entries)
+    }
+
+
 def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
     """A picture for each result that changes along the sweep. `case` is any point's."""
     shape = tuple(map(len, sweep.grid.variations.values()))
@@ -77,16 +116,27 @@ def draw_sweep(sweep: Sweep, case: Case) -> list[Path]:
     if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
         sweep.listener.note(f"no curves are drawn, since they would need more than {MOST_PANELS} panels")
         return []
-    model = model_of(case)
-    dimension = model.dimension
-    columns = {key: values.reshape(shape) for key, values in _columns(sweep, case).items()}
-    columns = {key: values for key, values in columns.items() if not _repeats_a_key(values, variations)}
-    changing = [key for key, values in columns.items() if _changes(values)]
+    model, varied = model_of(case), {canonical_key(case, key).partition(".")[0] for key in sweep.grid.variations}
+    columns = {key: values.reshape(shape) for key, values in _columns(sweep, case, _hidden_keys(case, varied)).items()}
+    keys = [key for key in columns if not key.startswith(ERROR) and not _repeats_a_key(columns[key], variations)]
+    # In a study of the mesh or the solver, the changes within the bars are the subject.
+    bars = {} if varied & _NUMERICAL_BLOCKS else columns
+    keys = [key for key in keys if _changes(columns[key], np.nan_to_num(bars.get(ERROR + key, 0.0)))] or keys
+    along, *others = (variations[axis].shown_by(model) for axis in order)
+
+    def draw(key: str, label: str, values: np.ndarray, family: list[Variation]) -> Path:
+        unit, factor = model.shown_unit(summary_unit(key, case.units, model.dimension))
+        unit, multiple = prefixed_unit(unit, factor * float(np.nanmax(np.abs(values))))
+        path = sweep.folder.path / _picture_name(key)
+        draw_curves(CurveValues(label, unit, values * factor * multiple), [along, *family, *others], case.title, path)
+        return path
+
     sweep.folder.remove_curves()
     paths = []
-    for key in changing or columns:
-        unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))
-        quantity = CurveValues(summary_label(key), unit, columns[key].transpose(order) * factor)
-        paths.append(sweep.folder.path / _picture_name(key))
-        draw_curves(quantity, [variations[axis].shown_by(model) for axis in order], case.title, paths[-1])
-    return paths
+    rows = _matrix_rows(case, keys) if math.prod(shape) <= MOST_PANELS * shape[order[0]] else {}
+    for row, entries in rows.items():
+        values = np.stack([columns[key].transpose(order) for key in entries.values()], axis=1)
+        paths.append(draw(f"capacitance.{row}", f"capacitance of {row}", values, [Variation("to", "", [*entries])]))
+    mirrored = mirrored_entries(matrix_names(case))
+    keys = [key for key in keys if not (key in mirrored or (rows and key.startswith("capacitance.")))]
+    return paths + [draw(key, summary_label(key), columns[key].transpose(order), []) for key in keys]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from commands import CONFIGS
+from meshes.devices import ball, device
 from processes import SLAB
+from studies.fit.made_up import write_case
 from studies.sweep.sweeping import numbers, table_of
 
 from poisson_cli.cli.commands.sweep import sweep
@@ -69,3 +71,26 @@ def test_a_third_key_makes_panels_and_a_failed_point_leaves_a_gap(draw):
 )
 def test_which_values_get_a_log_axis(values, logarithmic):
     assert Variation("key", "", values).logarithmic == logarithmic
+
+
+def two_wires(folder):
+    wires = [ball([x, 0], 0.5e-3, name=name, potential=1) for name, x in (("a", -1e-3), ("b", 1e-3))]
+    case = device({"x": [-3e-3, 3e-3], "y": [-2e-3, 2e-3]}, {"potential": 0}, units="si", conductors=wires)
+    output = {"capacitance": True, "forces": True}
+    return write_case(folder, case | {"mesh": {"cells": 32}, "output": output, "probes": {"middle": [0, 0]}})
+
+
+def test_a_matrix_is_drawn_by_rows_and_what_vanishes_by_symmetry_not_at_all(draw, tmp_path):
+    figures = draw(two_wires(tmp_path), "--vary=permittivity=1,2", "--jobs=1")
+    drawn = {name[6:-4] for name in figures if name.startswith(("curve_cap", "curve_force", "curve_field."))}
+    assert drawn == {"capacitance.a", "capacitance.b", "force.a.x", "force.b.x"}
+    (axes,), rows = figures["curve_capacitance.b.png"].axes, table_of(tmp_path)
+    assert axes.get_ylabel() == "capacitance of b (pF/m)"
+    assert axes.lines[0].get_ydata() == pytest.approx(1e12 * np.array(numbers(rows, "capacitance.b.a")))
+
+
+def test_a_small_matrix_has_a_picture_for_each_entry_but_not_for_its_mirror(draw, tmp_path):
+    walls = "--set=boundaries={all: insulating}", "--set=conductors.b.potential=0"
+    figures = draw(two_wires(tmp_path), "--vary=conductors.a.ball.radius=0.4mm,0.5mm", *walls, "--jobs=1")
+    assert {name[18:-4] for name in figures if "capacitance" in name} == {"a.a", "a.b", "b.b"}
+    assert figures["curve_capacitance.a.b.png"].axes[0].get_xlabel() == "conductors.a.ball.radius (µm)"
