@@ -117,10 +117,25 @@ def _symbols() -> dict[str, Unit]:
         "e": Unit(_COULOMB, _CHARGE_OF_E),
         **dict.fromkeys(("molecule", "molecules"), Unit(Dimension(amount=1), _COUNT_PER_AREA[1])),
         "MV": Unit(_VOLT, Decimal("1e6")),
+        "GV": Unit(_VOLT, Decimal("1e9")),
     }
 
 
 _SYMBOLS = _symbols()
+_JOULE = Dimension(charge=1, potential=1)
+# Only as spelt here, since n, j and an are headings and words.
+_CASED_SYMBOLS = {
+    prefix + symbol: Unit(dimension, EXACT.multiply(size, Decimal(f"1e{power}")))
+    for symbol, dimension, size in (
+        ("J", _JOULE, Decimal(1)),
+        ("eV", _JOULE, _CHARGE_OF_E),
+        ("N", _JOULE._replace(length=-1), Decimal(1)),
+    )
+    for prefix, power in (_PREFIXES | {"z": -21}).items()
+} | {
+    f"{prefix}Pa": Unit(_JOULE._replace(length=-3), Decimal(f"1e{power}"))
+    for prefix, power in (("", 0), ("k", 3), ("M", 6))
+}
 
 
 def _meanings(symbol: str, power: int) -> list[Unit]:
@@ -129,8 +144,8 @@ def _meanings(symbol: str, power: int) -> list[Unit]:
         return [_SYMBOLS["m"]]
     if symbol in ("A", "a"):  # the dimension that is wanted decides
         return [_SYMBOLS["ampere"], _SYMBOLS["Å"]]
-    if symbol in _SYMBOLS:
-        return [_SYMBOLS[symbol]]
+    if unit := _SYMBOLS.get(symbol) or _CASED_SYMBOLS.get(symbol):
+        return [unit]
     if symbol == "mv":  # nobody writes mega with a small m
         return [_SYMBOLS["mV"]]
     return list({unit for name, unit in _SYMBOLS.items() if name.casefold() == symbol.casefold()})

@@ -48,21 +48,25 @@ def _plan(case: Case, batch: Batch, factor: int) -> RunPlan:
     return plan if factor == 1 else refined_plan(plan.case, plan.meshing, factor, check_memory=False)
 
 
-def _by_runs(source: CaseSource, batch: Batch, factor: int, warnings: list[Finding]) -> Iterator[Summary]:
-    summary = None
+def _by_runs(
+    source: CaseSource, batch: Batch, factor: int, warnings: list[Finding], solved: list[Summary]
+) -> Iterator[Summary]:
+    """The last of those `solved`, on any of the batch's meshes, gives the potential's scale, and so saves a solve."""
     for point in batch.points:
         plan = _plan(load_case(source, batch.overrides | point), batch, factor)
-        result = solve_level(plan, lambda plan: Observer(), summary)
+        result = solve_level(plan, lambda plan: Observer(), solved[-1] if solved else None)
         warnings += map(Finding, result.warnings)
-        summary = result.summary
-        yield summary
+        solved.append(result.summary)
+        yield result.summary
 
 
-def _summaries(source: CaseSource, batch: Batch, factor: int, warnings: list[Finding]) -> Iterator[Summary | None]:
+def _summaries(
+    source: CaseSource, batch: Batch, factor: int, warnings: list[Finding], solved: list[Summary]
+) -> Iterator[Summary | None]:
     plan = _plan(load_case(source, batch.overrides | batch.points[0]), batch, factor)
     scan = plan.model.start_scan(plan.mesh, batch.wanted)
     if scan is None:
-        yield from _by_runs(source, batch, factor, warnings)
+        yield from _by_runs(source, batch, factor, warnings, solved)
         return
     warnings += plan.warnings
     for point in batch.points:
@@ -72,19 +76,25 @@ def _summaries(source: CaseSource, batch: Batch, factor: int, warnings: list[Fin
         yield summary
 
 
+def _why_missing(summary: Summary | None, wanted: list[str]) -> str:
+    undefined = [key for key in wanted if summary and summary.get(key) is None]
+    return f"{undefined[0]} is not defined here; poisson run says why" if undefined else "the solve did not converge"
+
+
 def solve_batch(source: CaseSource, batch: Batch) -> BatchResult:
     rows, warnings, refusal, failure = [], list[Finding](), "", ""
+    solved: list[Summary] = []
     try:
         with np.errstate(all="ignore"):
             streams = (
-                _summaries(source, batch, each, warnings if each == max(batch.weights) else [])
+                _summaries(source, batch, each, warnings if each == max(batch.weights) else [], solved)
                 for each in batch.weights
             )
             for summaries in zip(*streams, strict=True):
                 values = np.array([[(each or {}).get(key) for key in batch.wanted] for each in summaries], float)
                 row = np.array(list(batch.weights.values())) @ values
                 if not np.isfinite(row).all():
-                    failure = "the solve did not converge"
+                    failure = _why_missing(summaries[-1], batch.wanted)
                     break
                 rows.append(row)
     except CaseError as error:

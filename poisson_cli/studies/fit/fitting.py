@@ -120,6 +120,9 @@ class Fit:
         if table.key.startswith("ionised_fraction") and table.values.max() > 2:
             message = f"{table.key} reaches {table.values.max():g}; if it is in percent, add (%) to its heading"
             raise CaseError(Finding(message, place=str(table.path)))
+        output = {"capacitance": "capacitance", "force": "forces"}.get(table.key.partition(".")[0], "")
+        if output and "." in table.key and "domain" in self.case.resolved and not getattr(self.case.output, output):
+            raise CaseError(Finding(f"{table.key} needs --set output.{output}=true", place=str(table.path)))
         if table.key not in known:
             message = (
                 f"this case has no result {table.key}; with --column, choose among {listed(known, 'and')}, or ignore"

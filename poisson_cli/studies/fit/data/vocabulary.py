@@ -11,6 +11,7 @@ from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.tables import lab_headings
 from poisson_cli.casefile.tables.headings import ColumnHeading, parse_heading
 from poisson_cli.casefile.text.units import NUMBER, QuantityKind, readings
+from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import folded, plain, shown
@@ -64,6 +65,7 @@ class FitVocabulary:
         self.case = case
         self.keys = MONOLAYER if "sam" in case.resolved else GENERAL
         self.named: set[str] = set()
+        self._named_results = {plain(key): key for key in model_of(case).result_keys() if "." in key}
         self.choices = {heading: self._choice(heading, key) for heading, key in columns.items()}
         self.named = {folded(parse_heading(heading, self).label) for heading in columns if not heading.isdecimal()}
 
@@ -81,21 +83,24 @@ class FitVocabulary:
     def is_never_unit(self, heading: ColumnHeading) -> bool:
         if heading.unit:  # E/V would be charges per volt
             return bool(lab_headings.named_quantity(heading) and readings(heading.unit))
-        return heading.name is not None and (heading.label == "E" or not readings(heading.label))
+        return heading.name is not None and (heading.label in ("E", "J") or not readings(heading.label))
 
     def is_telling(self, headings: list[ColumnHeading]) -> bool:
         return sum(bool(heading.name or readings(heading.unit)) for heading in headings) >= 2
 
     def written_key(self, label: str) -> Meaning | None:
         """A summary key or a case key. One that holds no number is doubtful."""
-        if not re.fullmatch(r"[\w ]+|\w+\.[\w.+-]+", label):
+        if label in self._named_results:  # a name may hold any character
+            return Meaning("measured", self._named_results[label], Certainty.WRITTEN_OUT)
+        is_simple = re.fullmatch(r"[\w ]+|\w+\.[\w.+-]+", label)
+        if not (is_simple or label.startswith("conductors.")):
             return None
         if key := self._summary_key(label.replace(" ", "_")):
             return Meaning("measured", key, Certainty.WRITTEN_OUT)
         try:
-            names, held = resolve_key(self.keys, label)
+            names, held = resolve_key(self.keys, label, self.case.axes)
         except CaseError:
-            is_misspelt = "." in label and self.keys.name_of(label.partition(".")[0])
+            is_misspelt = is_simple and "." in label and self.keys.name_of(label.partition(".")[0])
             return Meaning("input", label, Certainty.DOUBTFUL) if is_misspelt else None
         if not takes_text(held) and _takes_number(held.schema()):
             return Meaning("input", ".".join(names), Certainty.WRITTEN_OUT)
@@ -119,7 +124,7 @@ class FitVocabulary:
         if kinds := lab_headings.KINDS.get("capacitance" if key in CAPACITANCES else key):
             return kinds
         unit = self.summary_unit(key)
-        return (QuantityKind(key, unit, unit, unit) if unit else NUMBER,)
+        return (QuantityKind(key, unit, unit, plain(unit)) if unit else NUMBER,)
 
     def fits(self, meaning: Meaning, unit: str) -> bool:
         if meaning.role not in ("input", "measured"):
