@@ -302,3 +302,13 @@ def test_histories_in_different_units_say_so(film, dipole, tmp_path):
     assert [text.get_text().rpartition(", ")[2] for text in residual.legends[0].get_texts()] == ["V/Å²", "no unit"]
     (action,) = pictures["action"].axes[0].lines
     np.testing.assert_array_equal(action.get_ydata(), dipole.history["action"])
+
+
+def test_the_key_says_which_conductor_floats_and_where():
+    plates = [
+        {"name": "held", "box": {"x": [3, 3]}, "potential": 1},
+        {"name": "free", "box": {"x": [1, 1]}, "charge": 0},
+    ]
+    result = solved(BOX, {"conductors": plates, "boundaries": {"all": "insulating", "x_min": {"potential": 0}}})
+    figure = dict(standard_pictures(result))["map"]
+    assert {"held: 1 V", "free: floats at 0.3333 V"} <= {text.get_text() for text in figure.legends[0].texts}

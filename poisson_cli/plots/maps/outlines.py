@@ -17,7 +17,7 @@ from poisson_cli.geometry.scene import Scene
 from poisson_cli.plots.conductor_sides import touched
 from poisson_cli.plots.frame.numbers import with_unit
 from poisson_cli.plots.maps.views import View
-from poisson_cli.problem.domain import PointCharge
+from poisson_cli.problem.domain import Conductor, PointCharge
 from poisson_cli.problem.shapes import Ball, Box, Polygon, Shape
 
 METAL = "0.55"
@@ -148,6 +148,12 @@ def _charge_positions(view: View) -> np.ndarray:
     return images[((images >= lower) & (images <= upper)).all(axis=1)]
 
 
+def _key_text(conductor: Conductor, unit: str) -> str:
+    if conductor.floats:
+        return f"{conductor.name}: floats at {with_unit(float(f'{conductor.potential:.4g}'), unit)}"
+    return f"{conductor.name}: {with_unit(conductor.potential, unit)}"
+
+
 class MapObjects:
     def __init__(self, view: View, mark_charges: bool) -> None:
         self._view, domain, stack = view, view.fields.domain, view.fields.stack
@@ -157,7 +163,7 @@ class MapObjects:
         groups = {"conductor": [each.shape for each in domain.conductors]}
         if len(domain.conductors) <= len(_METALS):
             unit = view.fields.units.potential
-            groups = {f"{each.name}: {with_unit(each.potential, unit)}": [each.shape] for each in domain.conductors}
+            groups = {_key_text(each, unit): [each.shape] for each in domain.conductors}
         self._conductors: dict[str, _Outline] = {}  # by fill
         for (name, shapes), fill in zip(groups.items(), _METALS, strict=False):
             if (outline := _Outline(view, shapes, _THINNEST_PLATE)).visible:
