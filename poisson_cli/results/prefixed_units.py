@@ -17,8 +17,8 @@ def prefixed_unit(unit: str, largest: float) -> tuple[str, float]:
     """The unit for values up to `largest`, and what they are multiplied by. Capacitances are always in farads."""
     unit, factor = _IN_FARADS.get(unit, (unit, 1.0))
     largest *= factor
-    if unit == "F/m²" and largest >= 1e-3:
-        return "µF/cm²", 100 * factor
+    if unit == "F/m²" and largest >= 1e-6:  # as for films, with which µF/m² would be confused
+        return ("µF/cm²", 1e2 * factor) if largest >= 1e-3 else ("nF/cm²", 1e5 * factor)
     if unit.partition("/")[0] not in _PREFIXED or not 0 < largest < math.inf or 0.05 <= largest < 1e4:
         return unit, factor
     step = min(max(math.floor(math.log10(largest) / 3), min(_PREFIXES)), max(_PREFIXES))

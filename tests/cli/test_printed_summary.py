@@ -43,6 +43,7 @@ def test_a_value_ends_where_its_bar_does(value, bar, text):
     ("units", "gap", "unit", "entry"),
     [
         ("si", "1 mm", "nF/m²", "8.85419"),
+        ("si", "100 nm", "nF/cm²", "8.85419"),
         ("molecular", "1 nm", "µF/cm²", "0.885419"),
         ("reduced", 4, "units of ε₀", "0.25"),
     ],
