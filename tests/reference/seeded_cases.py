@@ -37,22 +37,54 @@ def _contrast(rng):
     return 10 ** (rng.choice([-1, 1]) * rng.uniform(0.3, 1.7))
 
 
+def _slope(function, step=1e-5):
+    return (function(step) - function(-step)) / (2 * step)
+
+
+def _readings(case, potential, centre=0.0):
+    """The potential and the field at each probe, from the potential as a function of the offset from a centre."""
+    values, axes = {}, list(case["domain"])
+    for name, point in case["probes"].items():
+        offset = np.array(point) - centre
+        values[f"probe.{name}"] = potential(offset)
+        for axis, unit in zip(axes, np.eye(len(axes)), strict=True):
+            values[f"field.{name}.{axis}"] = -_slope(lambda step, at=offset, way=unit: potential(at + step * way))
+    return values
+
+
+def _radial(potential):
+    return lambda offset: potential(float(np.linalg.norm(offset)))
+
+
+def _forces(name, axes, force):
+    return {f"force.{name}.{axis}": part for axis, part in zip(axes, force, strict=True) if axis != "r"}
+
+
 def wire_in_tube(rng, axes):
     spans, centre, square = _space(rng, axes, 2.1)
     inner, outer = rng.uniform(0.3, 0.8), rng.uniform(1.6, 1.85)
     offset = rng.uniform(0, 0.7) * (outer - inner)
-    wire = _ball(centre + offset * _direction(rng, axes), inner, name="wire", potential=1)
+    way = _direction(rng, axes)
+    wire = _ball(centre + offset * way, inner, name="wire", potential=1)
     tube = {"name": "tube", "region": f"{square} > {outer**2}", "potential": 0}
-    charge = TAU / math.acosh((inner**2 + outer**2 - offset**2) / (2 * inner * outer))
-    return _case(spans, {"all": "insulating"}, conductors=[wire, tube]), {"charge.wire": charge, "charge.tube": -charge}
+
+    def charge(moved=0.0):
+        return TAU / math.acosh((inner**2 + outer**2 - (offset + moved) ** 2) / (2 * inner * outer))
+
+    case = _case(spans, {"all": "insulating"}, conductors=[wire, tube], output={"forces": True})
+    return case, {"charge.wire": charge(), "charge.tube": -charge()} | _forces("wire", axes, way * _slope(charge) / 2)
 
 
 def two_wires(rng, axes):
     a, b, way = rng.uniform(0.4, 1), rng.uniform(0.4, 1), _direction(rng, axes)
     apart = a + b + rng.uniform(0.4, 1.2)
     wires = [_ball(-way * apart / 2, a, name="a", potential=1), _ball(way * apart / 2, b, name="b", potential=0)]
-    charge = TAU / math.acosh((apart**2 - a * a - b * b) / (2 * a * b))
-    return _case(_space(rng, axes, 2.7)[0], {"all": "open"}, conductors=wires), {"charge.a": charge}
+
+    def charge(moved=0.0):
+        return TAU / math.acosh(((apart + moved) ** 2 - a * a - b * b) / (2 * a * b))
+
+    case = _case(_space(rng, axes, 2.7)[0], {"all": "open"}, conductors=wires, output={"forces": True})
+    return case, {"charge.a": charge(), "field_energy": charge() / 2} | _forces("b", axes, way * _slope(charge) / 2)
 
 
 def ball_in_field(rng, axes):
@@ -77,7 +109,12 @@ def ball_in_field(rng, axes):
         dielectrics=[shape],
         probes={"inside": (centre + inside).tolist(), "outside": (centre + outside).tolist()},
     )
-    return case, {"probe.inside": inside @ way / a, "probe.outside": outside @ way * (1 + b / a / (radius + 0.4) ** n)}
+
+    def potential(offset):
+        distance = np.linalg.norm(offset)
+        return offset @ way * (1 / a if distance < radius else 1 + b / a / distance**n)
+
+    return case, _readings(case, potential, centre)
 
 
 def slanted_layer(rng, axes):
@@ -87,15 +124,17 @@ def slanted_layer(rng, axes):
     normal, along = (f"({p} * (x - {centre[0]}) + {q} * (y - {centre[1]}))" for p, q in ((c, s), (-s, c)))
     across = f"cosh({k} * {normal}) + sinh({k} * {normal}) * where({normal} < 0, {1 / epsilon}, 1)"
     formula = f"sin({k} * {along} + 1) * ({across})"
-    probes, values = {}, {}
+    probes = {}
     for name, u in (("below", -rng.uniform(0.2, 0.6)), ("above", rng.uniform(0.2, 0.6))):
-        t = rng.uniform(-0.4, 0.4)
-        probes[name] = (centre + u * np.array([c, s]) + t * np.array([-s, c])).tolist()
-        values[f"probe.{name}"] = math.sin(k * t + 1) * (
-            math.cosh(k * u) + math.sinh(k * u) / (epsilon if u < 0 else 1)
-        )
+        probes[name] = (centre + u * np.array([c, s]) + rng.uniform(-0.4, 0.4) * np.array([-s, c])).tolist()
+
+    def potential(offset):
+        u, t = offset @ [c, s], offset @ [-s, c]
+        return math.sin(k * t + 1) * (math.cosh(k * u) + math.sinh(k * u) / (epsilon if u < 0 else 1))
+
     layer = {"region": f"{normal} < 0", "permittivity": epsilon}
-    return _case(spans, {"all": {"potential": formula}}, dielectrics=[layer], probes=probes), values
+    case = _case(spans, {"all": {"potential": formula}}, dielectrics=[layer], probes=probes)
+    return case, _readings(case, potential, centre)
 
 
 def coated_ball(rng, axes):
@@ -109,7 +148,7 @@ def coated_ball(rng, axes):
         conductors=[_ball(centre, inner, name="core", potential=1)],
         probes={"outside": (centre + 1.75 * _direction(rng, axes)).tolist()},
     )
-    return case, {"charge.core": charge, "probe.outside": charge / (2 * TAU * 1.75)}
+    return case, {"charge.core": charge} | _readings(case, _radial(lambda r: charge / (2 * TAU * r)), centre)
 
 
 def charged_ball(rng, axes):
@@ -126,11 +165,13 @@ def charged_ball(rng, axes):
         charges=[charge],
         probes={name: (centre + size * _direction(rng, axes)).tolist() for name, size in probes.items()},
     )
-    return case, {
-        "probe.inside": rim * (1 + is_filled * (1 - within**2) / (2 * epsilon)),
-        "probe.outside": rim * radius / 1.7,
-        "charge_energy": rim / 2 * (1 + is_filled / (5 * epsilon)),
-    }
+
+    def potential(r):
+        return rim * (radius / r if r > radius else 1 + is_filled * (1 - (r / radius) ** 2) / (2 * epsilon))
+
+    return case, {"charge_energy": rim / 2 * (1 + is_filled / (5 * epsilon))} | _readings(
+        case, _radial(potential), centre
+    )
 
 
 def ion_in_salt(rng, axes):
@@ -150,7 +191,8 @@ def ion_in_salt(rng, axes):
         electrolyte={"concentration": molar, "model": "linear", "exclude": [_ball(centre, radius)]},
         probes={"salt": (centre + 8.5 * _direction(rng, axes)).tolist()},
     )
-    return case, {"probe.salt": coulomb * math.exp(-kappa * (8.5 - radius)) / (8.5 * (1 + kappa * radius))}
+    screened = _radial(lambda r: coulomb * math.exp(-kappa * (r - radius)) / (r * (1 + kappa * radius)))
+    return case, _readings(case, screened, centre)
 
 
 def charge_over_dielectric(rng, axes):
@@ -165,17 +207,24 @@ def charge_over_dielectric(rng, axes):
         charges=[{"point": (centre + height * up).tolist(), "charge": 1}],
         probes={"below": below.tolist()},
     )
-    return case, {"probe.below": 1 / (TAU * (1 + epsilon) * np.linalg.norm(below - centre - height * up))}
+    return case, _readings(case, _radial(lambda r: 1 / (TAU * (1 + epsilon) * r)), centre + height * up)
 
 
 def ball_over_plane(rng, axes):
+    """Held at 1, or floating with the charge that this gives."""
     spans, centre, _ = _space(rng, axes, 2.5)
-    radius, gap = rng.uniform(0.6, 1), rng.uniform(0.25, 0.6)
-    spans["z"][0], alpha = centre[-1] - radius - gap, math.acosh(1 + gap / radius)
-    charge = 2 * TAU * radius * math.sinh(alpha) * sum(1 / math.sinh(n * alpha) for n in range(1, 80))
-    ball = _ball(centre, radius, name="ball", potential=1)
-    case = _case(spans, {"all": "open", "z_min": {"potential": 0}}, conductors=[ball])
-    return case, {"charge.ball": charge, "charge.z_min": -charge}
+    radius, gap, floats = rng.uniform(0.6, 1), rng.uniform(0.25, 0.6), rng.random() < 0.5
+    spans["z"][0] = centre[-1] - radius - gap
+
+    def charge(raised=0.0):
+        alpha = math.acosh(1 + (gap + raised) / radius)
+        return 2 * TAU * radius * math.sinh(alpha) * sum(1 / math.sinh(n * alpha) for n in range(1, 80))
+
+    ball = _ball(centre, radius, name="ball") | ({"charge": charge()} if floats else {"potential": 1})
+    output = {"forces": True, "capacitance": True}
+    case = _case(spans, {"all": "open", "z_min": {"potential": 0}}, conductors=[ball], output=output)
+    values = {"potential.ball": 1.0} if floats else {"charge.ball": charge(), "charge.z_min": -charge()}
+    return case, values | {"capacitance.ball.ball": charge(), "force.ball.z": _slope(charge) / 2}
 
 
 def stripline(rng, axes):
@@ -190,7 +239,11 @@ def disc(rng, axes):
     radius, height = rng.uniform(0.5, 1.5), rng.uniform(0.2, 1)
     plate = {"name": "disc", "box": {"r": [0, radius], "z": [0, 0]}, "potential": 1}
     case = _case({"r": [0, 2], "z": [-1.5, 1.5]}, {"all": "open"}, conductors=[plate], probes={"axis": [0, height]})
-    return case, {"charge.disc": 8 * radius, "probe.axis": 2 / math.pi * math.atan(radius / height)}
+    return case, {
+        "charge.disc": 8 * radius,
+        "probe.axis": 2 / math.pi * math.atan(radius / height),
+        "field.axis.z": 2 / math.pi * radius / (radius**2 + height**2),
+    }
 
 
 def gaussian(rng, axes):
@@ -203,11 +256,8 @@ def gaussian(rng, axes):
         probes={"near": (centre + distance * _direction(rng, axes)).tolist()},
     )
     peak = 1 / (TAU * math.sqrt(math.pi) * width)
-    return case, {
-        "probe.near": erf(distance / width) / (2 * TAU * distance),
-        "potential_max": peak,
-        "charge_energy": peak / math.sqrt(8),
-    }
+    near = _readings(case, _radial(lambda r: erf(r / width) / (2 * TAU * r)), centre)
+    return case, near | {"potential_max": peak, "charge_energy": peak / math.sqrt(8)}
 
 
 def double_layer(rng, axes):
@@ -223,9 +273,11 @@ def double_layer(rng, axes):
         electrolyte={"concentration": molar},
         probes={"salt": [depth]},
     )
+    salt = 4 * thermal * math.atanh(math.tanh(volts / thermal / 4) * math.exp(-kappa * depth))
     return case, {
         "charge.x_min": 2 * epsilon * kappa * thermal * math.sinh(volts / thermal / 2),
-        "probe.salt": 4 * thermal * math.atanh(math.tanh(volts / thermal / 4) * math.exp(-kappa * depth)),
+        "probe.salt": salt,
+        "field.salt.x": 2 * kappa * thermal * math.sinh(salt / thermal / 2),
     }
 
 
