@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -183,7 +184,14 @@ class GeneralJob:
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         read = partial(self._read, phi)
-        return read(points), read_fields(self._cut.inner, self._case.units, phi, points, read)
+        fields = read_fields(self._cut.inner, self._case.units, phi, points, read)
+        if rough := list(compress(self._case.probes, fields.is_rough)):
+            where = f"{rough[0]} and {len(rough) - 1} more" if len(rough) > 3 else listed(rough, "and")
+            message = (
+                f"the field at {where} is unreliable, since a curved surface there is within a few cells of another"
+            )
+            self.warnings.append(self._case.origin.finding(f"probes.{rough[0]}", f"{message}; refine the mesh"))
+        return read(points), fields.values
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

@@ -118,6 +118,11 @@ class SurfaceBand:
         places = self.plain.searchsorted(nodes)
         return np.where(np.append(self.plain, self.mesh.size)[places] == nodes, places, -1)
 
+    @cached_property
+    def crowded(self) -> np.ndarray:
+        """The nodes beside a curved surface that have something else around them too."""
+        return np.setdiff1d(self.ends, self.plain)
+
     def surface_points(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, a point of its surface, and the axis along which that was found."""
         return self.interfaces.points[:, self._anchors[places]], self.interfaces.axis[self._anchors[places]]

@@ -184,4 +184,4 @@ class FilmJob:
             return values
 
         cut = CutMesh(as_domain(film, mesh, units, charges), mesh)
-        return potentials(points), read_fields(cut, units, phi, points, potentials)
+        return potentials(points), read_fields(cut, units, phi, points, potentials).values

@@ -18,6 +18,7 @@ _DEGREE = 4  # and one more where the field equation helps to settle the terms
 _AGREEMENT = 30.0  # in standard errors
 # Points on surfaces, and then a preference for a low degree, decide what the nodes of a thin layer leave open.
 _SURFACE_WEIGHT, _RIDGE = 1e-3, 1e-7
+_THIN_DEGREE = 2  # a layer of two cells cannot settle more terms
 
 Reader = Callable[[np.ndarray], np.ndarray]  # the potential at points
 Laplacian = Callable[[np.ndarray, np.ndarray], np.ndarray]  # ∇²φ at points, given φ there
@@ -116,10 +117,13 @@ def fitted_gradient(around: Neighbourhoods, phi: np.ndarray, read: Reader, lapla
     """At the one point of `around`, from that one of several fits whose residuals promise the least error."""
     named, samples = list(around.mesh.named), _samples(around, phi, read)
     degree, radii = _DEGREE + bool(laplacian), [each for each in RADII if each <= around.planes[2].middle]
+    on_surface = _SURFACE_WEIGHT
+    if around.is_in_thin_layer(0):
+        degree, radii, on_surface = _THIN_DEGREE, radii[:1], 1.0
     powers = np.array([each for each in np.ndindex((degree + 1,) * len(named)) if sum(each) <= degree])
     least, gradient = math.inf, np.zeros(3)
     for radius in radii:
-        weights = np.nan_to_num((1 - (samples.cells / radius) ** 2).clip(min=0), nan=_SURFACE_WEIGHT)
+        weights = np.nan_to_num((1 - (samples.cells / radius) ** 2).clip(min=0), nan=on_surface)
         is_ample = np.count_nonzero(samples.cells < radius) >= len(powers) * (1 if laplacian else 2)
         if weights.any() and (is_ample or (radius == radii[-1] and least == math.inf)):
             used = _Samples._make(column[..., weights > 0] for column in samples)

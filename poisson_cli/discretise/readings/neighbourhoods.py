@@ -10,6 +10,7 @@ from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 
 _ON_SURFACE = 4  # in units of an axis's slack
+_NEAR, _THIN_SHARE = 4.5, 0.3  # in cells; of the nodes that near
 
 
 class _Planes:
@@ -107,6 +108,18 @@ class Neighbourhoods:
         while last < len(cut) - 1 and not (cut[last] or (stops[last] and last > planes.middle)):
             last += 1
         return first + np.flatnonzero(planes.is_node[point, first : last + 1])
+
+    def nodes_near(self, point: int, within: float) -> np.ndarray:
+        """Flat indices of those on either side, at most so many cells away along each axis."""
+        near = (
+            each.indices[point, each.is_node[point] & (np.abs(each.cells[point]) <= within)] for each in self.planes
+        )
+        return np.ravel_multi_index(np.ix_(*near), self.mesh.shape).ravel()
+
+    def is_in_thin_layer(self, point: int) -> bool:
+        """Whether few of the nodes near a point are on its side. Beside a single surface about half are."""
+        x, y, z = (np.where(each.is_node[point], each.cells[point] ** 2, np.inf) for each in self.planes)
+        return bool(self.reached[point][x[:, None, None] + y[:, None] + z < _NEAR**2].mean() < _THIN_SHARE)
 
     def surface_points(self, point: int, within: float) -> np.ndarray:
         """Where the flood from a point met a surface between nodes, at most so many cells away along each axis."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,11 @@ from poisson_cli.problem.unit_systems import UnitSystem
 _NUDGES = np.array([16.0, 21.0, 27.0])  # in slacks; unequal, so that it is along no diagonal surface
 _CLEARANCE = 6  # in slacks
 _AT_ONCE = 500  # points
+
+
+class ProbeFields(NamedTuple):
+    values: np.ndarray  # NaN on a point charge
+    is_rough: np.ndarray  # where curved surfaces crowd, and the potential is of first order
 
 
 def charged_shapes(domain: Domain) -> list[Shape]:
@@ -94,12 +100,12 @@ def _field_equation(cut: CutMesh, units: UnitSystem, point: np.ndarray) -> Lapla
     return laplacian
 
 
-def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.ndarray, read: Reader) -> np.ndarray:
-    """−∇φ at points with shape (3, count). On a point charge it is NaN."""
+def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.ndarray, read: Reader) -> ProbeFields:
+    """−∇φ at points with shape (3, count)."""
     mesh, domain, named = cut.mesh, cut.domain, list(cut.mesh.named)
-    points, fields = mesh.folded(points), np.zeros(points.shape)
+    points, fields, is_rough = mesh.folded(points), np.zeros(points.shape), np.zeros(points.shape[1], bool)
     if not np.isfinite(phi.sum()):
-        return fields + np.nan
+        return ProbeFields(fields + np.nan, is_rough)
     scenes = [cut.permittivity.scene, cut.metal, Scene(mesh, [], marks=charged_shapes(domain))]
     scenes += [cut.dry] if domain.electrolyte and domain.electrolyte.exclude else []
     nudged, is_free = _off_surfaces(cut, scenes, points)
@@ -109,6 +115,8 @@ def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.nda
             if (gradient := cubic_gradient(around, place, phi)) is None:
                 wide = Neighbourhoods(mesh, scenes, nudged[:, [point]], math.ceil(RADII[-1 if len(named) < 3 else -3]))
                 gradient = fitted_gradient(wide, phi, read, _field_equation(cut, units, nudged[:, [point]]))
+                is_crowded = cut.band and np.isin(wide.nodes_near(0, RADII[0]), cut.band.crowded).any()
+                is_rough[point] = is_crowded or (around.has_curves[place] and wide.is_in_thin_layer(0))
             fields[:, point] = -gradient
     for name in domain.faces("insulating"):
         index = mesh.index_of(name[0])
@@ -120,4 +128,4 @@ def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.nda
         for point in np.flatnonzero(is_free).tolist():
             if (np.abs(sites - points[:, [point]]) <= 1e4 * mesh.slack[:, None]).all(axis=0).any():
                 fields[:, point] = np.nan
-    return fields
+    return ProbeFields(fields, is_rough)
