@@ -11,6 +11,7 @@ import numpy as np
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.discretise.open_faces import FarField
+from poisson_cli.discretise.readings.edge_defects import are_near_curved_metal, missing_fluxes
 from poisson_cli.discretise.readings.probe_fields import read_fields
 from poisson_cli.discretise.readings.probes import read_potential
 from poisson_cli.discretise.sources.sheets import sheets_of
@@ -18,6 +19,7 @@ from poisson_cli.general.resolution import crowding_warnings
 from poisson_cli.general.shape_checks import shape_warnings
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.formula import Formula
@@ -31,6 +33,7 @@ from poisson_cli.solvers.termination import Status, Termination
 _RELATIVE_ERROR = 1e-4
 _MAX_ROUNDS = 8
 _MATRIX_TOLERANCE = 1e-6  # relative, unless the solver's own is smaller
+_CORRECTION_ACCURACY = 1e-2
 
 
 class GeneralJob:
@@ -54,6 +57,7 @@ class GeneralJob:
         self.solver = OpenRelaxation(system) if relaxes and domain.faces("open") else Solver(system)
         self.sizes: dict[str, float] = {}
         self._balance: tuple[dict[str, float], float] | None = None  # of the present potential, if known
+        self._correction: tuple[np.ndarray, np.ndarray] | None = None  # flags of the probes that need it, and of φ
 
     def solve(self, iterate: Iterate) -> Termination:
         """Iterate to the tolerance, then tighten it until the relative error and the charge imbalance are small too.
@@ -124,6 +128,8 @@ class GeneralJob:
         }
         if finished and case.mesh.accuracy:
             summary |= self._extremes_on_sheets()
+        if finished and case.probes:
+            self._correct_beside_metal(poll)
         if finished and case.output.capacitance:
             summary |= self._capacitances(far, poll)
         if finished and case.output.forces:
@@ -143,6 +149,14 @@ class GeneralJob:
         with self.solver.potential() as phi:
             values = self._read(phi[mesh.window].copy(), points)
         return {"potential_min": min(lowest, values.min()), "potential_max": max(highest, values.max())}
+
+    def _correct_beside_metal(self, poll: Callable[[], None]) -> None:
+        mesh = self._cut.mesh
+        is_near = are_near_curved_metal(self._cut, mesh.lifted(np.array(list(self._case.probes.values()))))
+        if is_near.any():
+            charge = RowField.zeros(mesh.shape).plus_at(*missing_fluxes(self._cut, self.solver.potential_at))
+            change = self.solver.linearised(poll)(charge, _CORRECTION_ACCURACY) if charge.magnitude() else None
+            self._correction = None if change is None else (is_near, change[mesh.window])
 
     def _energies(self, far: FarField) -> Summary:
         epsilon0, peaks = self._case.units.epsilon0, sum(sheet.peak_energy() for sheet in self._sheets)
@@ -183,15 +197,18 @@ class GeneralJob:
         return read_potential(self._cut.inner, self._sheets, list(self._potentials.values()), phi, points)
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        read = partial(self._read, phi)
-        fields = read_fields(self._cut.inner, self._case.units, phi, points, read)
-        if rough := list(compress(self._case.probes, fields.is_rough)):
-            where = f"{rough[0]} and {len(rough) - 1} more" if len(rough) > 3 else listed(rough, "and")
-            message = (
-                f"the field at {where} is unreliable, since a curved surface there is within a few cells of another"
+        fields, is_rough = np.empty(points.shape), np.empty(points.shape[1], bool)
+        is_near, change = self._correction or (np.zeros(len(is_rough), bool), 0.0)
+        for chosen in filter(np.any, (~is_near, is_near)):
+            values = phi + change if chosen is is_near else phi
+            fields[:, chosen], is_rough[chosen] = read_fields(
+                self._cut.inner, self._case.units, values, points[:, chosen], partial(self._read, values)
             )
+        if rough := list(compress(self._case.probes, is_rough)):
+            where = f"{rough[0]} and {len(rough) - 1} more" if len(rough) > 3 else listed(rough, "and")
+            message = f"the field at {where} is unreliable, as a curved body, layer or gap there spans few cells"
             self.warnings.append(self._case.origin.finding(f"probes.{rough[0]}", f"{message}; refine the mesh"))
-        return read(points), fields.values
+        return self._read(phi, points), fields
 
     def fixed_ion_profiles(self) -> tuple[None, None]:
         return None, None

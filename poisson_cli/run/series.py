@@ -139,7 +139,7 @@ def _estimates(
         return from_series(factors, values, noise + scatter / 4 + beyond, size, own)
 
     found = {key: estimate(key) for key in keys}
-    return found if regularity is Regularity.SERIES else _pooled(found)
+    return found if regularity is Regularity.SERIES else _as_vectors(_pooled(found))
 
 
 def _pooled(found: dict[str, Estimate]) -> dict[str, Estimate]:
@@ -157,6 +157,16 @@ def _pooled(found: dict[str, Estimate]) -> dict[str, Estimate]:
         else each
         for key, each in found.items()
     }
+
+
+def _as_vectors(found: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The components of a field come from one fit, and scatter alike."""
+    fields = {key: each for key, each in found.items() if kind_of(key) == "field" and each.error and each.order}
+    widest = dict[str, float]()
+    for key, each in fields.items():
+        probe = key.rpartition(".")[0]
+        widest[probe] = max(widest.get(probe, 0.0), each.error or 0.0)
+    return found | {key: replace(each, error=widest[key.rpartition(".")[0]]) for key, each in fields.items()}
 
 
 def _share(estimate: Estimate, size: float) -> float:

@@ -15,10 +15,12 @@ from poisson_cli.discretise.readings.neighbourhoods import Neighbourhoods
 CUBIC_REACH = 4  # in nodes
 RADII = (3.0, 4.5, 6.5, 9.0, 13.0, 19.0)  # of the fits, in cells
 _DEGREE = 4  # and one more where the field equation helps to settle the terms
-_AGREEMENT = 30.0  # in standard errors
+_AGREEMENT, _WIDEST_GAP = 30.0, 0.05  # between two fits: in standard errors, and as a share of the slope
 # Points on surfaces, and then a preference for a low degree, decide what the nodes of a thin layer leave open.
 _SURFACE_WEIGHT, _RIDGE = 1e-3, 1e-7
-_THIN_DEGREE = 2  # a layer of two cells cannot settle more terms
+# Standard errors over the slope. Past the first a fit of lower degree does better, and past the second neither is good.
+_BIASED, _ROUGH = 1.5e-3, 1e-2
+_SMALL_DEGREE, _SMALL_RADIUS = 2, 2.0  # for a layer or a body of a few cells
 
 Reader = Callable[[np.ndarray], np.ndarray]  # the potential at points
 Laplacian = Callable[[np.ndarray, np.ndarray], np.ndarray]  # ∇²φ at points, given φ there
@@ -113,23 +115,46 @@ def _fit(
     return slopes @ target, float(scatter * np.linalg.norm(slopes[:, : len(data)]))
 
 
-def fitted_gradient(around: Neighbourhoods, phi: np.ndarray, read: Reader, laplacian: Laplacian | None) -> np.ndarray:
+class Gradient(NamedTuple):
+    value: np.ndarray  # along the case's axes
+    error: float  # the standard error
+    doubt: float  # the same, over the slope
+
+    @property
+    def is_rough(self) -> bool:
+        return self.doubt > _ROUGH
+
+
+def _fit_within(
+    around: Neighbourhoods, samples: _Samples, radius: float, degree: int, laplacian: Laplacian | None, surface: float
+) -> Gradient:
+    """`surface` is the weight of the points on surfaces."""
+    weights = np.nan_to_num((1 - (samples.cells / radius) ** 2).clip(min=0), nan=surface)
+    if not weights.any():
+        return Gradient(np.zeros(len(around.mesh.named)), math.inf, math.inf)
+    used = _Samples._make(column[..., weights > 0] for column in samples)
+    powers = [each for each in np.ndindex((degree + 1,) * len(around.mesh.named)) if sum(each) <= degree]
+    value, error = _fit(around, used, weights[weights > 0], np.array(powers), laplacian)
+    # Where the field vanishes, that around it is the measure.
+    slope = max(np.linalg.norm(value), np.ptp(used.values) / (np.linalg.norm(np.ptp(used.points, axis=1)) or math.inf))
+    return Gradient(value, error, error / float(slope) if slope else 0.0)
+
+
+def fitted_gradient(around: Neighbourhoods, phi: np.ndarray, read: Reader, laplacian: Laplacian | None) -> Gradient:
     """At the one point of `around`, from that one of several fits whose residuals promise the least error."""
-    named, samples = list(around.mesh.named), _samples(around, phi, read)
-    degree, radii = _DEGREE + bool(laplacian), [each for each in RADII if each <= around.planes[2].middle]
-    on_surface = _SURFACE_WEIGHT
+    samples, degree = _samples(around, phi, read), _DEGREE + bool(laplacian)
+    terms = math.comb(degree + len(around.mesh.named), degree) * (1 if laplacian else 2)
+    *radii, widest = (each for each in RADII if each <= around.planes[2].middle)
+    ample = [*(each for each in radii if np.count_nonzero(samples.cells < each) >= terms), widest]
+    fits = (_fit_within(around, samples, each, degree, laplacian, _SURFACE_WEIGHT) for each in ample)
     if around.is_in_thin_layer(0):
-        degree, radii, on_surface = _THIN_DEGREE, radii[:1], 1.0
-    powers = np.array([each for each in np.ndindex((degree + 1,) * len(named)) if sum(each) <= degree])
-    least, gradient = math.inf, np.zeros(3)
-    for radius in radii:
-        weights = np.nan_to_num((1 - (samples.cells / radius) ** 2).clip(min=0), nan=on_surface)
-        is_ample = np.count_nonzero(samples.cells < radius) >= len(powers) * (1 if laplacian else 2)
-        if weights.any() and (is_ample or (radius == radii[-1] and least == math.inf)):
-            used = _Samples._make(column[..., weights > 0] for column in samples)
-            found, error = _fit(around, used, weights[weights > 0], powers, laplacian)
-            if np.linalg.norm(found - gradient[named]) > _AGREEMENT * least:
-                break  # Lepski's rule: so wide a fit is biased, which its residuals understate
-            if error < least:
-                least, gradient[named] = error, found
-    return gradient
+        return _fit_within(around, samples, RADII[0], _SMALL_DEGREE, laplacian, 1.0)._replace(doubt=math.inf)
+    if (best := next(fits)).doubt > _BIASED:
+        small = _fit_within(around, samples, _SMALL_RADIUS, _SMALL_DEGREE + bool(laplacian), laplacian, 1.0)
+        return small._replace(doubt=best.doubt)
+    for wider in fits:
+        allowed = min(_AGREEMENT * best.error, 3 * best.error + _WIDEST_GAP * np.linalg.norm(best.value))
+        if np.linalg.norm(wider.value - best.value) > allowed:
+            break  # Lepski's rule: so wide a fit is biased, which its residuals understate
+        best = min(best, wider, key=lambda each: each.error)
+    return best

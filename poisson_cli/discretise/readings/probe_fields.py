@@ -34,7 +34,7 @@ _AT_ONCE = 500  # points
 
 class ProbeFields(NamedTuple):
     values: np.ndarray  # NaN on a point charge
-    is_rough: np.ndarray  # where curved surfaces crowd, and the potential is of first order
+    is_rough: np.ndarray  # where curved surfaces crowd, or turn within a few cells
 
 
 def charged_shapes(domain: Domain) -> list[Shape]:
@@ -58,9 +58,12 @@ def _are_clear(scenes: Sequence[Scene], points: np.ndarray) -> np.ndarray:
     for scene in scenes:
         for index, axis in scene.mesh.named.items():
             if scene.varies[index]:
-                ends = ((points[index] + way * _CLEARANCE * axis.slack).clip(*axis.span) for way in (-1, 1))
+                reach = _CLEARANCE * axis.slack
+                ends = ((points[index] + way * reach).clip(*axis.span) for way in (-1, 1))
                 crossings = scene.trace(Segments(index, points, *ends))
-                is_clear[crossings.line[crossings.facet != NO_FACET]] = False
+                # A chord is not cut off at the ends of its segment.
+                is_near = np.abs(crossings.position - points[index, crossings.line]) <= reach
+                is_clear[crossings.line[is_near & (crossings.facet != NO_FACET)]] = False
     return is_clear
 
 
@@ -114,9 +117,10 @@ def read_fields(cut: CutMesh, units: UnitSystem, phi: np.ndarray, points: np.nda
         for place, point in enumerate(chosen.tolist()):
             if (gradient := cubic_gradient(around, place, phi)) is None:
                 wide = Neighbourhoods(mesh, scenes, nudged[:, [point]], math.ceil(RADII[-1 if len(named) < 3 else -3]))
-                gradient = fitted_gradient(wide, phi, read, _field_equation(cut, units, nudged[:, [point]]))
+                fit = fitted_gradient(wide, phi, read, _field_equation(cut, units, nudged[:, [point]]))
                 is_crowded = cut.band and np.isin(wide.nodes_near(0, RADII[0]), cut.band.crowded).any()
-                is_rough[point] = is_crowded or (around.has_curves[place] and wide.is_in_thin_layer(0))
+                is_rough[point] = is_crowded or (around.has_curves[place] and fit.is_rough)
+                gradient = mesh.lifted(fit.value[None])[:, 0]
             fields[:, point] = -gradient
     for name in domain.faces("insulating"):
         index = mesh.index_of(name[0])

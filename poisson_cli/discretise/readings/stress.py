@@ -129,7 +129,7 @@ def virtual_work(cut: CutMesh, state: SolvedState, weights: np.ndarray, index: i
     for nodes in _in_batches(np.flatnonzero(in_shell)):
         edges, plane = list(_half_edges(mesh, state, nodes)), np.unravel_index(nodes, mesh.shape)[index]
         down, up = (edge for edge in edges if edge.axis == index)
-        inward = np.isin(plane, faces) * np.where(plane > axis.window.start, -1.0, 1.0)
+        inward = np.where(plane > axis.window.start, -1.0, 1.0) * np.isin(plane, faces)
         inner, outer = (_either(inward < 0, *pair) for pair in ((down, up), (up, down)))
         stretch, at_face = (
             each / axis.widths[plane] for each in ((w[up.other] - w[down.other]) / 2, inward * w[nodes])
