@@ -71,8 +71,15 @@ def wire_in_tube(rng, axes):
     def charge(moved=0.0):
         return TAU / math.acosh((inner**2 + outer**2 - (offset + moved) ** 2) / (2 * inner * outer))
 
-    case = _case(spans, {"all": "insulating"}, conductors=[wire, tube], output={"forces": True})
-    return case, {"charge.wire": charge(), "charge.tube": -charge()} | _forces("wire", axes, way * _slope(charge) / 2)
+    # The field is that of two line charges, at the points that are inverse to each other in both circles.
+    middle = (outer**2 - inner**2 + offset**2) / (2 * offset)
+    lines = [centre + way * (middle + sign * math.sqrt(middle**2 - outer**2)) for sign in (-1, 1)]
+    on_wire = centre + offset * way + inner * _direction(rng, axes)
+    own, image = ((on_wire - each) / np.sum((on_wire - each) ** 2) * charge() / TAU for each in lines)
+    more = {"probes": {"wire": on_wire.tolist()}, "output": {"forces": True}}
+    values = {f"field.wire.{axis}": part for axis, part in zip(axes, own - image, strict=True)}
+    values |= {"charge.wire": charge(), "charge.tube": -charge()} | _forces("wire", axes, way * _slope(charge) / 2)
+    return _case(spans, {"all": "insulating"}, conductors=[wire, tube], **more), values
 
 
 def two_wires(rng, axes):
