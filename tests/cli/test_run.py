@@ -49,7 +49,7 @@ def default_run(tmp_path_factory):
 
 def test_the_summary_has_units_and_the_files_are_named_after_the_case(default_run):
     folder, done = default_run
-    assert "site potential         -0.2113" in done.stdout
+    assert re.search(r"site potential +-0.2113\d* V", done.stdout)
     assert re.search(r"capacitance +2.126\d* µF/cm²", done.stdout)
     assert "unphysical" in done.stderr
     assert "iteration " not in done.stderr
@@ -63,7 +63,7 @@ def test_info_repeats_the_summary(default_run):
     folder, done = default_run
     assert poisson("info", "cooh_sam_au111.h5", cwd=folder).stdout == done.stdout
     summary = json.loads(poisson("info", "cooh_sam_au111.h5", "--json", cwd=folder).stdout)
-    assert set(summary) == {*COMMON, *FILM, "probe.above_site"}
+    assert set(summary) == {*COMMON, *FILM, "probe.above_site", *(f"field.above_site.{axis}" for axis in "xyz")}
 
 
 def test_xarray_opens_the_result(default_run):
@@ -101,6 +101,9 @@ def test_json_is_one_line_and_a_loop_never_overwrites_itself(tmp_path):
         "charge_energy",
         "probe.middle",
         "probe.outside",
+        "field_energy",
+        "field.middle.x",
+        "field.outside.x",
     }
     assert sorted(os.listdir(tmp_path)) == ["charged_slab_mesh.cells=10.h5", "charged_slab_mesh.cells=20.h5"]
 

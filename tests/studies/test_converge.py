@@ -41,7 +41,7 @@ def test_corners_lower_the_order(tmp_path):
 
 
 def test_the_table_has_error_bars_and_units(tmp_path):
-    assert "± 0.0000010 V" in poisson("converge", CONFIGS / "charged_slab.yaml", cwd=tmp_path).stdout
+    assert "5.0823408 ± 0.0000011 V" in poisson("converge", CONFIGS / "charged_slab.yaml", cwd=tmp_path).stdout
 
 
 def test_a_level_too_large_for_memory_is_refused_before_any_solve(tmp_path):

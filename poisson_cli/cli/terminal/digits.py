@@ -11,7 +11,7 @@ def rounded_to_bar(value: float, bar: float) -> tuple[str, str]:
     """The bar to two digits, rounded up, and the value to the same place. Neither has an exponent."""
     if not bar:
         return number_text(value, 7), "0"
-    place = max(math.floor(math.log10(bar)) - 1, math.floor(math.log10(abs(value) or bar)) - 14)
+    place = max(math.ceil(math.log10(bar / 99)), math.floor(math.log10(abs(value) or bar)) - 14)
     bar, value = math.ceil(bar / 10.0**place - 1e-9) * 10.0**place, round(value, -place)
     decimals = max(-place, 0)
     return f"{value:.{decimals}f}" if value else "0", f"{bar:.{decimals}f}"
