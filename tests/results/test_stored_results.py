@@ -49,7 +49,9 @@ def widths(nodes):
 
 
 def test_every_kind_is_kept():
-    assert {"line", "plane", "monolayer", "fixed_ions", "titration"} <= {path.stem for path in STORED}
+    kept = {(path.parent.name, path.stem) for path in STORED}
+    assert {("format-1", kind) for kind in ("line", "plane", "monolayer", "fixed_ions", "titration")} <= kept
+    assert {("format-2", kind) for kind in ("graded", "electrodes", "spherical", "open", "film_series")} <= kept
 
 
 @each_file
