@@ -40,7 +40,7 @@ def repeated_energy(summary: Summary) -> set[str]:
     """With no electrode at work, the field's energy is that of the charges."""
     field, charges = summary.get("field_energy"), summary.get("charge_energy")
     bars = sum(summary.get(ERROR + key) or 0.0 for key in ("field_energy", "charge_energy"))
-    return {"field_energy"} if field and charges and math.isclose(field, charges, rel_tol=1e-5, abs_tol=bars) else set()
+    return {"field_energy"} if field and charges and math.isclose(field, charges, rel_tol=1e-4, abs_tol=bars) else set()
 
 
 def silent_keys(summary: Summary) -> set[str]:
