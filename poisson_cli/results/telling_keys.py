@@ -43,9 +43,9 @@ def repeated_energy(summary: Summary) -> set[str]:
     return {"field_energy"} if field and charges and math.isclose(field, charges, rel_tol=1e-4, abs_tol=bars) else set()
 
 
-def silent_keys(summary: Summary) -> set[str]:
+def silent_keys(summary: Summary, natural_sizes: Mapping[str, float]) -> set[str]:
     """Those that a printed summary leaves out. A vector that vanishes altogether keeps its largest component."""
-    silent = vanishing_components(summary, {})
+    silent = vanishing_components(summary, natural_sizes)
     for keys in components_by_vector(summary).values():
         if (known := [key for key in keys if summary[key] is not None]) and silent.issuperset(known):
             silent.remove(max(reversed(known), key=lambda key: abs(summary[key])))

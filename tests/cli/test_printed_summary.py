@@ -78,3 +78,9 @@ def test_a_series_says_how_far_off_its_stored_mesh_is(printed):
     stored = context_of(result).series[-1].summary["charge.r_min"]
     percent = float(re.search(r"up to (\S+)% off", printed(result))[1])
     assert percent == pytest.approx(100 * abs(stored / (2 * FOUR_PI) - 1), rel=0.1)
+
+
+def test_a_field_that_is_all_rounding_takes_one_line(printed):
+    charges = [ball([0, 0], 0.5, charge=1)]
+    case = device({"x": [-1, 1], "y": [-1, 1]}, {"potential": 0}, charges=charges, probes={"centre": [0, 0]})
+    assert printed(solved(case, {"mesh.cells": 20})).count("field at centre") == 1

@@ -111,7 +111,7 @@ def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
     rows = [["nodes", *(f"{plan.mesh.inner.size:,}" for plan in plans), "order", "extrapolated"]]
     limits = {key: each.values[-1] if each.extrapolated is None else each.extrapolated for key, each in found.items()}
     limits |= {ERROR + key: each.error for key, each in found.items()}
-    silent = {*model.idle_keys, *silent_keys(limits), *mirrored_entries(matrix_names(case))}
+    silent = {*model.idle_keys, *silent_keys(limits, {}), *mirrored_entries(matrix_names(case))}
     silent |= entries_of_meeting_faces(matrix_names(case), model.without_limit(plans[0].mesh))
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"

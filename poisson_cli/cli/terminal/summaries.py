@@ -73,7 +73,8 @@ def print_summary(summary: Summary, context: ResultContext, as_json: bool) -> No
         "",
     ]
     # The extremes come last: in a monolayer they are those of the mesh's point charges.
-    silent = {*model.idle_keys, *silent_keys(summary)}
+    sizes = model.natural_sizes(summary) if None not in (summary["potential_min"], summary["potential_max"]) else {}
+    silent = {*model.idle_keys, *silent_keys(summary, sizes)}
     shown = (key for key in summary if is_physical(key) and key not in silent and not key.startswith("capacitance."))
     keys = sorted(shown, key=lambda key: key.startswith("potential_m"))
     unlimited = {key: f"no limit: {why}" for key, why in model.without_limit(context.mesh).items()}
