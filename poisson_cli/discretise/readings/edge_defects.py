@@ -25,8 +25,8 @@ def are_near_curved_metal(cut: CutMesh, points: np.ndarray) -> np.ndarray:
         surfaces.append(crossed[:, is_curved])
         owners.append(np.maximum(cuts.crossings.before, cuts.crossings.after)[chosen[is_curved]])
     every, labels, points = np.hstack(surfaces), np.concatenate(owners), cut.mesh.folded(points)
-    for label in np.unique(labels):
-        own = every[:, labels == label]
+    order = np.argsort(labels)
+    for own in np.split(every[:, order], np.flatnonzero(np.diff(labels[order])) + 1, axis=1) if len(labels) else ():
         low, high = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True)
         reach = _REACH * (high - low).max()
         for point in np.flatnonzero(~is_near & ((points > low - reach) & (points < high + reach)).all(axis=0)):
