@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from meshes.devices import FOUR_PI, ball, device
+from devices import FOUR_PI, ball, device
 from solving import solved
 
 from poisson_cli.cli.terminal.digits import with_bar

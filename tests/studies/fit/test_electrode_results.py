@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from meshes.devices import ball, device
+from devices import ball, device
 from scipy.constants import epsilon_0
 from studies.fit.made_up import fitted, write_case, write_table
 

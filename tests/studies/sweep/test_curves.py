@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from commands import CONFIGS
-from meshes.devices import ball, device
+from devices import ball, device
 from processes import SLAB
 from studies.fit.made_up import write_case
 from studies.sweep.sweeping import numbers, table_of

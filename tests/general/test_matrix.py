@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from electrodes.layouts import charges_of, colloids, matrix_of, three_electrodes
-from meshes.devices import ball, device
+from devices import ball, device
+from layouts import charges_of, colloids, matrix_of, three_electrodes
 from solving import solved
 
 MATRIX = {"output.capacitance": True}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from meshes.devices import FOUR_PI, assert_within_bars, ball, device
+from devices import FOUR_PI, assert_within_bars, ball, device
 from scipy import constants, integrate, optimize
 from solving import solved
 

@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pytest
 from commands import poisson
-from meshes.devices import STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, ball, device
+from devices import STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, ball, device
 from processes import names_in, started
 from scipy.special import ellipk
 from solving import solved

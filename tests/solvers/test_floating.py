@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from electrodes.layouts import colloids, three_electrodes
-from meshes.devices import ball, device
+from devices import ball, device
+from layouts import colloids, three_electrodes
 from scipy import constants
 from solving import solved
 

@@ -1,7 +1,7 @@
 """Electrodes with no symmetry, off the nodes."""
 
 import numpy as np
-from meshes.devices import ball, device
+from devices import ball, device
 
 
 def three_electrodes(boundaries="insulating", **second):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray
-from meshes.devices import FOUR_PI, LENS, STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, device
+from devices import FOUR_PI, LENS, STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, device
 from reference.published import MONOLAYER_TABLE
 from reference.seeded_cases import FLAT, SOLID, seeded_case
 from solving import MONOLAYER, solved

@@ -1,7 +1,7 @@
 """Conductors with known capacitances, with an accuracy and no other hint."""
 
 import pytest
-from meshes.devices import FOUR_PI, LENS, STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, ball, device
+from devices import FOUR_PI, LENS, STRIPLINE, STRIPLINE_CHARGE, assert_within_bars, ball, device
 from solving import solved
 
 GROUNDED = {"potential": 0}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from commands import poisson
-from meshes.devices import ball, device
+from devices import ball, device
 from scipy.special import erf
 from solving import solved, true_error
 from studies.fit.made_up import write_case

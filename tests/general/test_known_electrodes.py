@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from meshes.devices import FOUR_PI, assert_within_bars, ball, device
+from devices import FOUR_PI, assert_within_bars, ball, device
 from solving import solved
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from meshes.devices import ball, device
+from devices import ball, device
 from scipy import constants
 from solving import MONOLAYER, solved
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from meshes.devices import FOUR_PI, assert_agree, assert_within_bars, ball, device
+from devices import FOUR_PI, assert_agree, assert_within_bars, ball, device
 from reference.closed_forms import coulomb_potential, debye_length
 from scipy.constants import epsilon_0
 from scipy.special import ellipk, i0, i1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from meshes.devices import STRIPLINE, STRIPLINE_CHARGE, assert_agree, assert_within_bars, ball, device
+from devices import STRIPLINE, STRIPLINE_CHARGE, assert_agree, assert_within_bars, ball, device
 from scipy.special import ellipk
 from solving import solved
 
