@@ -9,7 +9,7 @@ from poisson_cli.casefile.schema.block_types import Section, ValueOrBlock, as_li
 from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.reading import override_place
 from poisson_cli.casefile.schema.scalar_types import ValueType
-from poisson_cli.casefile.text.yaml_reading import NULLS, YamlBlock, YamlList, read_yaml
+from poisson_cli.casefile.yaml_reading import NULLS, YamlBlock, YamlList, read_yaml
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
 

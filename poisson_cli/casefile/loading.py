@@ -13,13 +13,13 @@ from poisson_cli.casefile.schema.keys import DOMAIN, GENERAL, MONOLAYER, key_hom
 from poisson_cli.casefile.schema.reading import Reading, TooManyMistakes, Unreadable, Values, override_place
 from poisson_cli.casefile.schema.scalar_types import Choice
 from poisson_cli.casefile.sources import CaseSource, read_case, read_case_text
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import AXES, COORDINATES
 from poisson_cli.problem.spelling import folded, nearest, shown
 from poisson_cli.problem.unit_systems import SI, UNIT_SYSTEMS
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import LENGTH
 
 __all__ = ["CaseSource", "load_case", "load_case_text", "read_case"]
 

@@ -11,13 +11,13 @@ from poisson_cli.casefile.rules.settings import TOLERANCE_KINDS
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.schema.reading import OVERRIDE_PLACE, VARIATION_PLACE, Varied
 from poisson_cli.casefile.schema.scalar_types import ValueType
-from poisson_cli.casefile.text.numerals import EXACT, split_number
-from poisson_cli.casefile.text.units import POTENTIAL, convert, readings
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.limits import MAX_SWEEP_POINTS
 from poisson_cli.problem.spelling import folded, shown
+from poisson_cli.text.numerals import EXACT, split_number
+from poisson_cli.text.units import POTENTIAL, convert, readings
 
 _PIECE = re.compile(r"""(?<![\w)])(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
 _RANGE_FORMS = "write start:stop:count, or start:stop:count:log"

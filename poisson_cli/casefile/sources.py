@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from poisson_cli.casefile.text.decoding import read_text
-from poisson_cli.casefile.text.yaml_reading import read_yaml
+from poisson_cli.casefile.yaml_reading import read_yaml
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_FILE_BYTES
 from poisson_cli.problem.spelling import shown
+from poisson_cli.text.decoding import read_text
 
 # A line that holds, before any comment, a letter on which the code pages disagree.
 _UNCERTAIN_LETTER = re.compile(r"^[^#\n]*?[^\x00-\x7f\xa0Å\u212b°µ×²³√–−]", re.MULTILINE)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from poisson_cli.casefile.overrides import unit_label
-from poisson_cli.casefile.text.numerals import exact_text
 from poisson_cli.problem.case import Case
+from poisson_cli.text.numerals import exact_text
 
 # Text that no YAML reader takes for anything else.
 _BARE = re.compile(r"(?!(?:null|true|false|yes|no|on|off)$)[A-Za-z√][\w√×°().+-]*(?: [\w√×°().+-]+)*", re.IGNORECASE)

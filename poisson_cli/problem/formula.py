@@ -9,7 +9,6 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from poisson_cli.problem.error_function import erf
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 from poisson_cli.problem.spelling import plain, shown
@@ -17,10 +16,17 @@ from poisson_cli.problem.spelling import plain, shown
 AXES = ("x", "y", "z")
 COORDINATES = ("r", *AXES)  # in the order in which a case has them
 
+
+def _erf(x: np.ndarray) -> np.ndarray:
+    from scipy.special import erf  # the import takes longer than most solves
+
+    return erf(x)
+
+
 _Function = Callable[..., np.ndarray]
 _FUNCTIONS: dict[str, tuple[_Function, int]] = {
     **{name: (getattr(np, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "erf": (erf, 1),
+    "erf": (_erf, 1),
     "abs": (np.abs, 1),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from poisson_cli.casefile import yaml_reading
 from poisson_cli.casefile.loading import load_case, load_case_text
 from poisson_cli.casefile.sources import read_case
-from poisson_cli.casefile.text import yaml_reading
 from poisson_cli.casefile.writing import case_to_yaml
 from poisson_cli.problem.domain import Boundary, Conductor, Ion, PlaneCharge, PointCharge
 from poisson_cli.problem.shapes import Ball, Box

@@ -7,9 +7,9 @@ import pytest
 from commands import CONFIGS
 
 from poisson_cli import load_case
-from poisson_cli.casefile.text.decoding import decode
 from poisson_cli.cli.commands import check, example
 from poisson_cli.cli.terminal import piping
+from poisson_cli.text.decoding import decode
 
 EXAMPLES = sorted(CONFIGS.iterdir())
 

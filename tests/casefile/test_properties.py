@@ -14,14 +14,14 @@ from poisson_cli.casefile.schema.block_types import Named, Section
 from poisson_cli.casefile.schema.json_schema import json_schema
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.schema.list_types import ListOf
-from poisson_cli.casefile.text import units
-from poisson_cli.casefile.text.numerals import exact_text
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.wood_notation import parse_wood
+from poisson_cli.casefile.wood_notation import parse_wood
 from poisson_cli.casefile.writing import case_to_yaml
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.formula import parse_formula
 from poisson_cli.problem.unit_systems import MOLECULAR
+from poisson_cli.text import units
+from poisson_cli.text.numerals import exact_text
+from poisson_cli.text.quantities import parse_quantity
 
 seeded = settings(
     max_examples=200, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

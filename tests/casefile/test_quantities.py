@@ -3,10 +3,10 @@ import decimal
 import numpy as np
 import pytest
 
-from poisson_cli.casefile.text import units
-from poisson_cli.casefile.text.quantities import parse_quantity
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.unit_systems import MOLECULAR, REDUCED, SI
+from poisson_cli.text import units
+from poisson_cli.text.quantities import parse_quantity
 
 NUMBERS = {
     1e-6: ["1e-6", "1E-6", "1d-6", "1e−6", "1×10⁻⁶", "1 x 10^-6", "10^(-6)", "1,0e-6", "1,000E-06", "１ｅ－６"],

@@ -6,7 +6,7 @@ import numpy as np
 
 from poisson_cli.casefile.rules.groups import group_blocks, is_charged
 from poisson_cli.casefile.schema.reading import Reading, Values
-from poisson_cli.casefile.text.wood_notation import atom_spacing, hexagonal, parse_wood
+from poisson_cli.casefile.wood_notation import atom_spacing, hexagonal, parse_wood
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.film import Lattice
 from poisson_cli.problem.limits import MAX_SITES

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from poisson_cli.casefile.rules.electrolytes import has_salt
 from poisson_cli.casefile.schema.reading import Reading, Values, joined
-from poisson_cli.casefile.text.units import LAYER_DENSITY
 from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE
+from poisson_cli.text.units import LAYER_DENSITY
 
 _GROUPS = ("sam", "sam.groups.*")
 # Ranges are in Å.

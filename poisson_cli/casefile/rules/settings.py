@@ -7,12 +7,12 @@ from poisson_cli.casefile.schema.keys import DEFAULT_ACCURACY, DEFAULT_SPACING
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, expand_home
 from poisson_cli.casefile.schema.scalar_types import Quantity
 from poisson_cli.casefile.schema.special_types import RESULT_SUFFIXES
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import LENGTH, NUMBER, POTENTIAL, RESIDUAL
 from poisson_cli.problem.case import MeshSettings, OutputSettings, SolverSettings
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.formula import parse_formula
 from poisson_cli.problem.spelling import listed
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import LENGTH, NUMBER, POTENTIAL, RESIDUAL
 
 _FINEST_ACCURACY = 1e-8  # below this, the rounding of the solves shows
 TOLERANCE_KINDS = {"residual": RESIDUAL, "relative-update": NUMBER}

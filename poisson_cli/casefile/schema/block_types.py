@@ -9,10 +9,10 @@ import numpy as np
 
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, joined
 from poisson_cli.casefile.schema.scalar_types import Name, Schema, Text, ValueType
-from poisson_cli.casefile.text.units import QuantityKind
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.spelling import folded, listed, nearest, shown
+from poisson_cli.text.units import QuantityKind
 
 REQUIRED = object()
 FAILED = object()

@@ -16,10 +16,10 @@ from poisson_cli.casefile.schema.block_types import (
 )
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable
 from poisson_cli.casefile.schema.scalar_types import Schema, ValueType
-from poisson_cli.casefile.text.units import QuantityKind
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.formula import AXES
 from poisson_cli.problem.spelling import shown
+from poisson_cli.text.units import QuantityKind
 
 _LOST_DIGITS = re.compile(r"0\d+")  # what YAML leaves of [1,000] or [0,05]
 

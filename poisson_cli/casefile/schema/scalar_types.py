@@ -12,13 +12,13 @@ from typing import Any, Literal
 import numpy as np
 
 from poisson_cli.casefile.schema.reading import Reading
-from poisson_cli.casefile.text.quantities import parse_quantity, parse_quantity_or_formula
-from poisson_cli.casefile.text.units import NUMBER, POINT_CHARGES, QuantityKind
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.formula import Formula, parse_formula
 from poisson_cli.problem.limits import MAX_COUNT, MAX_NAME_LENGTH
 from poisson_cli.problem.spelling import folded, listed, nearest, plain, shown
 from poisson_cli.problem.unit_systems import REDUCED
+from poisson_cli.text.quantities import parse_quantity, parse_quantity_or_formula
+from poisson_cli.text.units import NUMBER, POINT_CHARGES, QuantityKind
 
 Schema = dict[str, Any]
 

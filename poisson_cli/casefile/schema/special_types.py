@@ -7,11 +7,11 @@ from poisson_cli.casefile.schema.block_types import AxisSection, Section, as_lis
 from poisson_cli.casefile.schema.list_types import ListOf
 from poisson_cli.casefile.schema.reading import Reading
 from poisson_cli.casefile.schema.scalar_types import Choice, FileName, Name, Quantity, Schema, ValueType
-from poisson_cli.casefile.text.units import LENGTH, POTENTIAL, QuantityKind
-from poisson_cli.casefile.text.wood_notation import SUBSTRATES, known_substrate, parse_wood
+from poisson_cli.casefile.wood_notation import SUBSTRATES, known_substrate, parse_wood
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import shown
 from poisson_cli.problem.unit_systems import REDUCED
+from poisson_cli.text.units import LENGTH, POTENTIAL, QuantityKind
 
 RESULT_SUFFIXES = (".h5", ".hdf5")
 
@@ -121,7 +121,7 @@ class InitialState(ValueType):
 
 class ProfileFile(FileName):
     def read(self, raw: object, key: str, reading: Reading) -> Any:
-        from poisson_cli.casefile.tables.profile_tables import read_profile_table  # few cases have one
+        from poisson_cli.tables.profiles import read_profile_table  # few cases have one
 
         if reading.folder is None:
             raise CaseError("a stored case cannot name a file; write the table out as {z: [...], density: [...]}")

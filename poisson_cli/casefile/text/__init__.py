@@ -1,1 +1,1 @@
-"""Bytes and typed text to values: encodings, YAML, numbers, units and tables."""
+# TEMPORARY: use poisson_cli.text

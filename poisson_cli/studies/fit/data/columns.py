@@ -4,11 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from poisson_cli.casefile.tables.cell_values import is_missing
-from poisson_cli.casefile.tables.cells import is_number
-from poisson_cli.casefile.tables.headings import ColumnHeading
-from poisson_cli.casefile.tables.table_reader import Table
-from poisson_cli.casefile.text.units import QuantityKind, readings
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import folded, listed, plain, shown
 from poisson_cli.studies.fit.data.vocabulary import (
@@ -21,6 +16,11 @@ from poisson_cli.studies.fit.data.vocabulary import (
     Role,
     heading_unit,
 )
+from poisson_cli.tables.cell_values import is_missing
+from poisson_cli.tables.cells import is_number
+from poisson_cli.tables.headings import ColumnHeading
+from poisson_cli.tables.reader import Table
+from poisson_cli.text.units import QuantityKind, readings
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from poisson_cli.casefile.tables.cell_values import CellReader, capital_notes, has_decimal_commas, is_missing
-from poisson_cli.casefile.tables.cells import is_number
-from poisson_cli.casefile.tables.table_reader import Table, lines_text, read_tables
-from poisson_cli.casefile.text import units
-from poisson_cli.casefile.text.numerals import split_number
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
@@ -34,6 +29,11 @@ from poisson_cli.studies.fit.data.vocabulary import (
     Certainty,
     FitVocabulary,
 )
+from poisson_cli.tables.cell_values import CellReader, capital_notes, has_decimal_commas, is_missing
+from poisson_cli.tables.cells import is_number
+from poisson_cli.tables.reader import Table, lines_text, read_tables
+from poisson_cli.text import units
+from poisson_cli.text.numerals import split_number
 
 _MOST_MISTAKES = MAX_REPORTED_MISTAKES // 5
 # Bare numbers outside these are more likely in mV and °C.

@@ -8,14 +8,14 @@ from typing import Any, Literal, NamedTuple
 from poisson_cli.casefile.editing import resolve_key
 from poisson_cli.casefile.schema.block_types import takes_text
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
-from poisson_cli.casefile.tables import lab_headings
-from poisson_cli.casefile.tables.headings import ColumnHeading, parse_heading
-from poisson_cli.casefile.text.units import NUMBER, QuantityKind, readings
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import folded, plain, shown
 from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential, summary_unit
+from poisson_cli.tables import lab_headings
+from poisson_cli.tables.headings import ColumnHeading, parse_heading
+from poisson_cli.text.units import NUMBER, QuantityKind, readings
 
 COLUMN_PLACE = "--column"
 CURRENT = "current"

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from poisson_cli.casefile.tables.cells import split_cells
-from poisson_cli.casefile.text.units import readings
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
+from poisson_cli.tables.cells import split_cells
+from poisson_cli.text.units import readings
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)

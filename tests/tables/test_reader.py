@@ -2,11 +2,11 @@
 
 import pytest
 
-from poisson_cli.casefile.tables.cell_values import has_decimal_commas
-from poisson_cli.casefile.tables.headings import parse_heading
-from poisson_cli.casefile.tables.profile_tables import read_profile_table
-from poisson_cli.casefile.tables.table_reader import read_tables
 from poisson_cli.problem.unit_systems import MOLECULAR
+from poisson_cli.tables.cell_values import has_decimal_commas
+from poisson_cli.tables.headings import parse_heading
+from poisson_cli.tables.profiles import read_profile_table
+from poisson_cli.tables.reader import read_tables
 
 
 class Letters:

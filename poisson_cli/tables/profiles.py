@@ -4,14 +4,14 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from poisson_cli.casefile.tables.cell_values import CellReader, capital_notes, has_decimal_commas
-from poisson_cli.casefile.tables.headings import ColumnHeading
-from poisson_cli.casefile.tables.table_reader import Table, read_table
-from poisson_cli.casefile.text.units import DENSITY, LENGTH, POTENTIAL, is_unit_of, readings
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.spelling import folded, shown
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.tables.cell_values import CellReader, capital_notes, has_decimal_commas
+from poisson_cli.tables.headings import ColumnHeading
+from poisson_cli.tables.reader import Table, read_table
+from poisson_cli.text.units import DENSITY, LENGTH, POTENTIAL, is_unit_of, readings
 
 _KINDS = {"z": LENGTH, "density": DENSITY, "potential": POTENTIAL}
 _NAMES = {

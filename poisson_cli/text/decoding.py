@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from poisson_cli.casefile.text.code_pages import NAMES, fits, guess_code_page, is_utf8_by_chance
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_FILE_BYTES
+from poisson_cli.text.code_pages import NAMES, fits, guess_code_page, is_utf8_by_chance
 
 _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,7 +8,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from poisson_cli.casefile.tables.cells import (
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.limits import MAX_TABLE_ROWS
+from poisson_cli.problem.spelling import plain, shown
+from poisson_cli.tables.cells import (
     all_cells,
     find_separator,
     has_two_numbers,
@@ -16,11 +19,8 @@ from poisson_cli.casefile.tables.cells import (
     is_number,
     trimmed,
 )
-from poisson_cli.casefile.tables.headings import ColumnHeading, Vocabulary, find_headings, parse_heading
-from poisson_cli.casefile.text.decoding import read_text
-from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.limits import MAX_TABLE_ROWS
-from poisson_cli.problem.spelling import plain, shown
+from poisson_cli.tables.headings import ColumnHeading, Vocabulary, find_headings, parse_heading
+from poisson_cli.text.decoding import read_text
 
 # A spreadsheet's #DIV/0!, #N/A or #### is a damaged cell, and must not hide its row as a comment.
 _HASH = re.compile(r"(?<!#)#(?![A-ZА-Я/0]{2,12}[!?]|(?:N/[AD]|NV|Н/Д)\b|#{2,}[,;\t])")

@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
-from poisson_cli.casefile.tables.cells import ORDINARY_NUMBER, is_number
-from poisson_cli.casefile.text.numerals import split_number
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import (
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.spelling import plain, shown
+from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.tables.cells import ORDINARY_NUMBER, is_number
+from poisson_cli.text.numerals import split_number
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import (
     LENGTH,
     POTENTIAL,
     SCAN_RATE,
@@ -18,9 +21,6 @@ from poisson_cli.casefile.text.units import (
     is_unit_of,
     readings,
 )
-from poisson_cli.problem.errors import CaseError
-from poisson_cli.problem.spelling import plain, shown
-from poisson_cli.problem.unit_systems import UnitSystem
 
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _MISSING = re.compile(r"|-+|[+-]?nan|#?n/?a|#n/d|#nv|#н/д|n\.[ad]\.?|null|none", re.IGNORECASE)

@@ -2,10 +2,10 @@
 
 import re
 
-from poisson_cli.casefile.tables.cell_values import meant_unit
-from poisson_cli.casefile.tables.headings import ColumnHeading
-from poisson_cli.casefile.text import units
 from poisson_cli.problem.spelling import folded
+from poisson_cli.tables.cell_values import meant_unit
+from poisson_cli.tables.headings import ColumnHeading
+from poisson_cli.text import units
 
 KINDS = {
     "potential": (units.POTENTIAL,),

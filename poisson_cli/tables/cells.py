@@ -5,9 +5,9 @@ import re
 from collections import Counter
 from functools import lru_cache
 
-from poisson_cli.casefile.text.numerals import split_number
-from poisson_cli.casefile.text.units import readings
 from poisson_cli.problem.errors import CaseError
+from poisson_cli.text.numerals import split_number
+from poisson_cli.text.units import readings
 
 ORDINARY_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
 _SEPARATORS = (";", "\t", "|", " ", ",")  # the comma last, since it may be a decimal sign

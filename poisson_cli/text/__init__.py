@@ -1,0 +1,1 @@
+"""Bytes and typed text to values: encodings, numbers and units."""
