@@ -17,16 +17,16 @@ AXES = ("x", "y", "z")
 COORDINATES = ("r", *AXES)  # in the order in which a case has them
 
 
-def _erf(x: np.ndarray) -> np.ndarray:
-    from scipy.special import erf  # the import takes longer than most solves
+def erf(x: np.ndarray) -> np.ndarray:
+    from scipy import special  # the import takes longer than most solves
 
-    return erf(x)
+    return special.erf(x)
 
 
 _Function = Callable[..., np.ndarray]
 _FUNCTIONS: dict[str, tuple[_Function, int]] = {
     **{name: (getattr(np, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "erf": (_erf, 1),
+    "erf": (erf, 1),
     "abs": (np.abs, 1),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
