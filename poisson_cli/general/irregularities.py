@@ -14,7 +14,7 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import Ball, Box, Shape, uncut
+from poisson_cli.problem.shapes import Ball, Box, Shape
 
 _CHECK = "check with `poisson converge`"
 _SAMPLING_ERROR = 0.02
@@ -58,7 +58,7 @@ def _spans(box: Box, axis: Axis) -> bool:
 
 def _thin_plates(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
     for number, conductor in enumerate(domain.conductors):
-        box = uncut(conductor.shape)
+        box = conductor.shape.parts().whole
         if not isinstance(box, Box):
             continue
         bounded = [axis for axis in mesh.named.values() if axis.name in box.spans and not _spans(box, axis)]

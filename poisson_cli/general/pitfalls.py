@@ -11,7 +11,6 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain, PointCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.problem.shapes import Box, Polygon, uncut
 
 _OVERSIZE = 10
 
@@ -46,14 +45,8 @@ def oversize_warnings(case: Case, domain: Domain) -> Iterator[Finding]:
     size = max(high - low for low, high in domain.spans.values())
     if case.units.metres != 1 or not case.units.length or size > 0.5:
         return
-    for key, shape in ((key, uncut(shape)) for key, shape in material_shapes(domain)):
-        match shape:
-            case Box():
-                length = max((high - low for low, high in shape.spans.values()), default=0.0)
-            case Polygon():
-                length = np.ptp(shape.vertices, axis=0).max()
-            case _:
-                length = 2 * getattr(shape, "radius", 0.0)
+    for key, shape in material_shapes(domain):
+        length = shape.parts().whole.features(list(domain.spans)).width
         if length > _OVERSIZE * size:
             message = f"the shape is {length:.3g} m across, in a domain of {size:.3g} m; a bare length is in m"
             yield case.origin.finding(key, f"{message}, so check its units")

@@ -15,7 +15,6 @@ from poisson_cli.geometry.scene import Scene
 from poisson_cli.geometry.surface_band import Interfaces, SurfaceBand
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.domain import Domain
-from poisson_cli.problem.shapes import flat_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ class CutMesh:
     def dry(self) -> Scene:
         """1 where ions cannot go."""
         excluded = self.domain.electrolyte.exclude if self.domain.electrolyte else ()
-        shapes = [*excluded, *(each.shape for each in self.domain.conductors if not flat_axes(each.shape))]
+        shapes = [*excluded, *(each.shape for each in self.domain.conductors if not each.shape.flat_axes())]
         return Scene(self.mesh, shapes, [1] * len(shapes))
 
     @cached_property

@@ -1,6 +1,6 @@
 """Sets of lines along one axis, and which bounding boxes each of them meets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,16 @@ def runs(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """The ranges [start, start + count) laid end to end: which range each entry is from, and the entry."""
     which = np.repeat(np.arange(len(counts)), counts)
     return which, np.arange(len(which)) + (starts - (np.cumsum(counts) - counts))[which]
+
+
+def joined_columns(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    """Join tables end to end. Each is a sequence of columns, whose last axis runs over the rows."""
+    return [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
+
+
+def unit_vector(axis: int) -> np.ndarray:
+    """With shape (3, 1), so that it adds to points."""
+    return np.eye(3)[:, [axis]]
 
 
 def across(axis: int) -> tuple[int, int]:
@@ -66,6 +76,11 @@ class Segments:
     through: np.ndarray  # (3, count)
     low: np.ndarray
     high: np.ndarray
+
+    @classmethod
+    def at_points(cls, points: np.ndarray) -> "Segments":
+        """Segments of no length."""
+        return cls(2, points, points[2], points[2])
 
     def meeting(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         starts, ends = self.through.copy(), self.through.copy()

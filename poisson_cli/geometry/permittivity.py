@@ -7,10 +7,10 @@ import numpy as np
 from poisson_cli.geometry.crossings import Crossings
 from poisson_cli.geometry.lines import GridLines, Segments
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.geometry.shapes.region import jump_regions
 from poisson_cli.mesh.rectilinear import Mesh, product
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import Region
 
 NumberOrFormula = float | Formula
 
@@ -34,7 +34,7 @@ class Permittivity:
         self._mesh, self._formulas = mesh, {n: value for value, n in labels.items() if isinstance(value, Formula)}
         self._constants = np.array([np.nan if isinstance(value, Formula) else value for value in labels], float)
         # A formula may jump wherever a comparison in it changes.
-        jumps = [Region(test) for formula in self._formulas.values() for test in formula.comparisons()]
+        jumps = [region for formula in self._formulas.values() for region in jump_regions(formula)]
         shapes = [item.shape for item in domain.dielectrics]
         self.scene = Scene(mesh, shapes, [labels[value] for value in given[1:]], grown, jumps)
         names = {name for formula in self._formulas.values() for name in formula.variables}

@@ -1,57 +1,114 @@
-"""The shapes of dielectrics, conductors, charges and excluded regions, in the case's own axes."""
+"""What every shape of a dielectric, conductor, charge or exclusion tells the rest of the program about itself.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+Each kind of shape is one module in `geometry/shapes/`, and one entry in `casefile/schema/shape_keys.py`. No other code
+tests a shape's type. Coordinates are the case's own, and `axes` holds their names, such as ("x", "y") or ("r", "z").
+"""
 
-from poisson_cli.problem.formula import Formula
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple, Self
 
 Point = tuple[float, ...]
-
 Interval = tuple[float, float]
 
 
-@dataclass(frozen=True)
-class Box:
-    spans: Mapping[str, Interval]  # an axis left out is spanned
+class Measure(NamedTuple):
+    """In a plane case, both are per unit of depth."""
+
+    volume: float
+    area: float
 
 
-@dataclass(frozen=True)
-class Ball:
-    center: Point
+class RoundedBox(NamedTuple):
+    """The points within `radius` of a box. A plain box has no radius, and the box of a ball is a single point."""
+
+    spans: Mapping[str, Interval]  # an axis that is left out is spanned
     radius: float
 
+    @property
+    def is_ball(self) -> bool:
+        return self.radius > 0 and all(low == high for low, high in self.spans.values())
 
-@dataclass(frozen=True)
-class Cylinder:
+    @property
+    def center(self) -> Point:
+        return tuple((low + high) / 2 for low, high in self.spans.values())
+
+
+class Wire(NamedTuple):
+    """A straight centre line, and the radius of the shape around it."""
+
     start: Point
     end: Point
     radius: float
 
 
-@dataclass(frozen=True)
-class Polygon:
-    vertices: tuple[Point, ...]
+class Features(NamedTuple):
+    """What is known of a shape exactly. Whatever it leaves out is found by tracing lines through it, or not checked."""
+
+    width: float = 0.0  # a length that is far larger than the domain only if its unit is wrong
+    rounded_box: RoundedBox | None = None  # gives distances, and so contacts that lie between mesh lines
+    wire: Wire | None = None  # gives the thickness of a slanted shape, which its bounding box does not
+    outline: tuple[Point, ...] | None = None  # in a plane, the vertices between its straight sides
 
 
-@dataclass(frozen=True)
-class Region:
-    formula: Formula
-
-
-@dataclass(frozen=True)
-class Difference:
+class Parts(NamedTuple):
     whole: "Shape"
     holes: tuple["Shape", ...]
 
 
-Shape = Box | Ball | Cylinder | Polygon | Region | Difference
+class Shape(ABC):
+    """A shape is a frozen dataclass. It must have `key`, `from_block` and `solids`; the rest have safe defaults."""
+
+    key: ClassVar[str]  # its name in a case file
+
+    @classmethod
+    def from_block(cls, block: Any) -> Self:
+        """Build the shape from the value of its key, as the key table has read it."""
+        raise NotImplementedError(f"{cls.__name__} is not built from a block of its own")
+
+    @classmethod
+    @abstractmethod
+    def solids(cls, shapes: Sequence[Self], mesh: Any) -> Iterator[tuple[Any, Sequence[int]]]:
+        """Place shapes of this kind on a `Mesh`. Yields `Solids`, each with the index in `shapes` of every solid in it.
+
+        All shapes of a kind come at once, so that thousands can share one set of arrays. The two types belong to higher
+        layers, and so are named only by the subclasses.
+        """
+
+    def flaw(self, axes: Sequence[str]) -> str:
+        """Why the shape cannot serve in a case with these axes, and the remedy. Empty if it can."""
+        return ""
+
+    def bounds(self, axes: Sequence[str]) -> Mapping[str, Interval]:
+        """The extent along each axis on which it is bounded, as far as that is known without a mesh."""
+        return {}
+
+    def measure(self, axes: Sequence[str]) -> Measure | None:
+        """The volume and the surface area, if they have a closed form."""
+        return None
+
+    def features(self, axes: Sequence[str]) -> Features:
+        return Features()
+
+    def flat_axes(self) -> list[str]:
+        """The axes along which it has no thickness."""
+        return []
+
+    def is_uniform_along(self, axis: str, span: Interval) -> bool:
+        """Whether its section is known to be the same all along this span of an axis."""
+        return False
+
+    def parts(self) -> Parts:
+        """The shape before any holes were cut in it, and those holes."""
+        return Parts(self, ())
 
 
-def uncut(shape: Shape) -> Shape:
-    return shape.whole if isinstance(shape, Difference) else shape
+def flat_axes(shape: Shape) -> list[str]:  # TEMPORARY: use Shape.flat_axes
+    return shape.flat_axes()
 
 
-def flat_axes(shape: Shape) -> list[str]:
-    """The axes along which a box has no thickness."""
-    box = uncut(shape)
-    return [name for name, (low, high) in box.spans.items() if low == high] if isinstance(box, Box) else []
+def __getattr__(name: str) -> Any:  # TEMPORARY: use poisson_cli.geometry.shapes.box.Box and its like
+    if name in ("Ball", "Box", "Cylinder", "Difference", "Polygon", "Region"):
+        return getattr(import_module(f"poisson_cli.geometry.shapes.{name.lower()}"), name)
+    raise AttributeError(name)

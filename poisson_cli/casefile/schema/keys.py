@@ -16,7 +16,6 @@ from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.reading import joined
 from poisson_cli.casefile.schema.scalar_types import (
     Choice,
-    Condition,
     Count,
     FileName,
     Name,
@@ -25,8 +24,8 @@ from poisson_cli.casefile.schema.scalar_types import (
     Text,
     WordOr,
 )
+from poisson_cli.casefile.schema.shape_keys import POINT, SIZE, shape_keys, shape_names
 from poisson_cli.casefile.schema.special_types import (
-    BoxSpans,
     InitialState,
     IonList,
     OptionalElectrolyte,
@@ -41,14 +40,12 @@ from poisson_cli.casefile.text import units
 from poisson_cli.problem.case import Criterion, MethodName
 from poisson_cli.problem.formula import COORDINATES
 
-SHAPES = ("box", "ball", "cylinder", "polygon", "region")
+SHAPES = shape_names()
 FACES = tuple(f"{axis}_{end}" for axis in COORDINATES for end in ("min", "max"))
 DEFAULT_SPACING, DEFAULT_ACCURACY = "0.25 Å", 1e-3
 
 _NUMBER = Quantity(units.NUMBER)
 _LENGTH = Quantity(units.LENGTH)
-_SIZE = Quantity(units.LENGTH, "positive")
-_POINT = Coordinates(_LENGTH)
 _POTENTIAL = Quantity(units.POTENTIAL)
 _SURFACE_CHARGE = Quantity(units.SURFACE_CHARGE)
 _CONCENTRATION = Quantity(units.CONCENTRATION, "non-negative")
@@ -60,33 +57,11 @@ _PHI = ("φ", "phi", "voltage")
 _RHO = ("ρ", "rho", "charge_density")
 
 
-def _shape_keys(may_be_flat: bool = False, nesting: int = 2) -> list[Key]:
-    radius = Key("radius", _SIZE, "The radius.", REQUIRED, ("r",))
-    box = BoxSpans([Key(axis, Span(may_be_flat), f"The two ends along {axis}.") for axis in COORDINATES])
-    ball = Section([Key("center", _POINT, "The centre.", REQUIRED, ("centre",)), radius])
-    ends = [
-        Key("from", _POINT, "The centre of one end.", REQUIRED, ("start",)),
-        Key("to", _POINT, "The centre of the other end.", REQUIRED, ("end",)),
-    ]
-    too_deep = {"minus": "shapes can be cut out only two deep; use a region for this one"} if nesting == 1 else {}
-    holes = (
-        ListOf(Section(_shape_keys(may_be_flat, nesting - 1), one_of=[SHAPES], refusals=too_deep)) if nesting else None
-    )
-    return [
-        Key("box", box, "A box. An axis left out is spanned.", synonyms=("rectangle",)),
-        Key("ball", ball, "A ball; a disc in 2-D.", synonyms=("sphere", "disc", "disk", "circle")),
-        Key("cylinder", Section([*ends, radius]), "A cylinder with flat ends (3-D)."),
-        Key("polygon", ListOf(_POINT), "The vertices in order (2-D)."),
-        Key("region", Condition(), "A condition that is true inside."),
-        *([Key("minus", holes, "Shapes that are cut out of it.", synonyms=("holes", "subtract"))] if holes else []),
-    ]
-
-
 _LATTICE = Section(
     [
-        Key("hexagonal", _SIZE, "The distance between neighbours.", synonyms=("hex", "triangular")),
-        Key("square", _SIZE, "The distance between neighbours."),
-        Key("cell", ListOf(_SIZE, 2, "the two sides, as [Lx, Ly]"), "The sides of a rectangular cell."),
+        Key("hexagonal", SIZE, "The distance between neighbours.", synonyms=("hex", "triangular")),
+        Key("square", SIZE, "The distance between neighbours."),
+        Key("cell", ListOf(SIZE, 2, "the two sides, as [Lx, Ly]"), "The sides of a rectangular cell."),
         Key("sites", ListOf(ListOf(_NUMBER, 2, "two fractions of the cell, as [0.5, 0.5]")), "Fractions of the cell."),
     ],
     one_of=[("hexagonal", "square", "cell")],
@@ -116,7 +91,7 @@ def _group_keys(default_charge: object) -> list[Key]:
         Key("pKa", _NUMBER, "With electrolyte.pH, the ionised fraction is solved for."),
         Key("formal_potential", _POTENTIAL, "Of a redox couple, on the scale of electrode.potential."),
         Key("electrons", Count(), "How many a couple loses when it is oxidised.", 1),
-        Key("radius", _SIZE, "The Born radius of a group that reacts.", "2 Å", ("born_radius",)),
+        Key("radius", SIZE, "The Born radius of a group that reacts.", "2 Å", ("born_radius",)),
     ]
 
 
@@ -153,7 +128,7 @@ _ION = Section(
     [
         Key("charge", Quantity(units.VALENCE), "The charge in units of e.", REQUIRED, ("valence", "valency")),
         Key("concentration", _CONCENTRATION, "The bulk concentration.", REQUIRED, ("conc",)),
-        Key("size", _SIZE, "The side of the cube that it fills, for model: steric."),
+        Key("size", SIZE, "The side of the cube that it fills, for model: steric."),
     ]
 )
 _PROFILE = Section(
@@ -177,9 +152,9 @@ def _salt_keys(model: Choice) -> list[Key]:
         ),
         Key("temperature", Quantity(units.TEMPERATURE, "positive"), "The temperature.", "298.15 K", ("T", "temp")),
         Key("model", model, "How the ions answer the potential.", "nonlinear"),
-        Key("ion_size", _SIZE, "The side of the cube that one ion fills, for model: steric."),
-        Key("cation_size", _SIZE, "The same for the cations alone."),
-        Key("anion_size", _SIZE, "The same for the anions alone."),
+        Key("ion_size", SIZE, "The side of the cube that one ion fills, for model: steric."),
+        Key("cation_size", SIZE, "The same for the cations alone."),
+        Key("anion_size", SIZE, "The same for the anions alone."),
     ]
 
 
@@ -192,7 +167,7 @@ _MONOLAYER_ELECTROLYTE = Section(
         Key("stern_thickness", _THICKNESS, "The ion-free layer on the film.", "3 Å"),
         Key("stern_permittivity", _PERMITTIVITY, "The solvent's, if left out.", None, ("stern_epsilon", "stern_ε")),
         Key("layers", ListOf(_WET_LAYER), "Fixed charge that ions can enter, from the Stern plane up."),
-        Key("depth", WordOr(_SIZE), "The electrolyte's depth; auto is deep enough not to matter.", "auto"),
+        Key("depth", WordOr(SIZE), "The electrolyte's depth; auto is deep enough not to matter.", "auto"),
         Key("pH", WordOr(_NUMBER, ("half",)), "The bulk pH; half is that which half ionises the one acid or base."),
     ],
     at_most_one=_SIZE_ALTERNATIVES,
@@ -206,7 +181,7 @@ _ONLY_MONOLAYERS = "this key is for monolayer cases (sam:); remove it"
 _GENERAL_ELECTROLYTE = OptionalElectrolyte(
     [
         *_salt_keys(Choice(("nonlinear", "linear", "steric"), _MODEL_SPELLINGS)),
-        Key("exclude", ListOf(Section(_shape_keys(), one_of=[SHAPES])), "Shapes that ions cannot enter.", []),
+        Key("exclude", ListOf(Section(shape_keys(), one_of=[SHAPES])), "Shapes that ions cannot enter.", []),
     ],
     at_most_one=_SIZE_ALTERNATIVES,
     one_of=[("concentration", "ions")],
@@ -245,13 +220,13 @@ _BOUNDARIES = AxisSection(
     ]
 )
 _DIELECTRIC = Section(
-    [*_shape_keys(), Key("permittivity", _VARYING_PERMITTIVITY, "A number or a formula.", REQUIRED, _EPSILON)],
+    [*shape_keys(), Key("permittivity", _VARYING_PERMITTIVITY, "A number or a formula.", REQUIRED, _EPSILON)],
     one_of=[SHAPES],
 )
 _CONDUCTOR = Section(
     [
         Key("name", Name(), "Its name in the summary."),
-        *_shape_keys(may_be_flat=True),
+        *shape_keys(may_be_flat=True),
         Key("potential", _POTENTIAL, "The potential it is held at.", synonyms=_PHI),
         Key(
             "charge",
@@ -265,9 +240,9 @@ _CONDUCTOR = Section(
 _PLANE = Plane([Key(axis, _LENGTH, f"The plane's {axis}.") for axis in COORDINATES], one_of=[COORDINATES])
 _CHARGE = Section(
     [
-        Key("point", _POINT, "The position of a point charge.", synonyms=("position",)),
+        Key("point", POINT, "The position of a point charge.", synonyms=("position",)),
         Key("plane", _PLANE, "The axis across a charged plane, and its position."),
-        *_shape_keys(may_be_flat=True),
+        *shape_keys(may_be_flat=True),
         Key(
             "charge",
             Quantity("point charge"),
@@ -284,7 +259,7 @@ _CHARGE = Section(
 
 def _mesh(graded: Key, default: str) -> Key:
     keys = [
-        Key("spacing", PerAxis(_SIZE), "An upper bound on the step, for all axes or for each."),
+        Key("spacing", PerAxis(SIZE), "An upper bound on the step, for all axes or for each."),
         Key("cells", PerAxis(Count()), "The number of steps, for all axes or for each."),
         graded,
         Key("accuracy", Quantity(units.NUMBER, "positive"), "Refine until each result's relative error is below this."),
@@ -368,7 +343,7 @@ GENERAL = Section(
         Key("charges", ListOf(_CHARGE), "Fixed charges: points, planes and densities.", []),
         Key("electrolyte", _GENERAL_ELECTROLYTE, "Mobile ions."),
         _solver(is_monolayer=False),
-        Key("probes", Named(_POINT), _ABOUT_PROBES, {}),
+        Key("probes", Named(POINT), _ABOUT_PROBES, {}),
         Key("output", Section([*_OUTPUT_KEYS, *_ELECTRODE_OUTPUT_KEYS]), "What is written.", {}),
     ],
     refusals={"electrode": "electrode is for monolayer cases (sam:); use boundaries or conductors"},

@@ -12,7 +12,6 @@ from poisson_cli.general.meshing.requests import PER_LAYER, Requests
 from poisson_cli.general.meshing.sharp_edges import flat_edges, has_pinched_corner, with_rims
 from poisson_cli.general.unbounded import faces_differ
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.geometry.solids.primitives import Balls
 from poisson_cli.mesh.sizing import GROWTH
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain
@@ -99,7 +98,7 @@ def _for_solids(requests: Requests) -> None:
         is_curved, is_bounded = group.solids.curved[group.which].any(axis=1), is_end[0] | is_end[1]
         widths = np.where(is_bounded & (sizes > near), sizes, np.inf)[named].min(axis=0)
         widths[(is_bounded[named].sum(axis=0) < 2) & ~is_curved] = np.inf  # a layer needs only its lines
-        is_round = is_curved & (isinstance(group.solids, Balls) or not survey.samples)
+        is_round = is_curved & (group.solids.is_round or not survey.samples)
         steps = np.minimum(PER_RADIUS * sizes[named].min(axis=0) / 2, PER_LAYER * requests.ions.anywhere)[is_round]
         for index, demands in requests.demands.items():
             ends = corners[:, index]

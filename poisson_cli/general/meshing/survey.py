@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET
+from poisson_cli.geometry.images import Images
 from poisson_cli.geometry.lines import Segments
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.geometry.solids.images import Images
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.domain import Domain, PlaneCharge, PointCharge, SurfaceCharge, VolumeCharge
 from poisson_cli.problem.formula import Formula

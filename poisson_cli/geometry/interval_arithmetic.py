@@ -17,8 +17,8 @@ _TRUTH_FUNCTIONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equ
 class Enclosure(NamedTuple):
     value: Range
     slope: Range
-    gaps: Any = False  # the formula may be undefined in a part of the box, as √x is below 0
-    void: Any = False  # it is undefined all over it
+    partly_undefined: Any = False  # the formula may be undefined in a part of the box, as √x is below 0
+    undefined: Any = False  # it is undefined all over it
 
 
 def _chosen(condition: Any, first: Range, second: Range) -> Range:
@@ -107,7 +107,11 @@ def _smooth(function: Callable[..., Any], a: Range) -> tuple[Range, Range]:
 
 
 def _chained(a: Enclosure, value: Range, derivative: Range, needs_positive: bool = False) -> Enclosure:
-    gaps, void = (a.gaps | (a.value[0] < 0), a.void | (a.value[1] < 0)) if needs_positive else (a.gaps, a.void)
+    gaps, void = (
+        (a.partly_undefined | (a.value[0] < 0), a.undefined | (a.value[1] < 0))
+        if needs_positive
+        else (a.partly_undefined, a.undefined)
+    )
     return Enclosure(value, _product(derivative, a.slope), gaps, void)
 
 
@@ -130,7 +134,10 @@ def _compared(function: Callable[..., Any], a: Enclosure, b: Enclosure) -> Enclo
     surely, possibly = function(a.value[1], b.value[0]), function(a.value[0], b.value[1])
     if function is np.equal:
         surely, possibly = surely & possibly, (a.value[0] <= b.value[1]) & (b.value[0] <= a.value[1])
-    return _truth(surely & np.logical_not(a.gaps | b.gaps), possibly & np.logical_not(a.void | b.void))
+    return _truth(
+        surely & np.logical_not(a.partly_undefined | b.partly_undefined),
+        possibly & np.logical_not(a.undefined | b.undefined),
+    )
 
 
 def _combined(function: Callable[..., Any], a: Enclosure, b: Enclosure) -> Enclosure:
@@ -147,7 +154,9 @@ def _combined(function: Callable[..., Any], a: Enclosure, b: Enclosure) -> Enclo
         case "power" if np.ndim(b.value[0]) == 0:
             return _raised(a, float(b.value[0]))
         case "power":
-            return _applied(np.exp, _combined(np.multiply, b, _applied(np.log, a)))._replace(void=a.void | b.void)
+            return _applied(np.exp, _combined(np.multiply, b, _applied(np.log, a)))._replace(
+                undefined=a.undefined | b.undefined
+            )
         case "add":
             value, slope = _sum(a.value, b.value), _sum(a.slope, b.slope)
         case "multiply":
@@ -160,7 +169,7 @@ def _combined(function: Callable[..., Any], a: Enclosure, b: Enclosure) -> Enclo
             )
         case _:
             raise NotImplementedError(function)
-    return Enclosure(value, slope, a.gaps | b.gaps, a.void | b.void)
+    return Enclosure(value, slope, a.partly_undefined | b.partly_undefined, a.undefined | b.undefined)
 
 
 def _applied(function: Callable[..., Any], *arguments: Enclosure) -> Enclosure:
@@ -176,8 +185,8 @@ def _applied(function: Callable[..., Any], *arguments: Enclosure) -> Enclosure:
             _chosen(may_be_first, first.value, second.value), _chosen(may_be_second, second.value, first.value)
         )
         slope = _chosen(may_be_first & may_be_second, _ANYTHING, _chosen(may_be_first, first.slope, second.slope))
-        gaps = may_be_first & first.gaps | may_be_second & second.gaps
-        return Enclosure(value, slope, gaps, (~may_be_first | first.void) & (~may_be_second | second.void))
+        gaps = may_be_first & first.partly_undefined | may_be_second & second.partly_undefined
+        return Enclosure(value, slope, gaps, (~may_be_first | first.undefined) & (~may_be_second | second.undefined))
     return _chained(a, *_smooth(function, a.value), needs_positive=function in (np.log, np.sqrt))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET, Chords
 from poisson_cli.geometry.lines import Lines, Segments, runs
-from poisson_cli.geometry.solids.primitives import Solids
+from poisson_cli.geometry.solids import Solids
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.errors import CaseError
 
@@ -55,13 +55,13 @@ class _Continuation:
 
 
 class Images:
-    """Image n is solid `which[n]`, moved by `shifts[:, n]`. Its facet f has the number n · stride + f."""
+    """Image n is solid `which[n]`, moved by `shifts[:, n]`. Its facet f has the number n · facets_each + f."""
 
     def __init__(self, solids: Solids, layers: np.ndarray, mesh: Mesh) -> None:
-        self.solids, self.stride = solids, solids.curved.shape[1]
+        self.solids, self.facets_each = solids, solids.curved.shape[1]
         which, shifts = np.arange(len(layers)), np.zeros((3, len(layers)))
         for index, axis in mesh.named.items():
-            if axis.periodic and solids.repeats and solids.varies[index]:
+            if axis.periodic and np.any(solids.image_reach) and solids.varies[index]:
                 first, count = _turns(solids, index, axis)
                 source, turns = runs(first[which], count[which])
                 which, shifts = which[source], shifts[:, source]
@@ -70,12 +70,12 @@ class Images:
                     raise _too_many(axis)
         self.which, self.shifts, self.layers = which, shifts, layers[which]
         self.lower, self.upper = solids.lower[:, which] + shifts, solids.upper[:, which] + shifts
-        self.facet_count = len(which) * self.stride
+        self.facet_count = len(which) * self.facets_each
         self._beyond = [
             _Continuation(solids, which, index, axis, end)
             for index, axis in mesh.named.items()
             for end in (0, 1)
-            if axis.margins[end] and not hasattr(solids, "inner")
+            if axis.margins[end] and solids.inner is None
         ]
         for each in self._beyond:
             (self.lower if each.way < 0 else self.upper)[each.index, each.passes] = each.way * np.inf
@@ -108,12 +108,12 @@ class Images:
                 position = position + shift[pair]
                 ends.append(position.clip(low[pair], high[pair]))
                 is_real = (ends[-1] == position) & (facet != NO_FACET)
-                facets.append(np.where(is_real, image[pair] * self.stride + facet, NO_FACET))
+                facets.append(np.where(is_real, image[pair] * self.facets_each + facet, NO_FACET))
             kept = ends[1] > ends[0]
             yield Chords(line[pair], *ends, *facets).select(kept), self.layers[image[pair[kept]]]
 
     def distances(self, facets: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        image, facet = np.divmod(facets, self.stride)
+        image, facet = np.divmod(facets, self.facets_each)
         if self._beyond or self.shifts.any():
             points = points - self.shifts[:, image]
         moved = [(each.index, each.project(image, points, each.passes[image])) for each in self._beyond]
@@ -126,7 +126,7 @@ class Images:
             distance, normals = distance / length, normals / length
         return distance, normals
 
-    def moved(self, positions: np.ndarray, axis: int) -> np.ndarray:
+    def of_images(self, positions: np.ndarray, axis: int) -> np.ndarray:
         """A row of positions for each solid, to all those of the images that are finite."""
         moved = positions[self.which] + self.shifts[axis, :, None]
         return moved[np.isfinite(moved)]
@@ -145,7 +145,7 @@ def _turns(solids: Solids, index: int, axis: Axis) -> tuple[np.ndarray, np.ndarr
     first = np.ceil((axis.closed[0] - upper - 32 * axis.slack) / axis.length)
     last = np.floor((axis.closed[-1] - lower + 32 * axis.slack) / axis.length)
     middle = np.round((axis.closed[0] + axis.closed[-1] - lower - upper) / (2 * axis.length))
-    reach = np.where(solids.nearest_images_suffice(), 1, np.inf)
+    reach = solids.image_reach
     first, last = np.maximum(first, middle - reach), np.minimum(last, middle + reach)
     if (last - first).max() > _MOST_IMAGES:
         raise _too_many(axis)

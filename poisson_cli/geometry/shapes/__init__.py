@@ -1,0 +1,1 @@
+"""The kinds of shape, one to a module: its description, and the `Solids` that traces lines through it."""

@@ -1,0 +1,122 @@
+"""A circular cylinder with flat ends, at any slant, in a 3-D case."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from poisson_cli.geometry.crossings import Chords
+from poisson_cli.geometry.lines import Segments
+from poisson_cli.geometry.solids import Solids, length_and_direction
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.problem.shapes import Features, Interval, Measure, Point, Shape, Wire
+
+_SIDE, _START_CAP, _END_CAP = range(3)  # the facets
+
+
+@dataclass(frozen=True)
+class Cylinder(Shape):
+    key = "cylinder"
+
+    start: Point
+    end: Point
+    radius: float
+
+    @classmethod
+    def from_block(cls, block: Any) -> Self:
+        return cls(tuple(block["from"]), tuple(block["to"]), block["radius"])
+
+    @classmethod
+    def solids(cls, shapes: Sequence[Self], mesh: Mesh) -> Iterator[tuple[Solids, Sequence[int]]]:
+        starts = np.array([cylinder.start for cylinder in shapes], float).T
+        ends = np.array([cylinder.end for cylinder in shapes], float).T
+        radii = np.array([cylinder.radius for cylinder in shapes], float)
+        yield Cylinders(starts, ends, radii), range(len(shapes))
+
+    def flaw(self, axes: Sequence[str]) -> str:
+        if len(axes) != 3:
+            return "a cylinder needs a 3-D case; use a ball for a disc, or a box, which in r and z is a cylinder"
+        if self.start == self.end:
+            return "from and to are the same point; give the centres of the two ends"
+        return ""
+
+    def bounds(self, axes: Sequence[str]) -> Mapping[str, Interval]:
+        length = math.dist(self.start, self.end)
+        bounds = {}
+        for axis, start, end in zip(axes, self.start, self.end, strict=True):
+            cosine = (end - start) / length
+            reach = self.radius * math.sqrt(max(0, 1 - cosine * cosine))
+            bounds[axis] = (min(start, end) - reach, max(start, end) + reach)
+        return bounds
+
+    def measure(self, axes: Sequence[str]) -> Measure:
+        radius = self.radius
+        length = math.dist(self.start, self.end)
+        return Measure(math.pi * radius**2 * length, 2 * math.pi * radius * (radius + length))
+
+    def features(self, axes: Sequence[str]) -> Features:
+        # The length is no guide to a wrong unit: a wire is often made to pass far beyond the domain.
+        return Features(width=2 * self.radius, wire=Wire(self.start, self.end, self.radius))
+
+
+class Cylinders(Solids):
+    def __init__(self, starts: np.ndarray, ends: np.ndarray, radii: np.ndarray) -> None:
+        self._starts = starts
+        self._radii = radii
+        self._lengths, self._directions = length_and_direction(ends - starts)
+        self._is_along_an_axis = np.count_nonzero(self._directions, axis=0) == 1
+        reach = radii * np.sqrt(np.maximum(1 - self._directions**2, 0))
+        self.lower = np.minimum(starts, ends) - reach
+        self.upper = np.maximum(starts, ends) + reach
+        self.varies = np.ones(3, bool)
+        is_slanted = ~self._is_along_an_axis
+        self.curved = np.column_stack([np.ones(len(radii), bool), is_slanted, is_slanted])
+        self.image_reach = np.where(is_slanted, np.inf, 1)
+
+    def _axial_and_radial(self, which: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The part of each vector along its cylinder, as a length, and the rest, as a vector."""
+        axial = np.einsum("in,in->n", vectors, self._directions[:, which])
+        return axial, vectors - axial * self._directions[:, which]
+
+    @np.errstate(all="ignore")
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        """At t along a line, the height is `height` + t `cosine`, and the radial vector is `radial` + t `drift`."""
+        axis = lines.axis
+        offsets = lines.through - self._starts[:, which]
+        offsets[axis] = 0.0
+        height, radial = self._axial_and_radial(which, offsets)
+        cosine, drift = self._axial_and_radial(which, np.eye(3)[:, [axis] * len(which)])
+
+        # The stretch within the endless cylinder lies evenly about the closest approach to its axis.
+        sine_squared = (drift**2).sum(axis=0)
+        closest = np.where(sine_squared > 0, -(radial * drift).sum(axis=0) / sine_squared, 0.0)
+        miss_squared = ((radial + closest * drift) ** 2).sum(axis=0)
+        half = np.sqrt((self._radii[which] ** 2 - miss_squared) / sine_squared)
+
+        # The stretch between the planes of the caps. A line parallel to them lies between them for ever or never.
+        length = self._lengths[which]
+        if_parallel = np.where((height >= 0) & (height <= length), np.inf, np.nan)
+        at_start_cap = np.where(cosine, -height / cosine, -if_parallel)
+        at_end_cap = np.where(cosine, (length - height) / cosine, if_parallel)
+
+        start = np.maximum(np.minimum(at_start_cap, at_end_cap), closest - half)
+        end = np.minimum(np.maximum(at_start_cap, at_end_cap), closest + half)
+        line = np.flatnonzero(end > start)
+
+        def facets_at(t: np.ndarray) -> np.ndarray:
+            return np.select([t == at_start_cap, t == at_end_cap], [_START_CAP, _END_CAP], _SIDE)[line]
+
+        origin = self._starts[axis, which[line]]
+        return Chords(line, origin + start[line], origin + end[line], facets_at(start), facets_at(end))
+
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        height, radial = self._axial_and_radial(which, points - self._starts[:, which])
+        radius, outward = length_and_direction(radial)
+        distance = np.choose(facet, [radius - self._radii[which], height, height - self._lengths[which]])
+        return distance, np.where(facet == _SIDE, outward, self._directions[:, which])
+
+    def flats(self, axis: int) -> np.ndarray:
+        is_along = self._is_along_an_axis & (self._directions[axis] != 0)
+        return np.where(is_along[:, None], np.column_stack([self.lower[axis], self.upper[axis]]), np.nan)

@@ -1,0 +1,57 @@
+"""`Solids`: shapes placed on a mesh's three axes, which can say where a line runs through them.
+
+A facet is one smooth part of a solid's surface, and is numbered from 0 within that solid. Points and corners are arrays
+of shape (3, count). In every method, `which` holds the index of the solid that each line or point goes with.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from poisson_cli.geometry.crossings import Chords
+from poisson_cli.geometry.lines import Segments
+
+
+class Solids(ABC):
+    """Solids of one kind are held together, so that many cost little each."""
+
+    lower: np.ndarray  # the corners of the bounding boxes
+    upper: np.ndarray
+    varies: np.ndarray  # (3,): along which axes any of the solids varies
+    curved: np.ndarray  # (count, facets): true for every facet but a plane that is normal to an axis
+
+    # How many periodic images, to each side of the nearest one, can add to a solid: one number, or one for each solid.
+    # 0 means that no images are made at all.
+    image_reach: float | np.ndarray = np.inf
+    is_round = False  # whether the radius of curvature is everywhere half the width of the bounding box
+    is_certain = True  # false once a search for the surface has been given up
+    inner: Any = None  # for a solid that is made of other shapes, their `Scene`
+
+    @abstractmethod
+    def chords(self, which: np.ndarray, lines: Segments) -> Chords:
+        """Where each line runs through its solid. Chords may pass the ends of the line."""
+
+    @abstractmethod
+    def distances(self, which: np.ndarray, facet: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The signed distance from a facet, continued past its rim, and the unit gradient of that distance."""
+
+    def flats(self, axis: int) -> np.ndarray:
+        """For each solid, a row of the positions of its flat faces normal to `axis`, padded with NaN."""
+        return np.zeros((self.lower.shape[1], 0))
+
+    def corners(self, axis: int) -> np.ndarray:
+        """For each solid, a row of the positions along `axis` at which the lengths of chords have a kink."""
+        return self.flats(axis)
+
+
+def convex_chords(start: np.ndarray, end: np.ndarray, start_facet: int = 0, end_facet: int = 0) -> Chords:
+    """One chord on each line, from `start` to `end`. A line on which that is empty misses its solid."""
+    line = np.flatnonzero(end > start)
+    return Chords(line, start[line], end[line], np.full(len(line), start_facet), np.full(len(line), end_facet))
+
+
+def length_and_direction(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The direction of a zero vector is zero."""
+    length = np.sqrt(np.einsum("i...,i...->...", vectors, vectors))
+    return length, vectors / np.where(length > 0, length, 1.0)

@@ -1,1 +1,0 @@
-"""Each kind of shape as a solid on the mesh, which can say where a line runs through it."""
