@@ -73,7 +73,7 @@ class SparseEquations:
     def __init__(self, result):
         context = context_of(result)
         case, mesh = context.case, context.mesh
-        domain = model_of(case).general_form(mesh, result.summary)
+        domain = model_of(case).presentation(mesh, result.summary).domain
         system = assemble(CutMesh(domain, mesh), case.units, case.origin, case.solver.scheme == "expanded")
         self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.coefficients.expanded
         self.free = np.broadcast_to(system.coefficients.free, mesh.shape).ravel()

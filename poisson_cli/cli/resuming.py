@@ -17,8 +17,8 @@ from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.replacing import kept_copy
 from poisson_cli.results.result import Result
 from poisson_cli.results.storage import read_description
-from poisson_cli.run.initial_potential import same_problem
 from poisson_cli.run.plan import RunPlan
+from poisson_cli.run.start import same_problem
 
 _SAVE_SECONDS = "POISSON_SAVE_SECONDS"
 _SOLVING_PER_SAVING = 20  # the least time between saves, as a multiple of the time that the last one took

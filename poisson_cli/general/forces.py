@@ -1,6 +1,10 @@
-"""The forces on a general case's conductors, and what must be said of them."""
+"""The force on each conductor of a general case, by virtual work, and the caveats that go with it.
 
-from collections.abc import Callable, Sequence
+A shell of nodes round the conductor and its coat is displaced a little. The work that Maxwell's stress does in the
+shell, less that done on the medium and the space charge there, is the force times the displacement.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,12 +23,15 @@ from poisson_cli.discretise.readings.stress import (
 from poisson_cli.discretise.sources.deposit import Deposit
 from poisson_cli.discretise.sources.sheets import ChargedSheet
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Charge, TotalCharge, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.shapes import flat_axes
 from poisson_cli.problem.spelling import listed
+from poisson_cli.protocol import Poll
+from poisson_cli.quantities.catalogue import FORCE
+from poisson_cli.quantities.description import Key
 
 _DOUBT = 1e-2  # the share of a force that may come from cut cells, unless `accuracy` asks for less
 _BALANCED = 0.1  # of the gross stress: the scale of a force whose parts cancel
@@ -32,17 +39,22 @@ _BALANCED = 0.1  # of the gross stress: the scale of a force whose parts cancel
 
 class Forces:
     def __init__(self, case: Case, cut: CutMesh, sheets: Sequence[ChargedSheet], state: SolvedState) -> None:
-        self._case, self._cut, self._state, self._obstacles = case, cut, state, Obstacles(cut, sheets)
+        self._case = case
+        self._cut = cut
+        self._state = state
+        self._obstacles = Obstacles(cut, sheets)
         self.findings: list[Finding] = []
         self.gross = 0.0  # the largest stress, against which a force that vanishes is judged
 
     def _deposited(self, charges: Sequence[Charge]) -> np.ndarray:
+        """These charges alone, in each node's cell."""
         cut = CutMesh(replace(self._cut.domain, charges=tuple(charges)), self._cut.mesh.inner)
         field = Deposit(cut, [], self._case.units, self._case.origin, multilinear=False).field
         return field.padded([axis.margins for axis in self._cut.mesh.axes]).dense()
 
     @cached_property
     def _space_charge(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The space charge in each node's cell, and the volume that it may fill there. None if there is none."""
         charges = self._cut.domain.charges
         spread = [each for each in charges if isinstance(each, VolumeCharge)]
         totals = [each for each in charges if isinstance(each, TotalCharge) and not flat_axes(each.shape)]
@@ -52,9 +64,11 @@ class Forces:
 
     def _on_the_medium(self, body: CoatedBody, weights: np.ndarray, index: int) -> float:
         """The part of the virtual work that is done on what fills the space around a body."""
-        cut, force, domain = self._cut, 0.0, self._cut.domain
-        values = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
-        is_graded = any(isinstance(each, Formula) and cut.mesh.axes[index].name in each.variables for each in values)
+        cut = self._cut
+        axis = cut.mesh.axes[index].name
+        permittivities = [cut.domain.permittivity, *(each.permittivity for each in cut.domain.dielectrics)]
+        is_graded = any(isinstance(each, Formula) and axis in each.variables for each in permittivities)
+        force = 0.0
         if not (is_graded or self._space_charge):
             return force
         outside = body.share_outside_coats()
@@ -66,23 +80,31 @@ class Forces:
         return force
 
     def _along(self, body: CoatedBody, index: int) -> Work | None:
-        """None if the force is not defined."""
-        mesh, interfaces = self._cut.mesh, body.interfaces(index)
+        """The force along one axis. None if it is not defined."""
+        mesh = self._cut.mesh
+        interfaces = body.interfaces(index)
         near = widened(mesh, body.nodes)
         if body.is_partly_covered and (near & interfaces).any():
             return None
         others = body.obstacles(index) | interfaces
         weights = shell_weights(mesh, body.nodes, others)
-        work = virtual_work(self._cut, self._state, weights, index, widened(mesh, near & widened(mesh, others)))
+        in_narrow_gaps = widened(mesh, near & widened(mesh, others))
+        work = virtual_work(self._cut, self._state, weights, index, in_narrow_gaps)
         return work._replace(force=work.force - self._on_the_medium(body, weights, index))
 
     def _on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
-        case, mesh, key = self._case, self._cut.mesh, f"conductors.{number}"
-        body, name = CoatedBody(self._obstacles, number), self._cut.domain.conductors[number].name
+        """The force on one conductor, by axis."""
+        case = self._case
+        mesh = self._cut.mesh
+        key = f"conductors.{number}"
+        name = self._cut.domain.conductors[number].name
+        body = CoatedBody(self._obstacles, number)
         cut_open = [axis for axis in axes if body.has_curved_coat_on_wall(mesh.index_of(axis))]
         found = {axis: None if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
+
         notes = [f"includes that on {listed(body.coats, 'and')}, with any charges there"] if body.coats else []
-        if undefined := [axis for axis, work in found.items() if work is None and axis not in cut_open]:
+        undefined = [axis for axis, work in found.items() if work is None and axis not in cut_open]
+        if undefined:
             surface = f"a surface of {listed(body.rests_on, 'and')} ends on it, and takes up an unknown part"
             notes.append(f"has no {listed(undefined, 'or')} component, since {surface}")
         elif body.rests_on:
@@ -90,7 +112,9 @@ class Forces:
         if cut_open:
             notes.append(f"has no {listed(cut_open, 'or')} component, since a face of the domain cuts its coat")
         self.findings += [case.origin.note(key, f"the force on {name} {note}") for note in notes]
-        self._check_gaps(key, name, works := [work for work in found.values() if work])
+
+        works = [work for work in found.values() if work]
+        self._check_gaps(key, name, works)
         self.gross = max([self.gross, *(work.gross * case.units.epsilon0 for work in works)])
         return {axis: work.force * case.units.epsilon0 if work else None for axis, work in found.items()}
 
@@ -102,11 +126,12 @@ class Forces:
             message = f"{share} of the force on {name} comes from where a charge or surface is within 3 cells of it"
             self.findings.append(self._case.origin.mesh_warning(key, f"{message}, and is unreliable; refine the mesh"))
 
-    def summary(self, endless: Sequence[str], poll: Callable[[], None]) -> Summary:
-        """The `endless` conductors have none."""
-        summary, axes = Summary(), [axis for axis in self._case.axes if axis != "r"]
+    def on_conductors(self, endless: Sequence[str], poll: Poll) -> dict[Key, float | None]:
+        """The force on one of the `endless` conductors is not defined."""
+        axes = [axis for axis in self._case.axes if axis != "r"]
+        values: dict[Key, float | None] = {}
         for number, conductor in enumerate(self._cut.domain.conductors):
             poll()
             forces = dict.fromkeys(axes) if conductor.name in endless else self._on(number, axes)
-            summary |= {f"force.{conductor.name}.{axis}": force for axis, force in forces.items()}
-        return summary
+            values |= {FORCE(conductor.name, axis=axis): force for axis, force in forces.items()}
+        return values

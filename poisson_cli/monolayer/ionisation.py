@@ -99,11 +99,6 @@ class Ionisation:
         self.odds[usable] = np.log(fractions[usable]) - np.log1p(-fractions[usable])
         self.sheet.solve(self.odds)
 
-    def nudge(self, change: np.ndarray) -> None:
-        """Add to the log odds."""
-        self.odds += change * self._free
-        self.sheet.solve(self.odds)
-
     def return_to(self, odds: np.ndarray) -> None:
         """Take back the last prediction."""
         converged, self.odds = self.sheet.converged, odds.copy()

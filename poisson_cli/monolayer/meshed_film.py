@@ -13,9 +13,9 @@ from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.mesh.row_field import RowField
-from poisson_cli.monolayer.film_state import Readout
 from poisson_cli.monolayer.general_form import as_domain, missed_peaks, site_positions
 from poisson_cli.monolayer.reactions import Reactions
+from poisson_cli.monolayer.state import Readout
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import Origin
 from poisson_cli.problem.film import Monolayer

@@ -7,6 +7,7 @@ import numpy as np
 from poisson_cli.problem.case import Summary
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import BOLTZMANN, ELEMENTARY_CHARGE, UnitSystem
+from poisson_cli.quantities.catalogue import IONISED_FRACTION
 
 _LN10 = math.log(10)
 
@@ -57,4 +58,4 @@ class Reactions:
 
     def stored_fractions(self, summary: Summary) -> np.ndarray:
         """NaN where a diverged solve left none."""
-        return np.array([summary.get(group.summary_key("ionised_fraction")) for group in self.groups], float)
+        return np.array([IONISED_FRACTION(group.name).value_in(summary) for group in self.groups], float)

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from poisson_cli.mesh.rectilinear import Axis
-from poisson_cli.monolayer.film_state import Readout
 from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
 from poisson_cli.monolayer.reactions import Reactions, logistic
+from poisson_cli.monolayer.state import Readout
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import UnitSystem

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from poisson_cli.monolayer.film_state import Readout
 from poisson_cli.monolayer.lattice.lattice_sums import LatticeSums, shared_sums
 from poisson_cli.monolayer.lattice.self_energy import SelfEnergy
 from poisson_cli.monolayer.reactions import Reactions
 from poisson_cli.monolayer.sheet import Sheet
+from poisson_cli.monolayer.state import Readout
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import UnitSystem
 

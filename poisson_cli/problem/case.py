@@ -70,15 +70,13 @@ class Case:
     @property
     def dimension(self) -> int:
         """Of the space that a charge is a total over."""
-        return getattr(self.problem, "dimension", 3)
+        return self.problem.dimension
 
     @property
     def axes(self) -> tuple[str, ...]:
-        return tuple(getattr(self.problem, "spans", "xyz"))
+        return self.problem.axes
 
     @property
-    def common_result_keys(self) -> list[str]:
-        """The physical summary keys that do not depend on the kind of problem."""
-        probes = [f"probe.{name}" for name in self.probes]
-        fields = [f"field.{name}.{axis}" for name in self.probes for axis in self.axes]
-        return ["potential_min", "potential_max", *probes, *fields, *["action"] * self.output.action]
+    def is_nonlinear(self) -> bool:
+        electrolyte = self.problem.electrolyte
+        return electrolyte is not None and electrolyte.model in ("nonlinear", "steric")

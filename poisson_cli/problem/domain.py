@@ -1,7 +1,7 @@
 """A general case: a box with its boundaries, materials, fixed charges and electrolyte."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from poisson_cli.problem.formula import Formula
@@ -103,15 +103,17 @@ class Domain:
     def electrode_names(self) -> list[str]:
         return [*(conductor.name for conductor in self.conductors), *self.faces("potential")]
 
-    def with_potentials(self, summary: Mapping[str, object]) -> "Domain":
-        """With the floating conductors at the potentials that a summary gives."""
-        conductors = (
-            replace(each, potential=value)
-            if isinstance(value := summary.get(f"potential.{each.name}"), float)
-            else each
-            for each in self.conductors
-        )
-        return replace(self, conductors=tuple(conductors))
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(self.spans)
+
+    @property
+    def singular_charges(self) -> list[PointCharge]:
+        """The point charges whose field is infinite. On a single axis a point is a sheet, unless it is at r = 0."""
+        points = [charge for charge in self.charges if isinstance(charge, PointCharge)]
+        if len(self.spans) > 1:
+            return points
+        return [point for point in points if self.turns and not point.position[0]]
 
     def faces(self, *kinds: str) -> list[str]:
         return [name for name, boundary in self.boundaries.items() if boundary.kind in kinds]

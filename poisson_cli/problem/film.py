@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from poisson_cli.problem.domain import Boundary, Electrolyte
 
@@ -54,8 +54,9 @@ class Group:
     def reacts(self) -> bool:
         return self.pka is not None or self.formal_potential is not None
 
-    def summary_key(self, quantity: str) -> str:
-        return f"{quantity}.{self.name}" if self.name else quantity
+    @property
+    def is_couple(self) -> bool:
+        return self.formal_potential is not None
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ class Monolayer:
     depth: float | None = None  # from the Stern plane; None: auto
     profile: Profile | None = None
     ph: float | Literal["half"] | None = None
+
+    dimension: ClassVar[int] = 3
+    axes: ClassVar[tuple[str, ...]] = ("x", "y", "z")
 
     def _top_of(self, *kinds: str) -> float:
         return max((layer.top for layer in self.layers if layer.kind in kinds), default=0.0)
@@ -107,6 +111,10 @@ class Monolayer:
         return any(group.charge or group.reacts for group in self.groups)
 
     @property
+    def has_point_charges(self) -> bool:
+        return self.has_charged_groups and not self.smeared
+
+    @property
     def electrode_is_held(self) -> bool:
         return self.electrode.kind == "potential"
 
@@ -114,7 +122,7 @@ class Monolayer:
     def electrode_value(self) -> float:
         """Its surface charge, or its potential against the bulk solution."""
         assert isinstance(self.electrode.value, float)
-        return self.electrode.value - self.zero_charge_potential * self.electrode_is_held
+        return self.electrode.value - self.zero_charge_potential if self.electrode_is_held else self.electrode.value
 
     def layers_up_to(self, far_face: float) -> list[Layer]:
         """With the free electrolyte."""

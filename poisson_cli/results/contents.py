@@ -1,5 +1,6 @@
 """What a result holds, apart from how it is stored."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,9 @@ from poisson_cli.casefile.loading import load_case_text
 from poisson_cli.casefile.writing import case_to_yaml
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.quantities.description import Quantity
 
 FORMAT_VERSION = 2
 
@@ -31,9 +34,7 @@ class ResultContext:
     source: Case | str
     units: UnitSystem
     mesh: Mesh
-    # For `model: fixed`, along z: the ions' charge density, and the smeared potential that gave it.
-    ion_density: np.ndarray | None = None
-    smeared_potential: np.ndarray | None = None
+    arrays: Mapping[Quantity, np.ndarray] = field(default_factory=dict)  # those beside the potential and the history
     notes: tuple[str, ...] = ()  # those of the warnings that are only worth knowing
     series: tuple[SolvedMesh, ...] = ()  # that `mesh.accuracy` extrapolated from
     limit: str = ""  # why it went no further
@@ -70,3 +71,7 @@ class ResultContents:
 
 def context_of(result: ResultContents) -> ResultContext:
     return result._context
+
+
+def notes_among(findings: Iterable[Finding]) -> tuple[str, ...]:
+    return tuple(str(finding) for finding in findings if isinstance(finding, Note))

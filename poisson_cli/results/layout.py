@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from poisson_cli._version import __version__
+from poisson_cli.quantities.catalogue import HISTORY
 from poisson_cli.results.contents import ResultContents, context_of
 
-HISTORY = ("iteration", "residual", "update", "action")
 SYMMETRIES = ("", "cylindrical", "spherical")  # by the turns of an axis
 
 
@@ -37,26 +37,15 @@ def variables_of(result: ResultContents) -> dict[str, Variable]:
             variables[axis.name].attributes["symmetry"] = SYMMETRIES[axis.turns]
         add(f"{axis.name}_walls", (f"{axis.name}_walls",), axis.walls, units.length, "walls between the nodes' cells")
     add("potential", axes, result.potential, units.potential, "electrostatic potential")
-    described = (
-        ("", "iteration"),
-        (units.per_length(units.potential, 2), "largest residual"),
-        (units.potential, "largest change of the potential"),
-        (units.per_length(units.energy, 3 - context.mesh.dimension), "action"),
-    )
-    for name, (unit, long_name) in zip(HISTORY, described, strict=True):
-        add(name, ("iteration",), result.history.get(name), unit, long_name)
+    for quantity in HISTORY:
+        unit = quantity.unit(units, context.mesh.dimension)
+        add(quantity.name, (quantity.along,), result.history.get(quantity.name), unit, quantity.label)
     if result.snapshots:
         add("snapshot", ("snapshot",), np.array(list(result.snapshots)), "", "iteration of the snapshot")
         stack = np.stack(list(result.snapshots.values()))
         add("potential_snapshots", ("snapshot", *axes), stack, units.potential, "potential during the iteration")
-    add(
-        "ion_density",
-        ("z",),
-        context.ion_density,
-        units.per_length(units.charge, 3),
-        "fixed charge density of the ions",
-    )
-    add("smeared_potential", ("z",), context.smeared_potential, units.potential, "potential of the smeared problem")
+    for quantity, values in context.arrays.items():
+        add(quantity.name, (quantity.along,), values, quantity.unit(units, context.mesh.dimension), quantity.label)
     return variables
 
 

@@ -13,10 +13,10 @@ from poisson_cli.problem.case import Summary
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.unit_systems import UNIT_SYSTEMS
+from poisson_cli.quantities.catalogue import HISTORY, PROFILES, SOLVER_KEYS
 from poisson_cli.results.contents import FORMAT_VERSION, ResultContents, ResultContext, SolvedMesh
-from poisson_cli.results.layout import HISTORY, SYMMETRIES, attributes_of, variables_of
+from poisson_cli.results.layout import SYMMETRIES, attributes_of, variables_of
 from poisson_cli.results.replacing import replacing
-from poisson_cli.results.summary_keys import SOLVER_KEYS
 
 
 def write_result(result: ResultContents, path: Path) -> None:
@@ -81,13 +81,12 @@ def _context(file: h5py.File) -> ResultContext:
     axes, attributes = [_axis(file, name) for name in COORDINATES if name in file], file.attrs
     if file["potential"].shape != tuple(axis.size for axis in axes):
         raise ValueError("the potential does not fit the coordinates")
-    density, smeared = (file[name][:] if name in file else None for name in ("ion_density", "smeared_potential"))
+    arrays = {quantity: file[quantity.name][:] for quantity in PROFILES if quantity.name in file}
     return ResultContext(
         attributes["case"],
         UNIT_SYSTEMS[attributes["unit_system"]],
         Mesh.of(axes),
-        density,
-        smeared,
+        arrays,
         tuple(json.loads(attributes.get("notes", "[]"))),
         tuple(SolvedMesh(**each) for each in json.loads(attributes.get("series", "[]"))),
         attributes.get("limit", ""),
@@ -109,7 +108,7 @@ def read_result(path: Path) -> ResultContents:
         return ResultContents(
             potential=file["potential"][:],
             summary=_summary(file),
-            history={name: file[name][:] for name in HISTORY if name != "action" or name in file},
+            history={each.name: file[each.name][:] for each in HISTORY if each.name != "action" or each.name in file},
             snapshots=dict(kept),
             warnings=tuple(json.loads(file.attrs["warnings"])),
             _context=_context(file),

@@ -1,4 +1,4 @@
-"""How much memory a solve will take."""
+"""How much memory a solve will take. It is counted in fields of 8 bytes a node, with factors fitted to measurements."""
 
 import math
 
@@ -6,32 +6,56 @@ from poisson_cli.discretise.system import HIGH_CONTRAST
 from poisson_cli.mesh.coarsening import coarse_share
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case
-from poisson_cli.protocol import Model
+from poisson_cli.protocol import Structure
+
+_PACKED_WIDTH = 16  # a packed row is padded to a multiple of this
 
 
-def needed_bytes(case: Case, model: Model, shape: tuple[int, ...], method: str, mesh: Mesh | None) -> float:
-    """The peak above an idle process. Without the `mesh`, multigrid's coarse levels are left out.
+def _relaxation_fields(case: Case, structure: Structure, method: str) -> float:
+    if method == "jacobi":
+        return 1.0  # the previous iterate
+    has_closed_form_omega = structure.rows_alike and case.solver.plane_correction
+    if method == "sor" and case.solver.omega is None and not has_closed_form_omega:
+        return 3.2  # the estimate of ω
+    return 0.0
 
-    It counts fields of 8 bytes a node. The fractions are fitted to measurements.
-    """
-    problem, solver, dimension = case.problem, case.solver, len(shape)
-    nonlinear = problem.electrolyte is not None and problem.electrolyte.model in ("nonlinear", "steric")
-    fields = 1.0 + nonlinear + 1.5 * len(case.output.snapshots) + (method == "jacobi")
-    fields += model.stored_fields(mesh)
-    fields += 3.2 * (method == "sor" and solver.omega is None and not (model.rows_alike and solver.plane_correction))
-    if model.layered and method != "multigrid":
-        fields += (4.0 if method == "fft" else 3.5) if nonlinear else 1.0
-        fields += 36 * (dimension == 1)  # what is otherwise a row's worth
+
+def _transform_fields(case: Case, method: str, is_line: bool) -> float:
+    """On a layered problem, transforms solve it or else bound a relaxation's error."""
+    nonlinear_fields = 4.0 if method == "fft" else 3.5
+    fields = nonlinear_fields if case.is_nonlinear else 1.0
+    return fields + 36 if is_line else fields  # on a line, what is otherwise one row is a whole field
+
+
+def _multigrid_fields(case: Case, structure: Structure, shape: tuple[int, ...], mesh: Mesh | None) -> float:
+    fields = 34.1 if len(shape) == 1 else 4.1
+    if mesh is None:
+        return fields
+    if structure.contrast > HIGH_CONTRAST:
+        return fields + 3 + 23 * coarse_share(mesh)
+    row = shape[-1]
+    padding = _PACKED_WIDTH * math.ceil(row / _PACKED_WIDTH) / row
+    packed_fields = (1.6 if case.is_nonlinear else 1.1) * padding
+    row_tables = 10.5 / row
+    return fields + (1 + coarse_share(mesh)) * (packed_fields + row_tables)
+
+
+def needed_bytes(case: Case, structure: Structure, shape: tuple[int, ...], method: str, mesh: Mesh | None) -> float:
+    """The peak above an idle process. Without the `mesh`, multigrid's coarse levels are left out."""
+    fields = 2.0 if case.is_nonlinear else 1.0  # the potential, and the ions' slope
+    fields += 1.5 * len(case.output.snapshots)
+    fields += structure.stored_fields
+    fields += _relaxation_fields(case, structure, method)
+    if structure.is_layered and method != "multigrid":
+        fields += _transform_fields(case, method, is_line=len(shape) == 1)
     else:
-        fields += 4.1 + 30 * (dimension == 1)
-        if mesh is not None and model.contrast(mesh) > HIGH_CONTRAST:
-            fields += 3 + 23 * coarse_share(mesh)
-        elif mesh is not None:
-            padding = 16 * math.ceil(shape[-1] / 16) / shape[-1]  # of a packed row, which also has a table of its own
-            fields += (1 + coarse_share(mesh)) * ((1.1 + 0.5 * nonlinear) * padding + 10.5 / shape[-1])
+        fields += _multigrid_fields(case, structure, shape, mesh)
     return 8 * fields * math.prod(map(float, shape))
 
 
 def size_text(count: float) -> str:
-    power = next((power for power in (1, 2, 3) if count < 999.5 * 1000**power), 4)
-    return f"{count / 1000**power:.3g} {'kMGT'[power - 1]}B"
+    """A number of bytes, to three digits."""
+    for power, prefix in enumerate("kMG", start=1):
+        if count < 999.5 * 1000**power:
+            return f"{count / 1000**power:.3g} {prefix}B"
+    return f"{count / 1000**4:.3g} TB"

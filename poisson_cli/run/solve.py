@@ -1,9 +1,19 @@
-"""The public `solve`, and what to tell someone whose solve failed."""
+"""The ways into a solve: the public `solve`, `run_plan`, and a dry run. And what to tell someone whose solve failed.
+
+Compiled code is loaded only once a solve begins.
+"""
+
+from contextlib import suppress
+
+import numpy as np
 
 from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import CoarseMeshError, Finding, MeshWarning
 from poisson_cli.results.contents import context_of
 from poisson_cli.results.result import Result
-from poisson_cli.run.plan import make_plan
+from poisson_cli.run.observer import Observer
+from poisson_cli.run.plan import RunPlan, make_plan
+from poisson_cli.run.start import Start, initial_potential
 
 
 class ConvergenceError(RuntimeError):
@@ -17,41 +27,6 @@ class ConvergenceError(RuntimeError):
         return str(self.args[0])
 
 
-def failure_message(result: Result) -> str | None:
-    """Why a solve did not finish, and the remedy. None if it did."""
-    summary, context = result.summary, context_of(result)
-    status, count, solver = summary["status"], summary["iterations"], context.case.solver
-    error = summary["error_estimate"]
-    reached = "" if error is None else f" with an error of about {error:.2g} {context.units.potential}".rstrip()
-    relaxing = summary["method"] not in ("multigrid", "fft")
-    if status == "accuracy-limit":
-        return context.limit
-    if status == "interrupted" and context.series:
-        return f"interrupted after {len(context.series)} meshes"
-    if status == "interrupted":
-        return f"interrupted at iteration {count}"
-    if status == "iteration-limit":
-        faster = "use solver.omega: auto or solver.method: auto" if solver.omega else "use solver.method: auto"
-        remedy = f"raise solver.max_iterations, or {faster if relaxing else 'loosen solver.tolerance'}"
-        return f"did not converge: stopped at iteration {count}{reached}; {remedy}"
-    if status == "stalled":
-        other = ", or use solver.method: auto" if relaxing else ""
-        return f"stalled at iteration {count}{reached}: rounding allows no better; raise solver.tolerance{other}"
-    if status == "unbalanced":
-        remedy = "several states may balance here; check the groups' radius and offset, and the Stern layer"
-        return f"the ionised fractions did not settle by iteration {count}{reached}: {remedy}"
-    if status == "diverged":
-        remedy = (
-            "use solver.scheme: flux"
-            if solver.scheme == "expanded"
-            else "check the size and units of the charges and potentials"
-        )
-        return f"diverged at iteration {count}; {remedy}" + (
-            ", lower solver.omega, or use solver.method: auto" if relaxing else ""
-        )
-    return None
-
-
 def solve(case: Case) -> Result:
     """Solve a case from `load_case`, printing and writing nothing.
 
@@ -59,10 +34,72 @@ def solve(case: Case) -> Result:
     """
     if not isinstance(case, Case):
         raise TypeError(f"solve needs a Case, not {type(case).__name__}; call load_case first")
-    plan = make_plan(case)
-    from poisson_cli.run.execution import run_plan
-
-    result = run_plan(plan)
+    result = run_plan(make_plan(case))
     if message := failure_message(result):
         raise ConvergenceError(message, result)
     return result
+
+
+def run_plan(plan: RunPlan, observer: Observer | None = None, resumed: Result | None = None) -> Result:
+    """Solve on the plan's mesh, or on a series of meshes. The result's status says whether it converged."""
+    observer = observer or Observer()
+    if plan.case.mesh.accuracy is not None:
+        from poisson_cli.run.accuracy import solve_to_accuracy
+
+        return solve_to_accuracy(plan, observer, resumed)
+    from poisson_cli.run.one_mesh import solve_on_mesh
+
+    return solve_on_mesh(plan, observer, Start.resuming(resumed) if resumed else None).result
+
+
+@np.errstate(all="ignore")
+def dry_run(plan: RunPlan) -> tuple[Finding, ...]:
+    """Raises what `run_plan` would before solving, and returns the warnings that it would add."""
+    initial_potential(plan.case, plan.mesh)
+    if plan.case.mesh.accuracy is None:
+        return plan.model.check_assembly(plan.mesh)
+    with suppress(CoarseMeshError):  # finer meshes are to follow
+        return tuple(each for each in plan.model.check_assembly(plan.mesh) if not isinstance(each, MeshWarning))
+    return ()
+
+
+def failure_message(result: Result) -> str | None:
+    """Why a solve did not finish, and the remedy. None if it did."""
+    summary = result.summary
+    context = context_of(result)
+    solver = context.case.solver
+    is_relaxation = summary["method"] not in ("multigrid", "fft")
+    when = f"iteration {summary['iterations']}"
+    reached = ""
+    if summary["error_estimate"] is not None:
+        reached = f" with an error of about {summary['error_estimate']:.2g} {context.units.potential}".rstrip()
+
+    match summary["status"]:
+        case "accuracy-limit":
+            return context.limit
+        case "interrupted" if context.series:
+            return f"interrupted after {len(context.series)} meshes"
+        case "interrupted":
+            return f"interrupted at {when}"
+        case "iteration-limit":
+            if not is_relaxation:
+                remedy = "loosen solver.tolerance"
+            elif solver.omega:
+                remedy = "use solver.omega: auto or solver.method: auto"
+            else:
+                remedy = "use solver.method: auto"
+            return f"did not converge: stopped at {when}{reached}; raise solver.max_iterations, or {remedy}"
+        case "stalled":
+            other_remedy = ", or use solver.method: auto" if is_relaxation else ""
+            return f"stalled at {when}{reached}: rounding allows no better; raise solver.tolerance{other_remedy}"
+        case "unbalanced":
+            remedy = "several states may balance here; check the groups' radius and offset, and the Stern layer"
+            return f"the ionised fractions did not settle by {when}{reached}: {remedy}"
+        case "diverged":
+            remedy = "check the size and units of the charges and potentials"
+            if solver.scheme == "expanded":
+                remedy = "use solver.scheme: flux"
+            if is_relaxation:
+                remedy += ", lower solver.omega, or use solver.method: auto"
+            return f"diverged at {when}; {remedy}"
+    return None

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.errors import CaseError
+from poisson_cli.quantities.significance import largest_potential
 from poisson_cli.results.result import Result
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
-from poisson_cli.run.series import largest_potential, solve_tightly
+from poisson_cli.run.series import solve_tightly
 from poisson_cli.run.solve import ConvergenceError, failure_message
 
 # The solver's tolerance over max |φ|. Its error must not show in the differences between meshes.
@@ -40,7 +41,9 @@ def plan_levels(case: Case, levels: int) -> list[RunPlan]:
 
 def solve_level(plan: RunPlan, observer_for: Callable[[RunPlan], Observer], coarser: Summary | None) -> Result:
     """`coarser` gives the scale of the potential. Raises `ConvergenceError` if the case's own tolerance is missed."""
-    result = solve_tightly(plan, observer_for, _RELATIVE_TOLERANCE, largest_potential(coarser) if coarser else None)
+    result = solve_tightly(
+        plan, observer_for, _RELATIVE_TOLERANCE, largest_potential(coarser) if coarser else None
+    ).result
     if message := failure_message(result):
         raise ConvergenceError(message, result)
     return result

@@ -39,7 +39,7 @@ class WorkerProcess:
         """Runs `serve(pipe, *arguments)`, with the other end of `self.pipe`."""
         self.pipe, far_end = multiprocessing.Pipe()
         if sys.platform == "linux":
-            import_module("poisson_cli.run.execution")  # once here, rather than once in each fork
+            import_module("poisson_cli.run.one_mesh")  # once here, rather than once in each fork
             context = multiprocessing.get_context("fork")
         else:
             context = multiprocessing.get_context("spawn")

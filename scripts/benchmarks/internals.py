@@ -12,8 +12,8 @@ from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.problem.case import SolverSettings
-from poisson_cli.run.one_mesh import _record
 from poisson_cli.run.plan import make_plan
+from poisson_cli.solvers.iteration import SolveRecord
 from poisson_cli.solvers.operators.row_order import merge_rows
 from poisson_cli.solvers.relaxation.point_methods import Relaxation
 from poisson_cli.solvers.solver import Solver
@@ -23,7 +23,7 @@ from poisson_cli.solvers.threads import set_thread_count
 def _system(case: Case) -> System:
     plan = make_plan(case)
     return assemble(
-        CutMesh(plan.model.general_form(plan.mesh, {"ionised_fraction": 1.0}), plan.mesh), case.units, case.origin
+        CutMesh(plan.model.presentation(plan.mesh, {"ionised_fraction": 1.0}).domain, plan.mesh), case.units, case.origin
     )
 
 
@@ -35,7 +35,7 @@ def deposited_charge(case: Case) -> float:
 def assembly_and_solve_seconds(case: Case) -> tuple[float, float]:
     """Processor time on one thread: from the case to its equations, and from there to a converged potential."""
     set_thread_count(1)
-    record, start = _record(make_plan(case), None), process_time()
+    record, start = SolveRecord(), process_time()
     system = _system(case)
     assembled, solver = process_time(), Solver(system)
     solver.start_from(np.zeros(()))
@@ -49,7 +49,7 @@ def assembly_and_solve_seconds(case: Case) -> tuple[float, float]:
 def method_seconds(case: CaseData, threads: int) -> float:
     """From the equations and their start to a converged potential, with the method's own set-up and error checks."""
     loaded = load_case(case)
-    record, solver = _record(make_plan(loaded), None), Solver(_system(loaded))
+    record, solver = SolveRecord(), Solver(_system(loaded))
     solver.start_from(None if "sam" in case else np.zeros(()))
     set_thread_count(threads)
     start = perf_counter()

@@ -8,7 +8,6 @@ from poisson_cli import load_case
 from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
-from poisson_cli.monolayer.lattice.drift import Drift
 from poisson_cli.monolayer.lattice.lattice_sums import LatticeSums
 from poisson_cli.monolayer.lattice.two_ports import Medium
 from poisson_cli.run.plan import make_plan
@@ -42,11 +41,3 @@ def test_a_few_modes_give_the_sum_over_all_of_the_mesh(cells, electrode):
     green = ladder.mesh_green(np.add.outer(*along).ravel()[1:], heights, film.electrode_is_held)
     expected = green @ strengths - missed_peaks(film, z, heights) * strengths.sum()
     assert np.abs(sums.on_mesh(plan.mesh) - expected).max() < 1e-12 * (green @ strengths).max()
-
-
-def test_a_drift_follows_a_parabola_but_not_far_beyond_its_points():
-    drift = Drift()
-    for odds in np.array([[1.0], [1.1], [1.3]]):
-        drift = drift.after(odds, odds + odds**2)
-    assert drift.at(np.array([1.4])) == pytest.approx([1.4**2])
-    assert drift.at(np.array([-9.0])) == drift.at(np.array([1.3])) == pytest.approx([1.3**2])

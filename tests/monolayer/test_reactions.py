@@ -10,8 +10,12 @@ from reference import Film, Group, closed_forms, hexagonal, hexagonal_coverage, 
 from solving import solved
 
 import poisson_cli
-from poisson_cli.monolayer import film_job
-from poisson_cli.results.summary_keys import SOLVER_KEYS
+from poisson_cli.monolayer.job import FilmJob
+from poisson_cli.problem.case import SolverSettings
+from poisson_cli.quantities.catalogue import SOLVER_KEYS
+from poisson_cli.run.plan import make_plan
+from poisson_cli.run.solve import failure_message
+from poisson_cli.solvers.iteration import SolveRecord
 
 TITRATION, MIXED = CONFIGS / "titration.yaml", CONFIGS / "mixed_film.yaml"
 ACID = Film(groups=(Group(-1, pka=4.8),), electrode_potential=0, ph=8)
@@ -265,8 +269,13 @@ def test_several_balancing_fractions_are_named(change, ph, said):
     assert [words for words in ("own images", "several fractions") if any(words in each for each in warnings)] == said
 
 
-def test_fractions_that_do_not_settle_are_not_blamed_on_rounding(monkeypatch):
-    monkeypatch.setattr(film_job, "_MAX_ROUNDS", 1)
-    with pytest.raises(poisson_cli.ConvergenceError, match="fractions did not settle") as failure:
-        solved(TITRATION)
-    assert failure.value.result.summary["status"] == "unbalanced"
+def test_fractions_that_do_not_settle_are_not_blamed_on_rounding():
+    case = poisson_cli.load_case(TITRATION)
+    job = FilmJob(case, case.problem, make_plan(case).mesh, {}, max_rounds=1)
+    job.start_from(None)
+    end = job.solve(SolverSettings("fft"), SolveRecord(), lambda measure: None)
+    assert end.status == "unbalanced"
+    result = solved(TITRATION)
+    assert "fractions did not settle" in failure_message(
+        replace(result, summary=result.summary | {"status": end.status})
+    )

@@ -40,9 +40,9 @@ def check(case_file: Path, assignments: tuple[str, ...]) -> None:
     from poisson_cli.casefile.overrides import parse_assignments
     from poisson_cli.casefile.writing import case_to_yaml
     from poisson_cli.cli.terminal.summaries import mesh_text
-    from poisson_cli.run.dry_run import dry_run
     from poisson_cli.run.memory import size_text
     from poisson_cli.run.plan import make_plan
+    from poisson_cli.run.solve import dry_run
 
     case = load_case(case_file, parse_assignments(assignments))
     plan = make_plan(case)

@@ -12,6 +12,7 @@ from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, report
 from poisson_cli.problem.errors import Finding
 
 if TYPE_CHECKING:
+    from poisson_cli.quantities.description import Key
     from poisson_cli.run.extrapolation import Estimate
     from poisson_cli.run.plan import RunPlan
 
@@ -35,8 +36,9 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     from poisson_cli.cli.terminal.solve_observer import TerminalObserver
     from poisson_cli.cli.terminal.summaries import print_json
     from poisson_cli.protocol import Regularity
+    from poisson_cli.quantities.catalogue import MATRIX_ENTRY
     from poisson_cli.results.contents import SolvedMesh
-    from poisson_cli.run.series import estimates, solved_mesh
+    from poisson_cli.run.series import extrapolate_results, solved_mesh
     from poisson_cli.run.solve import ConvergenceError
     from poisson_cli.solvers.threads import set_thread_count
     from poisson_cli.studies.convergence import plan_levels, solve_level
@@ -67,14 +69,14 @@ def converge(case_file: Path, levels: int, assignments: tuple[str, ...], as_json
     for finding in findings:
         report_finding(finding)
     regularity = plans[0].meshing.regularity or plans[0].model.regularity(*(plan.mesh for plan in plans[-3:][:2]))
-    found = estimates(series, plans[0], regularity, halving=True)
+    found = extrapolate_results(series, plans[0], regularity, halving=True)
     if as_json:
-        print_json({key: asdict(estimate) for key, estimate in found.items()})
+        print_json({key.text: asdict(estimate) for key, estimate in found.items()})
     else:
         click.echo(_table(plans, found))
-    meeting = [key for key in plans[0].model.without_limit(plans[0].mesh) if key.startswith("capacitance.")]
+    meeting = [key for key in plans[0].model.without_limit(plans[0].mesh) if key.quantity is MATRIX_ENTRY]
     if unsettled := [
-        key
+        key.text
         for key, estimate in found.items()
         if estimate.error is None and estimate.values[-1] is not None and key not in meeting
     ]:
@@ -102,23 +104,25 @@ def _with_error_bar(estimate: "Estimate", unit: str, factor: float) -> str:
     return f"{with_bar(value * factor, bar * factor)} {unit}"
 
 
-def _table(plans: list["RunPlan"], found: dict[str, "Estimate"]) -> str:
+def _table(plans: list["RunPlan"], found: dict["Key", "Estimate"]) -> str:
     from poisson_cli.cli.terminal.digits import number_text
-    from poisson_cli.results.summary_keys import ERROR, summary_label, summary_unit
-    from poisson_cli.results.telling_keys import entries_of_meeting_faces, matrix_names, mirrored_entries, silent_keys
+    from poisson_cli.quantities.significance import entries_of_meeting_faces, mirrored_entries, unprinted_keys
 
-    case, model, dimension = plans[0].case, plans[0].model, plans[0].mesh.dimension
+    case, model = plans[0].case, plans[0].model
+    description = model.description
     rows = [["nodes", *(f"{plan.mesh.inner.size:,}" for plan in plans), "order", "extrapolated"]]
-    limits = {key: each.values[-1] if each.extrapolated is None else each.extrapolated for key, each in found.items()}
-    limits |= {ERROR + key: each.error for key, each in found.items()}
-    silent = {*model.idle_keys, *silent_keys(limits, {}), *mirrored_entries(matrix_names(case))}
-    silent |= entries_of_meeting_faces(matrix_names(case), model.without_limit(plans[0].mesh))
+    limits = {
+        key.text: each.values[-1] if each.extrapolated is None else each.extrapolated for key, each in found.items()
+    }
+    limits |= {key.bar_text: each.error for key, each in found.items()}
+    silent = {*description.uninformative, *unprinted_keys(limits, {}), *mirrored_entries(description.matrix_rows)}
+    silent |= entries_of_meeting_faces(description.matrix_rows, model.without_limit(plans[0].mesh))
     for key, estimate in found.items():
         order = "-" if estimate.order is None else f"{estimate.order:.2f}"
-        unit, factor = model.shown_unit(summary_unit(key, case.units, dimension))
+        unit, factor = description.shown_unit(description.unit(key))
         values = (number_text(value and value * factor, 7) for value in estimate.values)
         if key not in silent:
-            rows.append([summary_label(key, case), *values, order, _with_error_bar(estimate, unit, factor)])
+            rows.append([description.label(key), *values, order, _with_error_bar(estimate, unit, factor)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join([label.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), limit]).rstrip()

@@ -105,7 +105,7 @@ def _resumed(state: Path | None, expected: Path, quiet: bool) -> "Result | None"
 def _solve(plan: "RunPlan", quiet: bool, partial: Path, resumed: "Result | None") -> "Result":
     from poisson_cli.cli.resuming import SavingObserver
     from poisson_cli.cli.terminal.progress import ProgressLine
-    from poisson_cli.run.execution import run_plan
+    from poisson_cli.run.solve import run_plan
 
     with ProgressLine(quiet) as line:
         return run_plan(plan, SavingObserver(plan, line, quiet, partial), resumed)

@@ -8,7 +8,6 @@ import numpy as np
 from poisson_cli.cli.terminal.sweep_listener import without_numbers
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import Finding
-from poisson_cli.results.summary_keys import summary_label
 from poisson_cli.studies.fit.fit_files import with_error
 from poisson_cli.studies.fit.fitting import FitOutcome, rms
 
@@ -51,14 +50,14 @@ def distinct_warnings(outcome: FitOutcome) -> list[Finding]:
 
 
 def fit_text(outcome: FitOutcome) -> str:
-    model, count = model_of(outcome.case), len(outcome.parameters)
+    model, count = model_of(outcome.case).description, len(outcome.parameters)
     points = f"{len(outcome.data.values):,} point{'s' * (len(outcome.data.values) != 1)}"
     steps = f"{outcome.steps} step{'s' * (outcome.steps != 1)}"
     lines = [outcome.case.title] if outcome.case.title else []
     lines.append(f"{outcome.status}: {count} free key{'s' * (count != 1)} on {points}" + f", in {steps}" * bool(count))
     for key, value in outcome.rms_by_key().items():
         unit, factor = model.shown_unit(outcome.unit_of(key))
-        lines.append(f"rms residual in {summary_label(key, outcome.case)}: {value * factor:.4g} {unit}".rstrip())
+        lines.append(f"rms residual in {outcome.label_of(key)}: {value * factor:.4g} {unit}".rstrip())
     if outcome.uncertainty and outcome.uncertainty.reduced_chi_square is not None:
         lines.append(f"χ² per degree of freedom: {outcome.uncertainty.reduced_chi_square:.3g}")
     table = [["", "", "correlations"]] if count > 1 and not np.isnan(_correlations(outcome)).all() else []

@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterator
 
 from poisson_cli.cli.terminal.digits import number_text, rounded_to_bar
-from poisson_cli.problem.case import Case, Summary
+from poisson_cli.presentation import Description
+from poisson_cli.problem.case import Summary
+from poisson_cli.quantities.catalogue import MATRIX_ENTRY
+from poisson_cli.quantities.description import Key
+from poisson_cli.quantities.significance import vanishing_entries
 from poisson_cli.results.prefixed_units import prefixed_unit
-from poisson_cli.results.summary_keys import ERROR, summary_unit
-from poisson_cli.results.telling_keys import entry_key, matrix_names, vanishing_entries
 
 _WIDTH, _INDENT = 120, " " * 4
 _INFINITE = "-"
@@ -36,26 +38,26 @@ def _cell(entry: Entry, factor: float, with_bar: bool) -> str:
     return " ± ".join(rounded_to_bar(value * factor, bar * factor)[: 1 + with_bar])
 
 
-def matrix_lines(summary: Summary, case: Case, unlimited: Collection[str], remark: str) -> list[str]:
+def matrix_lines(summary: Summary, description: Description, unlimited: Collection[Key]) -> list[str]:
     """Faces that meet have no finite capacitance of their own, so they get no rows, and share one column."""
-    every = matrix_names(case)
-    names = [name for name in every if entry_key(name, name) not in unlimited] or every
+    every = list(description.matrix_rows)
+    names = [name for name in every if MATRIX_ENTRY(name, name) not in unlimited] or every
     rest, vanishing = [name for name in every if name not in names], vanishing_entries(summary, every)
     columns = [(name, [name]) for name in names] + [("the faces", rest)] * bool(rest)
 
     def entry(name: str, others: list[str]) -> Entry:
-        keys = [entry_key(name, other) for other in others]
-        if any(key in unlimited or summary.get(key) is None for key in keys):
+        keys = [MATRIX_ENTRY(name, other) for other in others]
+        if any(key in unlimited or key.value_in(summary) is None for key in keys):
             return None
         keys = [key for key in keys if key not in vanishing]
-        return sum(summary[key] for key in keys), sum(summary.get(ERROR + key) or 0.0 for key in keys) or None
+        return sum(key.value_in(summary) for key in keys), sum(key.bar_in(summary) or 0.0 for key in keys) or None
 
     entries = {name: [entry(name, others) for _, others in columns] for name in names}
     known = [each for row in entries.values() for each in row if each]
-    heading = f"{remark} capacitance matrix".lstrip()
+    heading = description.matrix_title
     if not known:
         return ["", f"  {heading}: no entry has a value"]
-    unit = summary_unit(entry_key(names[0], names[0]), case.units, case.dimension)
+    unit = description.unit(MATRIX_ENTRY(names[0], names[0]))
     unit, factor = prefixed_unit(unit, max(abs(value) for value, _ in known))
 
     def table(with_bars: bool) -> list[list[str]]:

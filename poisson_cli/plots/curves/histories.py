@@ -17,10 +17,10 @@ from poisson_cli.plots.frame.numbers import drawable, number
 from poisson_cli.plots.frame.page import ROUND_STEPS, Heading, Page
 from poisson_cli.plots.frame.style import LINE_COLOURS, styled
 from poisson_cli.problem.case import Summary
+from poisson_cli.quantities.catalogue import HISTORY
 from poisson_cli.results.contents import context_of
 from poisson_cli.results.derived.fields import unfinished_state
 from poisson_cli.results.result import Result
-from poisson_cli.results.summary_keys import summary_unit
 
 _NAMES = {"residual": "largest residual", "action": "action"}
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
@@ -40,7 +40,7 @@ class History:
     @classmethod
     def of(cls, result: Result, source: str = "") -> "History":
         context = context_of(result)
-        units = {name: summary_unit(name, context.units, context.mesh.dimension) for name in _NAMES}
+        units = {each.name: each.unit(context.units, context.mesh.dimension) for each in HISTORY}
         return cls(source, context.case.title, result.summary, result.history, units)
 
     @property

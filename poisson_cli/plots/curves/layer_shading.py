@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from poisson_cli.protocol import Stack
+from poisson_cli.presentation import Stack
 
 # Neighbours of one kind take turns.
 _SHADES = {"film": ("#f3e9c9", "#e6d6a3", "#f9f4e4"), "stern": ("#dcebf5",), "wet": ("#e2f1dc", "#c9e4c0")}

@@ -20,8 +20,8 @@ from poisson_cli.plots.frame.spikes import has_spikes
 from poisson_cli.plots.frame.style import LINE_COLOURS, styled
 from poisson_cli.plots.maps.outlines import METAL
 from poisson_cli.plots.subject.framing import DEBYE_LENGTHS, framed
+from poisson_cli.presentation import Stack
 from poisson_cli.problem.shapes import Interval
-from poisson_cli.protocol import Stack
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import POTENTIAL, FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
@@ -151,7 +151,7 @@ def draw_curve(fields: DerivedFields, quantity: FieldQuantity, cut: Cut, window:
         for start, end in conductors / length.size:
             panel.axvspan(start, end, color=METAL, alpha=0.5, zorder=0)
         panel.set_xlim(*np.divide(shown, length.size))
-    unit, factor = fields.model.shown_unit(quantity.unit(fields.units))
+    unit, factor = fields.description.shown_unit(quantity.unit(fields.units))
     size = fit_values(page.panels[0], fields.name_of(quantity), unit, fitted * factor) / factor
     page.panels[0].plot(positions / length.size, values / size, color="black")
     if ions:

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from poisson_cli.plots.frame.figures import axis_label, literal, new_figure
 from poisson_cli.plots.frame.style import LINE_COLOURS, styled
-from poisson_cli.protocol import Model
+from poisson_cli.presentation import Description
 from poisson_cli.results.prefixed_units import prefixed_unit
 
 MOST_PANELS = 12
@@ -59,8 +59,8 @@ class Variation:
     def label(self) -> str:
         return axis_label(literal(self.name), self.unit if self.numeric else "")
 
-    def shown_by(self, model: Model) -> "Variation":
-        unit, factor = model.shown_unit(self.unit)
+    def shown_by(self, description: Description) -> "Variation":
+        unit, factor = description.shown_unit(self.unit)
         if not self.numeric:
             return self
         unit, multiple = prefixed_unit(unit, factor * max(map(abs, self.values)))

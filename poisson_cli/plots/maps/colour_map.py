@@ -44,7 +44,7 @@ def _label_axes(panel: Axes, view: View) -> None:
 @styled()
 def draw_map(fields: DerivedFields, quantity: FieldQuantity, cut: Cut, window: Window = NO_WINDOW) -> Figure:
     view, is_spiky = View.of(fields, cut, window), has_spikes(fields, quantity)
-    unit, factor = fields.model.shown_unit(quantity.unit(fields.units))
+    unit, factor = fields.description.shown_unit(quantity.unit(fields.units))
     pixels = view.raster(quantity, view.pixels()) * factor
     # At a spike, the nodes of a graded mesh lie far closer than the pixels.
     nodes = np.zeros(0) if is_spiky and fields.is_graded else view.in_sight(quantity) * factor

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from poisson_cli.plots.frame.figures import literal
 from poisson_cli.plots.maps.views import View
-from poisson_cli.protocol import Stack
+from poisson_cli.presentation import Stack
 
 _GOLD = "#d9b036"
 _LABEL_HEIGHT = 0.16  # inches

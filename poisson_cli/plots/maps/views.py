@@ -10,8 +10,8 @@ from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductor
 from poisson_cli.plots.frame.numbers import ShownUnit, drawable
 from poisson_cli.plots.frame.style import DOTS_PER_INCH
 from poisson_cli.plots.subject.framing import framed
+from poisson_cli.presentation import Stack
 from poisson_cli.problem.shapes import Interval
-from poisson_cli.protocol import Stack
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields

@@ -8,12 +8,13 @@ from poisson_cli.discretise.assembly import assemble
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.rectilinear import along
 from poisson_cli.mesh.slabs import Slab
+from poisson_cli.quantities.catalogue import ION_DENSITY
 from poisson_cli.results.contents import ResultContext
 
 
 class ChargeDensity:
     def __init__(self, cut: CutMesh, context: ResultContext) -> None:
-        case, self._fixed_ions = context.case, context.ion_density
+        case, self._fixed_ions = context.case, context.arrays.get(ION_DENSITY)
         if self._fixed_ions is not None:
             cut = CutMesh(replace(cut.domain, electrolyte=None), cut.mesh)
         expanded = case.solver.scheme == "expanded"

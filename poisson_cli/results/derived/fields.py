@@ -60,7 +60,9 @@ class DerivedFields:
         self.context, self.summary, self.iteration = context_of(result), result.summary, iteration
         self.mesh, self.units, self.case = self.context.mesh, self.context.units, self.context.case
         self.model, self._result = model_of(self.case), result
-        self.stack = self.model.stack(self.summary)
+        self.description = self.model.description
+        self.presentation = self.model.presentation(self.mesh, self.summary)
+        self.stack = self.presentation.stack
         self.phi = (result.potential if iteration is None else _snapshot(result, iteration)).reshape(self.mesh.shape)
 
     @property
@@ -72,7 +74,7 @@ class DerivedFields:
 
     @cached_property
     def domain(self) -> Domain:
-        return self.model.general_form(self.mesh, self.summary)
+        return self.presentation.domain
 
     @cached_property
     def cut(self) -> CutMesh:

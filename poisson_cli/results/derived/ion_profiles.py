@@ -9,6 +9,7 @@ from poisson_cli.discretise.ion_volumes import ion_volumes
 from poisson_cli.mesh.rectilinear import product
 from poisson_cli.mesh.slabs import slabs_of
 from poisson_cli.problem.ion_law import Ions
+from poisson_cli.quantities.catalogue import ION_DENSITY, SMEARED_POTENTIAL
 from poisson_cli.results.derived.field_quantities import CHARGE
 from poisson_cli.results.derived.fields import DerivedFields
 
@@ -45,15 +46,21 @@ def ions_on_line(fields: DerivedFields, positions: list[np.ndarray], phi: np.nda
 def ion_profiles(fields: DerivedFields) -> IonProfiles | None:
     """Concentrations are averaged over the part of each plane that ions can reach."""
     context, mesh, electrolyte = fields.context, fields.mesh, fields.domain.electrolyte
-    if context.ion_density is not None and context.smeared_potential is None:
+    if context.arrays.get(ION_DENSITY) is not None and context.arrays.get(SMEARED_POTENTIAL) is None:
         # A table gives the ions' charge, and says nothing of their species.
         everywhere = np.ones(mesh.shape[2], bool)
-        return IonProfiles("charge density", CHARGE.unit(fields.units), everywhere, {"ions": context.ion_density})
+        return IonProfiles(
+            "charge density", CHARGE.unit(fields.units), everywhere, {"ions": context.arrays[ION_DENSITY]}
+        )
     if electrolyte is None:
         return None
     ions = Ions.of(electrolyte, fields.units)
     volumes = ion_volumes(fields.cut, conductances(fields.cut, fields.case.origin)[0])
-    phi = fields.phi if context.smeared_potential is None else context.smeared_potential.reshape(1, 1, -1)
+    phi = (
+        fields.phi
+        if context.arrays.get(SMEARED_POTENTIAL) is None
+        else context.arrays[SMEARED_POTENTIAL].reshape(1, 1, -1)
+    )
     amounts, room = np.zeros((mesh.shape[2], len(ions.charges))), np.zeros(mesh.shape[2])
     for slab in slabs_of(mesh):
         volume = np.broadcast_to(slab.of(volumes), slab.shape)

@@ -9,6 +9,7 @@ import numpy as np
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.mesh.grading import MeshPlan
+from poisson_cli.models import scan_of
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.run.observer import Observer
@@ -64,7 +65,7 @@ def _summaries(
     source: CaseSource, batch: Batch, factor: int, warnings: list[Finding], solved: list[Summary]
 ) -> Iterator[Summary | None]:
     plan = _plan(load_case(source, batch.overrides | batch.points[0]), batch, factor)
-    scan = plan.model.start_scan(plan.mesh, batch.wanted)
+    scan = scan_of(plan.case, plan.mesh, [plan.model.description.key(text) for text in batch.wanted])
     if scan is None:
         yield from _by_runs(source, batch, factor, warnings, solved)
         return

@@ -15,7 +15,6 @@ from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import Variation, closed_loop
 from poisson_cli.plots.frame.numbers import ShownUnit, with_unit
 from poisson_cli.results.prefixed_units import prefixed_unit
-from poisson_cli.results.summary_keys import summary_label
 from poisson_cli.studies.fit.data.dataset import Series
 from poisson_cli.studies.fit.data.vocabulary import POTENTIAL_KEY
 from poisson_cli.studies.fit.fitting import FitOutcome
@@ -25,7 +24,12 @@ _MOST_COLUMNS = 4
 
 class _Painter:
     def __init__(self, outcome: FitOutcome) -> None:
-        self._outcome, self._data, self._case, self._model = outcome, outcome.data, outcome.case, model_of(outcome.case)
+        self._outcome, self._data, self._case, self._model = (
+            outcome,
+            outcome.data,
+            outcome.case,
+            model_of(outcome.case).description,
+        )
 
     def _shown(self, key: str) -> tuple[str, str, float]:
         """An input's name and unit in the picture, and what its values are multiplied by."""
@@ -77,7 +81,7 @@ class _Painter:
             shown = ShownUnit.fitting(current_unit, largest)
             quantity, unit, up = "current" if current_unit == "A" else "current density", shown.text, 1 / shown.size
         else:
-            quantity = summary_label(key, self._case)
+            quantity = self._outcome.label_of(key)
             unit, up = self._suited(self._outcome.unit_of(key), data.values[data.key_of == data.keys.index(key)])
         positions = np.unique(np.concatenate([series.positions for series in family])) * along
         curves = [self._curve(series, table, differing, (along, up)) for series, table in parts]

@@ -15,7 +15,6 @@ from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding, Note
 from poisson_cli.problem.spelling import listed, shown
-from poisson_cli.results.summary_keys import summary_unit
 from poisson_cli.studies.fit.batches import BatchSolver
 from poisson_cli.studies.fit.data.dataset import Dataset, Series
 from poisson_cli.studies.fit.data.measurements import (
@@ -71,7 +70,12 @@ class FitOutcome:
         return self.uncertainty.errors
 
     def unit_of(self, key: str) -> str:
-        return summary_unit(key, self.case.units, self.case.dimension)
+        description = model_of(self.case).description
+        return description.unit(description.key(key))
+
+    def label_of(self, key: str) -> str:
+        description = model_of(self.case).description
+        return description.label(description.key(key))
 
     def rms_by_key(self) -> dict[str, float]:
         return {key: rms(self.residuals[self.data.key_of == number]) for number, key in enumerate(self.data.keys)}

@@ -11,6 +11,7 @@ from poisson_cli.casefile.schema.reading import FREE_PLACE
 from poisson_cli.casefile.schema.scalar_types import Quantity, WordOr
 from poisson_cli.casefile.text import units
 from poisson_cli.casefile.text.quantities import parse_quantity
+from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import shown
@@ -19,13 +20,6 @@ _FORM = "write KEY, KEY=START or KEY=START:LOW:HIGH"
 # A quantity that must be positive may change by this factor either way before it counts as having run away.
 _FURTHEST = 1e4
 # A change that matters in a film, for a key that may start from zero.
-_FILM_SCALES = {
-    units.POTENTIAL: "0.1 V",
-    units.LENGTH: "1 Å",
-    units.CHARGE: "1 e",
-    units.SURFACE_CHARGE: "0.01 C/m2",
-    units.LAYER_DENSITY: "0.1 M",
-}
 _PLACED_ALONG = {
     "formal_potential": "electrode.potential",
     "zero_charge_potential": "electrode.potential",
@@ -108,8 +102,8 @@ def _physical_limits(case: Case, key: str, held: Quantity, start: float) -> tupl
 def _scale(case: Case, key: str, kind: units.QuantityKind, start: float, width: float) -> float:
     if canonical_key(case, key).endswith(("pKa", "pH")):
         return min(1.0, width)
-    if "sam" in case.resolved:
-        usual = parse_quantity(_FILM_SCALES.get(kind, "0.1"), kind, case.units)
+    if scales := model_of(case).description.input_scales:
+        usual = parse_quantity(scales.get(kind.si, "0.1"), kind, case.units)
         # A potential's zero is arbitrary, so its size says nothing.
         return min(usual if kind == units.POTENTIAL else max(usual, abs(start)), width)
     if not start and width == math.inf:

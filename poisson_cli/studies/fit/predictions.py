@@ -19,10 +19,9 @@ from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.protocol import Regularity
 from poisson_cli.results.contents import context_of
-from poisson_cli.run.execution import run_plan
 from poisson_cli.run.extrapolation import limit_weights
 from poisson_cli.run.plan import make_plan
-from poisson_cli.run.solve import failure_message
+from poisson_cli.run.solve import failure_message, run_plan
 from poisson_cli.studies.convergence import for_many_solves
 from poisson_cli.studies.fit.batches import Batch, BatchSolver, refusal_text
 from poisson_cli.studies.fit.data.dataset import Dataset, Series
@@ -88,7 +87,7 @@ class Predictor:
         solver: BatchSolver,
     ) -> None:
         self._source, self._overrides, self._free, self._data, self._solver = source, overrides, free, data, solver
-        self._scan_keys = model_of(load_case(source, overrides)).scan_keys
+        self._scan_keys = model_of(load_case(source, overrides)).description.scan_keys
         self._samplings: list[_Sampling] = []
         self.warnings: list[Finding] = []
 

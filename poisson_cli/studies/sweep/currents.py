@@ -7,6 +7,7 @@ from poisson_cli.casefile.overrides import canonical_key
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.quantities.catalogue import CAPACITANCE, TOTAL_CAPACITANCE
 from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
 from poisson_cli.studies.sweep.grid import ParameterGrid
 from poisson_cli.studies.sweep.points import SweepPoint
@@ -48,7 +49,7 @@ def _is_scanned(grid: ParameterGrid, case: Case, points: Sequence[SweepPoint]) -
 
 
 def require_scanned_film(grid: ParameterGrid, case: Case, points: Sequence[SweepPoint]) -> None:
-    if "sam" not in case.resolved:
+    if CAPACITANCE() not in model_of(case).description.keys:
         problem = "only a film, which is a case with a sam block, has a voltammogram; leave both out"
     elif not _is_scanned(grid, case, points):
         problem = "a voltammogram needs a range of potentials, as in --vary electrode.potential=-0.1:0.6:71"
@@ -58,4 +59,4 @@ def require_scanned_film(grid: ParameterGrid, case: Case, points: Sequence[Sweep
 
 
 def has_redox_wave(grid: ParameterGrid, case: Case, points: Sequence[SweepPoint]) -> bool:
-    return "total_capacitance" in model_of(case).result_keys() and _is_scanned(grid, case, points)
+    return TOTAL_CAPACITANCE() in model_of(case).description.keys and _is_scanned(grid, case, points)

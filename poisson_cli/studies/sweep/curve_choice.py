@@ -15,19 +15,19 @@ from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
 from poisson_cli.plots.frame.numbers import ShownUnit, with_unit
 from poisson_cli.problem.case import Case, Summary
-from poisson_cli.results.file_names import safe_stem, shortened
-from poisson_cli.results.prefixed_units import prefixed_unit
-from poisson_cli.results.summary_keys import ERROR, SOLVER_KEYS, summary_label, summary_unit
-from poisson_cli.results.telling_keys import (
+from poisson_cli.quantities import catalogue
+from poisson_cli.quantities.catalogue import MATRIX_ENTRY, physical_keys
+from poisson_cli.quantities.description import Key
+from poisson_cli.quantities.significance import (
     components_by_vector,
     entries_of_meeting_faces,
-    entry_key,
-    matrix_names,
     mirrored_entries,
     repeated_energy,
     vanishing_components,
     vanishing_entries,
 )
+from poisson_cli.results.file_names import safe_stem, shortened
+from poisson_cli.results.prefixed_units import prefixed_unit
 from poisson_cli.studies.sweep.currents import SlowScan, potential_axis
 from poisson_cli.studies.sweep.grid import NUMERICAL_BLOCKS, ParameterGrid
 from poisson_cli.studies.sweep.points import VariedValue
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 TOO_MANY_PANELS = f"no curves are drawn, since they would need more than {MOST_PANELS} panels"
 NO_VOLTAMMOGRAM = f"no voltammogram is drawn, since it would need more than {MOST_PANELS} panels"
 # Release 1.0.0 drew no name with capitals among these, so they need no hash for its sake.
-_PLAINLY_NAMED = ("apparent_pKa", "pH", "ionised_fraction")
+_PLAINLY_NAMED = (catalogue.APPARENT_PKA, catalogue.PH, catalogue.IONISED_FRACTION)
 _NOISE = 1e-5  # relative
 _MOST_ENTRIES = 6  # of a capacitance matrix, for a picture each
 
@@ -62,32 +62,44 @@ def _by_prominence(variations: list[Variation]) -> list[int]:
     return sorted(range(len(ranks)), key=ranks.__getitem__)
 
 
-def _hidden_keys(case: Case, varied: set[str]) -> set[str]:
-    model, names = model_of(case), matrix_names(case)
-    hidden = {*SOLVER_KEYS, *model.mesh_dependent_keys}
-    if varied & NUMERICAL_BLOCKS:
-        hidden.remove("iterations")
+def _hidden_keys(case: Case, varied: set[str]) -> set[Key]:
+    model = model_of(case)
+    description = model.description
+    hidden = set(description.mesh_dependent)
+    if not varied & NUMERICAL_BLOCKS:
+        hidden.add(catalogue.ITERATIONS())
     if "sam" not in varied:  # or else other points may have groups
-        hidden.update(model.idle_keys)
+        hidden |= description.uninformative
     if "mesh" not in varied:
-        unlimited = model.without_limit(model.plan_mesh().plan.build())
-        hidden |= entries_of_meeting_faces(names, unlimited) | unlimited.keys() & {"field_energy"}
+        without_limit = model.without_limit(model.plan_mesh().plan.build())
+        hidden |= entries_of_meeting_faces(description.matrix_rows, without_limit)
+        hidden |= without_limit.keys() & {catalogue.FIELD_ENERGY()}
     return hidden
 
 
-def _columns(summaries: Iterable[Summary | None], count: int, case: Case, hidden: set[str]) -> dict[str, np.ndarray]:
-    """Each result that tells something at some point, and its bar, as arrays over the points. NaN is no number."""
-    model, names, telling = model_of(case), matrix_names(case), set[str]()
-    columns: dict[str, np.ndarray] = defaultdict(lambda: np.full(count, np.nan))
-    for index, summary in enumerate(summaries):
-        if summary is not None:
-            known = {key: value for key, value in summary.items() if key not in hidden and value is not None}
-            for key, value in known.items():
-                columns[key][index] = value
-            sizes = model.natural_sizes(summary) if components_by_vector(summary) else {}
-            silent = vanishing_components(summary, sizes) | vanishing_entries(summary, names) | repeated_energy(summary)
-            telling |= known.keys() - silent
-    return {key: values for key, values in columns.items() if key in telling}
+def _columns(
+    summaries: Iterable[Summary | None], shape: tuple[int, ...], case: Case, hidden: set[Key]
+) -> tuple[dict[Key, np.ndarray], dict[Key, np.ndarray]]:
+    """The values and the bars of each result that tells something at some point, as arrays over the grid.
+
+    A missing value is NaN, and a missing bar is zero.
+    """
+    model = model_of(case)
+    values: dict[Key, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
+    bars: dict[Key, np.ndarray] = defaultdict(lambda: np.zeros(shape))
+    informative: set[Key] = set()
+    for index, summary in zip(np.ndindex(shape), summaries, strict=False):
+        if summary is None:
+            continue
+        keys = [catalogue.ITERATIONS(), *physical_keys(summary)]
+        keys = [key for key in keys if key not in hidden and key.value_in(summary) is not None]
+        for key in keys:
+            values[key][index] = key.value_in(summary)
+            bars[key][index] = key.bar_in(summary) or 0.0
+        scales = model.natural_scales(summary) if components_by_vector(summary) else {}
+        noise = vanishing_components(summary, scales) | vanishing_entries(summary, model.description.matrix_rows)
+        informative |= set(keys) - noise - repeated_energy(summary)
+    return {key: column for key, column in values.items() if key in informative}, bars
 
 
 def _changes(values: np.ndarray, bars: np.ndarray | float) -> bool:
@@ -104,21 +116,22 @@ def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
     )
 
 
-def _picture_name(key: str, keys: Iterable[str]) -> str:
+def _picture_name(key: Key, keys: Iterable[Key]) -> str:
     """The end of a curve's file name. A hash keeps apart keys that differ only in unsafe characters or in capitals."""
-    stem = shortened(safe_stem(key))
-    is_alone = not any(other != key and other.lower() == key.lower() for other in keys)
-    is_plain = stem == key.lower() or (stem == key and is_alone and key.partition(".")[0] in _PLAINLY_NAMED)
-    digest = "" if is_plain else f"_{hashlib.sha256(key.encode()).hexdigest()[:4]}"
+    text = key.text
+    stem = shortened(safe_stem(text))
+    is_alone = not any(other != key and other.text.lower() == text.lower() for other in keys)
+    is_plain = stem == text.lower() or (stem == text and is_alone and key.quantity in _PLAINLY_NAMED)
+    digest = "" if is_plain else f"_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
     return stem + digest
 
 
-def _matrix_rows(case: Case, keys: list[str]) -> dict[str, dict[str, str]]:
+def _matrix_rows(case: Case, keys: list[Key]) -> dict[str, dict[str, Key]]:
     """For a matrix with too many entries for a picture each: those of each row, by the column's name."""
-    names = matrix_names(case)
-    if sum(key.startswith("capacitance.") for key in {*keys} - mirrored_entries(names)) <= _MOST_ENTRIES:
+    names = model_of(case).description.matrix_rows
+    if sum(key.quantity is MATRIX_ENTRY for key in {*keys} - mirrored_entries(names)) <= _MOST_ENTRIES:
         return {}
-    rows = {row: {name: key for name in names if (key := entry_key(row, name)) in keys} for row in names}
+    rows = {row: {name: key for name in names if (key := MATRIX_ENTRY(row, name)) in keys} for row in names}
     # A row with no diagonal entry, such as a face's, is left out if the others hold all of it.
     return {
         row: entries
@@ -139,19 +152,19 @@ def chosen_curves(
     order = _by_prominence(variations)
     if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
         return None
-    model, varied = model_of(case), {canonical_key(case, key).partition(".")[0] for key in grid.variations}
-    columns = _columns(summaries, len(points), case, _hidden_keys(case, varied))
-    columns = {key: values.reshape(shape) for key, values in columns.items()}
-    keys = [key for key in columns if not key.startswith(ERROR) and not _repeats_a_key(columns[key], variations)]
+    description = model_of(case).description
+    varied = {canonical_key(case, key).partition(".")[0] for key in grid.variations}
+    columns, bars = _columns(summaries, shape, case, _hidden_keys(case, varied))
+    keys = [key for key in columns if not _repeats_a_key(columns[key], variations)]
     # In a study of the mesh or the solver, the changes within the bars are the subject.
-    bars = {} if varied & NUMERICAL_BLOCKS else columns
-    keys = [key for key in keys if _changes(columns[key], np.nan_to_num(bars.get(ERROR + key, 0.0)))] or keys
-    along, *others = (variations[axis].shown_by(model) for axis in order)
+    is_numerical = bool(varied & NUMERICAL_BLOCKS)
+    keys = [key for key in keys if _changes(columns[key], 0.0 if is_numerical else bars[key])] or keys
+    along, *others = (variations[axis].shown_by(description) for axis in order)
 
     curves: dict[str, Callable[[], Figure]] = {}
 
-    def add(key: str, label: str, values: np.ndarray, family: list[Variation]) -> None:
-        unit, factor = model.shown_unit(summary_unit(key, case.units, model.dimension))
+    def add(key: Key, label: str, values: np.ndarray, family: list[Variation]) -> None:
+        unit, factor = description.shown_unit(description.unit(key))
         unit, multiple = prefixed_unit(unit, factor * float(np.nanmax(np.abs(values))))
         quantity = CurveValues(label, unit, values * factor * multiple)
         curves[_picture_name(key, columns)] = partial(draw_curves, quantity, [along, *family, *others], case.title)
@@ -159,11 +172,11 @@ def chosen_curves(
     rows = _matrix_rows(case, keys) if math.prod(shape) <= MOST_PANELS * shape[order[0]] else {}
     for row, entries in rows.items():
         values = np.stack([columns[key].transpose(order) for key in entries.values()], axis=1)
-        add(f"capacitance.{row}", f"capacitance of {row}", values, [Variation("to", "", [*entries])])
-    mirrored = mirrored_entries(matrix_names(case))
-    keys = [key for key in keys if not (key in mirrored or (rows and key.startswith("capacitance.")))]
+        add(MATRIX_ENTRY(row), f"capacitance of {row}", values, [Variation("to", "", [*entries])])
+    mirrored = mirrored_entries(model_of(case).description.matrix_rows)
+    keys = [key for key in keys if not (key in mirrored or (rows and key.quantity is MATRIX_ENTRY))]
     for key in keys:
-        add(key, summary_label(key, case), columns[key].transpose(order), [])
+        add(key, description.label(key), columns[key].transpose(order), [])
     return curves
 
 
@@ -185,4 +198,6 @@ def chosen_voltammogram(
     settings = f"{with_unit(scan.area * 1e4, 'cm²')} at {with_unit(scan.rate * 1e3, 'mV/s')}"
     remark = f"{settings}, in the slow (reversible) limit"
     quantity = CurveValues("current, anodic positive", unit.text, values / unit.size, is_cycled=True, remark=remark)
-    return partial(draw_curves, quantity, [variations[axis].shown_by(model_of(case)) for axis in order], case.title)
+    return partial(
+        draw_curves, quantity, [variations[axis].shown_by(model_of(case).description) for axis in order], case.title
+    )

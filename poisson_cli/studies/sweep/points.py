@@ -10,8 +10,8 @@ from poisson_cli.casefile.text.yaml_reading import NULLS
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.file_names import assignments_text, safe_stem, shortened
-from poisson_cli.run.dry_run import dry_run
 from poisson_cli.run.plan import make_plan
+from poisson_cli.run.solve import dry_run
 from poisson_cli.studies.sweep.grid import ParameterGrid, refuse_overlaps
 from poisson_cli.studies.sweep.identity import case_hash
 from poisson_cli.studies.sweep.listener import Listener

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from poisson_cli.problem.case import Summary
-from poisson_cli.results.summary_keys import SOLVER_KEYS
+from poisson_cli.quantities.catalogue import SOLVER_KEYS
 from poisson_cli.studies.spreadsheets import write_spreadsheet
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.points import SweepPoint

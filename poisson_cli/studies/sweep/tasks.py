@@ -13,8 +13,8 @@ from poisson_cli.results.replacing import kept_copy
 from poisson_cli.results.result import Result
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import RunPlan, make_plan
-from poisson_cli.run.solve import failure_message
-from poisson_cli.run.warm_start import Neighbour, can_start_warm
+from poisson_cli.run.solve import failure_message, run_plan
+from poisson_cli.run.start import Start, can_start_warm
 
 # The status of a point that has no solver status, such as one that crashed or whose file could not be written.
 FAILED = "failed"
@@ -64,21 +64,31 @@ def unwritten(outcome: Outcome, error: OSError) -> Outcome:
     return Outcome(reason=f"cannot write its result file: {error.strerror}; make room, or use --no-fields")
 
 
+@dataclass
+class Neighbour:
+    """The last solution of a worker, from which its next point may start."""
+
+    start: Start | None = None
+
+
 def _solved(plan: RunPlan, observer: PointObserver, neighbour: Neighbour | None) -> Result:
     """A warm start never decides how a point ends: if it goes wrong, the point is solved from its own start."""
-    from poisson_cli.run.execution import run_plan
-
     if neighbour is None or not can_start_warm(plan):
         return run_plan(plan, observer)
-    if neighbour.precedent is not None:
+    from poisson_cli.run.one_mesh import solve_on_mesh
+
+    solution = None
+    if neighbour.start is not None:
         with suppress(Exception):  # one that is not the start's fault comes again
-            result = run_plan(plan, observer, neighbour=neighbour)
-            if not neighbour.misled:
-                return result
-            del result  # its memory is needed
-        neighbour.precedent = None
+            solution = solve_on_mesh(plan, observer, neighbour.start)
+        neighbour.start = None
+    if solution is None or solution.as_start is None:
+        solution = None  # its memory is needed
         observer.findings.clear()
-    return run_plan(plan, observer, neighbour=neighbour)
+        solution = solve_on_mesh(plan, observer)
+    if solution.as_start is not None:
+        neighbour.start = replace(solution.as_start, summary={}, is_neighbour=True)
+    return solution.result
 
 
 def solve_task(task: Task, folder: Path, observer: PointObserver, neighbour: Neighbour | None = None) -> Outcome:

@@ -12,8 +12,8 @@ from studies.fit.made_up import BARE, FILM, fitted, said, write_case, write_tabl
 from poisson_cli import CaseError
 from poisson_cli.models import model_of
 from poisson_cli.monolayer import film_scans
+from poisson_cli.quantities.catalogue import SOLVER_KEYS
 from poisson_cli.results.contents import context_of
-from poisson_cli.results.summary_keys import SOLVER_KEYS
 from poisson_cli.studies.fit.predictions import NoPrediction
 
 POTENTIALS = np.linspace(-0.6, 0.6, 25)
@@ -303,4 +303,6 @@ def test_bad_data(tmp_path):
 @pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
 def test_a_model_knows_its_results_before_it_is_solved(path):
     result = solved(path, {"solver.criterion": "none", "solver.max_iterations": 1})
-    assert set(model_of(context_of(result).case).result_keys()) == result.summary.keys() - set(SOLVER_KEYS)
+    assert {key.text for key in model_of(context_of(result).case).description.keys} == result.summary.keys() - set(
+        SOLVER_KEYS
+    )

@@ -9,8 +9,9 @@ from studies.sweep.sweeping import numbers, sweep, table_of
 
 from poisson_cli import load_case
 from poisson_cli.cli import curve_painting
+from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.results.summary_keys import summary_label
+from poisson_cli.quantities.catalogue import IONISED_FRACTION
 from poisson_cli.studies.fit.data.measurements import read_measurements
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.curve_choice import _picture_name
@@ -119,7 +120,7 @@ def test_what_has_no_voltammogram_is_refused_before_anything_is_written(tmp_path
 def test_only_a_couples_fraction_is_called_oxidised():
     groups = [COUPLE | {"share": 0.5}, {"name": "acid", "charge": -1, "pKa": 5, "share": 0.5}]
     case = load_case(REDOX | {"sam": REDOX["sam"] | {"groups": groups}}, {"electrolyte.pH": 7})
-    labels = [summary_label(f"ionised_fraction.{name}", case) for name in ("Os", "acid")]
+    labels = [model_of(case).description.label(IONISED_FRACTION(name)) for name in ("Os", "acid")]
     assert labels == ["oxidised fraction of Os", "ionised fraction of acid"]
 
 

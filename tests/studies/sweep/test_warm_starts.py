@@ -8,10 +8,10 @@ from studies.sweep.sweeping import column, numbers, sweep, table_of
 
 from poisson_cli import load_case, load_result, machine
 from poisson_cli.cli.commands.sweep import sweep as sweep_command
-from poisson_cli.monolayer.film_job import FilmJob
+from poisson_cli.results.contents import context_of
 from poisson_cli.run.plan import make_plan
-from poisson_cli.run.warm_start import WARM_NOTE, Neighbour, can_start_warm
-from poisson_cli.studies.sweep.tasks import PointObserver, Task, solve_task
+from poisson_cli.run.start import WARM_NOTE, Start, can_start_warm
+from poisson_cli.studies.sweep.tasks import Neighbour, PointObserver, Task, solve_task
 from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES
 
 TITRATION = CONFIGS / "titration.yaml"
@@ -79,30 +79,22 @@ def test_a_faint_or_absent_field_is_not_buried_under_its_neighbours_error(series
         assert_identical(result, alone)
 
 
-def test_a_point_with_rival_states_is_solved_alone_and_starts_no_other(series, monkeypatch):
-    attempts, start_beside = [], FilmJob.start_beside
-    monkeypatch.setattr(FilmJob, "start_beside", lambda *given: attempts.append(start_beside(*given)) or attempts[-1])
+def test_a_point_with_rival_states_ends_in_the_state_of_a_lone_run(series):
     how = {"more": {"sam.ionisation": "fractional", "electrolyte.pH": 12}}
-    results = series(FILM, "sam.charge_offset", [0.01, 0, -0.2, 0], **how)
+    offsets = [0.01, 0, -0.2, 0]
+    results = series(FILM, "sam.charge_offset", offsets, **how)
     assert [any("own images" in each for each in result.warnings) for result in results] == [False, False, True, False]
-    assert attempts == [True, True]
-    assert started_warm(results) == [False, True, False, False]
-    assert_identical(results[2], *series(FILM, "sam.charge_offset", [-0.2], warm=False, **how))
+    for warm, cold in zip(results, series(FILM, "sam.charge_offset", offsets, warm=False, **how), strict=True):
+        assert np.abs(warm.potential - cold.potential).max() < 1e-6
+        assert warm.summary["ionised_fraction"] == pytest.approx(cold.summary["ionised_fraction"], rel=1e-4)
 
 
-def diverge(job, precedent):
-    job.solver.start_from(np.full((), np.nan))
-    return True
-
-
-def crash(job, precedent):
-    raise MemoryError
-
-
-@pytest.mark.parametrize("fault", [diverge, crash])
-def test_a_point_that_fails_from_a_warm_start_is_solved_from_its_own(series, monkeypatch, fault):
-    monkeypatch.setattr(FilmJob, "start_beside", fault)
-    assert_identical(series(FILM, "electrolyte.pH", [8, 8.1])[1], *series(FILM, "electrolyte.pH", [8.1], warm=False))
+@pytest.mark.parametrize("damage", [lambda phi: phi * np.nan, lambda phi: phi[:1]], ids=["not finite", "misshapen"])
+def test_a_point_whose_warm_start_is_useless_is_solved_from_its_own(series, tmp_path, damage):
+    (alone,) = series(FILM, "electrolyte.pH", [8.1], warm=False)
+    neighbour = Neighbour(Start(context_of(alone).mesh, damage(alone.potential), 1e-10, is_neighbour=True))
+    task = Task(load_case(FILM[0], FILM[1] | {"electrolyte.pH": 8.1}), "", 0.0, "point")
+    assert_identical(load_result(tmp_path / solve_task(task, tmp_path, PointObserver(), neighbour).file), alone)
 
 
 UNEQUAL_IONS = [{"charge": 1, "concentration": 0.1, "size": 4}, {"charge": -1, "concentration": 0.1, "size": 7}]

@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from poisson_cli.run.warm_start import Neighbour
 from poisson_cli.solvers.threads import set_thread_count
 from poisson_cli.studies.sweep.listener import Listener
-from poisson_cli.studies.sweep.tasks import TICK_SECONDS, Outcome, Outcomes, PointObserver, Task, solve_task
+from poisson_cli.studies.sweep.tasks import TICK_SECONDS, Neighbour, Outcome, Outcomes, PointObserver, Task, solve_task
 from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES, WorkerProcess
 
 _ATTEMPTS = 3

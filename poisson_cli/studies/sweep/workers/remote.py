@@ -29,7 +29,7 @@ _reserved: list[float] = []
 @cache
 def _idle_bytes() -> float:
     """The worker's process without any point. The data that Dask holds are left out, since it can spill them."""
-    import_module("poisson_cli.run.execution")
+    import_module("poisson_cli.run.one_mesh")
     worker = get_worker()
     return worker.monitor.get_process_memory() - worker.state.nbytes + _KERNEL_BYTES
 

@@ -9,12 +9,12 @@ import signal
 import time
 from pathlib import Path
 
-from poisson_cli.run import execution
+from poisson_cli.run import one_mesh
 
-_GATE, _run_plan = Path(os.environ["GATE"]), execution.run_plan
+_GATE, _solve_on_mesh = Path(os.environ["GATE"]), one_mesh.solve_on_mesh
 
 
-def _gated(plan, observer, **start):
+def _gated(plan, observer, start=None):
     with (_GATE / "solves").open("a") as log:
         log.write(f"{plan.case.title}\n")
     if plan.case.title == "crash":
@@ -23,7 +23,7 @@ def _gated(plan, observer, **start):
         (_GATE / "held" / str(os.getpid())).touch()
         while not (_GATE / "open").exists():
             time.sleep(0.02)
-    return _run_plan(plan, observer, **start)
+    return _solve_on_mesh(plan, observer, start)
 
 
-execution.run_plan = _gated
+one_mesh.solve_on_mesh = _gated

@@ -7,7 +7,7 @@ import numpy as np
 
 from poisson_cli.discretise.diagnostics import CELLS_ACROSS, imbalance, ion_layer_warning
 from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.monolayer.film_mesh import ion_layer_thickness
+from poisson_cli.monolayer.meshing import ion_layer_thickness
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.problem.film import Monolayer

@@ -4,27 +4,13 @@ import math
 
 import numpy as np
 
-from poisson_cli.monolayer.film_state import Readout
 from poisson_cli.monolayer.ionisation import Ionisation
 from poisson_cli.monolayer.reactions import logistic
-from poisson_cli.problem.case import Summary
+from poisson_cli.monolayer.state import Readout
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import UnitSystem
-
-# The summary keys that `film_summary` can give, without a group's name.
-FILM_RESULTS = (
-    "electrode_potential",
-    "electrode_charge",
-    "head_plane_potential",
-    "stern_plane_potential",
-    "site_potential",
-    "capacitance",
-    "total_capacitance",
-    "ionised_fraction",
-    "apparent_pKa",
-    "pH",
-    "debye_length",
-)
+from poisson_cli.quantities import catalogue
+from poisson_cli.quantities.description import Key
 
 
 def _capacitances(
@@ -52,32 +38,34 @@ def _capacitances(
     return charge / potential, (charge + faradaic) / potential
 
 
-def _reaction_results(film: Monolayer, ionisation: Ionisation, state: Readout) -> Summary:
+def _reaction_results(film: Monolayer, ionisation: Ionisation, state: Readout) -> dict[Key, float | None]:
     reactions = ionisation.reactions
-    summary = {} if film.groups[0].name else {"ionised_fraction": 1.0}
+    summary: dict[Key, float | None] = {} if film.groups[0].name else {catalogue.IONISED_FRACTION(): 1.0}
     pkas = reactions.apparent_pkas(ionisation.surroundings.energies(state)) if reactions.groups else ()
     for group, fraction, pka in zip(reactions.groups, ionisation.sheet.fractions, pkas, strict=True):
-        summary[group.summary_key("ionised_fraction")] = fraction
+        summary[catalogue.IONISED_FRACTION(group.name)] = fraction
         if group.pka is not None:
-            summary |= {group.summary_key("apparent_pKa"): pka} | ({"pH": pka} if film.ph == "half" else {})
+            summary |= {catalogue.APPARENT_PKA(group.name): pka} | ({catalogue.PH(): pka} if film.ph == "half" else {})
     return summary
 
 
 def film_summary(
     film: Monolayer, units: UnitSystem, ionisation: Ionisation, state: Readout, responses: list[Readout]
-) -> Summary:
+) -> dict[Key, float | None]:
     """Without `responses` the capacitances are NaN."""
     sheet, held, per_unit = ionisation.sheet, film.electrode_is_held, units.epsilon0 / units.per_surface_charge
     sites = film.site_density * ionisation.reactions.e / units.epsilon0
     capacitance, total = _capacitances(ionisation, state, responses, sites) if responses else (math.nan, math.nan)
     return {
-        "electrode_potential": film.electrode.value if held else state.profile[0] + film.zero_charge_potential,
-        "electrode_charge": state.electrode_charge * per_unit if held else film.electrode.value,
-        "head_plane_potential": sheet.weights[0] @ state.profile + sheet.peaks[0] @ state.charges,
-        "stern_plane_potential": np.interp(film.stern_plane, sheet.z.nodes, state.profile),
-        "site_potential": state.at_groups[0] + ionisation.surroundings.site_term[0] @ state.charges,
-        "capacitance": capacitance * per_unit,
-        **({"total_capacitance": total * per_unit} if ionisation.reactions.electrons.any() else {}),
+        catalogue.ELECTRODE_POTENTIAL(): film.electrode.value
+        if held
+        else state.profile[0] + film.zero_charge_potential,
+        catalogue.ELECTRODE_CHARGE(): state.electrode_charge * per_unit if held else film.electrode.value,
+        catalogue.HEAD_PLANE_POTENTIAL(): sheet.weights[0] @ state.profile + sheet.peaks[0] @ state.charges,
+        catalogue.STERN_PLANE_POTENTIAL(): np.interp(film.stern_plane, sheet.z.nodes, state.profile),
+        catalogue.SITE_POTENTIAL(): state.at_groups[0] + ionisation.surroundings.site_term[0] @ state.charges,
+        catalogue.CAPACITANCE(): capacitance * per_unit,
+        **({catalogue.TOTAL_CAPACITANCE(): total * per_unit} if ionisation.reactions.electrons.any() else {}),
         **_reaction_results(film, ionisation, state),
-        "debye_length": sheet.debye_length,
+        catalogue.DEBYE_LENGTH(): sheet.debye_length,
     }

@@ -6,7 +6,7 @@ and predicts the fractions for each solve on the mesh.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,51 +15,40 @@ from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.discretise.readings.probe_fields import read_fields
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.mesh.interpolation import resampled
 from poisson_cli.mesh.rectilinear import Mesh, along
-from poisson_cli.monolayer.film_checks import depth_warnings, ph_warnings
-from poisson_cli.monolayer.film_summary import film_summary
+from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.general_form import as_domain, fixed_charges, missed_peaks, tabulated_charge, wet_part
 from poisson_cli.monolayer.ionisation import Ionisation, several_states_warnings
-from poisson_cli.monolayer.lattice.drift import Drift
 from poisson_cli.monolayer.meshed_film import MeshedFilm
 from poisson_cli.monolayer.reactions import Reactions, logistic
-from poisson_cli.problem.case import Case, Summary
+from poisson_cli.monolayer.summary import film_summary
+from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions, validity_notes
-from poisson_cli.protocol import Iterate, Precedent
+from poisson_cli.protocol import Measurement, Poll
+from poisson_cli.quantities import catalogue
+from poisson_cli.quantities.description import Key
+from poisson_cli.solvers.iteration import SolveRecord, Watcher
 from poisson_cli.solvers.termination import Status, Termination
-
-_MAX_ROUNDS = 30
-
-
-@dataclass(frozen=True, eq=False)
-class _FilmPrecedent(Precedent):
-    height: float  # of the first group
-    charges: np.ndarray
-    planar: np.ndarray  # the sheet's potential, or else the plane means
-    drift: Drift
 
 
 class FilmJob:
-    def __init__(self, case: Case, film: Monolayer, mesh: Mesh, resumed: Summary | None) -> None:
+    def __init__(self, case: Case, film: Monolayer, mesh: Mesh, earlier: Summary, max_rounds: int = 30) -> None:
+        self._max_rounds = max_rounds
         self._case, self._film, self._mesh, self._z = case, film, mesh, mesh.axes[2]
         self._ions, self._fixed = Ions.of(film.electrolyte, case.units), film.electrolyte.model == "fixed"
         self._reactions = Reactions(film, case.units)
         self._meshed = MeshedFilm(case, film, mesh, self._reactions)
         self.solver = self._meshed.solver
         self.warnings: list[Finding] = []
-        self.sizes: dict[str, float] = {}
         self._fixed_ions: np.ndarray | None = None
         self._odds = np.zeros(0)  # of the charges on the mesh
         if self._reactions.groups:
             self._ionisation.balance()
-            if resumed:
-                self._ionisation.start_from(self._reactions.stored_fractions(resumed))
+            if earlier:
+                self._ionisation.start_from(self._reactions.stored_fractions(earlier))
         self._ionise()
-        self._first_odds = self._last_odds = self._odds  # as predicted before any solve on the mesh, and after them
-        self._drift, self._has_rivals = Drift(), False
 
     @cached_property
     def _ionisation(self) -> Ionisation:
@@ -87,38 +76,12 @@ class FilmJob:
         self._meshed.ionise(logistic(self._odds), self._fixed_ions)
 
     def start_from(self, potential: np.ndarray | None) -> None:
+        table = self._film.profile
+        if potential is None and table is not None and table.potential is not None:
+            potential = along(2, np.interp(self._z.nodes, table.z, table.potential))
         if potential is None and self._reactions.groups and not self._film.profile and self._ionisation.sheet.converged:
             potential = along(2, self._ionisation.sheet.plane_means())  # the same solve, and done already
         self.solver.start_from(potential)
-
-    def start_beside(self, precedent: Precedent) -> bool:
-        """The planes keep their own start. What the lattice adds to it follows the groups' height and charge."""
-        mesh, charges = self._mesh, self._meshed.charges
-        if not isinstance(precedent, _FilmPrecedent) or precedent.charges.shape != charges.shape:
-            return False
-        if not (known := precedent.charges @ precedent.charges):
-            return False
-        added = precedent.potential
-        added -= precedent.planar
-        heights = self._z.nodes + (precedent.height - self._film.heights[0])
-        added = resampled(precedent.mesh, added, mesh.coords | {"z": heights})
-        added *= (charges @ precedent.charges) / known
-        added += self.solver.plane_means()
-        if not self.solver.start_if_nearer(added):
-            return False
-        if len(self._odds) and precedent.drift.predicted[0].shape == self._odds.shape:
-            self._drift, before = precedent.drift, self._ionisation.sheet.plane_means().copy()
-            self._ionisation.nudge(self._drift.at(self._odds))
-            self._ionise()
-            self.solver.shift_planes(self._ionisation.sheet.plane_means() - before)
-        return True
-
-    def as_precedent(self, phi: np.ndarray) -> Precedent | None:
-        if self._has_rivals:
-            return None
-        planar = self._ionisation.sheet.plane_means().copy() if len(self._odds) else phi.mean(axis=(0, 1))
-        drift = self._drift.after(self._first_odds, self._last_odds)
-        return _FilmPrecedent(self._mesh, phi, self._film.heights[0], self._meshed.charges, planar, drift)
 
     def move_to(self, film: Monolayer) -> None:
         """Take up the same film at another electrode potential or pH, starting from the present solution."""
@@ -130,19 +93,21 @@ class FilmJob:
         self._ionise()
         self.solver.shift_planes(sheet.plane_means() - before)
 
-    def solve(self, iterate: Iterate) -> Termination:
-        end = self._solve_with_fractions(iterate) if self._reactions.groups else iterate(1.0)
+    def solve(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        end = (self._solve_with_fractions if self._reactions.groups else self.solver.iterate)(settings, record, watch)
         needs_sheet = self._reactions.groups or (self._fixed and not self._film.profile)
         if end.status.finished and needs_sheet and not self._ionisation.sheet.converged:
             return Termination(Status.DIVERGED, math.inf)
         return end
 
-    def _solve_with_fractions(self, iterate: Iterate) -> Termination:
-        settings, ionisation, meshed = self._case.solver, self._ionisation, self._meshed
+    def _solve_with_fractions(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        ionisation, meshed = self._ionisation, self._meshed
         by_error, sheet = settings.criterion == "error", ionisation.sheet
         tolerance = settings.tolerance if by_error else 1e-6
-        for _ in range(_MAX_ROUNDS):
-            end = iterate(0.2 if by_error else 1.0)
+        for _ in range(self._max_rounds):
+            end = self.solver.iterate(
+                replace(settings, tolerance=0.2 * tolerance) if by_error else settings, record, watch
+            )
             if end.status is not Status.CONVERGED:
                 return end
             before = sheet.plane_means().copy()
@@ -156,7 +121,6 @@ class FilmJob:
                 shift, odds_change * self._reactions.thermal_voltage / np.abs(self._reactions.valence_steps).max()
             )
             if not sheet.converged or shift + end.error * by_error <= tolerance:
-                self._last_odds = ionisation.odds
                 ionisation.return_to(self._odds)
                 return replace(end, error=end.error + shift)
             self._ionise()
@@ -185,7 +149,7 @@ class FilmJob:
 
     def results(
         self, with_capacitance: bool, poll: Callable[[], None] = lambda: None, electrode_charge: float | None = None
-    ) -> Summary:
+    ) -> dict[Key, float | None]:
         ionisation, responses = self._ionisation, []
         if with_capacitance and self.solver.nonlinear:
             responses = list(self._meshed.responses(poll))
@@ -195,16 +159,17 @@ class FilmJob:
             responses = list(ionisation.sheet.responses())
         return film_summary(self._film, self._case.units, ionisation, self._meshed.readout(electrode_charge), responses)
 
-    def measure(self, finished: bool, poll: Callable[[], None]) -> Summary:
+    def measure(self, finished: bool, poll: Poll) -> Measurement:
         parts, on_far_face = charges = self._charges_per_area()
         results = self.results(finished, poll, electrode_charge=parts[-1])
         if not (self._film.has_salt or self._film.profile):
             parts = [*parts, on_far_face]  # it is then the counter-electrode
-        summary = {"charge_imbalance": imbalance(sum(parts), *parts), **results}
-        summary["peak_concentration"] = self._peak_concentration(self.solver.plane_means())
+        summary = {catalogue.CHARGE_IMBALANCE(): imbalance(sum(parts), *parts), **results}
+        summary[catalogue.PEAK_CONCENTRATION()] = self._peak_concentration(self.solver.plane_means())
         if finished:
-            self.warnings += self.solved_warnings(summary, charges)
-        return summary
+            self.warnings += self.solved_warnings(catalogue.write_summary(summary), charges)
+        profiles = zip(catalogue.PROFILES, self.fixed_ion_profiles(), strict=True)
+        return Measurement(summary, {quantity: values for quantity, values in profiles if values is not None})
 
     def _charges_per_area(self) -> tuple[list[float], float]:
         """The fixed charges, the ions' and the electrode's; and the far face's."""
@@ -221,7 +186,6 @@ class FilmJob:
         yield from validity_notes(self._ions, wet.min(), wet.max(), self._peak_concentration(means))
         # A uniform sheet has one state, since its charges only repel each other.
         rivals = [] if film.smeared else [self._ionisation.rival_states(each) for each in range(len(self._odds))]
-        self._has_rivals = any(each is not None for each in rivals)
         yield from several_states_warnings(case, film, zip(self._reactions.groups, rivals, strict=False))
         if "pH" in summary:
             yield from ph_warnings(case, film, summary["pH"])

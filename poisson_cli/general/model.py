@@ -1,0 +1,188 @@
+"""A general case as a `Model`."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.discretise.assembly import assemble, is_layered
+from poisson_cli.general.irregularities import converges_irregularly, irregularity_warnings
+from poisson_cli.general.meshing.planning import plan_general_mesh
+from poisson_cli.general.pitfalls import oversize_warnings, refuse_collapsing_ions
+from poisson_cli.general.resolution import ion_resolution_warnings
+from poisson_cli.general.shape_checks import narrowness_warnings, shape_warnings, thin_layers
+from poisson_cli.general.unbounded import without_limit
+from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import GridLines
+from poisson_cli.geometry.permittivity import Permittivity
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.presentation import Description, Presentation
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.domain import Domain, VolumeCharge
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.formula import Formula
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.protocol import Meshing, Regularity, Structure
+from poisson_cli.quantities import catalogue, dimensions
+from poisson_cli.quantities.description import Dimension, Key
+
+_FAINTEST_FORCE = 1e-6  # of the typical one
+
+
+def with_floating_potentials(domain: Domain, summary: Summary) -> Domain:
+    """With each floating conductor at the potential that the summary gives, if it gives one."""
+    conductors = []
+    for conductor in domain.conductors:
+        potential = catalogue.FLOATING_POTENTIAL(conductor.name).value_in(summary)
+        conductors.append(replace(conductor, potential=potential) if isinstance(potential, float) else conductor)
+    return replace(domain, conductors=tuple(conductors))
+
+
+@dataclass(frozen=True)
+class GeneralModel:
+    case: Case
+    domain: Domain
+
+    @cached_property
+    def description(self) -> Description:
+        case, domain = self.case, self.domain
+        has_charges = domain.charges or domain.faces("surface_charge")
+        return Description(
+            keys=(*catalogue.GENERAL.keys_of(case, domain), *catalogue.COMMON.keys_of(case, domain)),
+            units=case.units,
+            space_dimension=domain.dimension,
+            uninformative=frozenset() if has_charges else frozenset([catalogue.CHARGE_ENERGY()]),
+            matrix_rows=tuple(domain.electrode_names) if case.output.capacitance else (),
+            matrix_title="differential capacitance matrix" if domain.electrolyte else "capacitance matrix",
+        )
+
+    def result_keys(self) -> list[str]:  # TEMPORARY: use description.keys
+        return [key.text for key in self.description.keys]
+
+    def plan_mesh(self) -> Meshing:
+        return plan_general_mesh(self.case, self.domain)
+
+    def structure(self, mesh: Mesh | None = None) -> Structure:
+        domain = self.domain
+        layered = is_layered(domain)
+        *lateral_axes, _ = domain.axes
+        is_periodic_sideways = all(domain.boundaries[f"{axis}_min"].kind == "periodic" for axis in lateral_axes)
+        rows_alike = layered and is_periodic_sideways and not self.case.mesh.graded
+        return Structure(
+            is_layered=layered,
+            rows_alike=rows_alike,
+            stored_fields=_stored_fields(self.case, domain, mesh, layered, rows_alike),
+            contrast=1.0 if mesh is None else _contrast(domain, mesh),
+            suits_warm_start=self._suits_warm_start(),
+        )
+
+    def _suits_warm_start(self) -> bool:
+        electrolyte = self.domain.electrolyte
+        has_counterions_only = electrolyte is not None and Ions.of(electrolyte, self.case.units).of_one_sign
+        default_start = "planar" if has_counterions_only else 0.0
+        # The residual knows nothing of a floating conductor's charge, so it cannot tell which start is nearer.
+        return self.case.solver.initial == default_start and not any(each.floats for each in self.domain.conductors)
+
+    def check_mesh(self, mesh: Mesh) -> list[Finding]:
+        case, domain = self.case, self.domain
+        cut = CutMesh(domain, mesh.inner)
+        refuse_collapsing_ions(case, cut)
+        return [
+            *ion_resolution_warnings(case, cut),
+            *narrowness_warnings(case, domain, mesh.inner),
+            *irregularity_warnings(case, domain, mesh.inner),
+            *oversize_warnings(case, domain),
+        ]
+
+    def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
+        case = self.case
+        cut = CutMesh(self.domain, mesh)
+        system = assemble(cut, case.units, case.origin, case.solver.scheme == "expanded", apart=case.output.capacitance)
+        return (*system.warnings, *shape_warnings(case, cut))
+
+    def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
+        if not converges_irregularly(self.case, self.domain, coarse.inner):
+            return Regularity.NOISY
+        return Regularity.UNKNOWN if thin_layers(CutMesh(self.domain, fine.inner)) else Regularity.ERRATIC
+
+    def without_limit(self, mesh: Mesh) -> dict[Key, str]:
+        found = without_limit(self.case, self.domain, mesh)  # TEMPORARY: it should give keys
+        return {key: why for text, why in found.items() if (key := catalogue.read_key(text))}
+
+    def natural_scales(self, summary: Summary) -> dict[Dimension, float]:
+        domain = self.domain
+        lowest = catalogue.POTENTIAL_MIN().value_in(summary)
+        highest = catalogue.POTENTIAL_MAX().value_in(summary)
+        volts = max(highest, 0.0) - min(lowest, 0.0)
+        length = min(high - low for low, high in domain.spans.values())
+        permittivity = domain.permittivity if isinstance(domain.permittivity, float) else 1.0
+        charge = self.case.units.epsilon0 * permittivity * volts * length ** (domain.dimension - 2)
+        return {
+            dimensions.VOLTAGE: volts,
+            dimensions.FIELD_STRENGTH: volts / length,
+            dimensions.TOTAL_CHARGE: charge,
+            dimensions.ENERGY: charge * volts,
+            # A screened force may be far below the typical one, so that is a scale only for the solver's noise.
+            dimensions.FORCE: _FAINTEST_FORCE * charge * volts / length,
+        }
+
+    def presentation(self, mesh: Mesh, summary: Summary) -> Presentation:
+        remarks = {}
+        if self.domain.singular_charges:
+            remarks[catalogue.CHARGE_ENERGY()] = "includes the point charges' own energy on this mesh"
+        return Presentation(with_floating_potentials(self.domain, summary), remarks)
+
+
+@np.errstate(all="ignore")
+def _contrast(domain: Domain, mesh: Mesh) -> float:
+    """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
+    samples = Permittivity(domain, mesh.inner).on_grid(mesh.inner.thinned())
+    values = [each.permittivity for each in domain.dielectrics if isinstance(each.permittivity, float)]
+    values += [samples.min(), samples.max()]
+    return max(values) / min(values) if min(values) > 0 else 1.0
+
+
+def _stored_fields(case: Case, domain: Domain, mesh: Mesh | None, layered: bool, rows_alike: bool) -> float:
+    """The memory of the coefficients and charges, in full-size fields. Fitted to the benchmark's memory section."""
+    axis_count = len(domain.spans)
+    coefficients = 0.0
+    if not rows_alike:
+        coefficients += axis_count + 0.4
+    if not rows_alike and domain.electrolyte is not None:
+        coefficients += 1.5
+    permittivities = [domain.permittivity, *(each.permittivity for each in domain.dielectrics)]
+    if not layered and any(isinstance(each, Formula) for each in permittivities):
+        coefficients += 3.4  # no two rows are then alike, so multigrid has its own copy of each
+
+    fields = coefficients
+    unbounded_charges = [each for each in domain.charges if isinstance(each, VolumeCharge) and each.shape is None]
+    if any(isinstance(each.density, Formula) or not rows_alike for each in unbounded_charges):
+        fields += 2
+    if case.solver.scheme == "expanded":
+        fields += 2 * axis_count + 10
+    matrix_rows = len(domain.electrode_names) if case.output.capacitance else 0
+    responses = max(matrix_rows, sum(each.floats for each in domain.conductors))
+    if responses:
+        fields += 2 + responses / 2
+    if mesh is None:
+        return fields
+    if domain.faces("open") and case.solver.method not in ("auto", "multigrid", "fft"):
+        # A second set of coefficients serves the sweeps, and the first one the faces.
+        fields += (coefficients + 2) * mesh.inner.size / mesh.size
+    return fields + _surface_fields(domain, mesh)
+
+
+def _surface_fields(domain: Domain, mesh: Mesh) -> float:
+    """The memory of the flux along curved dielectrics, from how often they cross a sample of the mesh lines."""
+    scene = Permittivity(domain, mesh.inner).scene
+    if len(mesh.named) < 3 or not scene.curved.any():
+        return 0.0
+    positions = mesh.inner.thinned()
+    crossings_per_node = 0.0
+    for index, axis in mesh.inner.named.items():
+        lines = GridLines(index, positions, *axis.span)
+        facets = scene.trace(lines).facet
+        crossings = np.count_nonzero(scene.curved[facets[facets >= 0]])
+        crossings_per_node += crossings / math.prod(lines.shape) / axis.size
+    return min(250 * crossings_per_node, 45) * mesh.inner.size / mesh.size

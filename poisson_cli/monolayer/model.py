@@ -1,0 +1,94 @@
+"""A monolayer case as a `Model`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.monolayer.checks import coarse_mesh_warnings, ph_warnings, refuse_probes_past_the_bulk
+from poisson_cli.monolayer.general_form import site_positions
+from poisson_cli.monolayer.meshing import film_meshing
+from poisson_cli.monolayer.presentation import describe_film, present_film
+from poisson_cli.monolayer.reactions import Reactions
+from poisson_cli.presentation import Description, Presentation
+from poisson_cli.problem.case import Case, Summary
+from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.film import Monolayer
+from poisson_cli.problem.ion_law import Ions
+from poisson_cli.protocol import Meshing, Regularity, Structure
+from poisson_cli.quantities import catalogue, dimensions
+from poisson_cli.quantities.description import Dimension, Key
+
+
+@dataclass(frozen=True)
+class FilmModel:
+    case: Case
+    film: Monolayer
+
+    @cached_property
+    def description(self) -> Description:
+        return describe_film(self.case, self.film)
+
+    def result_keys(self) -> list[str]:  # TEMPORARY: use description.keys
+        return [key.text for key in self.description.keys]
+
+    def plan_mesh(self) -> Meshing:
+        return film_meshing(self.film, self.case)
+
+    def structure(self, mesh: Mesh | None = None) -> Structure:
+        film = self.film
+        permittivities = [*(layer.permittivity for layer in film.layers), film.water_permittivity]
+        return Structure(
+            is_layered=True,
+            rows_alike=True,
+            stored_fields=0.0,
+            contrast=max(permittivities) / min(permittivities),
+            # Where nothing varies sideways, the planar start is the solution already.
+            suits_warm_start=self.case.solver.initial == "planar" and film.has_point_charges,
+        )
+
+    def check_mesh(self, mesh: Mesh) -> list[Finding]:
+        refuse_probes_past_the_bulk(self.case, mesh)
+        findings = list(coarse_mesh_warnings(self.case, self.film, mesh))
+        if isinstance(self.film.ph, float):
+            findings += ph_warnings(self.case, self.film, self.film.ph)
+        return findings
+
+    def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
+        return ()
+
+    def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
+        return Regularity.NOISY
+
+    def without_limit(self, mesh: Mesh) -> dict[Key, str]:
+        film = self.film
+        if not film.has_point_charges:
+            return {}
+        reactions = Reactions(film, self.case.units)
+        count = len(reactions.groups)
+        charges = np.concatenate([reactions.mean_charges(np.zeros(count)), reactions.mean_charges(np.ones(count))])
+        keys = [catalogue.ACTION()]
+        if charges.min() < 0:
+            keys.append(catalogue.POTENTIAL_MIN())
+        if charges.max() > 0:
+            keys.append(catalogue.POTENTIAL_MAX())
+        sites = mesh.folded(np.vstack([site_positions(film, height) for height in film.heights]).T)
+        for name, position in self.case.probes.items():
+            offsets = np.abs(mesh.folded(np.array([position]).T) - sites)
+            if (offsets <= 1e4 * mesh.slack[:, None]).all(axis=0).any():
+                keys.append(catalogue.PROBE(name))
+        return dict.fromkeys(keys, "it is on a point charge")
+
+    def natural_scales(self, summary: Summary) -> dict[Dimension, float]:
+        thermal_voltage = Ions.of(self.film.electrolyte, self.case.units).thermal_voltage
+        length = catalogue.DEBYE_LENGTH().value_in(summary) or self.film.stern_plane or 1.0
+        capacitance = catalogue.CAPACITANCE().value_in(summary) or 0.0
+        return {
+            dimensions.VOLTAGE: thermal_voltage,
+            dimensions.FIELD_STRENGTH: thermal_voltage / length,
+            dimensions.SURFACE_CHARGE: thermal_voltage * capacitance,
+        }
+
+    def presentation(self, mesh: Mesh, summary: Summary) -> Presentation:
+        return present_film(self.case, self.film, mesh, summary)
