@@ -44,8 +44,7 @@ class FilmModel:
             rows_alike=True,
             stored_fields=0.0,
             contrast=max(permittivities) / min(permittivities),
-            # Where nothing varies sideways, the planar start is the solution already.
-            suits_warm_start=self.case.solver.initial == "planar" and film.has_point_charges,
+            suits_warm_start=False,  # the smeared sheet is a better start than a neighbour's potential
         )
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:

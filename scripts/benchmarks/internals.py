@@ -23,7 +23,9 @@ from poisson_cli.solvers.threads import set_thread_count
 def _system(case: Case) -> System:
     plan = make_plan(case)
     return assemble(
-        CutMesh(plan.model.presentation(plan.mesh, {"ionised_fraction": 1.0}).domain, plan.mesh), case.units, case.origin
+        CutMesh(plan.model.presentation(plan.mesh, {"ionised_fraction": 1.0}).domain, plan.mesh),
+        case.units,
+        case.origin,
     )
 
 

@@ -11,7 +11,7 @@ from studies.fit.made_up import BARE, FILM, fitted, said, write_case, write_tabl
 
 from poisson_cli import CaseError
 from poisson_cli.models import model_of
-from poisson_cli.monolayer import film_scans
+from poisson_cli.monolayer import scans
 from poisson_cli.quantities.catalogue import SOLVER_KEYS
 from poisson_cli.results.contents import context_of
 from poisson_cli.studies.fit.predictions import NoPrediction
@@ -148,8 +148,8 @@ def fit_wave(folder, table):
 
 
 def test_a_long_voltammogram_takes_few_solves(tmp_path, monkeypatch):
-    solves, solve_at = [], film_scans._SheetScan.solve_at
-    monkeypatch.setattr(film_scans._SheetScan, "solve_at", lambda *given: solves.append(1) or solve_at(*given))
+    solves, solve_at = [], scans._SheetScan.solve_at
+    monkeypatch.setattr(scans._SheetScan, "solve_at", lambda *given: solves.append(1) or solve_at(*given))
     outcome = fit_wave(tmp_path, write_clean(tmp_path / "data.csv", *voltammogram(10_000)))
     assert outcome.trial.values == pytest.approx([0.2, 1e-10], rel=2e-4)
     assert np.abs(outcome.residuals).max() < 5e-4 * outcome.data.values.max()

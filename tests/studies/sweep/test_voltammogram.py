@@ -11,7 +11,7 @@ from poisson_cli import load_case
 from poisson_cli.cli import curve_painting
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.quantities.catalogue import IONISED_FRACTION
+from poisson_cli.quantities.catalogue import IONISED_FRACTION, read_key
 from poisson_cli.studies.fit.data.measurements import read_measurements
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.curve_choice import _picture_name
@@ -126,5 +126,5 @@ def test_only_a_couples_fraction_is_called_oxidised():
 
 def test_a_curves_name_has_a_hash_only_against_a_clash_or_if_it_always_had():
     keys = ["apparent_pKa", "ionised_fraction.Os", "ionised_fraction.A", "ionised_fraction.a", "probe.Top"]
-    names = [_picture_name(key, keys) for key in keys]
+    names = [_picture_name(read_key(key), map(read_key, keys)) for key in keys]
     assert [name == key for name, key in zip(names, keys, strict=True)] == [True, True, False, True, False]

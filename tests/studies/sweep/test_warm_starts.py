@@ -14,11 +14,10 @@ from poisson_cli.run.start import WARM_NOTE, Start, can_start_warm
 from poisson_cli.studies.sweep.tasks import Neighbour, PointObserver, Task, solve_task
 from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES
 
-TITRATION = CONFIGS / "titration.yaml"
-FILM = TITRATION, {"mesh.spacing": 0.7}
 STRIP = CONFIGS / "microstrip.yaml", {"mesh": "{cells: 40}", "solver.method": "multigrid"}
 PORE = CONFIGS / "nanopore.yaml", {"mesh": "{cells: 32}", "solver.method": "multigrid"}
-FILM_OPTIONS = ["--set=mesh.spacing=0.7", "--jobs=1"]
+PORE_OPTIONS = [*(f"--set={key}={value}" for key, value in PORE[1].items()), "--jobs=1"]
+SALT = "electrolyte.concentration"
 
 
 @pytest.fixture
@@ -51,9 +50,6 @@ def assert_identical(result, alone):
 @pytest.mark.parametrize(
     ("case", "key", "values"),
     [
-        (FILM, "electrolyte.pH", [8, 8.1, 8.2]),
-        (FILM, "electrode.potential", [-0.1, 0, 0.1]),
-        (FILM, "sam.thickness", [12, 12.3, 12.9]),
         (STRIP, "dielectrics.0.permittivity", [1000, 1010, 1020]),
         (PORE, "electrolyte.concentration", [0.1, 0.101, 0.102]),
     ],
@@ -79,21 +75,18 @@ def test_a_faint_or_absent_field_is_not_buried_under_its_neighbours_error(series
         assert_identical(result, alone)
 
 
-def test_a_point_with_rival_states_ends_in_the_state_of_a_lone_run(series):
-    how = {"more": {"sam.ionisation": "fractional", "electrolyte.pH": 12}}
-    offsets = [0.01, 0, -0.2, 0]
-    results = series(FILM, "sam.charge_offset", offsets, **how)
-    assert [any("own images" in each for each in result.warnings) for result in results] == [False, False, True, False]
-    for warm, cold in zip(results, series(FILM, "sam.charge_offset", offsets, warm=False, **how), strict=True):
-        assert np.abs(warm.potential - cold.potential).max() < 1e-6
-        assert warm.summary["ionised_fraction"] == pytest.approx(cold.summary["ionised_fraction"], rel=1e-4)
+def test_a_film_keeps_its_own_start(series):
+    film = CONFIGS / "titration.yaml", {"mesh.spacing": 0.7}
+    assert_identical(series(film, "electrolyte.pH", [8, 8.1])[1], *series(film, "electrolyte.pH", [8.1], warm=False))
 
 
 @pytest.mark.parametrize("damage", [lambda phi: phi * np.nan, lambda phi: phi[:1]], ids=["not finite", "misshapen"])
 def test_a_point_whose_warm_start_is_useless_is_solved_from_its_own(series, tmp_path, damage):
-    (alone,) = series(FILM, "electrolyte.pH", [8.1], warm=False)
-    neighbour = Neighbour(Start(context_of(alone).mesh, damage(alone.potential), 1e-10, is_neighbour=True))
-    task = Task(load_case(FILM[0], FILM[1] | {"electrolyte.pH": 8.1}), "", 0.0, "point")
+    (alone,) = series(PORE, SALT, [0.1], warm=False)
+    neighbour = Neighbour(
+        Start(context_of(alone).mesh, damage(alone.potential), context_of(alone).units.metres, is_neighbour=True)
+    )
+    task = Task(load_case(PORE[0], PORE[1] | {SALT: 0.1}), "", 0.0, "point")
     assert_identical(load_result(tmp_path / solve_task(task, tmp_path, PointObserver(), neighbour).file), alone)
 
 
@@ -103,18 +96,17 @@ UNEQUAL_IONS = [{"charge": 1, "concentration": 0.1, "size": 4}, {"charge": -1, "
 @pytest.mark.parametrize(
     ("case", "change"),
     [
-        *((FILM, {"solver.method": method}) for method in ("sor", "jacobi", "gauss-seidel")),
+        *((PORE, {"solver.method": method}) for method in ("sor", "jacobi", "gauss-seidel")),
         (STRIP, {"solver.method": "minimise"}),
-        (FILM, {"solver.criterion": "update"}),
-        (FILM, {"solver.max_iterations": 50}),
-        (FILM, {"solver.initial": "zero"}),
+        (PORE, {"solver.criterion": "update"}),
+        (PORE, {"solver.max_iterations": 50}),
         (STRIP, {"solver.initial": "planar"}),
         (STRIP, {"solver.initial": 0.5}),
         (STRIP, {"solver.scheme": "expanded"}),
         (STRIP, {"mesh": "{accuracy: 0.01}"}),
         (STRIP, {"conductors.0": {"name": "strip", "box": {"x": [-1e-3, 1e-3], "y": [1e-3, 2e-3]}, "charge": 1e-12}}),
-        (FILM, {"output.snapshots": [1]}),
-        (FILM, {"electrolyte": {"model": "steric", "ions": UNEQUAL_IONS, "pH": 8}}),
+        (PORE, {"output.snapshots": [1]}),
+        (PORE, {"electrolyte": {"model": "steric", "ions": UNEQUAL_IONS}}),
     ],
 )
 def test_what_keeps_its_own_start(case, change):
@@ -124,28 +116,28 @@ def test_what_keeps_its_own_start(case, change):
 
 
 def test_a_sweep_starts_warm_until_a_worker_dies(tmp_path, gate):
-    variations = "title=a,crash,b", "electrolyte.pH=8,8.1"
-    _, rows = sweep(*variations, case=TITRATION, options=FILM_OPTIONS, cwd=tmp_path, env=gate.env, status=3)
+    variations = "title=a,crash,b", f"{SALT}=0.1,0.101"
+    _, rows = sweep(*variations, case=PORE[0], options=PORE_OPTIONS, cwd=tmp_path, env=gate.env, status=3)
     assert column(rows, "status") == ["converged"] * 2 + ["failed"] * 2 + ["converged"] * 2
     solved = rows[:2] + rows[4:]
     assert started_warm(load_result(tmp_path / "out" / row["file"]) for row in solved) == [False, True, False, False]
-    assert numbers(solved[:2], "site_potential") == pytest.approx(numbers(solved[2:], "site_potential"), abs=1e-6)
+    assert numbers(solved[:2], "potential_min") == pytest.approx(numbers(solved[2:], "potential_min"), abs=1e-6)
     assert column(solved[:2], "warnings") == column(solved[2:], "warnings")
 
 
 @pytest.mark.parametrize(
     ("variation", "solves_that_fit", "warm"),
     [
-        ("electrolyte.pH=8,8.1", 3, True),
-        ("electrolyte.pH=8,8.1", 1.5, False),
-        ("solver.method=fft,multigrid", 3, False),
+        (f"{SALT}=0.1,0.101", 3, True),
+        (f"{SALT}=0.1,0.101", 1.5, False),
+        ("solver.tolerance=1e-6,1e-7", 3, False),
     ],
 )
 def test_no_point_is_warm_if_memory_is_short_or_the_solver_is_varied(
     variation, solves_that_fit, warm, tmp_path, monkeypatch
 ):
-    needed = make_plan(load_case(TITRATION, FILM[1] | {"solver.method": "fft" if "pH" in variation else "multigrid"}))
+    needed = make_plan(load_case(*PORE))
     monkeypatch.setattr(machine, "available_bytes", lambda: IDLE_WORKER_BYTES + solves_that_fit * needed.memory)
-    options = [f"--vary={variation}", *FILM_OPTIONS, "--no-plots", "-o", str(tmp_path / "out")]
-    assert CliRunner().invoke(sweep_command, [str(TITRATION), *options]).exit_code == 0
+    options = [f"--vary={variation}", *PORE_OPTIONS, "--no-plots", "-o", str(tmp_path / "out")]
+    assert CliRunner().invoke(sweep_command, [str(PORE[0]), *options]).exit_code == 0
     assert started_warm(load_result(tmp_path / "out" / row["file"]) for row in table_of(tmp_path)) == [False, warm]
