@@ -82,7 +82,7 @@ def enter(tmp_path, monkeypatch):
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(str(text))
-        monkeypatch.setattr(machine, "_ROOT", tmp_path)
+        monkeypatch.setattr(machine, "FILESYSTEM_ROOT", tmp_path)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(128))
         return left
 

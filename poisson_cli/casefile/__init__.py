@@ -1,1 +1,1 @@
-"""Text to a validated `Case`, and back."""
+"""Case files: from their text and overrides to a validated `Case` (see `loading`), and back to text."""

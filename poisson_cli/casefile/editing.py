@@ -1,4 +1,7 @@
-"""Overrides, applied to a case before it is read, so that they pass the same checks as the file."""
+"""Applying an override to a case as it was written, so that the new value passes the same checks as the file.
+
+An override has a dotted key, such as sam.thickness or conductors.0.potential. Each of its parts is a step.
+"""
 
 import re
 from collections.abc import Mapping
@@ -9,84 +12,105 @@ from poisson_cli.casefile.schema.block_types import Section, ValueOrBlock, as_li
 from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.reading import override_place
 from poisson_cli.casefile.schema.scalar_types import ValueType
-from poisson_cli.casefile.yaml_reading import NULLS, YamlBlock, YamlList, read_yaml
+from poisson_cli.casefile.yaml_reading import NULLS, YamlBlock, YamlList, places_in, read_yaml
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
 
 _QUOTED = re.compile("'[^']*'|\"[^\"]*\"")
 _MESH_RIVALS = {"spacing": "cells", "cells": "spacing"}
+_LATTICES_WITHOUT_SITES = ("hexagonal", "square")
 
 
 def split_key(key: str) -> list[str]:
-    steps = [step.strip() for step in re.sub(r"\[(-?\d+)\]", r".\1", str(key)).split(".")]
+    """The steps of a dotted key. charges[0] is the same as charges.0."""
+    dotted = re.sub(r"\[(-?\d+)\]", r".\1", str(key))
+    steps = [step.strip() for step in dotted.split(".")]
     if not all(steps):
         raise CaseError(f"cannot read the key {shown(key)}; join its parts with dots, as in sam.thickness")
     return steps
 
 
-def _steps_in_name(held: ValueType, steps: list[str]) -> int:
-    """The name of a list's item may hold dots, and ends before the first of the item's keys."""
-    if not (isinstance(held, ListOf) and isinstance(held.item, Section)) or steps[0].lstrip("-").isdecimal():
+def _steps_in_name(value_type: ValueType, steps: list[str]) -> int:
+    """How many steps form the next name. That of a list's item may hold dots, and ends before a key of the item."""
+    if not (isinstance(value_type, ListOf) and isinstance(value_type.item, Section)):
         return 1
-    return next((count for count in range(1, len(steps)) if held.item.name_of(steps[count])), 1)
+    if steps[0].lstrip("-").isdecimal():  # the item's number
+        return 1
+    return next((count for count in range(1, len(steps)) if value_type.item.name_of(steps[count])), 1)
 
 
 def resolve_key(table: Section, key: str, axes: tuple[str, ...] = ()) -> tuple[list[str], ValueType]:
-    """The steps of a dotted key in their proper spelling, and the field at its end."""
-    held: ValueType = table
-    names, steps = [], split_key(key)
+    """The steps of a dotted key in their proper spelling, and the type of value at its end."""
+    value_type: ValueType = table
+    names = []
+    steps = split_key(key)
     while steps:
-        count = _steps_in_name(held, steps)
-        step, steps = ".".join(steps[:count]), steps[count:]
-        is_axis = isinstance(held, Coordinates) and step.lower() in axes
-        name, held = held.child(str(axes.index(step.lower())) if is_axis else step)
+        count = _steps_in_name(value_type, steps)
+        step = ".".join(steps[:count])
+        steps = steps[count:]
+        if isinstance(value_type, Coordinates) and step.lower() in axes:
+            step = str(axes.index(step.lower()))
+        name, value_type = value_type.child(step)
         names.append(name)
-    return names, held
+    return names, value_type
 
 
 def misplaced_key(key: str, table: Section) -> str:
-    """For `--set thickness=10`: the whole key that was meant."""
+    """For a key that lacks its block, such as thickness, or has the wrong one: a message with the key meant."""
     with suppress(CaseError):
         resolve_key(table, key)
         return ""
-    blocks = [(entry.name, entry.value_type) for entry in table.keys if isinstance(entry.value_type, Section)]
-    with suppress(CaseError):
-        *_, last = steps = split_key(key)
-        meant = [f"{name}.{block.name_of(last)}" for name, block in blocks if block.name_of(last)]
-        if meant and len(steps) <= 2:
-            return f"unknown key; did you mean {' or '.join(meant)}?"
+    try:
+        steps = split_key(key)
+    except CaseError:
+        return ""
+    meant = []
+    for block in table.keys:
+        if isinstance(block.value_type, Section) and (name := block.value_type.name_of(steps[-1])):
+            meant.append(f"{block.name}.{name}")
+    if meant and len(steps) <= 2:
+        return f"unknown key; did you mean {' or '.join(meant)}?"
     return ""
 
 
 def item_index(items: list[Any], step: str) -> int:
     """An item is picked by its number from 0, or by its name. The number after the last adds one."""
-    if re.fullmatch(r"-?[0-9]{1,9}", step) and -len(items) <= int(step) <= len(items):
-        return int(step) + len(items) * (int(step) < 0)
+    if re.fullmatch(r"-?[0-9]{1,9}", step):
+        index = int(step)
+        if -len(items) <= index <= len(items):
+            return index + len(items) if index < 0 else index
     for index, item in enumerate(items):
-        names = [item[key] for key in item if str(key).lower() == "name"] if isinstance(item, Mapping) else []
-        # A key loses the spaces around its dots.
-        if any(isinstance(name, str) and re.sub(r"\s*\.\s*", ".", name) == step for name in names):
+        if _is_named(item, step):
             return index
     raise CaseError(f"there is no item {shown(step)}; the list has {len(items)}, numbered from 0")
 
 
+def _is_named(item: object, step: str) -> bool:
+    if not isinstance(item, Mapping):
+        return False
+    names = [value for key, value in item.items() if str(key).lower() == "name" and isinstance(value, str)]
+    # A key loses the spaces around its dots.
+    return any(re.sub(r"\s*\.\s*", ".", name) == step for name in names)
+
+
 def with_override(document: object, table: Section, key: str, value: object, axes: tuple[str, ...]) -> object:
     """A copy of `document` with one key set. Only the blocks along the key are copied."""
-    names, held = resolve_key(table, key, axes)
+    names, value_type = resolve_key(table, key, axes)
     place = override_place(value)
-    value = _parsed(value, held, place) if isinstance(value, str) else value
+    if isinstance(value, str):
+        value = _parsed(value, value_type, place)
     if names[0] == "mesh" and len(names) > 1 and names[1] in _MESH_RIVALS:
         document = _make_room_in_mesh(document, table, names, value, axes, place)
     return _with_value(document, table, names, value, place)
 
 
-def _parsed(text: str, held: ValueType, place: str) -> object:
+def _parsed(text: str, value_type: ValueType, place: str) -> object:
     """Text as typed after KEY=. Only brackets and quotes make it YAML, so a title may hold a colon or a #."""
     text = text.strip()
     if text in NULLS:
         return None
-    if takes_text(held):
-        is_yaml = bool(_QUOTED.fullmatch(text)) or (isinstance(held, ValueOrBlock) and text[:1] == "{")
+    if takes_text(value_type):
+        is_yaml = bool(_QUOTED.fullmatch(text)) or (isinstance(value_type, ValueOrBlock) and text[:1] == "{")
     elif not text:
         raise CaseError("no value follows the =; give one, or null to remove the key")
     else:
@@ -103,62 +127,98 @@ def _make_room_in_mesh(
     document: object, table: Section, names: list[str], value: object, axes: tuple[str, ...], place: str
 ) -> Any:
     """Spacing and cells are alternatives axis by axis, and the axes that an override leaves out keep what they had."""
-    mesh_table = table.by_name["mesh"].value_type
-    assert isinstance(mesh_table, Section)
-    mesh, name, rival = table.find(document, "mesh"), names[1], _MESH_RIVALS[names[1]]
-    own, other = mesh_table.find(mesh, name), mesh_table.find(mesh, rival)
-    if len(names) > 2 and own is not None and not isinstance(own, Mapping):
-        taken = {str(axis).lower() for axis in other} if isinstance(other, Mapping) else set()
-        document = _with_value(document, table, names[:2], {axis: own for axis in axes if axis not in taken}, place)
-    if value is None or other is None:
+    name = names[1]
+    rival = _MESH_RIVALS[name]
+    mesh = table.find(document, "mesh")
+    own_value = table.section("mesh").find(mesh, name)
+    rival_value = table.section("mesh").find(mesh, rival)
+    sets_one_axis = len(names) > 2
+
+    # One value for all axes is first written out for each axis that it served.
+    if sets_one_axis and own_value is not None and not isinstance(own_value, Mapping):
+        by_axis = {axis: own_value for axis in axes if axis not in _named_axes(rival_value)}
+        document = _with_value(document, table, ["mesh", name], by_axis, place)
+    if value is None or rival_value is None:
         return document
-    covered = names[2:3] or ([str(axis).lower() for axis in value] if isinstance(value, Mapping) else axes)
-    per_axis = other if isinstance(other, Mapping) else dict.fromkeys(axes, other)
-    kept = {axis: step for axis, step in per_axis.items() if str(axis).lower() not in covered}
+
+    # The rival key then gives up the axes that the override sets.
+    if sets_one_axis:
+        overridden = [names[2]]
+    elif isinstance(value, Mapping):
+        overridden = _named_axes(value)
+    else:
+        overridden = list(axes)
+    if not isinstance(rival_value, Mapping):
+        rival_value = dict.fromkeys(axes, rival_value)
+    kept = {axis: step for axis, step in rival_value.items() if str(axis).lower() not in overridden}
     return _with_value(document, table, ["mesh", rival], kept or None, place)
 
 
-def _with_value(raw: object, held: ValueType, names: list[str], value: object, place: str) -> object:
+def _named_axes(value: object) -> list[str]:
+    return [str(axis).lower() for axis in value] if isinstance(value, Mapping) else []
+
+
+def _with_value(raw: object, value_type: ValueType, names: list[str], value: object, place: str) -> object:
+    """A copy of `raw` with `value` at the end of the steps `names`. A value of None removes what is there."""
     if not names:
         return value
-    if isinstance(held, ListOf):
-        return _list_with_value(raw, held, names, value, place)
-    name, child = held.child(names[0])
-    section = held.block if isinstance(held, ValueOrBlock) else held
+    if isinstance(value_type, ListOf):
+        return _list_with_value(raw, value_type, names, value, place)
+    return _block_with_value(raw, value_type, names, value, place)
+
+
+def _block_with_value(raw: object, value_type: ValueType, names: list[str], value: object, place: str) -> object:
+    name, child_type = value_type.child(names[0])
+    section = value_type.block if isinstance(value_type, ValueOrBlock) else value_type
     entries = raw if isinstance(raw, Mapping) else {}
-    proper = {typed: section.name_of(typed) if isinstance(section, Section) else str(typed) for typed in entries}
-    old = next((typed for typed in entries if proper[typed] == name), None)
-    if value is None and old is None:
+    proper_names = {typed: section.name_of(typed) if isinstance(section, Section) else str(typed) for typed in entries}
+    old_spelling = next((typed for typed in entries if proper_names[typed] == name), None)
+    if value is None and old_spelling is None:
         return raw
-    if not (isinstance(raw, Mapping) or is_empty(raw) or isinstance(held, ValueOrBlock)):
+    if not (isinstance(raw, Mapping) or is_empty(raw) or isinstance(value_type, ValueOrBlock)):
         raise CaseError(f"the case has {shown(raw)} where {name} should be in a block of keys; mend the case first")
+
     dropped = {name}
     if value is not None and isinstance(section, Section):
-        dropped |= section.replaced_by(name) | ({"sites"} if name in ("hexagonal", "square") else set())
-    block = YamlBlock({typed: entry for typed, entry in entries.items() if proper[typed] not in dropped})
-    block.places = dict(getattr(raw, "places", {}))
-    block[name] = _with_value(entries.get(old), child, names[1:], value, place)
-    block.places[name] = (len(names) > 1 and block.places.get(old)) or place
-    if block[name] is None:
-        del block[name]
+        dropped |= section.replaced_by(name)
+        if name in _LATTICES_WITHOUT_SITES:
+            dropped.add("sites")
+    block = YamlBlock({typed: entry for typed, entry in entries.items() if proper_names[typed] not in dropped})
+    block.places = dict(places_in(raw))
+    child = _with_value(entries.get(old_spelling), child_type, names[1:], value, place)
+    if child is not None:
+        block[name] = child
+    # A block that is only passed through keeps its place in the file.
+    old_place = block.places.get(old_spelling)
+    block.places[name] = old_place if len(names) > 1 and old_place else place
     return block
 
 
-def _list_with_value(raw: object, held: ListOf, names: list[str], value: object, place: str) -> YamlList:
+def _list_with_value(raw: object, value_type: ListOf, names: list[str], value: object, place: str) -> YamlList:
     given = as_list(raw)
-    items = YamlList(given if given is not None else [] if is_empty(raw) else [raw])
-    if getattr(held, "height_alone", False) and len(items) == 1:
+    if given is None:
+        items = YamlList([] if is_empty(raw) else [raw])  # a lone item needs no brackets
+        items.places = {}
+    else:
+        items = YamlList(given)
+        items.places = dict(places_in(raw))
+    if isinstance(value_type, Coordinates) and value_type.height_alone and len(items) == 1:
         items[:0] = [0, 0]
-    items.places = dict(getattr(raw, "places", {})) if given is not None else {}
+
     index = item_index(items, names[0])
     if index == len(items):
         if value is None:
             raise CaseError(f"there is no item {index} to remove; the list has {len(items)}, numbered from 0")
         items.append(None)
-    items[index] = _with_value(items[index], held.item, names[1:], value, place)
+    items[index] = _with_value(items[index], value_type.item, names[1:], value, place)
     if len(names) == 1 or index not in items.places:
         items.places[index] = place
     if items[index] is None:
-        del items[index]
-        items.places = {old - (old > index): place for old, place in items.places.items() if old != index}
+        _remove_item(items, index)
     return items
+
+
+def _remove_item(items: YamlList, index: int) -> None:
+    del items[index]
+    del items.places[index]
+    items.places = {(old - 1 if old > index else old): place for old, place in items.places.items()}

@@ -18,7 +18,7 @@ _UNCERTAIN_LETTER = re.compile(r"^[^#\n]*?[^\x00-\x7f\xa0Å\u212b°µ×²³√�
 
 @dataclass(frozen=True)
 class CaseSource:
-    document: object
+    document: object  # blocks, lists and strings
     name: str = ""
     folder: Path | None = None  # None: the text must not need any file
     mistakes: tuple[Finding, ...] = ()
@@ -26,6 +26,7 @@ class CaseSource:
 
 
 def read_case(source: "str | os.PathLike[str] | Mapping[str, object] | CaseSource") -> CaseSource:
+    """From the path of a YAML file, or from a mapping."""
     if isinstance(source, CaseSource):
         return source
     if isinstance(source, Mapping):
@@ -45,6 +46,7 @@ def read_case(source: "str | os.PathLike[str] | Mapping[str, object] | CaseSourc
 
 
 def read_case_text(text: str, name: str) -> CaseSource:
+    """From YAML that stands alone, such as that in a result file. Messages call it `name`."""
     if len(text) > MAX_FILE_BYTES:
         raise CaseError(Finding(f"the text is longer than the limit of {MAX_FILE_BYTES // 2**20} MB", place=name))
     document, mistakes = read_yaml(text, lambda line: f"{name}:{line}")

@@ -1,4 +1,7 @@
-"""Wood notation on the (111) faces of the common electrode metals, and the cell that a lattice becomes."""
+"""Wood notation on the (111) faces of the common electrode metals, and the cell that a lattice becomes.
+
+In √3×√3 R30°, each side of the overlayer's cell is √3 atom spacings long, and the cell is turned by 30°.
+"""
 
 import math
 import re
@@ -12,20 +15,25 @@ from poisson_cli.problem.spelling import listed, plain, shown
 SUBSTRATES = {"Au(111)": 2.884, "Ag(111)": 2.889, "Cu(111)": 2.556, "Pd(111)": 2.751, "Pt(111)": 2.775}
 _METALS = {"gold": "au", "silver": "ag", "copper": "cu", "palladium": "pd", "platinum": "pt"}
 
-_SIDE = r"([0-9]{1,6})?(?:\*?√([0-9]{1,9}))?"
+_SIDE = r"([0-9]{1,6})?(?:\*?√([0-9]{1,9}))?"  # a multiple and a root, as in 2√3
 _WOOD = re.compile(rf"p?{_SIDE}[x*]{_SIDE}(?:[-_,]?r([+-]?[0-9]+(?:[.,][0-9]+)?)(?:°|o|deg|degrees)?)?")
 _OTHER_LATTICES = "{hexagonal: 5 Å}, {square: 5 Å} or {cell: [Lx, Ly], sites: [[0, 0], [0.5, 0.5]]}"
+_ANGLE_TOLERANCE = 0.6  # degrees, so that an angle may be rounded to a whole number
 
 
 def known_substrate(raw: object) -> str | None:
-    """Its usual spelling."""
-    match = re.fullmatch(r"([a-z]+)(?:111)?", re.sub(r"[\s()\[\]{},_-]", "", plain(str(raw)[:100]).lower()))
-    name = f"{_METALS.get(match[1], match[1]).capitalize()}(111)" if match else ""
+    """The usual spelling of a substrate such as "gold" or "au 111", or None if it is not known."""
+    compact = re.sub(r"[\s()\[\]{},_-]", "", plain(str(raw)[:100]).lower())
+    match = re.fullmatch(r"([a-z]+)(?:111)?", compact)
+    if not match:
+        return None
+    symbol = _METALS.get(match[1], match[1])
+    name = f"{symbol.capitalize()}(111)"
     return name if name in SUBSTRATES else None
 
 
 def atom_spacing(substrate: str) -> float:
-    """In Å."""
+    """The distance between neighbouring surface atoms, in Å."""
     if substrate not in SUBSTRATES:
         raise CaseError(f"found {shown(substrate)}; use {listed(SUBSTRATES)}, or give sam.lattice as {_OTHER_LATTICES}")
     return SUBSTRATES[substrate]
@@ -33,34 +41,55 @@ def atom_spacing(substrate: str) -> float:
 
 def parse_wood(raw: object) -> tuple[str, int]:
     """The usual spelling of a lattice, and how many surface atoms there are to each of its sites."""
-    text = plain(raw).lower() if isinstance(raw, str) and len(raw) <= MAX_QUANTITY_LENGTH else ""
-    text = re.sub(r"\\times|\\?×|х", "x", re.sub(r"\^?\{?\\circ\}?", "°", text))
-    text = re.sub(r"(?<=[0-9])\s+(?=[0-9])", "?", text)
-    text = re.sub(r"\\?sqrt|root|rt", "√", re.sub(r"[\s(){}$]", "", text))
-    # An r is a root where a side begins, and the rotation after both.
-    text = re.sub(r"^(p?[0-9]*)r([0-9]+[x*][0-9]*)r", r"\1√\2√", text)
-    match = _WOOD.fullmatch(text)
+    is_text = isinstance(raw, str) and len(raw) <= MAX_QUANTITY_LENGTH
+    match = _WOOD.fullmatch(_normalised(str(raw))) if is_text else None
     if not match or not any(match.group(1, 2)) or not any(match.group(3, 4)):
         raise CaseError(f"found {shown(raw)}; use Wood notation such as √3×√3 R30° or 2x2, or {_OTHER_LATTICES}")
-    atoms, other = (int(match[side] or 1) ** 2 * int(match[side + 1] or 1) for side in (1, 3))
-    if atoms != other:
+    first_multiple, first_root, second_multiple, second_root, typed_angle = match.groups()
+    atoms = _side_squared(first_multiple, first_root)
+    if atoms != _side_squared(second_multiple, second_root):
         raise CaseError(f"the sides of {shown(raw)} differ, so it is not hexagonal; give its cell and sites instead")
     if not 1 <= atoms <= MAX_WOOD_MULTIPLE**2:
         raise CaseError(f"found {shown(raw)}; give sides of 1 to {MAX_WOOD_MULTIPLE} atoms, or {{hexagonal: spacing}}")
+
     side = str(math.isqrt(atoms)) if math.isqrt(atoms) ** 2 == atoms else f"√{atoms}"
+    cell = f"{side}×{side}"
     angles = _rotations(atoms)
     if not angles:
-        raise CaseError(f"no {side}×{side} lattice fits a (111) face; use n×n, √3, √7, √12, √13, √19, √21 and so on")
-    angle = angles[0]
-    if match[5]:
-        typed = abs((float(match[5].replace(",", ".")) + 30) % 60 - 30)  # the face has sixfold and mirror symmetry
-        angle = min(angles, key=lambda fitting: abs(fitting - typed))
-        if not abs(angle - typed) < 0.6:
-            fitting = listed(f"R{round(angle, 1):g}°" for angle in angles)
-            raise CaseError(
-                f"{side}×{side} cannot be turned by {match[5]}° on a (111) face; write {fitting}, or no angle"
-            )
-    return f"{side}×{side}" + (f" R{round(angle, 1):g}°" if angle else ""), atoms
+        raise CaseError(f"no {cell} lattice fits a (111) face; use n×n, √3, √7, √12, √13, √19, √21 and so on")
+    angle = _matching_angle(typed_angle, angles, cell) if typed_angle else angles[0]
+    spelling = f"{cell} {_rotation_text(angle)}" if angle else cell
+    return spelling, atoms
+
+
+def _normalised(text: str) -> str:
+    """Spellings such as "(sqrt3 x sqrt3) R30", or TeX's, in the form √3x√3r30."""
+    text = plain(text).lower()
+    text = re.sub(r"\^?\{?\\circ\}?", "°", text)
+    text = re.sub(r"\\times|\\?×|х", "x", text)
+    text = re.sub(r"(?<=[0-9])\s+(?=[0-9])", "?", text)  # "2 3" must not become 23 when the spaces go
+    text = re.sub(r"[\s(){}$]", "", text)
+    text = re.sub(r"\\?sqrt|root|rt", "√", text)
+    # An r is a root where a side begins, and the rotation after both.
+    return re.sub(r"^(p?[0-9]*)r([0-9]+[x*][0-9]*)r", r"\1√\2√", text)
+
+
+def _side_squared(multiple: str | None, root: str | None) -> int:
+    return int(multiple or 1) ** 2 * int(root or 1)
+
+
+def _rotation_text(angle: float) -> str:
+    return f"R{round(angle, 1):g}°"
+
+
+def _matching_angle(typed: str, angles: list[float], cell: str) -> float:
+    degrees = float(typed.replace(",", "."))
+    reduced = abs((degrees + 30) % 60 - 30)  # the face has sixfold and mirror symmetry
+    nearest = min(angles, key=lambda angle: abs(angle - reduced))
+    if not abs(nearest - reduced) < _ANGLE_TOLERANCE:
+        possible = listed(map(_rotation_text, angles))
+        raise CaseError(f"{cell} cannot be turned by {typed}° on a (111) face; write {possible}, or no angle")
+    return nearest
 
 
 def _rotations(atoms: int) -> list[float]:
@@ -74,4 +103,5 @@ def _rotations(atoms: int) -> list[float]:
 
 
 def hexagonal(spacing: float) -> Lattice:
+    """As a rectangular cell with a site at its corner and one at its centre."""
     return Lattice((spacing, math.sqrt(3) * spacing), ((0.0, 0.0), (0.5, 0.5)))

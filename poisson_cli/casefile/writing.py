@@ -1,4 +1,4 @@
-"""The resolved case as YAML that reads back exactly. PyYAML's emitter is too slow for 100,000 charges."""
+"""Writing the resolved case as YAML that reads back exactly. PyYAML's emitter is too slow for 100,000 charges."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -20,22 +20,29 @@ def case_to_yaml(case: Case) -> str:
 
 
 def _block(values: Mapping[str, Any], case: Case, parent: str) -> Iterator[str]:
+    """The lines of a block. `parent` is its dotted key with a final dot, or empty at the top level."""
     indent = "  " * parent.count(".")
     for name, value in values.items():
-        key, head = parent + name, f"{indent}{_text(name)}:"
-        if isinstance(value, dict) and value and (not parent or key == "electrolyte.profile"):
+        key = parent + name
+        head = f"{indent}{_text(name)}:"
+        may_be_indented = not parent or key == "electrolyte.profile"  # other blocks are written in braces
+        if isinstance(value, dict) and value and may_be_indented:
             yield head
             yield from _block(value, case, f"{key}.")
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             yield head
-            yield from (f"{indent}  - {_inline(entry)}" for entry in value)
+            for entry in value:
+                yield f"{indent}  - {_inline(entry)}"
         elif isinstance(value, list) and len(value) > 2 * _NUMBERS_PER_LINE:
             yield f"{head} [{_comment(case, key)}"
             for start in range(0, len(value), _NUMBERS_PER_LINE):
-                yield f"{indent}  {_inline(value[start : start + _NUMBERS_PER_LINE])[1:-1]},"
+                numbers = ", ".join(map(_inline, value[start : start + _NUMBERS_PER_LINE]))
+                yield f"{indent}  {numbers},"
             yield f"{indent}  ]"
+        elif isinstance(value, str):
+            yield f"{head} {_text(value)}"
         else:
-            yield f"{head} {_inline(value)}{'' if isinstance(value, str) else _comment(case, key)}"
+            yield f"{head} {_inline(value)}{_comment(case, key)}"
 
 
 def _comment(case: Case, key: str) -> str:
@@ -56,8 +63,13 @@ def _inline(value: object) -> str:
 def _text(text: str) -> str:
     if _BARE.fullmatch(text):
         return text
-    return '"' + "".join(_ESCAPES.get(sign) or (sign if sign.isprintable() else _code(sign)) for sign in text) + '"'
+    return '"' + "".join(map(_escaped, text)) + '"'
 
 
-def _code(sign: str) -> str:
-    return f"\\u{ord(sign):04x}" if ord(sign) < 0x10000 else f"\\U{ord(sign):08x}"
+def _escaped(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if character.isprintable():
+        return character
+    code = ord(character)
+    return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"

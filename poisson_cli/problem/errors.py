@@ -1,4 +1,4 @@
-"""What is wrong with an input, and where."""
+"""Mistakes, warnings and notes about an input, each with the key and the place that it concerns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ class Note(Finding):
 
 
 class MeshWarning(Finding):
-    """One that a finer mesh would not give."""
+    """A warning that a finer mesh would not give."""
 
 
 class CaseError(ValueError):
@@ -39,6 +39,7 @@ class CoarseMeshError(CaseError):
 
 
 def failure_text(error: OSError) -> str:
+    """The file, if there is one, and the reason."""
     return ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
 
 
@@ -49,17 +50,20 @@ class Origin:
     name: str = ""
     places: Mapping[str, str] = field(default_factory=dict)
 
+    def place_of(self, key: str) -> str:
+        """That of the key, or of the nearest block around it that was written, or else the name of the file."""
+        while key and key not in self.places:
+            key = key.rpartition(".")[0]
+        return self.places.get(key, self.name)
+
     def finding(self, key: str, message: str) -> Finding:
-        nearest = key
-        while nearest and nearest not in self.places:
-            nearest = nearest.rpartition(".")[0]
-        return Finding(message, key, self.places.get(nearest, self.name))
+        return Finding(message, key, self.place_of(key))
 
     def note(self, key: str, message: str) -> Note:
-        return Note(**vars(self.finding(key, message)))
+        return Note(message, key, self.place_of(key))
 
     def mesh_warning(self, key: str, message: str) -> MeshWarning:
-        return MeshWarning(**vars(self.finding(key, message)))
+        return MeshWarning(message, key, self.place_of(key))
 
     def error(self, key: str, message: str) -> CaseError:
         return CaseError(self.finding(key, message))

@@ -11,7 +11,7 @@ import numpy as np
 
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
-from poisson_cli.problem.spelling import plain, shown
+from poisson_cli.problem.spelling import plain, plural, shown
 
 AXES = ("x", "y", "z")
 COORDINATES = ("r", *AXES)  # in the order in which a case has them
@@ -24,6 +24,7 @@ def erf(x: np.ndarray) -> np.ndarray:
 
 
 _Function = Callable[..., np.ndarray]
+# Each with its number of arguments.
 _FUNCTIONS: dict[str, tuple[_Function, int]] = {
     **{name: (getattr(np, name), 1) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "erf": (erf, 1),
@@ -32,6 +33,7 @@ _FUNCTIONS: dict[str, tuple[_Function, int]] = {
     "max": (np.maximum, 2),
     "where": (np.where, 3),
 }
+# Precedences, from the loosest to the tightest.
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _OPERATORS: dict[str, tuple[_Function, int]] = {
     "or": (np.logical_or, _OR),
@@ -57,12 +59,15 @@ _REMEDIES = {
     "e": "write exp(...), or 1e-3 without spaces",
 }
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>=!]=|\S")
+_MOST_CHAINED_STEPS = 4 * MAX_FORMULA_LENGTH
 
-# A step pushes a number, pushes a coordinate, or applies a function to the top of the stack.
+# A formula is a program for a stack machine. A step pushes a number, pushes a coordinate by its name, or replaces the
+# top `count` values by a function of them, given as (function, count).
 Step = float | str | tuple[_Function, int]
 
 
 def run_steps(steps: Sequence[Step], coords: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Evaluates a formula's steps at the coordinates, which broadcast against each other."""
     stack: list[np.ndarray] = []
     with np.errstate(all="ignore"):
         for step in steps:
@@ -95,7 +100,7 @@ class Formula:
 
     def has_finite_constants(self) -> bool:
         """Whether every part without coordinates is finite. x / 9^9^9^9 would otherwise pass for zero."""
-        stack: list[float | None] = []
+        stack: list[float | None] = []  # None for a value that depends on a coordinate
         with np.errstate(all="ignore"):
             for step in self.steps:
                 if isinstance(step, tuple):
@@ -104,11 +109,12 @@ class Formula:
                     stack[-count:] = [None if None in arguments else float(function(*arguments))]
                 else:
                     stack.append(None if isinstance(step, str) else step)
-                if not math.isfinite(stack[-1] or 0):
+                if stack[-1] is not None and not math.isfinite(stack[-1]):
                     return False
         return True
 
     def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
+        """It is pickled as its text."""
         return parse_formula, (self.text,)
 
 
@@ -125,14 +131,17 @@ class _Token(NamedTuple):
 
 
 class _Parser:
-    """Precedence climbing. Each method appends its steps and returns whether its value is a condition."""
+    """Parses by precedence climbing.
+
+    The methods that parse a part append its steps, and return whether its value is a condition.
+    """
 
     def __init__(self, text: str) -> None:
         self.typed = text
         self.text = plain(text)
         words = ((match[0].lower(), match.start()) for match in _TOKEN.finditer(self.text))
         self.tokens = [_Token(_SYNONYMS.get(word, word), start) for word, start in words]
-        self.tokens.append(_Token("", len(self.text)))
+        self.tokens.append(_Token("", len(self.text)))  # marks the end
         self.position = 0
         self.depth = 0
         self.steps: list[Step] = []
@@ -152,53 +161,73 @@ class _Parser:
         self.position += 1
         return self.tokens[self.position - 1].word
 
-    def binding(self) -> int:
-        return _OPERATORS[self.ahead.word][1] if self.ahead.word in _OPERATORS else 0
+    def precedence(self) -> int:
+        """Of the next token, or 0 if it is no operator."""
+        if self.ahead.word not in _OPERATORS:
+            return 0
+        _, precedence = _OPERATORS[self.ahead.word]
+        return precedence
 
-    def expression(self, weakest: int) -> bool:
+    def take_operator(self) -> _Function:
+        function, _ = _OPERATORS[self.take()]
+        return function
+
+    def expression(self, loosest: int) -> bool:
+        """Operands, joined by operators whose precedence is `loosest` or tighter."""
         self.depth += 1
         if self.depth > MAX_FORMULA_NESTING:
             self.refuse(f"it is nested more than {MAX_FORMULA_NESTING} deep; simplify it")
-        start, first_step = self.ahead.start, len(self.steps)
-        is_condition = self.operand(weakest)
-        while (binding := self.binding()) >= weakest:
-            if binding == _COMPARISON:
-                self.chain(start, first_step)
+        start = self.ahead.start
+        first_step = len(self.steps)
+        is_condition = self.operand(loosest)
+        while (precedence := self.precedence()) >= loosest:
+            if precedence == _COMPARISON:
+                self.comparison_chain(start, first_step)
                 is_condition = True
                 continue
-            word = self.take()
-            right_is_condition = self.expression(_POWER if binding == _POWER else binding + 1)
-            if binding <= _AND and not (is_condition and right_is_condition):
+            word = self.ahead.word
+            operator = self.take_operator()
+            # Powers group from the right, and all other operators from the left.
+            right_is_condition = self.expression(_POWER if precedence == _POWER else precedence + 1)
+            is_logical = precedence in (_OR, _AND)
+            if is_logical and not (is_condition and right_is_condition):
                 self.refuse(f"'{word}' needs a comparison on each side, as in x > 0 {word} x < 1")
-            self.steps.append((_OPERATORS[word][0], 2))
-            is_condition = binding <= _AND
+            self.steps.append((operator, 2))
+            is_condition = is_logical
         self.depth -= 1
         return is_condition
 
-    def chain(self, start: int, first_step: int) -> None:
-        """a < b < c is a < b and b < c, so the steps of b are repeated."""
-        shared: list[Step] = []
-        while self.binding() == _COMPARISON:
-            compare = _OPERATORS[self.take()][0]
-            self.steps += shared
-            right_start, right_step = self.ahead.start, len(self.steps)
+    def comparison_chain(self, start: int, first_step: int) -> None:
+        """Parses the comparisons after an operand whose text begins at `start`, and its steps at `first_step`.
+
+        a < b < c is a < b and b < c, so the steps of b are repeated.
+        """
+        middle_steps: list[Step] = []
+        while self.precedence() == _COMPARISON:
+            compare = self.take_operator()
+            self.steps += middle_steps
+            right_start = self.ahead.start
+            first_right_step = len(self.steps)
             self.expression(_SUM)
             self.comparisons.append(self.text[start : self.ahead.start].strip())
-            right = self.steps[right_step:]
-            self.steps += [(compare, 2), (np.logical_and, 2)] if shared else [(compare, 2)]
-            start, shared = right_start, right
+            right_steps = self.steps[first_right_step:]
+            self.steps.append((compare, 2))
+            if middle_steps:
+                self.steps.append((np.logical_and, 2))
+            start = right_start
+            middle_steps = right_steps
             # Chains within chains double at each level.
-            if len(self.steps) - first_step > 4 * MAX_FORMULA_LENGTH:
+            if len(self.steps) - first_step > _MOST_CHAINED_STEPS:
                 self.refuse("its chained comparisons are nested too deeply; join them with 'and'")
 
-    def operand(self, weakest: int) -> bool:
+    def operand(self, loosest: int) -> bool:
         word = self.ahead.word
         if word == "(":
             self.take()
             is_condition = self.expression(_OR)
             self.expect(")")
             return is_condition
-        if word == "not" and weakest <= _NOT:
+        if word == "not" and loosest <= _NOT:
             self.take()
             if not self.expression(_NOT):
                 self.refuse("'not' needs a comparison, as in not x > 0")
@@ -216,7 +245,7 @@ class _Parser:
             self.take()
             self.steps.append(math.pi)
         elif re.match(r"\.?[0-9]", word):
-            self.steps.append(float(self.take().replace("d", "e")))
+            self.steps.append(float(self.take().replace("d", "e")))  # Fortran writes 1d-3
         elif word.isidentifier() and word not in (*_OPERATORS, "not"):
             remedy = _REMEDIES.get(word, f"use x, y, z, pi or the functions {' '.join(_FUNCTIONS)}")
             self.refuse(f"the name {shown(word)} is unknown; {remedy}")
@@ -227,11 +256,12 @@ class _Parser:
     def call(self, name: str) -> None:
         function, count = _FUNCTIONS[name]
         self.expect("(")
-        conditions, commas = [self.expression(_OR)], []
+        are_conditions = [self.expression(_OR)]  # for each argument
+        commas = []  # each with the characters on both sides
         while self.ahead.word == ",":
             commas.append(self.text[self.ahead.start - 1 : self.ahead.start + 2])
             self.take()
-            conditions.append(self.expression(_OR))
+            are_conditions.append(self.expression(_OR))
         self.expect(")")
         if name in ("min", "max"):
             if not commas:
@@ -240,27 +270,30 @@ class _Parser:
                 self.refuse(f"a comma in {name} may be a decimal comma; write a point, or put a space after it")
             self.steps += [(function, 2)] * len(commas)
             return
-        if len(conditions) != count:
-            self.refuse(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(conditions)}")
-        if name == "where" and not conditions[0]:
+        if len(are_conditions) != count:
+            self.refuse(f"{name} takes {count} {plural('argument', count)}, not {len(are_conditions)}")
+        if name == "where" and not are_conditions[0]:
             self.refuse("where begins with a comparison, as in where(x > 0, 1, 2)")
         self.steps.append((function, count))
 
     def expect(self, word: str) -> None:
         found = self.ahead.word
+        begins_operand = found == "(" or found[:1].isalnum()
         if found == word:
             self.take()
-        elif word != "(" and found not in _REMEDIES and (found == "(" or found[:1].isalnum()):
-            self.refuse(
-                f"an operator is missing before {shown(found)}; write products with *, and no units inside a formula"
-            )
+        elif word != "(" and begins_operand and found not in _REMEDIES:
+            remedy = "write products with *, and no units inside a formula"
+            self.refuse(f"an operator is missing before {shown(found)}; {remedy}")
         else:
             self.unexpected(f"'{word}'" if word else "an operator")
 
     def unexpected(self, wanted: str) -> NoReturn:
         word, start = self.ahead
         found = f"{shown(word)} at character {start + 1}" if word else "the end"
-        self.refuse(f"expected {wanted} but found {found}" + (f"; {_REMEDIES[word]}" if word in _REMEDIES else ""))
+        reason = f"expected {wanted} but found {found}"
+        if word in _REMEDIES:
+            reason += f"; {_REMEDIES[word]}"
+        self.refuse(reason)
 
     def refuse(self, reason: str) -> NoReturn:
         raise CaseError(f"cannot read the formula {shown(self.typed)}: {reason}")

@@ -1,4 +1,7 @@
-"""How an electrolyte's concentrations and charge follow the potential."""
+"""How an electrolyte's concentrations and charge density follow the potential φ.
+
+Charge densities are given as ρ/ε₀, which is what stands in Poisson's equation.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,6 +17,7 @@ from poisson_cli.problem.unit_systems import AVOGADRO, BOLTZMANN, ELEMENTARY_CHA
 # exp(200) is far past any concentration, and leaves room to square it.
 MAX_EXPONENT = 200.0
 _CLOSE_PACKED = 15.0  # mol/L, about that of hydrated ions in contact
+_SAMPLES = 2001  # of the potential, in a search for a peak or a dip
 
 
 @cache
@@ -25,13 +29,14 @@ def _gauss_rule() -> tuple[np.ndarray, np.ndarray]:
 class Ions:
     """Bikerman's law: cᵢ = nᵢ exp(−zᵢψ) / (1 + Σ vⱼ nⱼ (exp(−zⱼψ) − 1)). With v = 0 it is Boltzmann's.
 
+    Here ψ = eφ/kT, and species i has the valence zᵢ, the bulk concentration nᵢ and the molar volume vᵢ.
     The ions are a neutral salt, or else all of one sign. Those have no bulk, and nᵢ is their concentration at 0 V.
     """
 
-    charges: np.ndarray
+    charges: np.ndarray  # valences
     bulk: np.ndarray  # mol/L
-    thermal_voltage: float
-    linear: bool
+    thermal_voltage: float  # kT/e
+    linear: bool  # whether exp(−zψ) is replaced by 1 − zψ, as in Debye–Hückel theory
     molar_volumes: np.ndarray  # L/mol, zero for point ions
     per_molar: float  # ρ/ε₀ of 1 mol/L of elementary charges
 
@@ -73,10 +78,11 @@ class Ions:
         return math.sqrt(permittivity / self.screening) if self.screening else math.inf
 
     def _exponents(self, phi: np.ndarray) -> np.ndarray:
+        """−zᵢψ, with the species along a new last axis."""
         return np.multiply.outer(phi, -self.charges / self.thermal_voltage)
 
     def _excess(self, phi: np.ndarray) -> np.ndarray:
-        """Point ions' concentrations above the bulk."""
+        """nᵢ (exp(−zᵢψ) − 1): how far point ions' concentrations would lie above the bulk."""
         exponents = self._exponents(phi)
         return self.bulk * (exponents if self.linear else np.expm1(exponents.clip(-MAX_EXPONENT, MAX_EXPONENT)))
 
@@ -91,6 +97,7 @@ class Ions:
         """ρ/ε₀."""
         if self.of_one_sign:
             return self.per_molar * (self.concentrations(phi) @ self.charges)
+        # A salt is neutral, so its bulk is left out of the sum. That avoids cancellation at small φ.
         excess = self._excess(phi)
         return self.per_molar * (excess @ self.charges) / (1 + excess @ self.molar_volumes)
 
@@ -100,29 +107,31 @@ class Ions:
             return 0.0, 0.0
         if self.linear:
             return -math.inf, math.inf
-        return 0.0 - self._densest(-1), self._densest(1)
+        lowest = 0.0 - self._densest(-1)  # never a negative zero
+        return lowest, self._densest(1)
 
     def _densest(self, sign: int) -> float:
-        """The most |ρ|/ε₀ of this sign."""
+        """The largest |ρ|/ε₀ that has this sign."""
         valence = float((sign * self.charges).max())
         if valence < 0:
             return 0.0
-        # In the end the most highly charged ions displace all others.
-        last = sign * self.charges == valence
-        volume = float(np.average(self.molar_volumes[last], weights=self.bulk[last]))
+        # At a high enough potential, the most highly charged ions displace all others.
+        most_charged = sign * self.charges == valence
+        volume = float(np.average(self.molar_volumes[most_charged], weights=self.bulk[most_charged]))
         packed = self.per_molar * valence / volume if volume else math.inf
         if not self.differ_in_size:
             return packed
-        # On the way, smaller ions may pack more. Each round closes in on that peak.
-        low, high = 0.0, -sign * MAX_EXPONENT * self.thermal_voltage / valence
+        # At a lower one, smaller ions may pack more charge. Each round of sampling closes in on that peak.
+        low = 0.0
+        high = -sign * MAX_EXPONENT * self.thermal_voltage / valence
         for _ in range(3):
-            potentials = np.linspace(low, high, 2001)
+            potentials = np.linspace(low, high, _SAMPLES)
             densities = sign * self.density(potentials)
             low, high = potentials.take(densities.argmax() + np.array([-1, 1]), mode="clip")
         return max(packed, float(densities.max()))
 
     def screening_at(self, phi: np.ndarray) -> np.ndarray:
-        """The slope of −ρ/ε₀."""
+        """The slope of −ρ/ε₀: in proportion to Σ zᵢ² cᵢ − (Σ zᵢ cᵢ)(Σ zᵢ vᵢ cᵢ)."""
         if self.linear:
             return np.full(phi.shape, self.screening)
         present = self.concentrations(phi)
@@ -135,42 +144,48 @@ class Ions:
             return self.screening * phi**2 / 2 - self.density_at_zero * phi
         if self.differ_in_size:
             return self._integrated_pressure(phi)
-        excess, volume = self._excess(phi).sum(axis=-1), self.molar_volumes[0]
+        # With one size v for all, it is kT ln(1 + v Σ excess) / v. For point ions that becomes kT Σ excess.
+        excess = self._excess(phi).sum(axis=-1)
+        volume = self.molar_volumes[0]
         return self.per_molar * self.thermal_voltage * (np.log1p(volume * excess) / volume if volume else excess)
 
     def _integrated_pressure(self, phi: np.ndarray) -> np.ndarray:
-        """By Gauss–Legendre rules between knots kT/2ze apart, since unequal sizes leave no closed form."""
-        points, weights = _gauss_rule()
-
-        def between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-            middle, half = (low + high) / 2, (high - low) / 2
-            return -half * sum(
-                weight * self.density(middle + half * at) for at, weight in zip(points, weights, strict=True)
-            )
-
+        """Unequal sizes leave no closed form. The integral is tabulated at knots kT/2ze apart, and goes on from one."""
         step = self.voltage_scale / 2
         # Past the last knot the ions are packed, and ρ is constant.
-        nearest = np.nan_to_num(phi / step).clip(-2 * MAX_EXPONENT, 2 * MAX_EXPONENT).round().astype(int)
-        reach = np.abs(nearest).max(initial=0)
+        nearest_knot = np.nan_to_num(phi / step).clip(-2 * MAX_EXPONENT, 2 * MAX_EXPONENT).round().astype(int)
+        reach = np.abs(nearest_knot).max(initial=0)
         knots = step * np.arange(-reach, reach + 1)
-        running = np.concatenate([[0.0], np.cumsum(between(knots[:-1], knots[1:]))])
-        return running[nearest + reach] - running[reach] + between(step * nearest, phi)
+        at_knots = np.concatenate([[0.0], np.cumsum(self._pressure_change(knots[:-1], knots[1:]))])
+        return at_knots[nearest_knot + reach] - at_knots[reach] + self._pressure_change(step * nearest_knot, phi)
+
+    def _pressure_change(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """−∫ρ/ε₀ dφ from `low` to `high`, by Gauss–Legendre quadrature."""
+        points, weights = _gauss_rule()
+        middle = (low + high) / 2
+        half_width = (high - low) / 2
+        terms = (
+            weight * self.density(middle + half_width * point) for point, weight in zip(points, weights, strict=True)
+        )
+        return -half_width * sum(terms)
 
     def falls_at(self, lowest: float, highest: float) -> float | None:
         """A potential in this range at which |ρ| falls as |φ| grows: large ions there displace smaller ones."""
         if not self.differ_in_size or (len(self.charges) < 3 and not self.of_one_sign):
             return None
-        packed = 100 * self.thermal_voltage
-        potentials = np.linspace(max(lowest, -packed), min(highest, packed), 2001)
+        saturation = 100 * self.thermal_voltage  # beyond this the ions are packed
+        potentials = np.linspace(max(lowest, -saturation), min(highest, saturation), _SAMPLES)
         slopes = self.screening_at(potentials)
-        return float(potentials[slopes.argmin()]) if slopes.min() < -1e-6 * slopes.max() else None
+        falls = slopes.min() < -1e-6 * slopes.max()  # by more than rounding
+        return float(potentials[slopes.argmin()]) if falls else None
 
 
 def validity_notes(ions: Ions, lowest: float, highest: float, concentration: float) -> Iterator[Finding]:
-    """For the range of potential and the largest concentration that the ions meet."""
+    """Where the ion model fails, given the range of potential and the largest concentration that the ions meet."""
     if not ions.bulk.any():
         return
-    if (turning := ions.falls_at(lowest, highest)) is not None:
+    turning = ions.falls_at(lowest, highest)
+    if turning is not None:
         yield Finding(
             f"with these sizes the ions' charge density is not monotonic: near {turning:.3g} V large ions displace "
             "smaller ones that pack more charge. That is a flaw of Bikerman's law, the answer may not be unique, and "

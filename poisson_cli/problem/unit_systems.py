@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-ELEMENTARY_CHARGE = 1.602176634e-19
-BOLTZMANN = 1.380649e-23
-AVOGADRO = 6.02214076e23
-VACUUM_PERMITTIVITY = 8.8541878188e-12
-ANGSTROM = 1e-10
+ELEMENTARY_CHARGE = 1.602176634e-19  # C
+BOLTZMANN = 1.380649e-23  # J/K
+AVOGADRO = 6.02214076e23  # 1/mol
+VACUUM_PERMITTIVITY = 8.8541878188e-12  # F/m
+ANGSTROM = 1e-10  # m
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class UnitSystem:
     metres: float  # per unit of length
     coulombs: float  # per unit of charge
     epsilon0: float  # in charge / (potential × length)
+    # The labels of its units.
     length: str
     charge: str
     potential: str
@@ -26,6 +27,7 @@ class UnitSystem:
 
     @property
     def angstrom(self) -> float:
+        """1 Å in this system's unit of length."""
         return ANGSTROM / self.metres
 
     @property
@@ -46,8 +48,19 @@ class UnitSystem:
 
 
 MOLECULAR = UnitSystem(
-    "molecular", ANGSTROM, ELEMENTARY_CHARGE, VACUUM_PERMITTIVITY * ANGSTROM / ELEMENTARY_CHARGE, "Å", "e", "V", "eV"
+    name="molecular",
+    metres=ANGSTROM,
+    coulombs=ELEMENTARY_CHARGE,
+    epsilon0=VACUUM_PERMITTIVITY * ANGSTROM / ELEMENTARY_CHARGE,
+    length="Å",
+    charge="e",
+    potential="V",
+    energy="eV",
 )
-SI = UnitSystem("si", 1.0, 1.0, VACUUM_PERMITTIVITY, "m", "C", "V", "J")
-REDUCED = UnitSystem("reduced", 1.0, 1.0, 1.0, "", "", "", "")
+SI = UnitSystem(
+    name="si", metres=1.0, coulombs=1.0, epsilon0=VACUUM_PERMITTIVITY, length="m", charge="C", potential="V", energy="J"
+)
+REDUCED = UnitSystem(
+    name="reduced", metres=1.0, coulombs=1.0, epsilon0=1.0, length="", charge="", potential="", energy=""
+)
 UNIT_SYSTEMS = {system.name: system for system in (MOLECULAR, SI, REDUCED)}

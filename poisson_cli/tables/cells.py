@@ -1,33 +1,40 @@
-"""Lines to cells: which sign parts them, and which of them are numbers."""
+"""Splitting a table's lines into cells: which separator it uses, and which cells are numbers."""
 
 import csv
 import re
 from collections import Counter
 from functools import lru_cache
+from typing import NamedTuple
 
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.text.numerals import split_number
-from poisson_cli.text.units import readings
+from poisson_cli.text.units import is_unit
 
 ORDINARY_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
 _SEPARATORS = (";", "\t", "|", " ", ",")  # the comma last, since it may be a decimal sign
-_SAMPLE = 50
-_LONGEST_PREAMBLE = 500
+_ROWS_SAMPLED = 50  # from the end of the file, which has no preamble
+_CELLS_SAMPLED = 20  # of each row
+_LONGEST_PREAMBLE = 500  # lines
 
 
 def all_cells(line: str, separator: str) -> list[str]:
-    """With the empty ones at the end."""
+    """The cells of a line, including any empty ones at its end."""
+    has_quotes = '"' in line
     if separator == " ":
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] if '"' in line else line.split()
-    if '"' not in line:
+        if has_quotes:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+        return line.split()
+    if not has_quotes:
         return list(map(str.strip, line.split(separator)))
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
+    return [cell.strip() for cell in cells]
 
 
 def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1
@@ -35,69 +42,102 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without those that trailing separators would add."""
     cells = all_cells(line, separator)
     return cells if separator == " " else trimmed(cells)
 
 
 def is_number(cell: str) -> bool:
-    """With or without a unit."""
+    """Whether the cell holds a number, with or without a unit."""
     return bool(ORDINARY_NUMBER.fullmatch(cell)) or _is_unusual_number(cell)
 
 
 @lru_cache(maxsize=1024)
 def _is_unusual_number(cell: str) -> bool:
     try:
-        number = split_number(cell)
+        parts = split_number(cell)
     except CaseError:  # ambiguous, but a number
         return True
-    return number is not None and (not number[1] or bool(readings(number[1])))
+    if parts is None:
+        return False
+    _, rest = parts
+    return not rest or is_unit(rest)
 
 
-def is_all_numbers(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) >= 2 and all(is_number(cell) for cell in cells if cell)
+def has_number(cells: list[str]) -> bool:
+    return any(map(is_number, cells))
 
 
 def has_two_numbers(cells: list[str]) -> bool:
-    numbers = filter(is_number, cells)
+    numbers = filter(is_number, cells)  # lazily, since every row of a long table comes through here
     return next(numbers, None) is not None and next(numbers, None) is not None
 
 
+def is_all_numbers(cells: list[str]) -> bool:
+    """Whether at least two cells are filled, and all of those are numbers."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) >= 2 and all(map(is_number, filled))
+
+
+class _Score(NamedTuple):
+    """How well a separator splits the rows. Scores compare field by field."""
+
+    regular_rows: int  # the most rows of one width that are all numbers
+    numbers: int
+
+
 def find_separator(lines: list[str]) -> str:
-    sample = lines[-_SAMPLE:]
-    fits = {sign: _fit([split_cells(line, sign) for line in sample]) for sign in _SEPARATORS}
-    best = max(_SEPARATORS, key=fits.__getitem__)
+    sample = lines[-_ROWS_SAMPLED:]
+    scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS, key=scores.__getitem__)
     if best not in " ,":
         return best
-    # Spaces also part the words of a remark, and hide empty cells.
-    rivals = ";\t" if fits[best][0] else ";\t,"
-    return next((sign for sign in rivals if _is_ruled(lines, sign, best)), best)
+    # Spaces also part the words of a remark, and hide empty cells. So a separator that gives a grid is preferred.
+    alternatives = ";\t" if scores[best].regular_rows else ";\t,"
+    for separator in alternatives:
+        rows = _last_numeric_rows(sample, separator, best)
+        if _is_grid(rows) and _has_headings_over(rows, lines, separator):
+            return separator
+    return best
 
 
-def _fit(sample: list[list[str]]) -> tuple[int, int]:
-    """How well a separator parts the rows: the most rows of one width that are all numbers, and then all numbers."""
-    widths = Counter(len(cells) for cells in sample if is_all_numbers(cells))
-    return max(widths.values(), default=0), sum(is_number(cell) for cells in sample for cell in cells[:20])
+def _score(lines: list[str], separator: str) -> _Score:
+    widths: Counter[int] = Counter()
+    numbers = 0
+    for line in lines:
+        cells = split_cells(line, separator)
+        if is_all_numbers(cells):
+            widths[len(cells)] += 1
+        numbers += sum(map(is_number, cells[:_CELLS_SAMPLED]))
+    return _Score(max(widths.values(), default=0), numbers)
 
 
-def _is_ruled(lines: list[str], sign: str, rival: str) -> bool:
-    """Whether `sign` parts the last rows into equally many cells, and a line of words has one over each column."""
+def _last_numeric_rows(lines: list[str], separator: str, rival: str) -> list[list[str]]:
+    """The last block of rows with two numbers or more. It is empty if one of them needs the `rival` separator."""
     rows: list[list[str]] = []
-    for line in reversed(lines[-_SAMPLE:]):
-        cells = all_cells(line, sign)
-        if rows and len(cells) != len(rows[0]) and not any(map(is_number, split_cells(line, rival))):
+    for line in reversed(lines):
+        cells = all_cells(line, separator)
+        if rows and len(cells) != len(rows[0]) and not has_number(split_cells(line, rival)):
             break
         if has_two_numbers(cells):
             rows.append(cells)
         elif len(cells) == 1 and is_all_numbers(split_cells(line, rival)):
-            return False
-        elif rows and not any(map(is_number, cells)):
+            return []
+        elif rows and not has_number(cells):
             break
-    if len(set(map(len, rows))) != 1:
-        return False
-    filled = trimmed(["x" * any(column) for column in zip(*rows, strict=True)])
+    return rows
+
+
+def _is_grid(rows: list[list[str]]) -> bool:
+    return len({len(cells) for cells in rows}) == 1
+
+
+def _has_headings_over(rows: list[list[str]], lines: list[str], separator: str) -> bool:
+    """Whether some line of words has one over each column of the grid, from the first filled column to the last."""
+    filled = [position for position, column in enumerate(zip(*rows, strict=True)) if any(column)]
     for line in lines[:_LONGEST_PREAMBLE]:
-        words = split_cells(line, sign)
-        fits = len(filled) <= len(words) <= len(rows[0]) and not any(map(is_number, words))
-        if fits and all(words[filled.index("x") :]):
+        words = split_cells(line, separator)
+        spans_the_grid = filled[-1] < len(words) <= len(rows[0])
+        if spans_the_grid and not has_number(words) and all(words[filled[0] :]):
             return True
     return False

@@ -1,4 +1,4 @@
-"""The line of headings above a table's numbers, and each heading's label and unit."""
+"""Finding the line of headings above a table's numbers, and each heading's label and unit."""
 
 import re
 from collections.abc import Sequence
@@ -7,11 +7,17 @@ from typing import NamedTuple, Protocol
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain, shown
 from poisson_cli.tables.cells import split_cells
-from poisson_cli.text.units import readings
+from poisson_cli.tables.instruments import INSTRUMENTS
+from poisson_cli.text.units import is_unit
 
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]")
+_BRACKETED = re.compile(r"(?P<label>.*?)\s*[(\[]\s*(?P<unit>.*?)\s*[)\]]")
+_BEFORE_A_UNIT = re.compile(r" in |[\s/,_]+")
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)
+_SPACE_WITHIN_A_HEADING = re.compile(r"\s+(?=/)|(?<=/)\s+|(?<=charge) (?=density)", re.IGNORECASE)
+_WORD_WITH_ITS_BRACKETS = re.compile(r"(?:[(\[][^)\]]*[)\]]|\S)+")
+_UNIT_ROW_STARTS = tuple(start for instrument in INSTRUMENTS for start in instrument.unit_row_starts)
 _LINES_SEARCHED = 20
+_WORDS_SEARCHED = 20
 _LONGEST_LINE = 10_000
 _LONGEST_HEADING = 300
 
@@ -33,110 +39,149 @@ class Vocabulary(Protocol):
         """A heading or a unit, without the parts that are neither label nor unit."""
 
     def name_of(self, label: str, unit: str) -> str | None:
-        """`unit` is given only if it can be read."""
+        """What a column with this label is called, if it is known. `unit` is given only if it can be read."""
 
     def is_never_unit(self, heading: ColumnHeading) -> bool:
         """Whether this cell shows that its row holds names, and not units."""
 
-    def is_telling(self, headings: list[ColumnHeading]) -> bool:
-        """Whether these are headings, and not the words of a title."""
+    def are_headings(self, headings: list[ColumnHeading]) -> bool:
+        """Whether these are recognised as headings, and so are not the words of a title."""
 
 
 class HeadingLine(NamedTuple):
     headings: list[ColumnHeading]
-    position: int | None = None  # among the lines searched, if the headings are telling
+    position: int | None = None  # among the lines above the numbers; None if the headings are not recognised
 
 
 def find_headings(above: Sequence[str], width: int, separator: str, vocabulary: Vocabulary) -> HeadingLine:
-    """From the nearest line that fits the columns, with the line below it if that holds their units.
+    """The headings on the nearest line that fits the columns, with the line below it if that holds their units.
 
     `above` holds the lines before the numbers, comments too.
     """
     unit_row: list[str] = []
-    unknown: list[ColumnHeading] = []
-    unclear = ""
+    unrecognised: list[ColumnHeading] = []  # of the nearest line that has the right width
+    misfit = ""  # the nearest line that has known headings, but too many or too few
     for position in reversed(range(len(above))[-_LINES_SEARCHED:]):
         line = above[position]
         splittings = _splittings(line[:_LONGEST_LINE], separator)
         cells = _fitting_cells(line[:_LONGEST_LINE], splittings, width, separator, vocabulary)
-        bare = [vocabulary.tidy(plain(cell).strip("()[]-")) for cell in cells]
-        may_be_units = not unit_row and _is_mostly_units(bare)
-        if may_be_units and not any(map(vocabulary.is_never_unit, _parsed(bare + cells, vocabulary))):
-            unit_row = bare
-            continue
-        headings = _parsed(cells, vocabulary, unit_row)
-        if vocabulary.is_telling(headings):
-            if unclear and not any(heading.unit for heading in headings):
+        if not unit_row:
+            unit_row = _as_units(cells, vocabulary)
+            if unit_row:
+                continue
+
+        headings = _parse_all(cells, vocabulary, unit_row)
+        if vocabulary.are_headings(headings):
+            if misfit and not any(heading.unit for heading in headings):
                 break
             return HeadingLine(headings, position)
-        if not cells and any(vocabulary.is_telling(_parsed(words[:20], vocabulary)) for words in splittings):
-            unclear = unclear or line
-        if not unknown and len(cells) == width and not _COMMENT_MARK.match(line):
-            unknown = headings
-    if unclear:
+        if not cells and not misfit and _holds_headings(splittings, vocabulary):
+            misfit = line
+        if not unrecognised and len(cells) == width and not _COMMENT_MARK.match(line):
+            unrecognised = headings
+
+    if misfit:
         advice = f"give each one heading, such as {vocabulary.example}"
-        raise CaseError(f"cannot match {shown(unclear.strip())} to the {width} columns; {advice}")
+        raise CaseError(f"cannot match {shown(misfit.strip())} to the {width} columns; {advice}")
     if unit_row:
         return HeadingLine([ColumnHeading(unit=unit) for unit in unit_row])
-    return HeadingLine(unknown or [ColumnHeading()] * width)
+    return HeadingLine(unrecognised or [ColumnHeading()] * width)
 
 
-def _parsed(cells: list[str], vocabulary: Vocabulary, units: Sequence[str] = ()) -> list[ColumnHeading]:
-    padded = [*units, *[""] * len(cells)]
-    return [parse_heading(cell, vocabulary, unit) for cell, unit in zip(cells, padded, strict=False)]
+def _parse_all(cells: list[str], vocabulary: Vocabulary, unit_row: Sequence[str] = ()) -> list[ColumnHeading]:
+    headings = []
+    for position, cell in enumerate(cells):
+        unit_below = unit_row[position] if position < len(unit_row) else ""
+        headings.append(parse_heading(cell, vocabulary, unit_below))
+    return headings
 
 
-def _is_mostly_units(cells: list[str]) -> bool:
-    return 2 * sum(bool(readings(cell)) for cell in cells) >= sum(map(bool, cells)) > 0
+def _holds_headings(splittings: list[list[str]], vocabulary: Vocabulary) -> bool:
+    return any(vocabulary.are_headings(_parse_all(words[:_WORDS_SEARCHED], vocabulary)) for words in splittings)
+
+
+def _as_units(cells: list[str], vocabulary: Vocabulary) -> list[str]:
+    """The units of a row in which at least half of the filled cells are units. For any other row, nothing."""
+    units = [vocabulary.tidy(plain(cell).strip("()[]-")) for cell in cells]
+    filled = [unit for unit in units if unit]
+    if not filled or 2 * sum(map(is_unit, filled)) < len(filled):
+        return []
+    if any(map(vocabulary.is_never_unit, _parse_all(units + cells, vocabulary))):
+        return []
+    return units
 
 
 def _splittings(line: str, separator: str) -> list[list[str]]:
-    """Headings hold spaces, and a comment need not use the separator of the rows."""
+    """The ways to split a line into headings, the likeliest first.
+
+    There are several, because headings hold spaces, and a comment need not use the separator of the rows.
+    """
     text = _COMMENT_MARK.sub("", line)
-    glued = re.sub(r"\s+(?=/)|(?<=/)\s+|(?<=charge) (?=density)", "", text, flags=re.IGNORECASE)
-    if re.match(r"\s*[^\s(\[]", glued):  # not a row of units alone
-        glued = re.sub(r"\s+(?=[(\[])", "", glued)
-    spaced = [re.findall(r"(?:[(\[][^)\]]*[)\]]|\S)+", glued), re.split(r"\s{2,}|\t", text.strip())]
-    signed = [[cell.strip() for cell in text.split(sign)] for sign in ";," if sign in text]
-    own = split_cells(text, separator)
+    at_separator = split_cells(text, separator)
+    at_punctuation = [_split_and_strip(text, sign) for sign in ";," if sign in text]
+    at_spaces = [_split_at_spaces(text), re.split(r"\s{2,}|\t", text.strip())]
     if separator == " ":
-        return [*spaced, own, *signed]
-    if separator == "\t" and line.startswith("\t#\t"):  # not a comment, but the unit of a counter
-        signed.insert(0, ["", *own])
-    return [own, *signed, *spaced]
+        return [*at_spaces, at_separator, *at_punctuation]
+    if separator == "\t" and line.startswith(_UNIT_ROW_STARTS):
+        with_first_unit = ["", *at_separator]  # what was taken off as a comment mark was a cell
+        return [at_separator, with_first_unit, *at_punctuation, *at_spaces]
+    return [at_separator, *at_punctuation, *at_spaces]
+
+
+def _split_and_strip(text: str, sign: str) -> list[str]:
+    return [cell.strip() for cell in text.split(sign)]
+
+
+def _split_at_spaces(text: str) -> list[str]:
+    """But not at those between a label and its unit."""
+    text = _SPACE_WITHIN_A_HEADING.sub("", text)
+    begins_with_label = re.match(r"\s*[^\s(\[]", text)  # and so is not a row of units alone
+    if begins_with_label:
+        text = re.sub(r"\s+(?=[(\[])", "", text)
+    return _WORD_WITH_ITS_BRACKETS.findall(text)
 
 
 def _fitting_cells(
     line: str, splittings: list[list[str]], width: int, separator: str, vocabulary: Vocabulary
 ) -> list[str]:
-    def names(cells: list[str]) -> int:
-        return sum(heading.name is not None for heading in _parsed(cells, vocabulary))
+    """The splitting of a line that fits `width` columns, or nothing."""
+    fitting = next((cells for cells in splittings if len(cells) == width), [])
+    at_separator = split_cells(_COMMENT_MARK.sub("", line), separator)
+    if separator == " " or len(at_separator) <= width:
+        return fitting
+    # There are more headings than cells. The last columns may be empty, and another splitting may then fit by chance.
+    if not fitting:
+        return at_separator
+    headings = _parse_all(at_separator, vocabulary)
+    has_lone_unit = any(heading.name is None and is_unit(heading.text) for heading in headings)
+    if has_lone_unit or _COMMENT_MARK.match(line):
+        return fitting
+    knows_more = _count_known(headings) > _count_known(_parse_all(fitting, vocabulary))
+    return at_separator if knows_more else fitting
 
-    cells = next((cells for cells in splittings if len(cells) == width), [])
-    own = split_cells(_COMMENT_MARK.sub("", line), separator)
-    if separator == " " or len(own) <= width:
-        return cells
-    # The last columns may be empty, and parting the line at its spaces may then fit by chance.
-    has_lone_unit = any(heading.name is None and readings(heading.text) for heading in _parsed(own, vocabulary))
-    is_plain = not (has_lone_unit or _COMMENT_MARK.match(line))
-    return own if not cells or (is_plain and names(own) > names(cells)) else cells
+
+def _count_known(headings: list[ColumnHeading]) -> int:
+    return sum(heading.name is not None for heading in headings)
 
 
 def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> ColumnHeading:
-    """z, z (nm), z [nm], z / nm, z, nm, z in nm and z_nm are all understood."""
-    typed = cell[:_LONGEST_HEADING].strip().strip('",;')
-    text = vocabulary.tidy(plain(cell[:_LONGEST_HEADING]).strip('",;'))
+    """Splits a heading into label and unit: `z`, `z (nm)`, `z [nm]`, `z / nm`, `z, nm`, `z in nm` or `z_nm`."""
+    cell = cell[:_LONGEST_HEADING]
+    typed = cell.strip().strip('",;')
+    text = vocabulary.tidy(plain(cell).strip('",;'))
     if name := vocabulary.name_of(text, ""):
         return ColumnHeading(typed, text, unit_below, name)
     if bracketed := _BRACKETED.fullmatch(text):
-        label = bracketed[1].rstrip("/, ")
-        return ColumnHeading(typed, label, bracketed[2], vocabulary.name_of(label, ""))
-    cuts = [(text[: cut.start()], text[cut.end() :].replace("_", " ")) for cut in re.finditer(r" in |[\s/,_]+", text)]
-    for label, unit in cuts:
+        label = bracketed["label"].rstrip("/, ")
+        return ColumnHeading(typed, label, bracketed["unit"], vocabulary.name_of(label, ""))
+
+    splits = [(text[: gap.start()], text[gap.end() :].replace("_", " ")) for gap in _BEFORE_A_UNIT.finditer(text)]
+    for label, unit in splits:
         is_word = unit.lower() == "in" and not vocabulary.name_of(label, "")  # flow_in is not in inches
-        if readings(unit) and not is_word:
+        if is_unit(unit) and not is_word:
             return ColumnHeading(typed, label, unit, vocabulary.name_of(label, unit))
-    for label, unit in reversed(cuts):
-        if name := vocabulary.name_of(label, ""):  # what follows may be a unit that we do not know
+    # A known label may be followed by a unit that we do not know.
+    for label, unit in reversed(splits):
+        if name := vocabulary.name_of(label, ""):
             return ColumnHeading(typed, label, unit, name)
     return ColumnHeading(typed, text, unit_below)

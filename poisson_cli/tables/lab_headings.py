@@ -1,12 +1,14 @@
-"""What instruments and people call the quantities of an electrochemical measurement."""
+"""What people call the quantities of an electrochemical measurement. Each instrument adds spellings of its own."""
 
 import re
 
 from poisson_cli.problem.spelling import folded
 from poisson_cli.tables.cell_values import meant_unit
 from poisson_cli.tables.headings import ColumnHeading
+from poisson_cli.tables.instruments import INSTRUMENTS
 from poisson_cli.text import units
 
+# What each quantity may be given as. A second kind is for the whole electrode, and is divided by its area.
 KINDS = {
     "potential": (units.POTENTIAL,),
     "concentration": (units.CONCENTRATION,),
@@ -17,8 +19,9 @@ KINDS = {
     "time": (units.TIME,),
     "scan rate": (units.SCAN_RATE,),
 }
+# These are matched in lower case, and without spaces, hyphens or underscores.
 _WORDS = {
-    "potential": re.compile(r"(electrode|we|measured|applied)?(potential|voltage)(applied)?|ewe|vf"),
+    "potential": re.compile(r"(electrode|we|measured|applied)?(potential|voltage)(applied)?"),
     "concentration": re.compile(r"(salt|bulk|electrolyte)?(concentration|conc\.?)"),
     "capacitance": re.compile(r"(differential|doublelayer|specific)?(capacitance|capacity|cap\.?)|c(dl?|diff)"),
     "current": re.compile(r"(we)?current(density)?"),
@@ -28,70 +31,116 @@ _WORDS = {
     "scan rate": re.compile(r"(scan|sweep)rate"),
     "pH": re.compile(r"(bulk)?ph"),
 }
-# Each means the first of its quantities that has its unit.
-_SYMBOLS = {
+_INSTRUMENT_WORDS = {word: quantity for instrument in INSTRUMENTS for word, quantity in instrument.words.items()}
+# A symbol means the first of its quantities that fits its unit.
+_SYMBOLS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("E", "e", "U", "V"), ("potential",)),
-    **dict.fromkeys(("I", "i", "J", "j", "Im"), ("current",)),
-    **dict.fromkeys(("Cs", "Cp"), ("capacitance",)),
+    **dict.fromkeys(("I", "i", "J", "j"), ("current",)),
     "C": ("capacitance", "concentration"),
     "c": ("concentration", "capacitance"),
     "T": ("temperature", "time"),
     "t": ("time", "temperature"),
+    **{symbol: (quantity,) for instrument in INSTRUMENTS for symbol, quantity in instrument.symbols.items()},
 }
 _ERROR = (
     r"(?:(?:std|standard)[ ._]*)?err(?:ors?)?(?: bars?)?|uncertainty|±"
     r"|s\.?d\.?|sem?|std?[ ._]*dev|std|standard[ _]deviation"
 )
-_ERROR_FORMS = [
-    re.compile(form, re.IGNORECASE)
-    for form in (rf"(?:{_ERROR})()", rf"(?:{_ERROR})[ _](?:(?:of|in)[ _])?([\w. ]+)", rf"([\w. ]+?)[ _](?:{_ERROR})")
-]
+_ERROR_FORMS = (
+    re.compile(rf"(?:{_ERROR})(?P<owner>)", re.IGNORECASE),  # error
+    re.compile(rf"(?:{_ERROR})[ _](?:(?:of|in)[ _])?(?P<owner>[\w. ]+)", re.IGNORECASE),  # error of C
+    re.compile(rf"(?P<owner>[\w. ]+?)[ _](?:{_ERROR})", re.IGNORECASE),  # C_err
+)
 _ELECTRODE = r"Ag ?[/|] ?Ag(?:Cl|\+)|Hg ?/ ?Hg\w+|Fc\+? ?/ ?Fc\+?|[^\s/()\[\],_]+"
+# "vs. SCE", or a well-known electrode alone; either may be followed by its solution, as in "(3 M KCl)".
 _REFERENCE = re.compile(
     rf"[\s_,]*(?:(?<![^\W_])(?:vs\.?|versus)(?![^\W_])[\s_]*(?:{_ELECTRODE})"
     r"|(?<=[\s_(])(?:Ag/AgCl|[RSN]HE|SCE)\b)(?:\s*\([^()]*(?:Cl|sat)[^()]*\))?",
     re.IGNORECASE,
 )
+_EMPTY_BRACKETS = re.compile(r"\s*\(\s*\)|\s*\[\s*\]")
+_INSTRUMENT_MARKS = [mark for instrument in INSTRUMENTS for mark in instrument.heading_marks]
+_MARKS = re.compile("|".join([r"\$", *_INSTRUMENT_MARKS]))  # $ is TeX's
+_INDEX = re.compile(r"(?<=\w)[(\[](\d+)[)\]](?=\.|$|[\s/])")
+# Beside the word pH, these show that the column holds something else.
+_NOT_THE_PH = ("at", "per", "δ", "delta", "change", "shift", "difference", "drift", "deviation", "half")
 
 
 def tidy_heading(text: str) -> str:
-    """Without a reference electrode, an instrument's channel, or the marks of an average."""
-    text = re.sub(r"\s*\(\s*\)|\s*\[\s*\]", "", _REFERENCE.sub("", text))
-    text = re.sub(r"^WE\(1\)\.|[<>$]", "", text)
-    text = re.sub(r"(?<=\w)[(\[](\d+)[)\]](?=\.|$|[\s/])", r".\1", text)  # an index is not a unit
-    return re.sub(r"(?<=[FA])(?=cm\^?-2)", " ", text).strip()
+    """The heading without a reference electrode or an instrument's marks."""
+    text = _REFERENCE.sub("", text)
+    text = _EMPTY_BRACKETS.sub("", text)
+    text = _MARKS.sub("", text)
+    text = _INDEX.sub(r".\1", text)  # valences[0] becomes valences.0, since an index is not a unit
+    text = re.sub(r"(?<=[FA])(?=cm\^?-2)", " ", text)  # µFcm-2 becomes µF cm-2
+    return text.strip()
+
+
+def heading_unit(heading: ColumnHeading) -> str:
+    """The unit, unless it only says that there is none, or is a remark as in "pH (measured)"."""
+    is_remark = heading.label == "pH" and names_ph(f"pH {heading.unit}")
+    return "" if is_remark or heading.unit in ("-", "1") else heading.unit
 
 
 def is_quantity(label: str) -> bool:
-    return label in _SYMBOLS or _word_of(label) is not None
+    return label in _SYMBOLS or _quantity_by_word(label) is not None
 
 
-def _word_of(label: str) -> str | None:
-    word = "" if label.startswith("-") else folded(label)
-    return next((name for name, spellings in _WORDS.items() if spellings.fullmatch(word)), None)
+def _quantity_by_word(label: str) -> str | None:
+    if label.startswith("-"):  # the negative of a quantity is not that quantity
+        return None
+    word = folded(label)
+    for quantity, spellings in _WORDS.items():
+        if spellings.fullmatch(word):
+            return quantity
+    return _INSTRUMENT_WORDS.get(word)
 
 
 def can_measure(unit: str, kind: units.QuantityKind) -> bool:
     return units.is_unit_of(meant_unit(unit, kind), kind) or units.is_equivalent_unit_of(unit, kind)
 
 
-def named_quantity(heading: ColumnHeading) -> str | None:
-    """What the label says. A symbol says it only with no unit, or one that fits: T in seconds is the time."""
-    if heading.label not in _SYMBOLS:
-        return _word_of(heading.label)
-    meanings = _SYMBOLS[heading.label]
-    if not units.readings(heading.unit):
-        return meanings[0]
-    fitting = (name for name in meanings if any(can_measure(heading.unit, kind) for kind in KINDS[name]))
-    return next(fitting, None)
+def quantity_by_label(label: str, unit: str) -> str | None:
+    """The quantity that a label names. A symbol needs no unit, or one that fits: T in seconds is the time."""
+    if label not in _SYMBOLS:
+        return _quantity_by_word(label)
+    if not units.is_unit(unit):
+        return _SYMBOLS[label][0]
+    for quantity in _SYMBOLS[label]:
+        if any(can_measure(unit, kind) for kind in KINDS[quantity]):
+            return quantity
+    return None
 
 
 def quantity_by_unit(unit: str) -> str | None:
     if unit == "C":  # coulombs, unless the label says otherwise
         return None
-    return next((name for name, kinds in KINDS.items() if any(units.is_unit_of(unit, kind) for kind in kinds)), None)
+    for quantity, kinds in KINDS.items():
+        if any(units.is_unit_of(unit, kind) for kind in kinds):
+            return quantity
+    return None
 
 
 def error_owner(label: str) -> str | None:
-    """For the heading of a standard deviation: the label of what it belongs to, which may be empty."""
-    return next((match[1] for form in _ERROR_FORMS if (match := form.fullmatch(label))), None)
+    """For the label of a standard deviation, that of the column which it belongs to, or "" if it does not say.
+
+    For any other label, None.
+    """
+    label = label.removesuffix(".")  # as in Std. Dev.
+    for form in _ERROR_FORMS:
+        if match := form.fullmatch(label):
+            return match["owner"]
+    return None
+
+
+def names_ph(label: str) -> bool:
+    """As "buffer pH" does. "C at pH 7", "pH error", "pH shift" and "pH mV" hold something else."""
+    words = re.findall(r"[^\s_,-]+", label)
+    # In just these capitals, since Ph may be a phase.
+    return "pH" in words and all(_only_describes(word) for word in words if word != "pH")
+
+
+def _only_describes(word: str) -> bool:
+    if not word.rstrip(".").isalpha() or word.lower() in _NOT_THE_PH:
+        return False
+    return not (is_quantity(word) or units.is_unit(word) or error_owner(word) == "")

@@ -1,7 +1,8 @@
 """Guessing the code page of text that is not Unicode.
 
 A wrong guess garbles a title or makes a unit unknown, but cannot turn one number into another. Most bytes are valid
-in several pages, so each reading is priced by how unusual its letters are, in bits, and the cheapest wins.
+in several pages, so the text is decoded in each, and the likeliest result wins. Its cost is the sum over its
+characters of an estimate of −log₂(probability), in bits.
 """
 
 import re
@@ -53,13 +54,23 @@ _COMMON_TRADITIONAL = (
 _SIGNS = frozenset("\u3000、。，．・：；？！（）「」【】“”～ー℃°±×√−μεφρκΩ\u212b")
 _COMMON = _SIGNS | frozenset(_COMMON_HANGUL + _COMMON_HANZI + _COMMON_TRADITIONAL)
 _UNIT_SIGNS = "Å°µ²³×±·–\xa0"
-_COMMON_BITS, _USUAL_BITS, _RARE_BITS = 9.5, 14.0, 22.0
+_COMMON_CYRILLIC = "оеаинтсрвл"
+_USUAL_CYRILLIC = "кмдпуяыьгзбі"
+# The cost of one character of a double-byte page.
+_COMMON_BITS = 9.5
+_USUAL_BITS = 14.0
+_RARE_BITS = 22.0
+_WITHIN_A_WORD_BITS = 12.0
+_BYTES_SAMPLED = 2**16
 # One character amid a Latin word is more likely a pair of accented letters.
 _WITHIN_A_WORD = re.compile(r"[a-z][^\x00-\x7f](?=[a-z])|[A-Z][^\x00-\x7f](?=[A-Z])")
 _KANA_OR_KANJI = re.compile(rb"[\x81-\x83][\x40-\xfc]|(?:[\x88-\x98][\x40-\xfc]){2}")
+_WORD_OUTSIDE_ASCII = re.compile(rb"(?<![A-Za-z])[\xc0-\xff]{2,}(?![A-Za-z])")
+_ANGSTROM_AFTER_A_NUMBER = re.compile(rb"[\d /]\xc5")
+_POLISH_LETTER_IN_A_WORD = re.compile(rb"[\x8c\x8f\x9c\x9f\xa3\xaf\xb3\xb9\xbf][a-z\xe6\xea\xf3]|[a-z]\xb9")
 
 
-def fits(content: bytes, encoding: str) -> bool:
+def is_valid(content: bytes, encoding: str) -> bool:
     try:
         content.decode(encoding)
     except UnicodeDecodeError:
@@ -68,27 +79,28 @@ def fits(content: bytes, encoding: str) -> bool:
 
 
 def guess_code_page(content: bytes) -> str:
-    content = content[: 2**16].rsplit(b"\n", 1)[0]
-    narrow = _single_byte_page(content)
-    costs = {narrow: _cost(content.decode(narrow, "replace"), _cyrillic_bits if narrow == "cp1251" else _latin_bits)}
+    content = content[:_BYTES_SAMPLED].rsplit(b"\n", 1)[0]  # whole lines, so that no character is cut in two
+    single_byte = _single_byte_page(content)
+    bits_of = _cyrillic_bits if single_byte == "cp1251" else _latin_bits
+    costs = {single_byte: _cost(content.decode(single_byte, "replace"), bits_of)}
     for page in _USUAL_CODES:
-        if fits(content, page):
+        if is_valid(content, page):
             costs[page] = _double_byte_cost(content.decode(page), page)
     if "cp932" in costs and _KANA_OR_KANJI.search(content):
-        del costs[narrow]
+        del costs[single_byte]
     return min(costs, key=costs.__getitem__)
 
 
 def is_utf8_by_chance(line: bytes, page: str) -> bool:
     """Whether a valid line of UTF-8 is in this page after all, as 膜 in GBK is also Ĥ."""
-    return page in _USUAL_CODES and fits(line, page) and bool(re.search("[\u0100-\u036f]", line.decode()))
+    return page in _USUAL_CODES and is_valid(line, page) and bool(re.search("[\u0100-\u036f]", line.decode()))
 
 
 def _single_byte_page(content: bytes) -> str:
-    if re.search(rb"(?<![A-Za-z])[\xc0-\xff]{2,}(?![A-Za-z])", content):  # whole words outside ASCII
+    """Cyrillic, Central European or Western European."""
+    if _WORD_OUTSIDE_ASCII.search(content):
         return "cp1251"
-    has_angstrom = re.search(rb"[\d /]\xc5", content)
-    if not has_angstrom and re.search(rb"[\x8c\x8f\x9c\x9f\xa3\xaf\xb3\xb9\xbf][a-z\xe6\xea\xf3]|[a-z]\xb9", content):
+    if _POLISH_LETTER_IN_A_WORD.search(content) and not _ANGSTROM_AFTER_A_NUMBER.search(content):
         return "cp1250"
     return "cp1252"
 
@@ -108,35 +120,60 @@ def _latin_bits(sign: str, before: str) -> float:
         return 7.0 if sign in "‘’“”„«»—…•€§¿¡" and before.isascii() else 14.0
     if sign.isupper() and before.islower():
         return 14.0
-    return (5.0 if sign.islower() else 7.0) + 3.0 * (not before.isascii())
+    bits = 5.0 if sign.islower() else 7.0
+    if not before.isascii():  # accented letters seldom come in pairs
+        bits += 3.0
+    return bits
 
 
 def _cyrillic_bits(sign: str, before: str) -> float:
     if sign.isascii():
         return 0.0 if sign < "@" else 8.0
-    if not (sign.isalpha() and sign != "µ"):
+    if not sign.isalpha() or sign == "µ":
         return 7.0 if sign in _UNIT_SIGNS + "«»—…№" and not before.isupper() else 11.0
     if sign.isupper() and before.islower():
         return 3.0 if before in "мкнп" and sign in "ВАФМК" else 14.0  # units such as мВ
     letter = sign.lower()
-    bits = 3.8 if letter in "оеаинтсрвл" else 5.2 if letter in "кмдпуяыьгзбі" else 7.0 if letter <= "ё" else 10.0
-    return bits + 1.0 * sign.isupper()
+    if letter in _COMMON_CYRILLIC:
+        bits = 3.8
+    elif letter in _USUAL_CYRILLIC:
+        bits = 5.2
+    elif letter <= "ё":  # the rest of the Russian alphabet
+        bits = 7.0
+    else:
+        bits = 10.0
+    return bits + 1.0 if sign.isupper() else bits
 
 
 def _double_byte_cost(text: str, page: str) -> float:
-    first, last = _USUAL_CODES[page]
-
     def bits_of(sign: str, before: str) -> float:
         if sign.isascii():
-            return 2.0 * sign.islower()
-        code = sign.encode(page, "replace")
-        is_usual = len(code) == 2 and first <= code <= last and (code[1] > 0xA0 or page in ("cp932", "cp950"))
-        if sign in _SIGNS or (is_usual and sign in _COMMON) or (page == "cp932" and "ぁ" <= sign <= "ヶ"):
-            bits = _COMMON_BITS - 0.5 * (page == "cp949")  # Korean has fewer to choose from
-        elif page == "cp949":
-            bits = _USUAL_BITS + 2.0 if is_usual or "一" <= sign <= "龥" else _RARE_BITS
-        else:
-            bits = _USUAL_BITS if is_usual else _RARE_BITS
-        return bits + 2.0 * (before.isascii() and before.islower())
+            return 2.0 if sign.islower() else 0.0
+        bits = _double_byte_bits(sign, page)
+        follows_latin = before.isascii() and before.islower()
+        return bits + 2.0 if follows_latin else bits
 
-    return _cost(text, bits_of) + 12.0 * len(_WITHIN_A_WORD.findall(text))
+    return _cost(text, bits_of) + _WITHIN_A_WORD_BITS * len(_WITHIN_A_WORD.findall(text))
+
+
+def _double_byte_bits(sign: str, page: str) -> float:
+    is_usual = _is_usual(sign, page)
+    is_kana = page == "cp932" and "ぁ" <= sign <= "ヶ"
+    is_common = sign in _SIGNS or is_kana or (is_usual and sign in _COMMON)
+    if page == "cp949":
+        if is_common:
+            return _COMMON_BITS - 0.5  # Korean has fewer characters to choose from
+        is_hanja = "一" <= sign <= "龥"
+        return _USUAL_BITS + 2.0 if is_usual or is_hanja else _RARE_BITS
+    if is_common:
+        return _COMMON_BITS
+    return _USUAL_BITS if is_usual else _RARE_BITS
+
+
+def _is_usual(sign: str, page: str) -> bool:
+    first, last = _USUAL_CODES[page]
+    code = sign.encode(page, "replace")
+    if len(code) != 2 or not first <= code <= last:
+        return False
+    # GBK and Windows-949 fill the low second bytes of that range with rare characters.
+    return code[1] > 0xA0 or page in ("cp932", "cp950")

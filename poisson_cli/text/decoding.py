@@ -1,4 +1,4 @@
-"""A file to text, whichever editor saved it."""
+"""Reading a file as text, in whichever encoding its editor saved it."""
 
 import codecs
 from contextlib import suppress
@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_FILE_BYTES
-from poisson_cli.text.code_pages import NAMES, fits, guess_code_page, is_utf8_by_chance
+from poisson_cli.text.code_pages import NAMES, guess_code_page, is_utf8_by_chance, is_valid
 
-_MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Those of a Windows console that lose no byte, the commonest first.
+# The code pages of a Windows console that lose no byte, the commonest first.
 _CONSOLE_PAGES = ("cp437", "cp850", "cp852", "cp866", "cp775", "cp737")
-_SIGNS = frozenset("Å√×°µ²³ε₀")
+_SCIENTIFIC_SIGNS = frozenset("Å√×°µ²³ε₀")
+_FIRST_READ = 2**16  # bytes; most files end within it, and need no larger buffer
+_BYTES_SAMPLED = 2000
 
 
 class Decoded(NamedTuple):
@@ -28,9 +30,9 @@ class Decoded(NamedTuple):
 def read_text(path: Path) -> Decoded:
     try:
         with path.open("rb") as file:
-            # Not the size on record: a pipe has none.
-            content = file.read(2**16)
-            if len(content) == 2**16:
+            # The file's size is not asked for, since a pipe has none.
+            content = file.read(_FIRST_READ)
+            if len(content) == _FIRST_READ:
                 content += file.read(MAX_FILE_BYTES)
     except (OSError, ValueError) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
@@ -49,16 +51,22 @@ def decode(content: bytes) -> Decoded:
     text, guess = _decode_wide(content) or _decode_narrow(content)
     if "\0" in text:
         raise CaseError("this is not a text file; save it as plain text, in UTF-8")
-    return Decoded(text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), guess)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte order mark, and DOS's end of file
+    return Decoded(text, guess)
 
 
 def _decode_wide(content: bytes) -> Decoded | None:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    """The text, if it is UTF-16 or UTF-32."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if encoding is None:
-        even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
-        if max(even, odd) <= min(len(content), 2000) // 8:
+        # In UTF-16, every other byte of ASCII text is zero.
+        sample = content[:_BYTES_SAMPLED]
+        even_zeros = sample[0::2].count(0)
+        odd_zeros = sample[1::2].count(0)
+        if max(even_zeros, odd_zeros) <= len(sample) // 8:
             return None
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        encoding = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     try:
         return Decoded(_ungarbled(content.decode(encoding)))
     except UnicodeDecodeError:
@@ -67,23 +75,27 @@ def _decode_wide(content: bytes) -> Decoded | None:
 
 def _ungarbled(text: str) -> str:
     """PowerShell 5.1's `>` reads UTF-8 in the console's code page, and saves that as UTF-16: Å becomes ├à."""
-    for page in () if text.isascii() else _CONSOLE_PAGES:
+    if text.isascii():
+        return text
+    for page in _CONSOLE_PAGES:
         with suppress(UnicodeError):
-            if not _SIGNS.isdisjoint(original := text.encode(page).decode()):  # a Russian word may be valid by chance
+            original = text.encode(page).decode()
+            if not _SCIENTIFIC_SIGNS.isdisjoint(original):  # a Russian word may be valid UTF-8 by chance
                 return original
     return text
 
 
 def _decode_narrow(content: bytes) -> Decoded:
+    """As UTF-8, or else in the likeliest code page."""
     try:
         return Decoded(content.decode())
     except UnicodeDecodeError:
         pass
     # Line by line, because a UTF-8 file may have gained a comment from an older editor.
-    lines = [(line, fits(line, "utf-8")) for line in content.splitlines(keepends=True)]
+    lines = [(line, is_valid(line, "utf-8")) for line in content.splitlines(keepends=True)]
     page = guess_code_page(b"".join(line for line, is_utf8 in lines if not is_utf8))
-    text = "".join(
-        line.decode("utf-8" if is_utf8 and (line.isascii() or not is_utf8_by_chance(line, page)) else page, "replace")
-        for line, is_utf8 in lines
-    )
-    return Decoded(text, NAMES[page])
+    decoded = []
+    for line, is_utf8 in lines:
+        stays_utf8 = is_utf8 and (line.isascii() or not is_utf8_by_chance(line, page))
+        decoded.append(line.decode("utf-8" if stays_utf8 else page, "replace"))
+    return Decoded("".join(decoded), NAMES[page])

@@ -1,4 +1,8 @@
-"""Units as people type them, and the kinds of quantity that a case holds."""
+"""Units as people type them, and the kinds of quantity that a case or a table holds.
+
+Some spellings stand for more than one unit: A is an ampere or an ångström, and C a coulomb or a degree.
+So `parse_unit` gives every candidate, and `conversion` picks the one that has the wanted dimension.
+"""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +18,8 @@ from poisson_cli.text.numerals import EXACT
 
 
 class Dimension(NamedTuple):
+    """The power of each base quantity."""
+
     length: int = 0
     charge: int = 0
     potential: int = 0
@@ -25,28 +31,39 @@ class Dimension(NamedTuple):
 class Unit(NamedTuple):
     dimension: Dimension
     size: Decimal  # in SI units
-    zero: Decimal = Decimal(0)
+    zero: Decimal = Decimal(0)  # in SI units; only temperature scales have one
+
+
+class Equivalent(NamedTuple):
+    """Another dimension in which a quantity may be typed, as a concentration may be a count per volume."""
+
+    dimension: Dimension
+    factor: Decimal  # how many of the quantity's SI units one SI unit of this dimension stands for
 
 
 @dataclass(frozen=True)
 class QuantityKind:
-    """A kind of quantity. Bare numbers are in `molecular` or `si`, after the case's units."""
+    """A kind of quantity. A bare number is in the unit `molecular` or `si`, according to the case's units."""
 
     name: str
     molecular: str
     si: str
     examples: str = ""
-    # Another dimension in which it may be typed, and how many of its SI units one SI unit of that stands for.
-    equivalent: tuple[Dimension, Decimal] | None = None
+    equivalent: Equivalent | None = None
 
     def label(self, units: UnitSystem) -> str:
-        return "" if units == REDUCED else getattr(self, units.name)
+        """The unit of a bare number."""
+        if units == REDUCED:
+            return ""
+        return self.si if units.name == "si" else self.molecular
 
 
-_PER_MOLE, _CHARGE_OF_E = Decimal(repr(AVOGADRO)), Decimal(repr(ELEMENTARY_CHARGE))
-_MOLAR_CHARGE = Dimension(length=-3, amount=1), EXACT.multiply(_PER_MOLE, _CHARGE_OF_E)
-_COUNT_PER_AREA = Dimension(length=-2), EXACT.divide(1, _PER_MOLE)
-_COUNT_PER_VOLUME = Dimension(length=-3), _COUNT_PER_AREA[1]
+_AVOGADRO = Decimal(repr(AVOGADRO))
+_ELEMENTARY_CHARGE = Decimal(repr(ELEMENTARY_CHARGE))
+_MOLES_PER_MOLECULE = EXACT.divide(1, _AVOGADRO)
+_MOLAR_CHARGE = Equivalent(Dimension(length=-3, amount=1), EXACT.multiply(_AVOGADRO, _ELEMENTARY_CHARGE))
+_COUNT_PER_AREA = Equivalent(Dimension(length=-2), _MOLES_PER_MOLECULE)
+_COUNT_PER_VOLUME = Equivalent(Dimension(length=-3), _MOLES_PER_MOLECULE)
 
 NUMBER = QuantityKind("a pure number", "", "")
 LENGTH = QuantityKind("a length", "Å", "m", "Å, nm, µm, mm, m, mil or in")
@@ -69,13 +86,21 @@ CURRENT_DENSITY = QuantityKind("a current density", "ampere/m²", "ampere/m²", 
 TIME = QuantityKind("a time", "s", "s", "s or ms")
 AREA = QuantityKind("an area", "m²", "m²", "cm2, mm2 or m2")
 SCAN_RATE = QuantityKind("a scan rate", "V/s", "V/s", "mV/s or V/s")
-POINT_CHARGES = {1: SHEET_CHARGE, 2: LINE_CHARGE, 3: CHARGE}
-_KINDS = (LENGTH, POTENTIAL, CHARGE, SURFACE_CHARGE, DENSITY, CONCENTRATION, TEMPERATURE, RESIDUAL)
+POINT_CHARGES = {1: SHEET_CHARGE, 2: LINE_CHARGE, 3: CHARGE}  # by the dimension of the case
+# A message names these when their unit is given for something else.
+_USUAL_KINDS = (LENGTH, POTENTIAL, CHARGE, SURFACE_CHARGE, DENSITY, CONCENTRATION, TEMPERATURE, RESIDUAL)
 
+# Each with its power of ten.
 _PREFIXES = {"": 0, "k": 3, "d": -1, "c": -2, "m": -3, "µ": -6, "u": -6, "n": -9, "p": -12, "f": -15, "a": -18}
 _PREFIX_WORDS = {"": 0, "kilo": 3, "centi": -2, "milli": -3, "micro": -6, "nano": -9, "pico": -12}
-_METRE, _COULOMB, _VOLT = Dimension(length=1), Dimension(charge=1), Dimension(potential=1)
-_KELVIN, _AMPERE = Dimension(temperature=1), Dimension(charge=1, time=-1)
+_METRE = Dimension(length=1)
+_COULOMB = Dimension(charge=1)
+_VOLT = Dimension(potential=1)
+_KELVIN = Dimension(temperature=1)
+_AMPERE = Dimension(charge=1, time=-1)
+_JOULE = Dimension(charge=1, potential=1)
+_NEWTON = _JOULE._replace(length=-1)
+_PASCAL = _JOULE._replace(length=-3)
 _PREFIXED = (  # symbols, words, dimension, power of ten
     ("m", "metre meter", _METRE, 0),
     ("C", "coulomb", _COULOMB, 0),
@@ -89,23 +114,29 @@ _PREFIXED = (  # symbols, words, dimension, power of ten
 )
 _CELSIUS = Unit(_KELVIN, Decimal(1), Decimal("273.15"))
 _FAHRENHEIT = Unit(_KELVIN, EXACT.divide(5, 9), EXACT.divide(Decimal("2298.35"), 9))
-_THERMOMETERS = {
+_TEMPERATURE_SCALES = {
     **dict.fromkeys(("k", "kelvin"), Unit(_KELVIN, Decimal(1))),
     **dict.fromkeys(("c", "oc", "celsius"), _CELSIUS),
     **dict.fromkeys(("f", "fahrenheit"), _FAHRENHEIT),
 }
 _CYRILLIC = str.maketrans("мнклсВКМАСе", "mnkLcVKMACe")
 _COUNT_PER = re.compile(r"(?:1|ions?|particles?)?\s*(?:/|\bper )")
-_FACTOR = re.compile(r"\s*([/*.]?)\s*([^\W\d_]+)(?:\s*(?:\^|\*\*)\s*)?(?:[({]([+-]?[0-9])[)}]|([+-]?[0-9]))?")
+# One factor of a compound unit, such as "/cm2", " m^-3" or "*s**(-1)".
+_FACTOR = re.compile(
+    r"\s*(?P<operator>[/*.]?)\s*(?P<symbol>[^\W\d_]+)"
+    r"(?:\s*(?:\^|\*\*)\s*)?(?:[({](?P<bracketed_power>[+-]?[0-9])[)}]|(?P<power>[+-]?[0-9]))?"
+)
+_MOST_CANDIDATES = 16
 
 
 def _symbols() -> dict[str, Unit]:
+    """The units that are also understood in other capitals, by symbol and by name."""
     table = {}
     for symbols, words, dimension, power in _PREFIXED:
-        names = [word + plural for word in words.split() for plural in ("", "s")]
-        for prefixes, stems in ((_PREFIXES, symbols.split()), (_PREFIX_WORDS, names)):
-            for (prefix, shift), stem in product(prefixes.items(), stems):
-                table[prefix + stem] = Unit(dimension, Decimal(f"1e{power + shift}"))
+        for (prefix, shift), symbol in product(_PREFIXES.items(), symbols.split()):
+            table[prefix + symbol] = Unit(dimension, Decimal(f"1e{power + shift}"))
+        for (prefix, shift), word, ending in product(_PREFIX_WORDS.items(), words.split(), ("", "s")):
+            table[prefix + word + ending] = Unit(dimension, Decimal(f"1e{power + shift}"))
     angstroms = ("Å", "A", "AA", "Ang", "angstrom", "angstroms", "ångström", "ångströms", "ångstrom", "angström")
     return table | {
         **dict.fromkeys((*angstroms, "angstroem"), Unit(_METRE, Decimal("1e-10"))),
@@ -114,82 +145,113 @@ def _symbols() -> dict[str, Unit]:
         **dict.fromkeys(("mil", "mils", "thou"), Unit(_METRE, Decimal("0.0000254"))),
         "cc": table["mL"],
         "bohr": Unit(_METRE, Decimal("5.29177210544e-11")),
-        "e": Unit(_COULOMB, _CHARGE_OF_E),
-        **dict.fromkeys(("molecule", "molecules"), Unit(Dimension(amount=1), _COUNT_PER_AREA[1])),
+        "e": Unit(_COULOMB, _ELEMENTARY_CHARGE),
+        **dict.fromkeys(("molecule", "molecules"), Unit(Dimension(amount=1), _MOLES_PER_MOLECULE)),
         "MV": Unit(_VOLT, Decimal("1e6")),
         "GV": Unit(_VOLT, Decimal("1e9")),
     }
 
 
+def _mechanical_symbols() -> dict[str, Unit]:
+    """Energies, forces and pressures. They count only as spelt here, since n, j and an are headings and words."""
+    table = {}
+    for prefix, power in (_PREFIXES | {"z": -21}).items():
+        multiple = Decimal(f"1e{power}")
+        table[f"{prefix}J"] = Unit(_JOULE, multiple)
+        table[f"{prefix}eV"] = Unit(_JOULE, EXACT.multiply(_ELEMENTARY_CHARGE, multiple))
+        table[f"{prefix}N"] = Unit(_NEWTON, multiple)
+    for prefix, power in (("", 0), ("k", 3), ("M", 6)):
+        table[f"{prefix}Pa"] = Unit(_PASCAL, Decimal(f"1e{power}"))
+    return table
+
+
 _SYMBOLS = _symbols()
-_JOULE = Dimension(charge=1, potential=1)
-# Only as spelt here, since n, j and an are headings and words.
-_CASED_SYMBOLS = {
-    prefix + symbol: Unit(dimension, EXACT.multiply(size, Decimal(f"1e{power}")))
-    for symbol, dimension, size in (
-        ("J", _JOULE, Decimal(1)),
-        ("eV", _JOULE, _CHARGE_OF_E),
-        ("N", _JOULE._replace(length=-1), Decimal(1)),
-    )
-    for prefix, power in (_PREFIXES | {"z": -21}).items()
-} | {
-    f"{prefix}Pa": Unit(_JOULE._replace(length=-3), Decimal(f"1e{power}"))
-    for prefix, power in (("", 0), ("k", 3), ("M", 6))
-}
+_MECHANICAL_SYMBOLS = _mechanical_symbols()
 
 
-def _meanings(symbol: str, power: int) -> list[Unit]:
-    """Capitals matter only where they tell two units apart."""
+def _parse_symbol(symbol: str, power: int) -> list[Unit]:
+    """Every unit that one symbol may stand for. Capitals matter only where they tell two units apart."""
     if symbol == "M" and abs(power) > 1:  # as in C/M2, since no quantity here holds a power of a molarity
         return [_SYMBOLS["m"]]
     if symbol in ("A", "a"):  # the dimension that is wanted decides
         return [_SYMBOLS["ampere"], _SYMBOLS["Å"]]
-    if unit := _SYMBOLS.get(symbol) or _CASED_SYMBOLS.get(symbol):
+    if unit := _SYMBOLS.get(symbol) or _MECHANICAL_SYMBOLS.get(symbol):
         return [unit]
     if symbol == "mv":  # nobody writes mega with a small m
         return [_SYMBOLS["mV"]]
     return list({unit for name, unit in _SYMBOLS.items() if name.casefold() == symbol.casefold()})
 
 
-def readings(text: str) -> list[Unit]:
+def _in_latin_letters(text: str) -> str:
+    """Russian symbols, such as мкм, as the international ones."""
+    return text.replace("моль", "mol").replace("мк", "µ").replace("Кл", "C").translate(_CYRILLIC)
+
+
+def parse_unit(text: str) -> list[Unit]:
     """Every unit that `text` may stand for."""
-    text = plain(text).replace("моль", "mol").replace("мк", "µ").replace("Кл", "C").translate(_CYRILLIC)
-    scale = _THERMOMETERS.get(re.sub(r"°|deg(?:rees?)?|\s", "", text.lower()))
+    text = _in_latin_letters(plain(text))
     if count := _COUNT_PER.match(text):
         # Only per area or volume, since 2/e is arithmetic and 1/C is a heading.
-        counts = _products(f"/{text[count.end() :]}")
-        return [unit for unit in counts if unit.dimension in (_COUNT_PER_AREA[0], _COUNT_PER_VOLUME[0])]
-    return ([scale] if scale else []) + (_products(text) if text[:1].isalpha() else [])
+        counts = _parse_product(f"/{text[count.end() :]}")
+        return [unit for unit in counts if unit.dimension in (_COUNT_PER_AREA.dimension, _COUNT_PER_VOLUME.dimension)]
+    candidates = []
+    without_degrees = re.sub(r"°|deg(?:rees?)?|\s", "", text.lower())
+    if without_degrees in _TEMPERATURE_SCALES:
+        candidates.append(_TEMPERATURE_SCALES[without_degrees])
+    if text[:1].isalpha():
+        candidates += _parse_product(text)
+    return candidates
 
 
-def _products(text: str) -> list[Unit]:
-    found: list[Unit] = []
-    meanings, powers, position = [], [], 0
+def _parse_product(text: str) -> list[Unit]:
+    """Every unit that a product of powers of symbols, such as µF/cm2, may stand for."""
     text = text.replace(" per ", "/")
-    while match := _FACTOR.match(text, position):
-        powers.append(int(match[3] or match[4] or 1) * (-1 if match[1] == "/" else 1))
-        meanings.append(_meanings(match[2], powers[-1]))
-        position = match.end()
+    candidates = []  # for each factor
+    powers = []
+    position = 0
+    while factor := _FACTOR.match(text, position):
+        power = int(factor["bracketed_power"] or factor["power"] or 1)
+        if factor["operator"] == "/":
+            power = -power
+        powers.append(power)
+        candidates.append(_parse_symbol(factor["symbol"], power))
+        position = factor.end()
     if position < len(text):
-        return found
-    for factors in islice(product(*meanings), 16):
-        exponents, size = [0] * len(Dimension._fields), Decimal(1)
-        for factor, power in zip(factors, powers, strict=True):
-            exponents = [total + power * own for total, own in zip(exponents, factor.dimension, strict=True)]
-            size = EXACT.multiply(size, EXACT.power(factor.size, power))
-        found.append(Unit(Dimension(*exponents), size))
-    return found
+        return []
+    return [_multiplied(factors, powers) for factors in islice(product(*candidates), _MOST_CANDIDATES)]
+
+
+def _multiplied(factors: tuple[Unit, ...], powers: list[int]) -> Unit:
+    exponents = [0] * len(Dimension._fields)
+    size = Decimal(1)
+    for factor, power in zip(factors, powers, strict=True):
+        exponents = [total + power * own for total, own in zip(exponents, factor.dimension, strict=True)]
+        size = EXACT.multiply(size, EXACT.power(factor.size, power))
+    return Unit(Dimension(*exponents), size)
+
+
+def _parse_label(label: str) -> Unit:
+    """One of our own labels. Its last candidate is the one that is meant: C is a coulomb, and F a farad."""
+    return parse_unit(label)[-1]
+
+
+def is_unit(text: str) -> bool:
+    return bool(parse_unit(text))
 
 
 @lru_cache(maxsize=1024)
 def is_unit_of(text: str, kind: QuantityKind) -> bool:
-    wanted = {unit.dimension for unit in readings(kind.si)[-1:]}
-    return any(unit.dimension in wanted for unit in readings(text))
+    if not is_unit(kind.si):
+        return False
+    wanted = _parse_label(kind.si)
+    return any(unit.dimension == wanted.dimension for unit in parse_unit(text))
 
 
 def is_equivalent_unit_of(text: str, kind: QuantityKind) -> bool:
-    """Such as cm-3 for a concentration. Too many things are counted per volume for it to tell what is meant."""
-    return any(kind.equivalent and unit.dimension == kind.equivalent[0] for unit in readings(text))
+    """Such as cm-3 for a concentration. That alone does not show what is meant: much is counted per volume."""
+    if kind.equivalent is None:
+        return False
+    return any(unit.dimension == kind.equivalent.dimension for unit in parse_unit(text))
 
 
 @lru_cache(maxsize=256)
@@ -199,21 +261,28 @@ def conversion(text: str, kind: QuantityKind, units: UnitSystem) -> tuple[Unit, 
     if not label:
         reason = "this is a pure number" if kind == NUMBER else "with units: reduced every quantity is a pure number"
         raise CaseError(f"found {shown(text)} after the number, but {reason}; write the number alone")
-    target, candidates = readings(label)[-1], readings(text)
-    fitting = {unit for unit in candidates if unit.dimension == target.dimension}
-    if kind.equivalent:
-        dimension, factor = kind.equivalent
-        others = (unit for unit in candidates if unit.dimension == dimension)
-        fitting |= {Unit(target.dimension, EXACT.multiply(unit.size, factor)) for unit in others}
+    target = _parse_label(label)
+    candidates = parse_unit(text)
+    fitting = set()
+    for unit in candidates:
+        if unit.dimension == target.dimension:
+            fitting.add(unit)
+        elif kind.equivalent and unit.dimension == kind.equivalent.dimension:
+            fitting.add(Unit(target.dimension, EXACT.multiply(unit.size, kind.equivalent.factor)))
     if len(fitting) == 1:
         return fitting.pop(), target
     if fitting:
         raise CaseError(f"the unit {shown(text)} is ambiguous; mind its capitals, as in {kind.examples}")
-    kinds = [other for other in _KINDS if candidates and readings(other.si)[-1].dimension == candidates[-1].dimension]
-    if kinds:
-        raise CaseError(f"{shown(text)} is the unit of {kinds[0].name}, but this is {kind.name}; use {kind.examples}")
+    if candidates:
+        for other in _USUAL_KINDS:
+            if _parse_label(other.si).dimension == candidates[-1].dimension:
+                raise CaseError(
+                    f"{shown(text)} is the unit of {other.name}, but this is {kind.name}; use {kind.examples}"
+                )
     raise CaseError(f"{shown(text)} is not a unit of {kind.name}; use {kind.examples}")
 
 
 def convert(number: Decimal, unit: Unit, target: Unit) -> Decimal:
-    return EXACT.divide(EXACT.subtract(EXACT.fma(number, unit.size, unit.zero), target.zero), target.size)
+    """(number × size + zero − the target's zero) / the target's size."""
+    in_si = EXACT.fma(number, unit.size, unit.zero)
+    return EXACT.divide(EXACT.subtract(in_si, target.zero), target.size)

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from poisson_cli.casefile import yaml_reading
 from poisson_cli.casefile.loading import load_case, load_case_text
 from poisson_cli.casefile.sources import read_case
 from poisson_cli.casefile.writing import case_to_yaml
@@ -83,7 +82,7 @@ def test_a_guessed_code_page_is_mentioned_when_it_matters(title, page, save):
 
 
 def test_without_libyaml(monkeypatch, clean):
-    monkeypatch.setattr(yaml_reading, "_Loader", yaml.BaseLoader)
+    monkeypatch.delattr(yaml, "CBaseLoader", raising=False)
     assert load_case_text(CLEAN + "electrode: null") == clean
 
 

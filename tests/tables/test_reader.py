@@ -21,7 +21,7 @@ class Letters:
     def is_never_unit(self, heading):
         return heading.name is not None
 
-    def is_telling(self, headings):
+    def are_headings(self, headings):
         return sum(heading.name is not None for heading in headings) >= 2
 
 

@@ -16,6 +16,7 @@ _CLOSEST_SITES = 0.1  # Å
 
 
 def check_lattice(case: Values, reading: Reading) -> None:
+    """Also drops the default lattice and substrate where they have no effect."""
     sam = case["sam"]
     if _needs_no_lattice(sam) and not reading.was_given("sam.lattice"):
         sam.pop("lattice", None)
@@ -50,10 +51,9 @@ def _check_cell(sam: Values, reading: Reading) -> None:
         reading.refuse("sam.lattice.sites", f"found {len(given['sites'])} sites; give 1 to {MAX_SITES:,}")
         return
     _check_distances(build_lattice(sam, reading.units), "sam.lattice", reading)
-    if any(abs(fraction) > 1 for site in given.get("sites", ()) for fraction in site):
-        reading.warn(
-            "sam.lattice.sites", "a site lies beyond the cell and wraps round; sites are fractions, not lengths"
-        )
+    if any(abs(u) > 1 or abs(v) > 1 for u, v in given.get("sites", ())):
+        message = "a site lies beyond the cell and wraps round; sites are fractions, not lengths"
+        reading.warn("sam.lattice.sites", message)
 
 
 def _check_distances(lattice: Lattice, key: str, reading: Reading) -> None:
@@ -65,7 +65,8 @@ def _check_distances(lattice: Lattice, key: str, reading: Reading) -> None:
     sites = np.array(lattice.sites)
     for index in range(1, len(sites)):
         offsets = sites[:index] - sites[index]
-        distances = np.hypot(*((offsets - np.rint(offsets)) * lattice.cell).T)
+        to_nearest_image = (offsets - np.rint(offsets)) * lattice.cell
+        distances = np.hypot(to_nearest_image[:, 0], to_nearest_image[:, 1])
         if distances.min() < closest:
             reading.refuse(
                 f"sam.lattice.sites.{index}",
@@ -81,10 +82,11 @@ def build_lattice(sam: Values, units: UnitSystem) -> Lattice:
         return hexagonal(math.sqrt(2 * area_per_site / math.sqrt(3)))
     given = sam["lattice"]
     if isinstance(given, str):
-        return hexagonal(math.sqrt(parse_wood(given)[1]) * atom_spacing(sam["substrate"]) * units.angstrom)
+        _, atoms_per_site = parse_wood(given)
+        return hexagonal(math.sqrt(atoms_per_site) * atom_spacing(sam["substrate"]) * units.angstrom)
     if "hexagonal" in given:
         return hexagonal(given["hexagonal"])
     if "square" in given:
         return Lattice((given["square"], given["square"]), ((0.0, 0.0),))
-    # Twice, because -1e-20 % 1 rounds to 1.
+    # The sites are wrapped into the cell twice, because -1e-20 % 1 rounds to 1.
     return Lattice(tuple(given["cell"]), tuple((u % 1 % 1, v % 1 % 1) for u, v in given["sites"]))

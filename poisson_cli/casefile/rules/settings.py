@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from poisson_cli.casefile.schema.keys import DEFAULT_ACCURACY, DEFAULT_SPACING
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, expand_home
@@ -9,18 +10,20 @@ from poisson_cli.casefile.schema.scalar_types import Quantity
 from poisson_cli.casefile.schema.special_types import RESULT_SUFFIXES
 from poisson_cli.problem.case import MeshSettings, OutputSettings, SolverSettings
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.problem.formula import parse_formula
+from poisson_cli.problem.formula import Formula, parse_formula
 from poisson_cli.problem.spelling import listed
 from poisson_cli.text.quantities import parse_quantity
 from poisson_cli.text.units import LENGTH, NUMBER, POTENTIAL, RESIDUAL
 
 _FINEST_ACCURACY = 1e-8  # below this, the rounding of the solves shows
+# The tolerance of any other criterion is a potential.
 TOLERANCE_KINDS = {"residual": RESIDUAL, "relative-update": NUMBER}
 
 
 def _mesh_axes(mesh: Values, axes: tuple[str, ...]) -> tuple[Values, Values]:
     """Spacing and cells by axis. A single value serves the axes that the other key does not name."""
-    spacing, cells = mesh.get("spacing", {}), mesh.get("cells", {})
+    spacing = mesh.get("spacing", {})
+    cells = mesh.get("cells", {})
     if isinstance(spacing, Incomplete) or isinstance(cells, Incomplete):
         raise Unreadable
     if not isinstance(spacing, dict):
@@ -31,8 +34,11 @@ def _mesh_axes(mesh: Values, axes: tuple[str, ...]) -> tuple[Values, Values]:
 
 
 def check_accuracy(case: Values, reading: Reading) -> None:
-    mesh, solver = case["mesh"], case["solver"]
-    if "sam" not in case and not any(key in mesh for key in ("spacing", "cells", "accuracy")):
+    """A general case that says nothing of its mesh gets the default accuracy."""
+    mesh = case["mesh"]
+    solver = case["solver"]
+    is_film = "sam" in case
+    if not is_film and not any(key in mesh for key in ("spacing", "cells", "accuracy")):
         mesh["accuracy"] = DEFAULT_ACCURACY
     if "accuracy" not in mesh:
         if "max_nodes" in mesh:
@@ -41,9 +47,12 @@ def check_accuracy(case: Values, reading: Reading) -> None:
     if not _FINEST_ACCURACY <= mesh["accuracy"] < 1:
         wanted = f"give a share of the result from {_FINEST_ACCURACY:g} to below 1, such as 1e-4"
         reading.refuse("mesh.accuracy", f"found {mesh['accuracy']:g}; {wanted}")
-    ignored = ["spacing", "cells"] + ["graded"] * ("sam" not in case)
+    ignored = ["spacing", "cells"] if is_film else ["spacing", "cells", "graded"]
     for key in ignored:
-        if mesh.pop(key, True) is not True:
+        if key not in mesh.keys():  # noqa: SIM118 (`in mesh` would also see the keys that failed)
+            continue
+        is_implied = mesh.pop(key) is True  # graded: true
+        if not is_implied:
             reading.warn(f"mesh.{key}", "has no effect, because mesh.accuracy chooses the mesh")
     if solver["criterion"] != "error":
         reading.refuse("solver.criterion", "mesh.accuracy needs criterion: error; or give mesh.spacing or mesh.cells")
@@ -56,8 +65,8 @@ def check_mesh(case: Values, reading: Reading) -> None:
     if "accuracy" in mesh:
         return
     spacing, cells = _mesh_axes(mesh, reading.axes)
-    shadowed = (mesh.get("spacing") and not spacing) or (mesh.get("cells") and not cells)
-    if shadowed or spacing.keys() & cells.keys():
+    serves_no_axis = (mesh.get("spacing") and not spacing) or (mesh.get("cells") and not cells)
+    if serves_no_axis or spacing.keys() & cells.keys():
         reading.refuse("mesh.cells", "spacing and cells are alternatives; give each axis one of them")
         return
     bare = [axis for axis in reading.axes if axis not in spacing and axis not in cells]
@@ -65,9 +74,12 @@ def check_mesh(case: Values, reading: Reading) -> None:
         if bare:
             reading.refuse("mesh", f"add a spacing or a number of cells for {listed(bare, 'and')}")
         return
+
+    # A monolayer has a default spacing.
     default = parse_quantity(DEFAULT_SPACING, LENGTH, reading.units)
-    lateral = "x" in cells or "y" in cells or any(spacing.get(axis, default) != default for axis in "xy")
-    if lateral and any(map(reading.was_given, ("mesh.spacing.x", "mesh.spacing.y", "mesh.cells.x", "mesh.cells.y"))):
+    lateral_keys = ("mesh.spacing.x", "mesh.spacing.y", "mesh.cells.x", "mesh.cells.y")
+    differs_laterally = any(axis in cells or spacing.get(axis, default) != default for axis in "xy")
+    if differs_laterally and any(map(reading.was_given, lateral_keys)):
         with suppress(Unreadable):
             if case["sam"]["smeared"]:
                 reading.warn("mesh", "x and y have no effect, because a smeared monolayer has the z axis alone")
@@ -77,8 +89,10 @@ def check_mesh(case: Values, reading: Reading) -> None:
 
 
 def check_tolerance(case: Values, reading: Reading) -> None:
+    """Reads the tolerance, whose unit depends on the criterion."""
     solver = case["solver"]
-    criterion, typed = solver["criterion"], solver["tolerance"]
+    criterion = solver["criterion"]
+    typed = solver["tolerance"]
     # With no criterion it is unused, and may still carry the unit of the one that --set replaced.
     kinds = [RESIDUAL, POTENTIAL] if criterion == "none" else [TOLERANCE_KINDS.get(criterion, POTENTIAL)]
     for kind in kinds:
@@ -112,12 +126,14 @@ def check_solver(case: Values, reading: Reading) -> None:
     method = solver["method"]
     if solver["ordering"] != "red-black" and method in ("jacobi", "multigrid", "fft"):
         reading.warn("solver.ordering", f"has no effect with method: {method}")
-    if solver["plane_correction"] != ("sam" in case) and method in ("multigrid", "fft"):
+    default_correction = "sam" in case
+    if solver["plane_correction"] != default_correction and method in ("multigrid", "fft"):
         reading.warn("solver.plane_correction", f"has no effect with method: {method}")
 
 
 def check_snapshots(case: Values, reading: Reading) -> None:
-    snapshots = case["output"]["snapshots"] = sorted(set(case["output"]["snapshots"]))
+    snapshots = sorted(set(case["output"]["snapshots"]))
+    case["output"]["snapshots"] = snapshots
     last = case["solver"]["max_iterations"]
     if snapshots and last != "auto" and snapshots[-1] > last:
         reading.warn("output.snapshots", f"iteration {snapshots[-1]} is never reached, as max_iterations is {last}")
@@ -127,31 +143,42 @@ RULES = (check_accuracy, check_mesh, check_tolerance, check_omega, check_solver,
 
 
 def build_mesh(mesh: Values, axes: tuple[str, ...]) -> MeshSettings:
-    graded, most = mesh.get("graded", "accuracy" in mesh), mesh.get("max_nodes", MeshSettings.max_nodes)
-    return MeshSettings(*_mesh_axes(mesh, axes), graded, mesh.get("accuracy"), most)
+    spacing, cells = _mesh_axes(mesh, axes)
+    return MeshSettings(
+        spacing=spacing,
+        cells=cells,
+        graded=mesh.get("graded", "accuracy" in mesh),
+        accuracy=mesh.get("accuracy"),
+        max_nodes=mesh.get("max_nodes", MeshSettings.max_nodes),
+    )
+
+
+def _initial_state(initial: float | str) -> Literal["planar"] | float | Formula | Path:
+    if not isinstance(initial, str):
+        return initial
+    if initial == "zero":
+        return 0.0
+    if initial == "planar":
+        return "planar"
+    return Path(initial) if initial.lower().endswith(RESULT_SUFFIXES) else parse_formula(initial)
 
 
 def build_solver(solver: Values) -> SolverSettings:
-    initial = solver["initial"]
-    if initial == "zero":
-        initial = 0.0
-    elif isinstance(initial, str) and initial != "planar":
-        initial = Path(initial) if initial.lower().endswith(RESULT_SUFFIXES) else parse_formula(initial)
-    worked_out = {
-        "omega": solver["omega"] if solver["omega"] != "auto" and solver["method"] == "sor" else None,
+    has_omega = solver["omega"] != "auto" and solver["method"] == "sor"
+    converted = {
+        "omega": solver["omega"] if has_omega else None,
         "max_iterations": None if solver["max_iterations"] == "auto" else solver["max_iterations"],
-        "initial": initial,
+        "initial": _initial_state(solver["initial"]),
     }
-    return SolverSettings(**solver | worked_out)
+    return SolverSettings(**(solver | converted))
 
 
 def build_output(output: Values) -> OutputSettings:
-    file = expand_home(output["file"]) if "file" in output else None
     return OutputSettings(
-        file,
-        output["plots"],
-        tuple(output["snapshots"]),
-        output["action"],
-        output.get("capacitance", False),
-        output.get("forces", False),
+        file=expand_home(output["file"]) if "file" in output else None,
+        plots=output["plots"],
+        snapshots=tuple(output["snapshots"]),
+        action=output["action"],
+        capacitance=output.get("capacitance", False),
+        forces=output.get("forces", False),
     )

@@ -1,4 +1,4 @@
-"""The kinds of block in the key table."""
+"""The kinds of block in the key table. The main one is a `Section`: a block with a fixed set of keys."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,14 +9,16 @@ import numpy as np
 
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values, joined
 from poisson_cli.casefile.schema.scalar_types import Name, Schema, Text, ValueType
+from poisson_cli.casefile.yaml_reading import places_in
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.spelling import folded, listed, nearest, shown
 from poisson_cli.text.units import QuantityKind
 
-REQUIRED = object()
-FAILED = object()
+REQUIRED = object()  # as the default of a key that must be given
+FAILED = object()  # as the value of a key whose mistake is on record
 COMMA_HINT = "within brackets a comma separates values, so write decimals with a point"
+_DEEPEST_NOTED = 4  # steps in a key; no rule asks whether a deeper one was given
 
 
 def is_empty(raw: object) -> bool:
@@ -24,6 +26,7 @@ def is_empty(raw: object) -> bool:
 
 
 def as_list(raw: object) -> Sequence[Any] | None:
+    """The items of anything that may stand for a list, or None."""
     if isinstance(raw, list | tuple | range):
         return raw
     return raw.tolist() if isinstance(raw, np.ndarray) and raw.ndim else None
@@ -41,9 +44,10 @@ def read_child(child: ValueType, raw: object, key: str, reading: Reading) -> Any
 
 
 def note_place(container: object, step: object, key: str, reading: Reading) -> None:
-    if place := getattr(container, "places", {}).get(step):
+    """Records that `key`, which is `step` within `container`, was given, and where."""
+    if place := places_in(container).get(step):
         reading.places[key] = place
-    elif isinstance(container, Mapping) and key.count(".") < 4:
+    elif isinstance(container, Mapping) and key.count(".") < _DEEPEST_NOTED:
         reading.places[key] = reading.name  # a Python mapping has no lines, but the key was given
 
 
@@ -58,6 +62,8 @@ class Key:
 
 @dataclass(eq=False, repr=False)
 class Section(ValueType):
+    """A block with a fixed set of keys."""
+
     keys: Sequence[Key]
     one_of: Sequence[tuple[str, ...]] = ()  # alternatives, of which exactly one is needed
     at_most_one: Sequence[tuple[str, ...]] = ()
@@ -68,20 +74,36 @@ class Section(ValueType):
 
     def __post_init__(self) -> None:
         self.by_name = {key.name: key for key in self.keys}
-        self.spellings = {folded(word): key.name for key in self.keys for word in (key.name, *key.synonyms)}
-        abridged = [(name, whole) for whole, names in self.shorthands.items() for name in names]
-        self.alternatives = list(dict.fromkeys([*self.one_of, *self.at_most_one, *abridged]))
-        self.rivals: dict[str, set[str]] = {}
+        self.spellings: dict[str, str] = {}  # each key's name, by its folded spellings
+        for key in self.keys:
+            for word in (key.name, *key.synonyms):
+                self.spellings[folded(word)] = key.name
+
+        groups = [*self.one_of, *self.at_most_one]
+        for list_name, names in self.shorthands.items():
+            groups += [(name, list_name) for name in names]
+        self.alternatives = list(dict.fromkeys(groups))  # groups of keys of which only one may be given
+        self.rivals: dict[str, set[str]] = {}  # for each key, those that may not stand beside it
         for group in self.alternatives:
             for name in group:
                 self.rivals.setdefault(name, set()).update(set(group) - {name})
 
+    def section(self, name: str) -> "Section":
+        """The type of a key that is known to hold a block."""
+        section = self.by_name[name].value_type
+        assert isinstance(section, Section)
+        return section
+
     def replaced_by(self, name: str) -> set[str]:
         """The keys that an override of this one removes."""
-        displaced = {other for pair in self.displacing if name in pair for other in pair} - {name}
-        return displaced | self.rivals.get(name, set()) - self.shorthands.keys()
+        replaced = self.rivals.get(name, set()) - self.shorthands.keys()
+        for pair in self.displacing:
+            if name in pair:
+                replaced |= set(pair) - {name}
+        return replaced
 
     def name_of(self, typed: object) -> str | None:
+        """The proper spelling of a key, or None if this block has no such key."""
         word = str(typed)
         return word if word in self.by_name else self.spellings.get(folded(word[:100]))
 
@@ -93,20 +115,21 @@ class Section(ValueType):
     def child(self, step: str) -> tuple[str, ValueType]:
         if name := self.name_of(step):
             return name, self.by_name[name].value_type
-        raise CaseError(self._unknown(step, {})[0])
+        message, _ = self._explain_unknown(step, {})
+        raise CaseError(message)
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         if not isinstance(raw, Mapping):
             if not is_empty(raw):
                 raise CaseError(f"found {shown(raw)}; give 'key: value' pairs out of {listed(self.by_name, 'and')}")
             raw = {}
-        given, failed = self._sort_out(raw, key, reading)
+        given, failed = self._by_proper_names(raw, key, reading)
         values: Values = {}
         for entry in self.keys:
             name = entry.name
             if name in given:
                 value = read_child(entry.value_type, given[name], joined(key, name), reading)
-            elif entry.default is None or name in failed or self.rivals.get(name, set()) & (given.keys() | failed):
+            elif entry.default is None or name in failed or self._has_rival(name, given, failed):
                 continue
             elif entry.default is REQUIRED:
                 reading.refuse(joined(key, name), f"missing; add it: {entry.about[0].lower()}{entry.about[1:]}")
@@ -122,25 +145,34 @@ class Section(ValueType):
             return Incomplete({name: value for name, value in values.items() if name not in failed}, failed)
         return values
 
-    def _sort_out(self, raw: Mapping[Any, Any], key: str, reading: Reading) -> tuple[Values, set[str]]:
+    def _has_rival(self, name: str, given: Values, failed: set[str]) -> bool:
+        """Whether an alternative to this key was given, so that it takes no default."""
+        return any(rival in given or rival in failed for rival in self.rivals.get(name, ()))
+
+    def _by_proper_names(self, raw: Mapping[Any, Any], key: str, reading: Reading) -> tuple[Values, set[str]]:
         """The values by their proper names, and the names that a mistake was probably meant for."""
         given: Values = {}
         failed: set[str] = set()
         for typed, value in raw.items():
             name = self.name_of(typed)
-            if name is None or name in given:
-                message, meant = (
-                    (f"the same key as {name}; keep one", name) if name else self._unknown(typed, reading.homes)
-                )
-                place = getattr(raw, "places", {}).get(typed) or reading.origin.finding(key, "").place
-                reading.record(Finding(message, joined(key, shown(typed).strip("'")), place))
-                failed.update([meant] if meant else [])
-            elif value is not None:
-                given[name] = value
-                note_place(raw, typed, joined(key, name), reading)
+            if name is not None and name not in given:
+                if value is not None:
+                    given[name] = value
+                    note_place(raw, typed, joined(key, name), reading)
+                continue
+            meant = name
+            if name is None:
+                message, meant = self._explain_unknown(typed, reading.homes)
+            else:
+                message = f"the same key as {name}; keep one"
+            place = places_in(raw).get(typed) or reading.origin.place_of(key)
+            reading.record(Finding(message, joined(key, shown(typed).strip("'")), place))
+            if meant:
+                failed.add(meant)
         return given, failed
 
-    def _unknown(self, typed: object, homes: Mapping[str, list[str]]) -> tuple[str, str | None]:
+    def _explain_unknown(self, typed: object, homes: Mapping[str, list[str]]) -> tuple[str, str | None]:
+        """The message for an unknown key, and the key that it was probably meant for."""
         word = str(typed)[:100]
         for refused, reason in self.refusals.items():
             if folded(refused) == folded(word):
@@ -163,11 +195,11 @@ class Section(ValueType):
         for group in self.alternatives:
             present = [name for name in group if name in given]
             if len(present) > 1:
-                remedy = (
-                    f"give {present[0]} in an item of {present[-1]}, as in {joined(key, present[-1])}.0.{present[0]}"
-                )
-                remedy = f", or {remedy}" if present[-1] in self.shorthands else ""
-                reading.refuse(joined(key, present[-1]), f"{listed(present, 'and')} are alternatives; keep one{remedy}")
+                last_key = joined(key, present[-1])
+                message = f"{listed(present, 'and')} are alternatives; keep one"
+                if present[-1] in self.shorthands:
+                    message += f", or give {present[0]} in an item of {present[-1]}, as in {last_key}.0.{present[0]}"
+                reading.refuse(last_key, message)
                 failed.update(present)
             elif not present and group in self.one_of and failed.isdisjoint(group):
                 reading.refuse(key, f"add {listed(group)}")
@@ -184,11 +216,14 @@ class Section(ValueType):
         schema["additionalProperties"] = False
         if required:
             schema["required"] = required
-        rules = []
-        for group in self.alternatives:
-            each = [{"type": "object", "required": [name]} for name in group]
-            rules.append({"oneOf": each if group in self.one_of else [*each, {"not": {"anyOf": each}}]})
-        return schema | {"allOf": rules} if rules else schema
+        if self.alternatives:
+            schema["allOf"] = [self._schema_of_alternatives(group) for group in self.alternatives]
+        return schema
+
+    def _schema_of_alternatives(self, group: tuple[str, ...]) -> Schema:
+        each_given = [{"type": "object", "required": [name]} for name in group]
+        none_given = {"not": {"anyOf": each_given}}
+        return {"oneOf": each_given if group in self.one_of else [*each_given, none_given]}
 
 
 @dataclass(eq=False, repr=False)
@@ -207,7 +242,8 @@ class Named(ValueType):
             raise CaseError(f"found {shown(raw)}; give each a name, as in 'centre: [0, 0, 5]'")
         values: Values = {}
         for typed, item in raw.items():
-            item_key = joined(key, shown(typed).strip("'") if not str(typed).isprintable() else str(typed).strip())
+            step = str(typed).strip() if str(typed).isprintable() else shown(typed).strip("'")
+            item_key = joined(key, step)
             note_place(raw, typed, item_key, reading)
             name = read_child(Name(), typed, item_key, reading)
             if name in values:
@@ -222,6 +258,8 @@ class Named(ValueType):
 
 @dataclass(eq=False, repr=False)
 class ValueOrBlock(ValueType):
+    """Either a single value, or a block that says more."""
+
     value: ValueType
     block: Section
 
@@ -232,7 +270,8 @@ class ValueOrBlock(ValueType):
         return self.value.kind(dimension)
 
     def read(self, raw: object, key: str, reading: Reading) -> Any:
-        return (self.block if isinstance(raw, Mapping) else self.value).read(raw, key, reading)
+        value_type = self.block if isinstance(raw, Mapping) else self.value
+        return value_type.read(raw, key, reading)
 
     def schema(self) -> Schema:
         return {"anyOf": [self.value.schema(), self.block.schema()]}
@@ -258,5 +297,7 @@ class AxisSection(Section):
         return values
 
 
-def takes_text(held: ValueType) -> bool:
-    return isinstance(held.value if isinstance(held, ValueOrBlock) else held, Text)
+def takes_text(value_type: ValueType) -> bool:
+    if isinstance(value_type, ValueOrBlock):
+        value_type = value_type.value
+    return isinstance(value_type, Text)

@@ -7,7 +7,7 @@ from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 
 
 def json_schema() -> dict[str, Any]:
-    """It knows each key in its usual spelling. Other spellings, units and the rules between keys are not in it."""
+    """The schema has each key in its usual spelling. It has no other spellings, units or rules between keys."""
     return deepcopy(
         {
             "$schema": "http://json-schema.org/draft-07/schema#",

@@ -27,8 +27,8 @@ _LOST_DIGITS = re.compile(r"0\d+")  # what YAML leaves of [1,000] or [0,05]
 @dataclass(eq=False, repr=False)
 class ListOf(ValueType):
     item: ValueType
-    length: int | None = None
-    example: str = ""
+    length: int | None = None  # None: any
+    example: str = ""  # of a list of that length, for the message
 
     def child(self, step: str) -> tuple[str, ValueType]:
         return step, self.item
@@ -57,7 +57,7 @@ class ListOf(ValueType):
                 note_place(items, index, item_key, reading)
             value = read_child(self.item, item, item_key, reading)
             if value is FAILED and isinstance(self.item, Section):
-                value = Incomplete({}, set(self.item.by_name))
+                value = Incomplete({}, set(self.item.by_name))  # so that the rules still check the other items
             values.append(value)
         if any(value is FAILED for value in values):
             raise Unreadable
@@ -74,10 +74,12 @@ class Coordinates(ListOf):
     """A coordinate for each axis of the case."""
 
     length: int | None = 3
-    height_alone: bool = False
+    height_alone: bool = False  # whether a single number stands for [0, 0, z]
 
     def child(self, step: str) -> tuple[str, ValueType]:
-        return str(AXES.index(step.lower())) if step.lower() in AXES else step, self.item
+        if step.lower() in AXES:
+            step = str(AXES.index(step.lower()))
+        return step, self.item
 
     def read(self, raw: object, key: str, reading: Reading) -> list[float]:
         if not reading.knows_axes:

@@ -8,7 +8,10 @@ from poisson_cli.problem.errors import CaseError, Finding, Origin
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.unit_systems import UnitSystem
 
-OVERRIDE_PLACE, VARIATION_PLACE, FREE_PLACE = "--set", "--vary", "--free"
+# What a message gives, in place of a file and line, for a value from the command line.
+OVERRIDE_PLACE = "--set"
+VARIATION_PLACE = "--vary"
+FREE_PLACE = "--free"
 
 # A block of a resolved case: keys in their own spelling, numbers in the case's units, formulas as text.
 Values = dict[str, Any]
@@ -23,9 +26,11 @@ class Started(str):
 
 
 def override_place(value: object) -> str:
-    return (
-        VARIATION_PLACE if isinstance(value, Varied) else FREE_PLACE if isinstance(value, Started) else OVERRIDE_PLACE
-    )
+    if isinstance(value, Varied):
+        return VARIATION_PLACE
+    if isinstance(value, Started):
+        return FREE_PLACE
+    return OVERRIDE_PLACE
 
 
 class Unreadable(Exception):
@@ -51,14 +56,16 @@ class Incomplete(Values):
 
 @dataclass(eq=False, repr=False)
 class Reading:
-    name: str
+    """What the value types and the rules share while they read one case."""
+
+    name: str  # of the case file
     folder: Path | None  # of the case file; None when the text must stand alone
     units: UnitSystem
     axes: tuple[str, ...]
     homes: dict[str, list[str]]  # each folded key, and the blocks that it may stand in
     dimension: int = 3  # of the space that a charge or an energy is a total over
     knows_axes: bool = True  # false when `domain` is itself mistaken
-    places: dict[str, str] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)  # where each dotted key that was given stands
     mistakes: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
 
@@ -70,12 +77,13 @@ class Reading:
         return key in self.places
 
     def path(self, key: str, text: str) -> Path:
-        """The absolute path of a file that the case names at `key`."""
+        """The absolute path of a file that the case names at `key`. An override starts from the working folder."""
         from_override = self.places.get(key) in (OVERRIDE_PLACE, VARIATION_PLACE)
         folder = Path() if from_override or self.folder is None else self.folder
         return (folder / expand_home(text)).absolute()
 
     def refuse(self, key: str, message: str) -> None:
+        """Records a mistake at a key. The reading goes on, so that all mistakes are reported at once."""
         self.record(self.origin.finding(key, message))
 
     def record(self, mistake: Finding) -> None:
@@ -105,4 +113,5 @@ def expand_home(text: str) -> Path:
 
 
 def joined(parent: str, step: object) -> str:
+    """The dotted key one step below `parent`."""
     return f"{parent}.{step}" if parent else str(step)

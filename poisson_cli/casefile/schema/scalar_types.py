@@ -34,16 +34,19 @@ class ValueType:
         raise NotImplementedError
 
     def child(self, step: str) -> "tuple[str, ValueType]":
-        """The proper spelling and the field of the next step of a dotted key."""
+        """The proper spelling and the type of the next step of a dotted key."""
         raise CaseError(f"this holds a single value, so it has no {shown(step)}; set it as a whole")
 
     def kind(self, dimension: int) -> QuantityKind:
+        """The kind of quantity that it holds, in a case of this dimension."""
         return NUMBER
 
 
 @dataclass(eq=False, repr=False)
 class Quantity(ValueType):
-    of: QuantityKind | Literal["point charge"]
+    """A number with an optional unit. With `formulas` it may be a formula instead, which is kept as text."""
+
+    of: QuantityKind | Literal["point charge"]  # the unit of a point charge depends on the dimension
     sign: Literal["any", "positive", "non-negative"] = "any"
     formulas: bool = False
     most: float = math.inf
@@ -53,14 +56,16 @@ class Quantity(ValueType):
 
     def read(self, raw: object, key: str, reading: Reading) -> float | str:
         parse = parse_quantity_or_formula if self.formulas else parse_quantity
-        value = parse(raw, self.kind(reading.dimension), reading.units)
+        kind = self.kind(reading.dimension)
+        value = parse(raw, kind, reading.units)
         if isinstance(value, Formula):
             return _checked_text(value, reading)
-        if (self.sign == "positive" and value <= 0) or (self.sign == "non-negative" and value < 0):
-            bound = "above zero" if self.sign == "positive" else "of zero or more"
-            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.dimension).name} {bound}")
+        if self.sign == "positive" and value <= 0:
+            raise CaseError(f"found {shown(raw)}; give {kind.name} above zero")
+        if self.sign == "non-negative" and value < 0:
+            raise CaseError(f"found {shown(raw)}; give {kind.name} of zero or more")
         if value > self.most:
-            raise CaseError(f"found {shown(raw)}; give {self.kind(reading.dimension).name} of at most {self.most:g}")
+            raise CaseError(f"found {shown(raw)}; give {kind.name} of at most {self.most:g}")
         return value
 
     def schema(self) -> Schema:
@@ -70,6 +75,7 @@ class Quantity(ValueType):
 
 
 def _checked_text(formula: Formula, reading: Reading) -> str:
+    """The text of a formula that uses only the case's axes, and whose constants are finite."""
     if foreign := sorted(formula.variables - set(reading.axes)):
         remedy = "write the distance out, as sqrt(x^2 + y^2)" if foreign[0] == "r" else f"use {listed(reading.axes)}"
         raise CaseError(f"the formula uses {foreign[0]}, which is not an axis here; {remedy}")
@@ -79,6 +85,8 @@ def _checked_text(formula: Formula, reading: Reading) -> str:
 
 
 class Condition(ValueType):
+    """A formula that is true or false at each point."""
+
     def read(self, raw: object, key: str, reading: Reading) -> str:
         formula = parse_formula(raw) if isinstance(raw, str) else None
         if formula is None or not formula.is_condition:
@@ -91,6 +99,8 @@ class Condition(ValueType):
 
 @dataclass(eq=False, repr=False)
 class Count(ValueType):
+    """A whole number."""
+
     least: int = 1
 
     def read(self, raw: object, key: str, reading: Reading) -> int:
@@ -107,6 +117,8 @@ class Count(ValueType):
 
 @dataclass(eq=False, repr=False)
 class Choice(ValueType):
+    """One of a few words."""
+
     words: tuple[str, ...]
     synonyms: Mapping[str, str] = field(default_factory=dict)
     otherwise: str = ""  # what else the key takes, for the message
@@ -121,8 +133,9 @@ class Choice(ValueType):
         if word := self.match(raw):
             return word
         guess = nearest(raw, self.spellings) if isinstance(raw, str) else None
-        choices = listed([*self.words, *filter(None, [self.otherwise])])
-        raise CaseError(f"found {shown(raw)}; " + (f"did you mean {guess}? Use " if guess else "use ") + choices)
+        choices = listed([*self.words, self.otherwise] if self.otherwise else self.words)
+        advice = f"did you mean {guess}? Use {choices}" if guess else f"use {choices}"
+        raise CaseError(f"found {shown(raw)}; {advice}")
 
     def schema(self) -> Schema:
         return {"enum": list(self.words)}
@@ -151,6 +164,8 @@ class WordOr(ValueType):
 
 
 class Switch(ValueType):
+    """True or false."""
+
     def read(self, raw: object, key: str, reading: Reading) -> bool:
         word = plain(str(raw)).lower() if isinstance(raw, str | bool | np.bool_ | numbers.Integral) else ""
         if word in ("true", "yes", "on", "y", "1"):
@@ -180,6 +195,8 @@ class Text(ValueType):
 
 
 class Name(Text):
+    """A short text on one line."""
+
     def read(self, raw: object, key: str, reading: Reading) -> str:
         name = super().read(raw, key, reading).strip()
         if not 0 < len(name) <= MAX_NAME_LENGTH or re.search("[\0-\x1f\x7f-\x9f\u2028\u2029]", name):

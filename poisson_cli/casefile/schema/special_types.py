@@ -1,4 +1,4 @@
-"""The fields that serve one key each."""
+"""The types of value that serve only a few keys of the table, most of them for the sake of a better message."""
 
 import os
 from typing import Any
@@ -35,6 +35,8 @@ class WoodNotation(ValueType):
 
 
 class Span(ListOf):
+    """The two ends of an interval, as [low, high]."""
+
     def __init__(self, may_be_flat: bool) -> None:
         super().__init__(Quantity(LENGTH), 2, "the two ends, as [low, high]")
         self.may_be_flat = may_be_flat
@@ -75,6 +77,8 @@ class Plane(AxisSection):
 
 
 class OptionalElectrolyte(Section):
+    """In a general case, an empty block means that there is no electrolyte."""
+
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         if is_empty(raw):
             return None
@@ -97,6 +101,8 @@ class Tolerance(ValueType):
 
 
 class InitialState(ValueType):
+    """A word, a potential, a formula, or the file of an earlier result."""
+
     words = Choice(("planar", "zero"))
 
     def kind(self, dimension: int) -> QuantityKind:
@@ -120,6 +126,8 @@ class InitialState(ValueType):
 
 
 class ProfileFile(FileName):
+    """The file of a profile table. Its columns take its place, so that the resolved case needs no file."""
+
     def read(self, raw: object, key: str, reading: Reading) -> Any:
         from poisson_cli.tables.profiles import read_profile_table  # few cases have one
 

@@ -7,12 +7,9 @@ from studies.fit.instrument_files import WRITERS, write_biologic, write_clean, w
 
 from poisson_cli import load_case
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.studies.fit.data.measurements import (
-    matched_columns,
-    parse_column,
-    read_measurements,
-)
+from poisson_cli.studies.fit.case_tables import matched_columns, read_measurements
 from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
+from poisson_cli.tables.vocabulary import parse_column
 
 FILM = load_case({"sam": {"thickness": 12}, "electrolyte": {"concentration": 0.1}})
 AREA, RATE = 0.5e-4, 0.02

@@ -1,1 +1,1 @@
-"""From measured tables to the rows that a fit matches."""
+# TEMPORARY: use poisson_cli.tables, and dataset and case_tables in poisson_cli.studies.fit
