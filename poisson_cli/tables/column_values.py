@@ -13,7 +13,7 @@ from poisson_cli.tables.cells import has_number, is_number
 from poisson_cli.tables.columns import Column, TableColumns, example_unit, option
 from poisson_cli.tables.roles import ColumnRoles
 from poisson_cli.tables.table import MAX_REPORTED_ROWS, Row
-from poisson_cli.tables.vocabulary import CURRENT, Certainty
+from poisson_cli.tables.vocabulary import CURRENT, Certainty, Role
 from poisson_cli.text import units
 from poisson_cli.text.numerals import split_number
 
@@ -89,7 +89,7 @@ class ColumnReader:
 
     def kind_and_divisor(self, column: Column, unit: str) -> tuple[units.QuantityKind, float]:
         """What the cells are given as, and what they must be divided by: the electrode's area, or 1."""
-        role = "input" if column.role == "input" else "measured"
+        role: Role = "input" if column.role == "input" else "measured"
         kind, *whole_electrode = self.columns.vocabulary.kinds(role, column.key)
         if not (whole_electrode and units.is_unit_of(unit, whole_electrode[0])):
             return kind, 1

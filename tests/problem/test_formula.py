@@ -1,5 +1,7 @@
 import math
 import pickle
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -101,3 +103,13 @@ def test_formulas_are_values():
 def test_refusal(text, reason):
     with pytest.raises(CaseError, match=reason):
         parse_formula(text)
+
+
+@pytest.mark.parametrize(("text", "imports_scipy"), [("exp(x)", False), ("erf(x)", True)])
+def test_only_erf_imports_scipy(text, imports_scipy):
+    program = (
+        "import sys; from poisson_cli.problem.formula import parse_formula; "
+        f"parse_formula({text!r})({{'x': 1.0}}); print('scipy' in sys.modules)"
+    )
+    printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert printed.strip() == str(imports_scipy)

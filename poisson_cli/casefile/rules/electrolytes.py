@@ -31,11 +31,12 @@ def _ions_of_salt(electrolyte: Values) -> list[Values]:
 
 
 def _listed_ions(electrolyte: Values) -> tuple[Ion, ...]:
-    entries = electrolyte["ions"] if "ions" in electrolyte else _ions_of_salt(electrolyte)
+    entries: list[Values] = electrolyte["ions"] if "ions" in electrolyte else _ions_of_salt(electrolyte)
     ions = []
     for entry in entries:
-        default_size = electrolyte.get(_size_key(electrolyte, entry["charge"]), 0.0)
-        ions.append(Ion(entry["charge"], entry["concentration"], entry.get("size", default_size)))
+        default_size: float = electrolyte.get(_size_key(electrolyte, entry["charge"]), 0.0)
+        size: float = entry.get("size", default_size)
+        ions.append(Ion(entry["charge"], entry["concentration"], size))
     return tuple(ions)
 
 

@@ -165,7 +165,7 @@ def _initial_state(initial: float | str) -> Literal["planar"] | float | Formula 
 
 def build_solver(solver: Values) -> SolverSettings:
     has_omega = solver["omega"] != "auto" and solver["method"] == "sor"
-    converted = {
+    converted: Values = {
         "omega": solver["omega"] if has_omega else None,
         "max_iterations": None if solver["max_iterations"] == "auto" else solver["max_iterations"],
         "initial": _initial_state(solver["initial"]),
