@@ -1,37 +1,43 @@
-"""Axes as runs of uniform or growing cells. A plan gives the size before anything is allocated."""
+"""Plans of meshes. A plan gives the size of a mesh before anything is allocated, and can be refined.
+
+An axis is a map x(s), with nodes at whole values of s. It is made of stretches, in each of which the map is linear,
+geometric or a power law. Refining splits the cells evenly in s and keeps the map, so the error of a result is a series
+in one number, the step in s.
+"""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from poisson_cli.mesh.margins import Margin
-from poisson_cli.mesh.rectilinear import Axis, Mesh
+from poisson_cli.mesh.rectilinear import Axis, Mesh, midpoints
 from poisson_cli.problem.case import MeshSettings
 
-_MOST_CELLS = 1e18
-MOST_COMPUTED_MODES = 500  # of a graded or radial axis, past which multigrid is quicker than finding them
+_MOST_CELLS = 1e18  # keeps the count finite for an absurd spacing, so that the mesh can be refused for its size
+# A graded or radial axis has no fast transform. Past this many nodes, multigrid is quicker than finding its modes.
+MOST_COMPUTED_MODES = 500
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Cells up to `end`, evenly spaced in a coordinate s.
+    """A run of cells up to `end`, evenly spaced in s. By default they are uniform.
 
-    With a `scale`, their size is proportional to scale + distance from the start. With a `power`, the distance is
+    With a `scale`, their size is proportional to scale + the distance from the start. With a `power`, that distance is
     proportional to s to that power.
     """
 
     end: float
     cells: int
     scale: float | None = None
-    shrinks: bool = False  # the distance is that from the end instead
+    shrinks: bool = False  # the distance is measured from the end instead
     power: float = 1.0
-    ends_on_feature: bool = True
+    ends_on_feature: bool = True  # such as an interface, which must stay on a node
 
     def points(self, start: float, count: int) -> np.ndarray:
-        """`count` equal steps in s, without the start."""
-        end, scale = self.end, self.scale
+        """The positions after each of `count` equal steps in s. The last is exactly `end`."""
+        end = self.end
+        scale = self.scale
         if self.power != 1:
             distances = (end - start) * np.linspace(0, 1, count + 1) ** self.power
             points = end - distances[::-1] if self.shrinks else start + distances
@@ -44,20 +50,15 @@ class Stretch:
         return np.append(points[1:-1], end)
 
 
-def _points(stretches: Sequence[Stretch], start: float, per_cell: int) -> np.ndarray:
-    parts = [np.array([start])]
-    for stretch in stretches:
-        parts.append(stretch.points(parts[-1][-1], per_cell * stretch.cells))
-    return np.concatenate(parts)
-
-
 @dataclass(frozen=True)
 class AxisPlan:
+    """The stretches of one axis, and the margins beyond its open faces."""
+
     name: str
     start: float
     stretches: tuple[Stretch, ...]
     periodic: bool = False
-    turns: int = 0
+    turns: int = 0  # as in `Axis`
     # Whether the walls between cells follow the map, at s = i + ½, rather than lie midway. For 1/r on a geometric
     # mesh that is exact, and at sharp edges it leaves a twentieth of the error.
     mapped: bool = False
@@ -66,44 +67,82 @@ class AxisPlan:
 
     @property
     def margins(self) -> tuple[int, int]:
-        return self.below.count if self.below else 0, self.above.count if self.above else 0
+        """The numbers of cells below and above the domain."""
+        below = self.below.count if self.below else 0
+        above = self.above.count if self.above else 0
+        return below, above
 
     @property
     def size(self) -> int:
-        return sum(stretch.cells for stretch in self.stretches) + sum(self.margins) + (not self.periodic)
+        """The number of nodes."""
+        cells = sum(stretch.cells for stretch in self.stretches) + sum(self.margins)
+        return cells if self.periodic else cells + 1
+
+    @property
+    def stretch_ends(self) -> list[float]:
+        """The start, and the end of each stretch."""
+        return [self.start, *(stretch.end for stretch in self.stretches)]
 
     def refined(self, factor: int) -> "AxisPlan":
-        below, above = (margin and margin.refined(factor) for margin in (self.below, self.above))
-        stretches = tuple(replace(stretch, cells=stretch.cells * factor) for stretch in self.stretches)
-        return replace(self, stretches=stretches, below=below, above=above)
+        return replace(
+            self,
+            stretches=tuple(replace(stretch, cells=stretch.cells * factor) for stretch in self.stretches),
+            below=self.below.refined(factor) if self.below else None,
+            above=self.above.refined(factor) if self.above else None,
+        )
 
     def with_cells_of(self, model: "AxisPlan") -> "AxisPlan":
-        """With the model's cells between its own features. It keeps its own if they differ, as if a layer appears."""
-        own, others = (
-            [plan.start, *(each.end for each in plan.stretches if each.ends_on_feature)] for plan in (self, model)
-        )
-        kinds = [[(each.scale is None, each.shrinks) for each in plan.stretches] for plan in (self, model)]
-        if len(own) != len(others) or (not model.mapped and kinds[0] != kinds[1]):
+        """The model's cells, stretched to lie between this plan's features.
+
+        The plan is unchanged if the two have different features, as when a layer appears.
+        """
+        features = self._features()
+        model_features = model._features()
+        if len(features) != len(model_features):
             return self
-        ends = np.interp([model.start, *(each.end for each in model.stretches)], others, own).tolist()
-        stretches = (replace(each, end=end) for each, end in zip(model.stretches, ends[1:], strict=True))
+        if not model.mapped and self._kinds_of_stretch() != model._kinds_of_stretch():
+            return self
+        ends = np.interp(model.stretch_ends, model_features, features).tolist()
+        stretches = (replace(stretch, end=end) for stretch, end in zip(model.stretches, ends[1:], strict=True))
         return replace(model, start=self.start, stretches=tuple(stretches))
 
+    def _features(self) -> list[float]:
+        return [self.start, *(stretch.end for stretch in self.stretches if stretch.ends_on_feature)]
+
+    def _kinds_of_stretch(self) -> list[tuple[bool, bool]]:
+        return [(stretch.scale is None, stretch.shrinks) for stretch in self.stretches]
+
+    def _points(self, per_cell: int) -> np.ndarray:
+        """The map within the domain, at `per_cell` equal steps in s for each cell."""
+        parts = [np.array([self.start])]
+        for stretch in self.stretches:
+            start = parts[-1][-1]
+            parts.append(stretch.points(start, per_cell * stretch.cells))
+        return np.concatenate(parts)
+
     def build(self) -> Axis:
+        if not self.mapped and not any(self.margins):
+            return Axis(self.name, self._points(per_cell=1), self.periodic, turns=self.turns)
+
+        # `points` holds nodes and walls in turn.
         if self.mapped:
-            points = _points(self.stretches, self.start, 2)
+            points = self._points(per_cell=2)
         else:
-            nodes = _points(self.stretches, self.start, 1)
-            if not any(self.margins):
-                return Axis(self.name, nodes, self.periodic, turns=self.turns)
-            points = np.insert(nodes, range(1, len(nodes)), (nodes[:-1] + nodes[1:]) / 2)
-        below, above = (margin.distances() if margin else np.zeros(0) for margin in (self.below, self.above))
-        points = np.concatenate([points[0] - below[::-1], points, points[-1] + above])
-        return Axis(self.name, points[::2].copy(), self.periodic, points[1::2].copy(), self.turns, self.margins)
+            nodes = self._points(per_cell=1)
+            points = np.insert(nodes, range(1, len(nodes)), midpoints(nodes))
+        if self.below:
+            points = np.append(points[0] - self.below.distances()[::-1], points)
+        if self.above:
+            points = np.append(points, points[-1] + self.above.distances())
+        nodes = points[::2].copy()
+        walls = points[1::2].copy()
+        return Axis(self.name, nodes, self.periodic, walls, self.turns, self.margins)
 
 
 @dataclass(frozen=True)
 class MeshPlan:
+    """A plan for each of the case's axes."""
+
     axes: tuple[AxisPlan, ...]
 
     @property
@@ -116,11 +155,12 @@ class MeshPlan:
 
     @property
     def suits_transforms(self) -> bool:
-        return all(
-            axis.size <= MOST_COMPUTED_MODES
-            for axis in self.axes[:-1]
-            if axis.mapped or axis.turns or any(axis.margins)
-        )
+        """Whether every axis but the last has a fast transform, or is short enough for its modes to be computed."""
+        for axis in self.axes[:-1]:
+            needs_computed_modes = axis.mapped or axis.turns or any(axis.margins)
+            if needs_computed_modes and axis.size > MOST_COMPUTED_MODES:
+                return False
+        return True
 
     def refined(self, factor: int) -> "MeshPlan":
         """With every cell split into `factor`, so that a second-order error falls by exactly factor²."""
@@ -136,12 +176,16 @@ class MeshPlan:
 
 
 def cell_count(length: float, spacing: float) -> int:
-    return max(1, math.ceil(min(length / spacing * (1 - 1e-9), _MOST_CELLS)))
+    """The fewest cells of at most `spacing` that fill a length."""
+    cells = length / spacing * (1 - 1e-9)  # so that rounding adds no cell to an exact fit
+    return max(1, math.ceil(min(cells, _MOST_CELLS)))
 
 
 def uniform_axis(settings: MeshSettings, name: str, start: float, end: float, periodic: bool) -> AxisPlan:
+    """With the number of cells that the settings give, or else with their spacing."""
     cells = settings.cells.get(name)
     if cells is None:
         cells = max(2, cell_count(end - start, settings.spacing[name]))
-        cells += cells % 2 if periodic else 0  # for red-black order, and to put a cell's centre on a node
+        if periodic and cells % 2:
+            cells += 1  # an even count suits red-black order, and puts a node at the centre of the period
     return AxisPlan(name, start, (Stretch(end, cells),), periodic)

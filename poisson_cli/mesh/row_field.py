@@ -1,4 +1,7 @@
-"""A 3-D field stored by its distinct rows, so that a few charges in a large mesh take no memory or bandwidth."""
+"""A 3-D field stored by its distinct rows, so that a few charges in a large mesh take no memory or bandwidth.
+
+A row is the line of nodes along the last axis at one (i, j). Equal rows, such as all the empty ones, are stored once.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,54 +30,65 @@ class RowField:
         return self.rows[self.index]
 
     def padded(self, margins: Sequence[tuple[int, int]]) -> "RowField":
-        """With so many zeros before and after it along each axis."""
+        """With the given numbers of zeros before and after it along each axis."""
         if not np.any(margins):
             return self
-        return RowField(np.pad(self.rows, ((1, 0), margins[2])), np.pad(self.index + 1, margins[:2]))
+        rows = np.pad(self.rows, ((1, 0), margins[2]))  # a new row 0 holds zeros
+        index = np.pad(self.index + 1, margins[:2])
+        return RowField(rows, index)
 
     def within(self, window: Sequence[slice]) -> "RowField":
         return RowField(self.rows[:, window[2]].copy(), self.index[window[0], window[1]].copy())
 
-    def _merged(self, labels: np.ndarray) -> tuple["RowField", np.ndarray]:
-        """A copy in which rows are shared only where `labels` agree too, and the label of each of its rows."""
+    def _split_by(self, labels: np.ndarray) -> tuple["RowField", np.ndarray]:
+        """A copy in which two (i, j) share a row only if their `labels` agree too, and the label of each row."""
         labels = np.broadcast_to(labels, self.index.shape).ravel()
-        _, first, index = np.unique(
-            labels * len(self.rows) + self.index.ravel(), return_index=True, return_inverse=True
-        )
-        return RowField(self.rows[self.index.ravel()[first]], index.reshape(self.index.shape)), labels[first]
+        old_index = self.index.ravel()
+        _, firsts, new_index = np.unique(labels * len(self.rows) + old_index, return_index=True, return_inverse=True)
+        field = RowField(self.rows[old_index[firsts]], new_index.reshape(self.index.shape))
+        return field, labels[firsts]
 
     def plus(self, field: np.ndarray) -> "RowField":
-        """Add an array that broadcasts to the mesh."""
-        rows = np.broadcast_to(field, (*field.shape[:2], self.shape[2])).reshape(-1, self.shape[2])
-        labels = np.where(rows.any(axis=1), np.arange(1, len(rows) + 1), 0).reshape(field.shape[:2])
-        merged, sources = self._merged(labels)
-        merged.rows[sources > 0] += rows[sources[sources > 0] - 1]
-        return merged
+        """The sum with an array that broadcasts to the mesh."""
+        row_length = self.shape[2]
+        added_rows = np.broadcast_to(field, (*field.shape[:2], row_length)).reshape(-1, row_length)
+        # The rows to add are labelled from 1, and those that add nothing are labelled 0.
+        labels = np.where(added_rows.any(axis=1), np.arange(1, len(added_rows) + 1), 0)
+        result, row_labels = self._split_by(labels.reshape(field.shape[:2]))
+        changes = row_labels > 0
+        result.rows[changes] += added_rows[row_labels[changes] - 1]
+        return result
 
     def plus_at(self, nodes: np.ndarray, values: np.ndarray) -> "RowField":
-        """Add values at flat node indices, which may repeat."""
-        row, k = np.divmod(nodes.ravel(), self.shape[2])
+        """The sum with values at flat node indices, which may repeat."""
+        ij, k = np.divmod(nodes.ravel(), self.shape[2])
         labels = np.zeros(self.index.size, np.intp)
-        labels[row] = row + 1
-        merged, _ = self._merged(labels.reshape(self.index.shape))
-        np.add.at(merged.rows, (merged.index.ravel()[row], k), values.ravel())
-        return merged
+        labels[ij] = ij + 1  # each (i, j) that changes gets a row of its own
+        result, _ = self._split_by(labels.reshape(self.index.shape))
+        np.add.at(result.rows, (result.index.ravel()[ij], k), values.ravel())
+        return result
 
-    def _uses(self) -> np.ndarray:
+    def _row_counts(self) -> np.ndarray:
+        """How many times each stored row occurs."""
         return np.bincount(self.index.ravel(), minlength=len(self.rows))
 
     def total(self) -> float:
-        return float(self._uses() @ self.rows.sum(axis=1))
+        """Σ value over all nodes."""
+        return float(self._row_counts() @ self.rows.sum(axis=1))
 
     def magnitude(self) -> float:
         """Σ |value| over all nodes."""
-        return float(self._uses() @ np.abs(self.rows).sum(axis=1))
+        return float(self._row_counts() @ np.abs(self.rows).sum(axis=1))
 
     def nonzero_rows(self) -> np.ndarray:
         """For each (i, j), whether its row holds anything but zeros."""
         return np.take(self.rows.any(axis=1), self.index)
 
     def dot(self, field: np.ndarray) -> float:
-        charged = self.nonzero_rows()
-        planes = np.flatnonzero(charged.any(axis=1))
-        return float(sum(np.vdot(self.rows[self.index[i, charged[i]]], field[i, charged[i]]) for i in planes))
+        """Σ value × field over all nodes. It goes a plane at a time, to keep the copies small."""
+        is_nonzero = self.nonzero_rows()
+        total = 0.0
+        for i in np.flatnonzero(is_nonzero.any(axis=1)):
+            j = is_nonzero[i]
+            total += np.vdot(self.rows[self.index[i, j]], field[i, j])
+        return float(total)

@@ -1,7 +1,7 @@
-"""From the steps that features ask for to a graded axis.
+"""A graded axis from the steps that a case's features ask for, by equidistribution.
 
-The step is the least, over all features, of the feature's own step + GROWTH × the distance from it, and nodes come from
-integrating 1 / step. The result is coarse: it is meant to be refined, which keeps its map.
+The size function h(x) is the least, over all features, of the feature's own step + GROWTH × the distance from it.
+Nodes lie at equal increments of ∫ dx / h. The result is coarse: it is meant to be refined, which keeps its map.
 """
 
 import math
@@ -14,102 +14,139 @@ from poisson_cli.mesh.grading import AxisPlan, Stretch
 GROWTH = 0.9
 # Towards a sharp edge the distance goes as s to this power. Above 2, the square root at a plate's edge is second order.
 _EDGE_POWER = 3.0
-_NEAREST = 1e-6  # of an edge's scale, within which the integral of 1 / step is not followed
+_EDGE_CUTOFF = 1e-6  # of an edge's scale; nearer to the edge, h stops falling
 _MOST_STEPS = 20_000  # across one feature
+_FEWEST_TO_MERGE = 32  # limits
+_CLASSES_PER_OCTAVE = 4  # of the steps of merged limits
+_FORGIVEN_CELL = 0.25  # the part of a cell that is rounded down, in the count between two lines
+_UNIFORM_RATIO = 1.01  # a cell is uniform if h changes by less than this factor across it
+
+# The quadrature of 1/h splits each interval longer than a share of h, at the given fractions of its length.
+_LONGEST_INTERVAL = 0.3
+_SPLIT_AT = (1 / 8, 1 / 2, 7 / 8)
+_MOST_SPLITS = 20
 
 
 @dataclass
 class Demands:
     """What the features ask of one axis."""
 
-    lines: list[float] = field(default_factory=list)
+    lines: list[float] = field(default_factory=list)  # positions that must be nodes
     edges: dict[float, float] = field(default_factory=dict)  # the lines that hold sharp edges, and each one's scale
-    limits: list[np.ndarray] = field(default_factory=list)  # rows of low, high and the step between them
+    limits: list[np.ndarray] = field(default_factory=list)  # each with three rows: low, high and step
 
     def limit(self, low: np.ndarray | float, high: np.ndarray | float, step: np.ndarray | float) -> None:
-        rows = np.array(np.broadcast_arrays(low, high, step), float).reshape(3, -1)
-        self.limits.append(rows[:, np.isfinite(rows).all(axis=0) & (rows[2] > 0)])
+        """Ask for at most `step` between `low` and `high`. A limit that is not finite or has no step is ignored."""
+        limits = np.array(np.broadcast_arrays(low, high, step), float).reshape(3, -1)
+        is_valid = np.isfinite(limits).all(axis=0) & (limits[2] > 0)
+        self.limits.append(limits[:, is_valid])
 
 
 def _merged(limits: np.ndarray) -> np.ndarray:
-    """With steps rounded to powers of 2^¼, so that thousands of samples become a few intervals."""
-    if limits.shape[1] < 32:
+    """Join neighbouring limits whose steps agree to a factor of 2^¼, so that thousands become a few."""
+    if limits.shape[1] < _FEWEST_TO_MERGE:
         return limits
-    classes, parts = np.floor(4 * np.log2(limits[2] / limits[2].min())), []
-    for each in np.unique(classes):
-        low, high, steps = limits[:, classes == each]
-        order, step = np.argsort(low), steps.min()
-        low, high = low[order], np.maximum.accumulate(high[order])
-        first = np.flatnonzero(np.append(True, low[1:] - high[:-1] > step))
-        parts.append([low[first], high[np.append(first[1:], len(low)) - 1], np.full(len(first), step)])
+    classes = np.floor(_CLASSES_PER_OCTAVE * np.log2(limits[2] / limits[2].min()))
+    parts = []
+    for step_class in np.unique(classes):
+        low, high, steps = limits[:, classes == step_class]
+        step = steps.min()
+        order = np.argsort(low)
+        low = low[order]
+        high = np.maximum.accumulate(high[order])
+        follows_gap = low[1:] - high[:-1] > step
+        firsts = np.flatnonzero(np.append(True, follows_gap))
+        lasts = np.append(firsts[1:], len(low)) - 1
+        parts.append([low[firsts], high[lasts], np.full(len(firsts), step)])
     return np.concatenate(parts, axis=1)
 
 
-class _Steps:
-    """The step as a function of position."""
+class _SizeFunction:
+    """h(x). `period` is zero unless the axis is periodic."""
 
-    def __init__(self, demands: Demands, period: float, least: float) -> None:
-        limits = np.concatenate(demands.limits, axis=1)
-        limits[2] = np.maximum(
-            limits[2], np.maximum((limits[1] - limits[0]) / _MOST_STEPS, least * (limits[1] > limits[0]))
-        )
-        edges = np.array(list(demands.edges.items())).reshape(-1, 2).T
-        shifts = (-period, 0.0, period) if period else (0.0,)
-        self.limits = _merged(np.hstack([limits + np.array([[by], [by], [0]]) for by in shifts]))
-        self._edges = np.hstack([edges + np.array([[by], [0]]) for by in shifts])
+    def __init__(self, demands: Demands, period: float, least_step: float) -> None:
+        low, high, step = np.concatenate(demands.limits, axis=1)
+        step = np.maximum(step, (high - low) / _MOST_STEPS)
+        step = np.where(high > low, np.maximum(step, least_step), step)
+        edge, scale = np.array(list(demands.edges.items())).reshape(-1, 2).T
+
+        shifts = (-period, 0.0, period) if period else (0.0,)  # to the periodic images
+        self._limits = _merged(np.hstack([[low + shift, high + shift, step] for shift in shifts]))
+        self._edges = np.hstack([[edge + shift, scale] for shift in shifts])
 
     def __call__(self, positions: np.ndarray) -> np.ndarray:
-        (low, high, step), (edge, scale) = self.limits[:, :, None], self._edges[:, :, None]
-        regular = step + GROWTH * np.maximum(np.maximum(low - positions, positions - high), 0)
-        distance = np.abs(positions - edge) + _NEAREST * scale
-        sharp = GROWTH * np.maximum(distance, scale * (distance / scale) ** (1 - 1 / _EDGE_POWER))
-        return np.minimum(regular.min(axis=0), sharp.min(axis=0, initial=np.inf))
+        low, high, step = self._limits[:, :, None]
+        from_limits = step + GROWTH * np.maximum(np.maximum(low - positions, positions - high), 0)
 
-    def counted(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Positions that include the lines, and ∫ dx / step up to each."""
-        ends = self.limits[:2].ravel()
+        # Within an edge's scale, h ∝ distance^(1 − 1/p), which gives distance ∝ s^p.
+        edge, scale = self._edges[:, :, None]
+        distance = np.abs(positions - edge) + _EDGE_CUTOFF * scale
+        from_edges = GROWTH * np.maximum(distance, scale * (distance / scale) ** (1 - 1 / _EDGE_POWER))
+        return np.minimum(from_limits.min(axis=0), from_edges.min(axis=0, initial=np.inf))
+
+    def cumulative_cells(self, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Ascending positions that include the lines, and ∫ dx / h up to each, by adaptive quadrature."""
+        ends = self._limits[:2].ravel()
         positions = np.union1d(lines, ends[(ends > lines[0]) & (ends < lines[-1])])
         steps = self(positions)
-        for _ in range(20):
-            if not len(wide := np.flatnonzero(np.diff(positions) > 0.3 * np.minimum(steps[1:], steps[:-1]))):
+        for _ in range(_MOST_SPLITS):
+            lengths = np.diff(positions)
+            too_long = np.flatnonzero(lengths > _LONGEST_INTERVAL * np.minimum(steps[1:], steps[:-1]))
+            if not len(too_long):
                 break
-            added = (positions[wide, None] + np.diff(positions)[wide, None] * [1 / 8, 1 / 2, 7 / 8]).ravel()
-            positions, steps = (
-                np.insert(positions, wide.repeat(3) + 1, added),
-                np.insert(steps, wide.repeat(3) + 1, self(added)),
-            )
-        return positions, np.append(0.0, np.cumsum(np.diff(positions) * 2 / (steps[1:] + steps[:-1])))
+            added = (positions[too_long, None] + lengths[too_long, None] * _SPLIT_AT).ravel()
+            places = too_long.repeat(len(_SPLIT_AT)) + 1
+            positions = np.insert(positions, places, added)
+            steps = np.insert(steps, places, self(added))
+        cells = np.diff(positions) * 2 / (steps[1:] + steps[:-1])
+        return positions, np.append(0.0, np.cumsum(cells))
 
 
-def _cell(start: float, end: float, first: float, last: float) -> Stretch:
-    """One whose parts will grow geometrically, in the ratio of the steps `first` and `last`."""
-    ratio = max(first, last) / min(first, last)
-    return Stretch(end, 1, (end - start) / (ratio - 1) if ratio > 1.01 else None, last < first, ends_on_feature=False)
+def _geometric_cell(start: float, end: float, step_at_start: float, step_at_end: float) -> Stretch:
+    """One cell, whose parts will grow geometrically from one step to the other when it is refined."""
+    ratio = max(step_at_start, step_at_end) / min(step_at_start, step_at_end)
+    scale = (end - start) / (ratio - 1) if ratio > _UNIFORM_RATIO else None
+    return Stretch(end, 1, scale, shrinks=step_at_end < step_at_start, ends_on_feature=False)
+
+
+def _cells_between(nodes: list[float], steps: list[float], starts_sharp: bool, ends_sharp: bool) -> list[Stretch]:
+    """A stretch for each cell from one line to the next. A cell at a sharp edge follows the power law."""
+    cells = [_geometric_cell(nodes[n], nodes[n + 1], steps[n], steps[n + 1]) for n in range(len(nodes) - 1)]
+    if starts_sharp:
+        cells[0] = replace(cells[0], scale=None, shrinks=False, power=_EDGE_POWER)
+    if ends_sharp:
+        cells[-1] = replace(cells[-1], scale=None, shrinks=True, power=_EDGE_POWER)
+    cells[-1] = replace(cells[-1], ends_on_feature=True)
+    return cells
 
 
 def graded_stretches(demands: Demands, span: tuple[float, float], periodic: bool, least: float) -> list[Stretch]:
-    """No feature gets a step below `least` over any length."""
-    steps = _Steps(demands, (span[1] - span[0]) * periodic, least)
+    """The cells of an axis that meets the demands. No feature gets a step below `least` over any length."""
+    period = span[1] - span[0] if periodic else 0.0
+    size_function = _SizeFunction(demands, period, least)
     lines = np.unique([*span, *demands.lines, *demands.edges])
-    positions, counts = steps.counted(lines)
-    at_lines, stretches = counts[positions.searchsorted(lines)], list[Stretch]()
-    for number, (low, high) in enumerate(zip(lines.tolist(), lines[1:].tolist(), strict=False)):
-        sharp = low in demands.edges, high in demands.edges
-        cells = max(math.ceil(at_lines[number + 1] - at_lines[number] - 0.25), sum(sharp), 1)
-        nodes = np.array(np.interp(np.linspace(at_lines[number], at_lines[number + 1], cells + 1), counts, positions))
+    positions, cells_so_far = size_function.cumulative_cells(lines)
+    cells_at_lines = cells_so_far[positions.searchsorted(lines)]
+
+    stretches = []
+    for number in range(len(lines) - 1):
+        low, high = lines[number : number + 2].tolist()
+        first, last = cells_at_lines[number : number + 2]
+        starts_sharp = low in demands.edges
+        ends_sharp = high in demands.edges
+        fewest = 2 if starts_sharp and ends_sharp else 1
+        count = max(math.ceil(last - first - _FORGIVEN_CELL), fewest)
+        nodes = np.array(np.interp(np.linspace(first, last, count + 1), cells_so_far, positions))
         nodes[[0, -1]] = low, high
-        sizes = steps(nodes).tolist()
-        own = [_cell(*each) for each in zip(nodes.tolist(), nodes[1:].tolist(), sizes, sizes[1:], strict=False)]
-        for end in (0, -1):
-            if sharp[end]:
-                own[end] = replace(own[end], scale=None, shrinks=bool(end), power=_EDGE_POWER)
-        stretches += [*own[:-1], replace(own[-1], ends_on_feature=True)]
+        stretches += _cells_between(nodes.tolist(), size_function(nodes).tolist(), starts_sharp, ends_sharp)
     return stretches
 
 
 def last_step(plan: AxisPlan, end: int) -> float:
-    """The slope of the map at the lower (0) or upper (1) end."""
-    ends = [plan.start, *(stretch.end for stretch in plan.stretches)]
-    stretch, start = (plan.stretches[-1], ends[-2]) if end else (plan.stretches[0], ends[0])
-    steps = np.diff(stretch.points(start, 16), prepend=start)
-    return float(steps[-end]) * 16 / stretch.cells
+    """The slope dx/ds of the map at the lower (0) or upper (1) end of an axis, by a finite difference."""
+    parts = 16
+    stretch = plan.stretches[-1] if end else plan.stretches[0]
+    start = plan.stretch_ends[-2] if end else plan.start
+    steps = np.diff(stretch.points(start, parts), prepend=start)
+    step = steps[-1] if end else steps[0]
+    return float(step) * parts / stretch.cells

@@ -1,4 +1,7 @@
-"""Runs of mesh planes. Derived fields are computed a slab at a time, so that none needs a copy of the whole mesh."""
+"""Slabs: runs of consecutive mesh planes.
+
+Derived fields are computed a slab at a time, so that none needs a copy of the whole mesh.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +16,8 @@ _NODES_AT_ONCE = 250_000
 
 @dataclass(frozen=True)
 class Slab:
+    """The planes from `start` up to `stop` along one axis."""
+
     mesh: Mesh
     axis: int
     start: int
@@ -20,16 +25,18 @@ class Slab:
 
     @property
     def part(self) -> tuple[slice, ...]:
+        """The slices that take it from an array of the mesh's shape."""
         return tuple(slice(self.start, self.stop) if index == self.axis else slice(None) for index in range(3))
 
     @property
     def positions(self) -> list[np.ndarray]:
+        """Its nodes along each axis."""
         return [axis.nodes[run] for axis, run in zip(self.mesh.axes, self.part, strict=True)]
 
     @property
     def shape(self) -> Shape3:
-        x, y, z = map(len, self.positions)
-        return x, y, z
+        x, y, z = self.positions
+        return len(x), len(y), len(z)
 
     def of(self, array: np.ndarray) -> np.ndarray:
         """Its part of an array that broadcasts to the mesh."""
@@ -42,10 +49,15 @@ class Slab:
         return np.take(array, np.arange(self.start, self.stop) + step, axis, mode="wrap")
 
     def of_rows(self, field: RowField) -> np.ndarray:
-        return field.rows[:, self.part[2]][field.index[self.part[:2]]]
+        """Its part of a `RowField`, as a dense array."""
+        x, y, z = self.part
+        rows = field.rows[:, z]
+        return rows[field.index[x, y]]
 
 
-def slabs_of(mesh: Mesh, axis: int = 0) -> Iterator[Slab]:
-    count = mesh.shape[axis]
-    planes = max(1, _NODES_AT_ONCE * count // mesh.size)
-    return (Slab(mesh, axis, start, min(start + planes, count)) for start in range(0, count, planes))
+def slabs_of(mesh: Mesh, axis: int = 0, nodes_at_once: int | None = None) -> Iterator[Slab]:
+    """Slabs that cover the mesh. Each has at most `nodes_at_once` nodes (250,000 by default), or else one plane."""
+    plane_count = mesh.shape[axis]
+    thickness = max(1, (nodes_at_once or _NODES_AT_ONCE) * plane_count // mesh.size)
+    for start in range(0, plane_count, thickness):
+        yield Slab(mesh, axis, start, min(start + thickness, plane_count))
