@@ -1,8 +1,9 @@
-"""How a point is shared among the nodes around it, to deposit a charge or to read a potential.
+"""Cloud-in-cell weights: how a point is shared among the nodes around it, to deposit a charge or to read a potential.
 
-The weights are multilinear (cloud in cell). Where a surface cuts the cell, the point goes to the nodes by one step
-along each axis in turn, averaged over the orders. A step is linear in ∫dx/ε, as the potential is, and ends where it
-meets a conductor. By distance, a charge on a film would lie partly inside it: an error as large as the contrast.
+In a cell of one material the weights are multilinear. Where a surface cuts the cell, weights by distance would put a
+charge on a film partly inside it, an error as large as the contrast. There the point moves to the nodes along one axis
+at a time, and the result is averaged over the orders of the axes. Each move splits the point between the two ends of
+its `Bracket`, linearly in ∫dx/ε, as the potential is. A move that meets a conductor ends on it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,129 +12,185 @@ from typing import NamedTuple
 import numpy as np
 
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.geometry.lines import Segments
+from poisson_cli.geometry.lines import Segments, joined_columns
 from poisson_cli.geometry.surface_band import SurfaceBand
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
 
-
-def point_weights(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Flat indices of the nodes around each point, and their multilinear weights: a row for each point."""
-    positions = mesh.lifted(points)
-    nodes, weights = np.zeros((len(points), 1), np.intp), np.ones((len(points), 1))
-    for index, axis in mesh.named.items():
-        below, above, share = axis.locate(positions[index])
-        nodes = np.hstack([nodes * axis.size + below[:, None], nodes * axis.size + above[:, None]])
-        weights = np.hstack([weights * (1 - share[:, None]), weights * share[:, None]])
-    return nodes, weights
+# TEMPORARY: use poisson_cli.mesh.interpolation.point_weights (other folders import it from here)
 
 
-def plane_weights(mesh: Mesh, index: int, layer: int) -> np.ndarray:
-    """The area of one plane of nodes that goes to each node."""
+def plane_weights(mesh: Mesh, index: int, plane: int) -> np.ndarray:
+    """The area that each node has of one plane of nodes, as an array that broadcasts. It is zero off the plane."""
     axis = mesh.axes[index]
-    return along(index, (np.arange(axis.size) == layer) * axis.girth(axis.nodes)) * mesh.areas(index)
+    metric_on_plane = np.where(np.arange(axis.size) == plane, axis.metric(axis.nodes), 0.0)
+    return along(index, metric_on_plane) * mesh.areas(index)
 
 
 class Shares(NamedTuple):
+    """A sparse matrix of weights: the share `weight` of the point numbered `point` goes to `target`."""
+
     point: np.ndarray
     target: np.ndarray  # a flat node index, or minus the label of a conductor
     weight: np.ndarray
 
 
 def joined_shares(parts: Sequence[Shares]) -> Shares:
-    nothing = Shares(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
-    return Shares._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
+    """Of one or more parts."""
+    return Shares._make(joined_columns(parts))
 
 
-class Stride:
-    """From points along one axis, both ways, up to the next plane of nodes or to a conductor."""
+class Bracket:
+    """The interval around each of some points along one axis. Each end is the next plane of nodes, or a conductor."""
 
     def __init__(self, cut: CutMesh, index: int, points: np.ndarray) -> None:
-        self._cut, self.index, self.points = cut, index, points
-        axis, here, every = cut.mesh.axes[index], points[index], np.arange(points.shape[1])
-        below = axis.locate(here)[0]
+        self._cut = cut
+        self.index = index
+        self.points = points
+        axis = cut.mesh.axes[index]
+        below, _, _ = axis.locate(points[index])
         self.ends = np.array([axis.closed[below], axis.closed[below + 1]])
-        self.metal = np.zeros(self.ends.shape, np.intp)  # the label of the conductor at each end
+        self.end_labels = np.zeros(self.ends.shape, np.intp)  # of the conductor at each end, or 0
         if cut.metal:
-            crossings = cut.metal.trace(Segments(index, points, *self.ends))
-            down, up = crossings.pieces(every, self.ends[0], here), crossings.pieces(every, here, self.ends[1])
-            last, first = np.append(down.firsts, len(down.label))[1:] - 1, up.firsts
-            self.ends = np.array([down.start[last], up.end[first]])
-            self.metal[0] = np.where(last > down.firsts, down.label[last - 1], 0)
-            self.metal[1] = np.append(up.label, 0)[first + 1] * (np.diff(first, append=len(up.label)) > 1)
-            self.metal = np.where(up.label[first] > 0, up.label[first], self.metal)
-        self.below, self.above = self.resistances(every, here)
+            self._stop_at_conductors()
+        self.resistance_below, self.resistance_above = self.resistances(np.arange(points.shape[1]), points[index])
+
+    def _stop_at_conductors(self) -> None:
+        here = self.points[self.index]
+        lines = np.arange(len(here))
+        crossings = self._cut.metal.trace(Segments(self.index, self.points, *self.ends))
+        # The pieces of one material below and above each point. The point lies in the last below and the first above.
+        below = crossings.pieces(lines, self.ends[0], here)
+        above = crossings.pieces(lines, here, self.ends[1])
+        own_below = np.append(below.firsts, len(below.label))[1:] - 1
+        own_above = above.firsts
+        self.ends = np.array([below.start[own_below], above.end[own_above]])
+
+        has_more_below = own_below > below.firsts
+        has_more_above = np.diff(above.firsts, append=len(above.label)) > 1
+        self.end_labels[0] = np.where(has_more_below, below.label[own_below - 1], 0)
+        self.end_labels[1] = np.where(has_more_above, np.append(above.label, 0)[own_above + 1], 0)
+        # A point inside a conductor goes to it, whichever way it moves.
+        own_label = above.label[own_above]
+        self.end_labels = np.where(own_label > 0, own_label, self.end_labels)
 
     def resistances(self, which: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """∫dx/ε from the lower end to a position, and from there to the upper end."""
-        low, high = np.append(self.ends[0, which], positions), np.append(positions, self.ends[1, which])
-        found = self._cut.permittivity.resistances(Segments(self.index, np.tile(self.points[:, which], 2), low, high))
-        return found[: len(which)], found[len(which) :]
+        """In the intervals numbered `which`: ∫dx/ε from the lower end to a position, and from there to the upper."""
+        low = np.append(self.ends[0, which], positions)
+        high = np.append(positions, self.ends[1, which])
+        through = np.tile(self.points[:, which], 2)
+        both = self._cut.permittivity.resistances(Segments(self.index, through, low, high))
+        return both[: len(which)], both[len(which) :]
 
 
-# Is told of each stride, with the points that it belongs to and the share of each that takes it.
-StrideListener = Callable[[Stride, np.ndarray, np.ndarray], None]
-
-
-def _descend(
-    cut: CutMesh, point: np.ndarray, at: np.ndarray, weight: np.ndarray, axes: list[int], listen: StrideListener | None
-) -> Iterator[tuple[Shares, np.ndarray]]:
-    """The shares, each with the position at which it ends."""
-    if not len(point):
-        return
-    if not axes:
-        located = (axis.locate(each) for axis, each in zip(cut.mesh.axes, at, strict=True))
-        nodes = np.ravel_multi_index(
-            tuple(np.where(share > 0.5, above, below) for below, above, share in located), cut.mesh.shape
-        )
-        yield Shares(point, nodes, weight), at
-    for index in axes:
-        stride = Stride(cut, index, at)
-        if listen:
-            listen(stride, point, weight / len(axes))
-        weights = np.ravel([stride.above, stride.below] / (stride.below + stride.above) * weight / len(axes))
-        points, ends, metal = np.tile(point, 2), np.tile(at, 2), stride.metal.ravel()
-        ends[index], held = stride.ends.ravel(), metal > 0
-        yield Shares(points[held], -metal[held], weights[held]), ends[:, held]
-        rest = [other for other in axes if other != index]
-        yield from _descend(cut, points[~held], ends[:, ~held], weights[~held], rest, listen)
+# Is called for each move, with its bracket, the numbers of the points, and the share of each point that makes it.
+MoveListener = Callable[[Bracket, np.ndarray, np.ndarray], None]
 
 
 def shares_of(
-    cut: CutMesh, points: np.ndarray, is_cut: np.ndarray, listen: StrideListener | None = None
+    cut: CutMesh, points: np.ndarray, is_cut: np.ndarray, on_move: MoveListener | None = None
 ) -> tuple[Shares, np.ndarray]:
-    """Of points with shape (3, count), and each point's offset from the mean position of its shares.
+    """The shares of some points, and each point's offset from the mean position of its shares.
 
-    Points that are not flagged `is_cut` get multilinear weights.
+    Points that are not flagged `is_cut` get multilinear weights, and so have no offset.
     """
-    mesh, points, whole = cut.mesh, cut.mesh.folded(points), np.flatnonzero(~is_cut)
-    nodes, weights = point_weights(mesh, points[list(mesh.named)][:, whole].T)
-    used, offsets = weights > 0, np.zeros(points.shape)
-    parts = [Shares(whole[np.nonzero(used)[0]], nodes[used], weights[used])]
-    pattern = sum((axis.locate(points[index])[2] % 1 > 0) << index for index, axis in mesh.named.items())
-    for between in np.unique(np.asarray(pattern)[is_cut]):
-        point, axes = np.flatnonzero(is_cut & (pattern == between)), [n for n in range(3) if between >> n & 1]
-        for shares, ends in _descend(cut, point, points[:, point], np.ones(len(point)), axes, listen):
+    mesh = cut.mesh
+    points = mesh.folded(points)
+    count = points.shape[1]
+    parts = [_multilinear_shares(mesh, points, np.flatnonzero(~is_cut))]
+    offsets = np.zeros(points.shape)
+
+    # A point need not move along an axis if it lies on a plane of nodes. Those with the same axes move together.
+    axis_bits = np.zeros(count, int)
+    for index, axis in mesh.named.items():
+        axis_bits[axis.is_between_nodes(points[index])] += 2**index
+    for bits in np.unique(axis_bits[is_cut]):
+        axes = [index for index in range(3) if bits & 2**index]
+        numbers = np.flatnonzero(is_cut & (axis_bits == bits))
+        for shares, ends in _move_to_nodes(cut, numbers, points[:, numbers], np.ones(len(numbers)), axes, on_move):
             parts.append(shares)
             for index in axes:
-                moved = shares.weight * (points[index, shares.point] - ends[index])
-                offsets[index] += np.bincount(shares.point, moved, len(is_cut))
+                weighted_offsets = shares.weight * (points[index, shares.point] - ends[index])
+                offsets[index] += np.bincount(shares.point, weighted_offsets, count)
     return joined_shares(parts), offsets
 
 
-def along_surfaces(band: SurfaceBand, shares: Shares, offsets: np.ndarray) -> tuple[Shares, Shares]:
-    """Further shares that add t · offset, since a stride across a slanted surface also moves a point along it.
+def _multilinear_shares(mesh: Mesh, points: np.ndarray, numbers: np.ndarray) -> Shares:
+    nodes, weights = point_weights(mesh, points[list(mesh.named)][:, numbers].T)
+    is_used = weights > 0
+    rows, _ = np.nonzero(is_used)
+    return Shares(numbers[rows], nodes[is_used], weights[is_used])
 
-    The second result has places in the band as its targets, and what a unit of σ/ε₀ there adds to that estimate.
+
+def _move_to_nodes(
+    cut: CutMesh,
+    numbers: np.ndarray,
+    positions: np.ndarray,
+    weights: np.ndarray,
+    axes: list[int],
+    on_move: MoveListener | None,
+) -> Iterator[tuple[Shares, np.ndarray]]:
+    """Move the shares `weights` of some points along the remaining `axes`, in every order.
+
+    Yields the final shares, each with the position at which it ends.
+    """
+    if not len(numbers):
+        return
+    if not axes:
+        yield Shares(numbers, _nearest_nodes(cut.mesh, positions), weights), positions
+        return
+    for index in axes:  # each comes next in an equal part of the orders
+        bracket = Bracket(cut, index, positions)
+        if on_move:
+            on_move(bracket, numbers, weights / len(axes))
+
+        # Each point becomes two: first come all those at the lower ends, and then those at the upper ends.
+        below = bracket.resistance_below
+        above = bracket.resistance_above
+        end_weights = np.ravel(np.array([above, below]) / (below + above) * weights / len(axes))
+        end_numbers = np.tile(numbers, 2)
+        ends = np.tile(positions, 2)
+        ends[index] = bracket.ends.ravel()
+
+        labels = bracket.end_labels.ravel()
+        stops = labels > 0
+        yield Shares(end_numbers[stops], -labels[stops], end_weights[stops]), ends[:, stops]
+        other_axes = [other for other in axes if other != index]
+        yield from _move_to_nodes(cut, end_numbers[~stops], ends[:, ~stops], end_weights[~stops], other_axes, on_move)
+
+
+def _nearest_nodes(mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    indices = []
+    for axis, positions in zip(mesh.axes, points, strict=True):
+        below, above, upper_weight = axis.locate(positions)
+        indices.append(np.where(upper_weight > 0.5, above, below))
+    return np.ravel_multi_index(tuple(indices), mesh.shape)
+
+
+def tangential_corrections(band: SurfaceBand, shares: Shares, offsets: np.ndarray) -> tuple[Shares, Shares]:
+    """Further shares that add t · offset, where t is the gradient of φ along a curved dielectric surface.
+
+    They are needed because a move across a slanted surface also displaces a point along it. t is the weighted mean of
+    the least-squares fits at the point's nodes.
+
+    The second result is what a unit of σ/ε₀ on the surface adds to that estimate. Its targets are places in the band.
     """
     places = band.find(shares.target)
-    near = np.flatnonzero((places >= 0) & offsets[:, shares.point].any(axis=0))
-    keys, same = np.unique(shares.point[near] * max(1, len(band.plain)) + places[near], return_inverse=True)
-    point, places = np.divmod(keys, max(1, len(band.plain)))
+    concerned = np.flatnonzero((places >= 0) & offsets[:, shares.point].any(axis=0))
+
+    # Add up the shares of each pair of a point and a place in the band.
+    band_size = max(1, len(band.plain))
+    pairs, pair_of_share = np.unique(shares.point[concerned] * band_size + places[concerned], return_inverse=True)
+    point, places = np.divmod(pairs, band_size)
     fit = band.fit(places)
-    weight = np.bincount(same, shares.weight[near], len(keys)) * fit.is_sound
-    weight = weight / np.maximum(np.bincount(point, weight)[point], 1e-300)
-    rows = np.einsum("ikn,in->kn", fit.gradient, offsets[:, point] * weight)
-    targets, weights = np.vstack([fit.neighbours, band.plain[places]]), np.vstack([rows, -rows.sum(axis=0)])
-    return Shares(np.tile(point, len(targets)), targets.ravel(), weights.ravel()), Shares(
-        point, places, (rows * fit.kink).sum(axis=0)
-    )
+    weight = np.where(fit.is_sound, np.bincount(pair_of_share, shares.weight[concerned], len(pairs)), 0.0)
+    point_totals = np.bincount(point, weight)
+    weight = weight / np.maximum(point_totals[point], 1e-300)  # a point with no sound fit gets no correction
+
+    # The fit weighs φ(neighbour) − φ(node), so the node itself has minus the sum of the neighbours' weights.
+    neighbour_weights = np.einsum("ikn,in->kn", fit.gradient, offsets[:, point] * weight)
+    targets = np.vstack([fit.neighbours, band.plain[places]])
+    weights = np.vstack([neighbour_weights, -neighbour_weights.sum(axis=0)])
+    corrections = Shares(np.tile(point, len(targets)), targets.ravel(), weights.ravel())
+    per_surface_charge = Shares(point, places, (neighbour_weights * fit.kink).sum(axis=0))
+    return corrections, per_surface_charge

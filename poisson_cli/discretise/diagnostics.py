@@ -1,4 +1,4 @@
-"""Measures of how far a discrete answer can be trusted, which every kind of case uses."""
+"""Checks of how far a discrete answer can be trusted, which every kind of case uses."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,7 +11,7 @@ CELLS_ACROSS = 3  # the fewest that resolve a feature
 
 def imbalance(net: float, *parts: float) -> float:
     """|net| / max |part|: the relative error of a sum of charges that should vanish."""
-    scale = max(map(abs, parts))
+    scale = max(abs(part) for part in parts)
     return abs(net) / scale if scale else 0.0
 
 
@@ -20,15 +20,12 @@ def ion_layer_warning(case: Case, spacing: float, thickness: float, remedy: str 
     if spacing > thickness / 2:
         unit = case.units.length
         message = f"a spacing of {spacing:.3g} {unit} is too coarse for an ion layer {thickness:.3g} {unit} thick"
-        yield case.origin.mesh_warning(
-            "mesh", f"{message}; use {remedy} well below that, and check with `poisson converge`"
-        )
+        advice = f"use {remedy} well below that, and check with `poisson converge`"
+        yield case.origin.mesh_warning("mesh", f"{message}; {advice}")
 
 
 def uncertainty_warnings(scene: Scene, keys: Sequence[str], origin: Origin) -> Iterator[Finding]:
-    """`keys` names the scene's shapes."""
+    """Warn of each region in which the search for thin parts was given up. `keys` names the scene's shapes."""
+    message = "the formula is too near to zero over too much of the domain to find every thin part of it; simplify it"
     for number in scene.uncertain_shapes():
-        message = (
-            "the formula is too near to zero over too much of the domain to find every thin part of it; simplify it"
-        )
         yield origin.finding(keys[number], message)

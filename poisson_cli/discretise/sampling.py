@@ -1,4 +1,4 @@
-"""Formulas on the mesh, refused where they are not finite."""
+"""The values of a case's numbers and formulas on the mesh. A formula is refused where it is not finite."""
 
 from collections.abc import Sequence
 
@@ -18,16 +18,17 @@ def sampled(
     key: str,
     where: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """At coordinates that broadcast together. It must be finite `where` it is used, and is zero elsewhere."""
+    """The value of the case's `key` at `points`, which are three coordinate arrays that broadcast together.
+
+    It must be finite at the points that `where` flags, and is taken as zero at the others.
+    """
     values = np.where(where, evaluate(value, mesh, points), 0.0)
-    if not np.isfinite(values).all():
-        assert isinstance(value, Formula)
-        bad, *coordinates = np.broadcast_arrays(~np.isfinite(values), *points)
-        named = ((axis.name, coordinates[index][bad][0]) for index, axis in mesh.named.items())
-        place = ", ".join(f"{name} = {position:g}" for name, position in named if name in value.variables)
-        raise origin.error(
-            key,
-            f"the formula {value.text!r} is not finite at {place}; "
-            "make it finite at every node, for instance with where()",
-        )
-    return values
+    if np.isfinite(values).all():
+        return values
+
+    assert isinstance(value, Formula)
+    is_bad, *coordinates = np.broadcast_arrays(~np.isfinite(values), *points)
+    first_bad = {axis.name: coordinates[index][is_bad][0] for index, axis in mesh.named.items()}
+    place = ", ".join(f"{name} = {position:g}" for name, position in first_bad.items() if name in value.variables)
+    message = f"the formula {value.text!r} is not finite at {place}"
+    raise origin.error(key, f"{message}; make it finite at every node, for instance with where()")

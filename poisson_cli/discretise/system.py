@@ -1,6 +1,11 @@
-"""The discrete problem: what the model hands to the solvers.
+"""The discrete equations, as the solvers receive them.
 
-At each free node, Σ g (φ − φ_neighbour) + surface term = charge + ion volume × ρ(φ)/ε₀, in the case's units.
+Gauss's law over the cell of each free node reads, in the case's units,
+
+    Σ g (φ − φ_neighbour) + surface term = charge + ion volume × ρ(φ)/ε₀.
+
+The sum is over the node's edges, whose conductances are g = ε · area / length. Fixed charges are divided by ε₀.
+A node that is not free belongs to an electrode, which gives its potential.
 """
 
 from dataclasses import dataclass, field
@@ -13,6 +18,8 @@ from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.ion_law import Ions
 
+# A value for each edge, by axis. Entry i belongs to the edge from node i to the next.
+# The last one wraps round, and is zero unless the axis is periodic.
 Edges = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Past this ratio of permittivities, multigrid needs coarse levels that follow the materials.
@@ -26,55 +33,70 @@ class Electrode:
     name: str
     nodes: np.ndarray
     potential: float | np.ndarray
-    face_axis: int | None = None
-    # Where a conductor passes between two nodes, each is tied to it by a conductance of its own.
+    face_axis: int | None = None  # the axis normal to it, if it is a face
+    # Where a conductor passes between two free nodes, each is tied to it by a conductance of its own.
     tied_nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, np.intp))
     ties: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    absorbed: float = 0.0  # the shares of nearby fixed charges that go to its surface instead of a node
+    absorbed: float = 0.0  # the part of nearby fixed charges that is deposited on its surface instead of on a node
     charge: float | None = None  # over ε₀, if it floats
 
 
 class Triplets(NamedTuple):
-    """A sparse matrix. Entries at the same place add up."""
+    """A sparse matrix in coordinate form. Entries at the same place add up."""
 
     row: np.ndarray
     column: np.ndarray
     value: np.ndarray
 
     def times(self, vector: np.ndarray, size: int) -> np.ndarray:
+        """The product with a vector. `size` is the number of rows."""
         return np.bincount(self.row, self.value * vector[self.column], size)
+
+    def transposed(self) -> "Triplets":
+        return Triplets(self.column, self.row, self.value)
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceTerm:
     """A further outflow Gᵀ M (G φ − offsets) from the nodes along curved dielectric surfaces.
 
-    Each row of G is a gauge: a weighted difference of nodal potentials. M is symmetric.
+    Each row of G is a finite difference: a weighted sum of nodal potentials, whose weights add up to zero.
+    M is symmetric, so the term is the gradient of an energy that is quadratic in those differences.
     """
 
-    gauges: Triplets
-    couplings: Triplets
-    offsets: np.ndarray  # what charge on the surface adds to each gauge
+    gauges: Triplets  # TEMPORARY: use differences (rename this field to it, and delete the property)
+    couplings: Triplets  # M
+    offsets: np.ndarray  # what charge on the surface adds to each difference
+
+    @property
+    def differences(self) -> Triplets:
+        """G."""
+        return self.gauges
 
     def outflow(self, phi: np.ndarray) -> np.ndarray:
-        count, (gauge, node, weight) = len(self.offsets), self.gauges
-        readings = self.gauges.times(phi.reshape(-1), count) - self.offsets
-        return Triplets(node, gauge, weight).times(self.couplings.times(readings, count), phi.size).reshape(phi.shape)
+        count = len(self.offsets)
+        values = self.differences.times(phi.reshape(-1), count) - self.offsets
+        coupled = self.couplings.times(values, count)
+        return self.differences.transposed().times(coupled, phi.size).reshape(phi.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
     """Arrays are contiguous and 3-D, and either of their first two axes may have length 1 to broadcast."""
 
-    conductances: Edges  # entry i joins node i to the next; the last wraps round, and is zero unless periodic
-    free: np.ndarray
+    conductances: Edges
+    free: np.ndarray  # flags the nodes whose potential is unknown
     ion_volume: np.ndarray | None
-    expanded: tuple[Edges, Edges] | None = None  # that scheme's weights of each edge for its lower and upper node
+    # The expanded scheme is not symmetric: each edge has one weight in the equation of its lower node, and another in
+    # that of its upper node.
+    expanded: tuple[Edges, Edges] | None = None
     surface: SurfaceTerm | None = None
 
 
 @dataclass(eq=False)
 class System:
+    """The equations of one problem on one mesh."""
+
     mesh: Mesh
     coefficients: Coefficients
     charge: RowField  # fixed charge at each node, over ε₀
@@ -91,7 +113,7 @@ class System:
         return not self.electrodes and self.ions is None
 
     def release_coefficients(self) -> Coefficients:
-        """Hand the arrays to a solver, which reorders them in place. The system can no longer show them."""
+        """Hand the arrays to a solver, which reorders them in place. The system has no `coefficients` afterwards."""
         coefficients = self.coefficients
         del self.coefficients
         return coefficients

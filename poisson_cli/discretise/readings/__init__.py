@@ -1,1 +1,1 @@
-"""What is read off a solved potential: its value and field at points, and forces."""
+"""Post-processing of a solved potential: its value and field at probes, and the forces on conductors."""

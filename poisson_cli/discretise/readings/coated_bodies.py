@@ -1,179 +1,230 @@
-"""What moves with a conductor, and what stays, when the force on it is found.
+"""What moves with a conductor in the virtual displacement of `stress`, and what stays.
 
-A coat is a dielectric or an ion-free layer that touches one conductor, directly or through other coats, and no other
+A *coat* is a dielectric or an ion-free layer that touches one conductor, directly or through other coats, and no other
 electrode. It is solid with that conductor, and the force is that on both: the ions press on a Stern layer, not on the
 metal beneath.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.discretise.sources.sheets import ChargedSheet
 from poisson_cli.geometry.coverage import covered_shares
 from poisson_cli.geometry.cut_mesh import CutMesh, cut_edges
+from poisson_cli.geometry.lines import joined_columns, unit_vector
 from poisson_cli.geometry.quadrature import QuadratureRule
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.domain import PointCharge
 from poisson_cli.problem.shapes import Shape
 
-_MOST_LAYERS = 8  # of coats. More are a heap of grains
+# The search for coats goes outward through at most this many layers. A longer chain of touching shapes is taken for a
+# granular medium that the conductor rests on.
+_MOST_LAYERS = 8
+
+# In units of the mesh's rounding tolerance.
+_JUST_OUTSIDE = 16  # from a surface to a point that is surely off it
+_BOUNDS_MARGIN = 64  # around a body's bounding box
 
 
 class SurfacePoints(NamedTuple):
     """Where mesh lines cross a scene's surfaces."""
 
     points: np.ndarray
-    axis: np.ndarray
+    axis: np.ndarray  # of the line
     is_curved: np.ndarray
-    label: np.ndarray  # of the shape whose surface it is, where the other side is empty; else 0
-    outside: np.ndarray  # points just on that side
+    label: np.ndarray  # of the shape whose surface it is, if the other side is empty; otherwise 0
+    outside: np.ndarray  # points just on that empty side
 
 
-def surface_points(scene: Scene) -> SurfacePoints:
-    mesh, parts = scene.mesh, []
-    rules = [QuadratureRule(axis.nodes, axis.widths, np.arange(axis.size)) for axis in mesh.axes]
-    for index, cuts in cut_edges(scene, rules).items():
+def _surface_points(scene: Scene) -> SurfacePoints:
+    mesh = scene.mesh
+    at_nodes = [QuadratureRule(axis.nodes, axis.widths, np.arange(axis.size)) for axis in mesh.axes]
+    parts = []
+    for index, cuts in cut_edges(scene, at_nodes).items():
         chosen, points, _ = cuts.located(mesh)
-        before, after = cuts.crossings.before[chosen], cuts.crossings.after[chosen]
-        outside = points + np.where(after > 0, -16, 16) * mesh.slack[index] * np.eye(3)[:, [index]]
-        label = np.where(before * after == 0, before + after, 0)
+        before = cuts.crossings.before[chosen]
+        after = cuts.crossings.after[chosen]
+        label = np.where((before == 0) | (after == 0), np.maximum(before, after), 0)
+        outward = np.where(after > 0, -1, 1)
+        outside = points + outward * _JUST_OUTSIDE * mesh.tolerances[index] * unit_vector(index)
         is_curved = scene.curved[cuts.crossings.facet[chosen]]
         parts.append(SurfacePoints(points, np.full(len(label), index), is_curved, label, mesh.folded(outside)))
-    return SurfacePoints._make(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+    return SurfacePoints._make(joined_columns(parts))
 
 
-def nodes_around(mesh: Mesh, points: np.ndarray) -> np.ndarray:
+def _union(mesh: Mesh, shapes: Iterable[Shape], grown: bool = False) -> Scene:
+    """A scene in which all the shapes have one label, and so no surfaces between them."""
+    shapes = list(shapes)
+    return Scene(mesh, shapes, [1] * len(shapes), grown=grown)
+
+
+def _flag_nodes_around(flags: np.ndarray, mesh: Mesh, points: np.ndarray) -> None:
     nodes, weights = point_weights(mesh, points[list(mesh.named)].T)
-    return nodes[weights > 0]
+    flags.reshape(-1)[nodes[weights > 0]] = True
+
+
+class _Candidates(NamedTuple):
+    """Shapes of one kind that may be coats."""
+
+    shapes: dict[str, Shape]  # by their keys in the case
+    scene: Scene  # which labels them in that order
 
 
 class Obstacles:
-    """The surfaces and charges of a case, from which each body tells its own from the rest."""
+    """All the surfaces and charges of a case. Each `CoatedBody` sorts them into its own and the rest."""
 
     def __init__(self, cut: CutMesh, sheets: Sequence[ChargedSheet]) -> None:
-        self.cut, self._sheets, domain = cut, sheets, cut.domain
-        self.metal = surface_points(cut.metal)
-        excluded = domain.electrolyte.exclude if domain.electrolyte else ()
-        self.kinds = [
-            {f"dielectrics.{number}": each.shape for number, each in enumerate(domain.dielectrics)},
-            {f"electrolyte.exclude.{number}": shape for number, shape in enumerate(excluded)},
+        domain = cut.domain
+        self.cut = cut
+        self._sheets = sheets
+        self._excluded = domain.electrolyte.exclude if domain.electrolyte else ()
+        self.metal = _surface_points(cut.metal)
+        dielectrics = {f"dielectrics.{number}": each.shape for number, each in enumerate(domain.dielectrics)}
+        ion_free = {f"electrolyte.exclude.{number}": shape for number, shape in enumerate(self._excluded)}
+        self.candidates = [
+            _Candidates(shapes, Scene(cut.mesh, list(shapes.values()))) for shapes in (dielectrics, ion_free) if shapes
         ]
-        self.scenes = [Scene(cut.mesh, list(shapes.values())) for shapes in self.kinds]
 
     @cached_property
     def interfaces(self) -> SurfacePoints:
-        """Of ε, and of the ions."""
-        dry = list(self.kinds[1].values())
-        parts = map(surface_points, (self.cut.permittivity.scene, Scene(self.cut.mesh, dry, [1] * len(dry))))
-        return SurfacePoints._make(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+        """The surfaces at which ε jumps, or the ions end."""
+        of_dielectrics = _surface_points(self.cut.permittivity.scene)
+        of_ions = _surface_points(_union(self.cut.mesh, self._excluded))
+        return SurfacePoints._make(joined_columns([of_dielectrics, of_ions]))
 
     def singular_charges(self, index: int) -> np.ndarray:
-        """Points of the point charges and sheets that a move along an axis would displace."""
-        mesh, charges = self.cut.mesh, self.cut.domain.charges
-        points = [each.position for each in charges if isinstance(each, PointCharge) and each.charge]
-        found = [mesh.folded(mesh.lifted(np.array(points, float).reshape(-1, len(mesh.named))))]
-        return np.hstack(
-            [*found, *(surface_points(each.scene).points for each in self._sheets if each.scene.varies[index])]
-        )
+        """The point charges, and points of those sheets that a move along an axis would displace."""
+        mesh = self.cut.mesh
+        positions = [each.position for each in self.cut.domain.charges if isinstance(each, PointCharge) and each.charge]
+        points = mesh.folded(mesh.to_3d(np.array(positions, float).reshape(-1, len(mesh.named))))
+        on_sheets = [_surface_points(sheet.scene).points for sheet in self._sheets if sheet.scene.varies[index]]
+        return np.hstack([points, *on_sheets])
 
-    def face_nodes(self, *kinds: str) -> list[tuple[int, int]]:
-        """The axis and plane of each face of those kinds."""
-        return [(self.cut.mesh.index_of(name[0]), -name.endswith("max")) for name in self.cut.domain.faces(*kinds)]
+    def faces(self, *kinds: str) -> list[tuple[int, int]]:
+        """The axis and the plane of each face of those kinds."""
+        return [self.cut.mesh.locate_face(name) for name in self.cut.domain.faces(*kinds)]
 
 
 class CoatedBody:
-    """A conductor with its coats. `rests_on` are shapes that touch it, but reach another electrode or open space."""
+    """The conductor of some `number`, with its coats. Shapes are named by their keys in the case."""
 
-    def __init__(self, surroundings: Obstacles, number: int) -> None:
-        self._around, self._mesh, self._label = surroundings, surroundings.cut.mesh, number + 1
-        self._shape = surroundings.cut.domain.conductors[number].shape
-        self.coats, self.rests_on, self.is_partly_covered = dict[str, Shape](), list[str](), False
-        for shapes, scene in zip(surroundings.kinds, surroundings.scenes, strict=True):
-            self.coats |= self._coats_among(shapes, scene) if shapes else {}
-        self.scene = Scene(self._mesh, [self._shape, *self.coats.values()], [1] * (1 + len(self.coats)), grown=True)
+    def __init__(self, obstacles: Obstacles, number: int) -> None:
+        self._obstacles = obstacles
+        self._cut = obstacles.cut
+        self._mesh = obstacles.cut.mesh
+        self._label = number + 1
+        self._shape = obstacles.cut.domain.conductors[number].shape
+        self._is_other_metal = (obstacles.metal.label > 0) & (obstacles.metal.label != self._label)
 
-    def _coats_among(self, shapes: dict[str, Shape], scene: Scene) -> dict[str, Shape]:
-        metal, keys, coats = self._around.metal, list(shapes), dict[str, Shape]()
-        labels = first = np.unique(scene.labels_at(metal.outside[:, metal.label == self._label]))
+        self.coats: dict[str, Shape] = {}
+        self.rests_on: list[str] = []  # shapes that touch it, but reach another electrode or open space
+        self.is_partly_covered = False  # a surface of one of those ends on it
+        for candidates in obstacles.candidates:
+            self._sort_touching_shapes(candidates)
+        self.scene = self._with_coats(self.coats)
+
+    def _with_coats(self, coats: dict[str, Shape]) -> Scene:
+        return _union(self._mesh, [self._shape, *coats.values()], grown=True)
+
+    def _sort_touching_shapes(self, candidates: _Candidates) -> None:
+        metal = self._obstacles.metal
+        touching = np.unique(candidates.scene.labels_at(metal.outside[:, metal.label == self._label]))
+        coats = self._coats_among(candidates, touching)
+        if coats is not None:
+            self.coats |= coats
+            return
+        keys = list(candidates.shapes)
+        self.rests_on += [keys[label - 1] for label in touching.tolist() if label]
+        if len(touching) > 1:
+            self.is_partly_covered = True
+
+    def _coats_among(self, candidates: _Candidates, touching: np.ndarray) -> dict[str, Shape] | None:
+        """Collect coats layer by layer, from the labels that touch the metal. None if they turn out to be no coats."""
+        keys = list(candidates.shapes)
+        coats: dict[str, Shape] = {}
         for _ in range(_MOST_LAYERS):
-            if not (met := {keys[label - 1] for label in labels.tolist() if label} - coats.keys()):
+            new_keys = {keys[label - 1] for label in touching.tolist() if label} - coats.keys()
+            if not new_keys:
                 return coats
-            coats |= {key: shapes[key] for key in sorted(met)}
-            if self._reaches_others(Scene(self._mesh, list(coats.values()), grown=True)):
-                break
-            whole = Scene(self._mesh, [self._shape, *coats.values()], [1] * (1 + len(coats)), grown=True)
-            labels = np.unique(scene.labels_at(surface_points(whole).outside))
-        self.rests_on += [keys[label - 1] for label in first.tolist() if label]
-        self.is_partly_covered |= len(first) > 1
-        return {}
+            coats |= {key: candidates.shapes[key] for key in sorted(new_keys)}
+            if self._reach_other_electrodes(coats):
+                return None
+            just_outside = _surface_points(self._with_coats(coats)).outside
+            touching = np.unique(candidates.scene.labels_at(just_outside))
+        return None
 
-    def _reaches_others(self, coats: Scene) -> bool:
-        metal, mesh = self._around.metal, self._mesh
-        if coats.labels_at(metal.outside[:, (metal.label > 0) & (metal.label != self._label)]).any():
+    def _reach_other_electrodes(self, coats: dict[str, Shape]) -> bool:
+        """Whether any of them touches another conductor, a held face or an open one."""
+        scene = Scene(self._mesh, list(coats.values()), grown=True)
+        if scene.labels_at(self._obstacles.metal.outside[:, self._is_other_metal]).any():
             return True
-        for index, plane in self._around.face_nodes("potential", "open"):
-            nodes = [axis.nodes[[plane]] if n == index else axis.nodes for n, axis in enumerate(mesh.axes)]
-            if coats.labels_on_grid(nodes).any() and not self._fills_face(index, plane):
+        for index, plane in self._obstacles.faces("potential", "open"):
+            positions = [axis.nodes for axis in self._mesh.axes]
+            positions[index] = positions[index][[plane]]
+            if scene.labels_on_grid(positions).any() and not self._fills_face(index, plane):
                 return True
         return False
 
     def _fills_face(self, index: int, plane: int) -> bool:
-        return bool((np.take(self._around.cut.owners, plane, index) == self._label).all())
+        return bool((np.take(self._cut.owners, plane, index) == self._label).all())
 
     @cached_property
     def nodes(self) -> np.ndarray:
-        """Flags for those within it, and at both ends of each edge that its surface cuts."""
+        """Flags for the nodes within it, and at both ends of each edge that its surface cuts."""
         flags = self.scene.labels_on_grid([axis.nodes for axis in self._mesh.axes]) > 0
-        flags.reshape(-1)[nodes_around(self._mesh, surface_points(self.scene).points)] = True
+        _flag_nodes_around(flags, self._mesh, _surface_points(self.scene).points)
         return flags
 
     def share_outside_coats(self) -> np.ndarray | float:
-        """Of each node's cell."""
+        """The share of each node's cell that no coat covers."""
         if not self.coats:
             return 1.0
-        return 1 - covered_shares(
-            Scene(self._mesh, list(self.coats.values()), [1] * len(self.coats)), self._around.cut.varies
-        )
-
-    def _holds(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point is within it or on its surface."""
-        lower, upper = (corner[:, None] for corner in self.scene.bounds())
-        margin = 64 * self._mesh.slack[:, None]
-        is_held = ((lower - margin <= points) & (points <= upper + margin)).all(axis=0)
-        near = points[:, is_held]
-        is_held[is_held] = np.any(
-            [self.scene.labels_at(each) for each in (near, *self.scene.just_beside(near))], axis=0
-        )
-        return is_held
-
-    def _nodes_of_others(self, points: np.ndarray) -> np.ndarray:
-        flags = np.zeros(self._mesh.shape, bool)
-        flags.reshape(-1)[nodes_around(self._mesh, points[:, ~self._holds(points)])] = True
-        return flags
+        return 1 - covered_shares(_union(self._mesh, self.coats.values()), self._cut.varies)
 
     def interfaces(self, index: int) -> np.ndarray:
-        """Flags for the nodes beside those other than its own, if a move along an axis would displace them."""
-        found = self._around.interfaces
-        return self._nodes_of_others(found.points[:, (found.axis == index) | found.is_curved])
+        """Flags for the nodes beside interfaces other than its own, if a move along an axis would displace those."""
+        found = self._obstacles.interfaces
+        would_move = (found.axis == index) | found.is_curved
+        return self._nodes_around_foreign(found.points[:, would_move])
 
     def obstacles(self, index: int) -> np.ndarray:
         """Likewise for other electrodes, charged faces, sheets and point charges."""
-        around, owners = self._around, self._around.cut.owners
-        flags, metal = self._nodes_of_others(around.singular_charges(index)), around.metal
-        flags.reshape(-1)[
-            nodes_around(self._mesh, metal.points[:, (metal.label > 0) & (metal.label != self._label)])
-        ] = True
-        for axis, plane in around.face_nodes("potential", "surface_charge"):
-            np.moveaxis(flags, axis, 0)[plane] |= not self._fills_face(axis, plane)
+        obstacles = self._obstacles
+        flags = self._nodes_around_foreign(obstacles.singular_charges(index))
+        _flag_nodes_around(flags, self._mesh, obstacles.metal.points[:, self._is_other_metal])
+        for axis, plane in obstacles.faces("potential", "surface_charge"):
+            if not self._fills_face(axis, plane):
+                np.moveaxis(flags, axis, 0)[plane] = True
+        owners = self._cut.owners
         return flags | ((owners > 0) & (owners != self._label))
 
     def has_curved_coat_on_wall(self, index: int) -> bool:
-        """The stress on such a cut is only of first order."""
-        found, ends = self._around.interfaces, self._mesh.axes[index].closed[[0, -1]]
-        on_wall = found.is_curved & np.isin(found.points[index], ends) & (not self._mesh.axes[index].periodic)
-        return bool(self._holds(found.points[:, on_wall]).any())
+        """Whether a face at an end of an axis cuts a curved coat. The stress on such a cut is only of first order."""
+        axis = self._mesh.axes[index]
+        if axis.periodic:
+            return False
+        found = self._obstacles.interfaces
+        is_on_face = np.isin(found.points[index], axis.closed[[0, -1]])
+        return bool(self._contains(found.points[:, found.is_curved & is_on_face]).any())
+
+    def _nodes_around_foreign(self, points: np.ndarray) -> np.ndarray:
+        """Flags for the nodes around those of the points that are not part of the body."""
+        flags = np.zeros(self._mesh.shape, bool)
+        _flag_nodes_around(flags, self._mesh, points[:, ~self._contains(points)])
+        return flags
+
+    def _contains(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point is within the body or on its surface."""
+        lower, upper = self.scene.bounds()
+        margin = _BOUNDS_MARGIN * self._mesh.tolerances
+        is_in_bounds = (((lower - margin)[:, None] <= points) & (points <= (upper + margin)[:, None])).all(axis=0)
+        near = points[:, is_in_bounds]
+        labels = [self.scene.labels_at(tried) for tried in (near, *self.scene.just_beside(near))]
+        contains = np.zeros(points.shape[1], bool)
+        contains[is_in_bounds] = np.any(labels, axis=0)
+        return contains

@@ -1,7 +1,8 @@
 """The gradient at a point, from a polynomial through the nodes on its own side of every surface.
 
-Away from curved surfaces it is a product of cubics. Beside one, the nodes' errors are of second order but rough, so
-differences of them would be of first order. There a least-squares fit takes in enough nodes to smooth them.
+Away from curved surfaces the polynomial is a tensor product of Lagrange cubics. Beside one, the nodes' errors are of
+second order but rough, so differences of them would be of first order. There a weighted least-squares fit takes in
+enough nodes to smooth them. Its radius is chosen by Lepski's rule: it widens while the fits agree within their errors.
 """
 
 import math
@@ -13,148 +14,243 @@ import numpy as np
 from poisson_cli.discretise.readings.neighbourhoods import Neighbourhoods
 
 CUBIC_REACH = 4  # in nodes
-RADII = (3.0, 4.5, 6.5, 9.0, 13.0, 19.0)  # of the fits, in cells
-_DEGREE = 4  # and one more where the field equation helps to settle the terms
-_AGREEMENT, _WIDEST_GAP = 30.0, 0.05  # between two fits: in standard errors, and as a share of the slope
-# Points on surfaces, and then a preference for a low degree, decide what the nodes of a thin layer leave open.
-_SURFACE_WEIGHT, _RIDGE = 1e-3, 1e-7
-# Standard errors over the slope. Past the first a fit of lower degree does better, and past the second neither is good.
-_BIASED, _ROUGH = 1.5e-3, 1e-2
-_SMALL_DEGREE, _SMALL_RADIUS = 2, 2.0  # for a layer or a body of a few cells
+_ON_PLANE = 1e-3  # in cells; a point this near to a plane of nodes takes five planes, to keep the stencil symmetric
 
-Reader = Callable[[np.ndarray], np.ndarray]  # the potential at points
+FIT_RADII = (3.0, 4.5, 6.5, 9.0, 13.0, 19.0)  # in cells
+_DEGREE = 4  # and one more where the field equation helps to settle the terms
+_SMALL_DEGREE = 2  # for a layer or a body of a few cells
+_SMALL_RADIUS = 2.0
+_SURFACE_REACH = 2.0  # in cells; points on surfaces are taken from within it
+
+# Points on surfaces, and then a preference for a low degree, decide what the nodes of a thin layer leave open.
+_SURFACE_WEIGHT = 1e-3
+_RIDGE = 1e-7
+_SINGULAR_CUTOFF = 1e-11
+
+# Two fits agree if they differ by at most this many standard errors, and by at most three of them plus this share of
+# the slope.
+_AGREEMENT_ERRORS = 30.0
+_AGREEMENT_SHARE = 0.05
+
+# Limits on a fit's relative error.
+_BIASED = 1.5e-3  # past this, a fit of lower degree does better
+_ROUGH = 1e-2  # past this, neither is good
+
+PotentialReader = Callable[[np.ndarray], np.ndarray]  # φ at points
 Laplacian = Callable[[np.ndarray, np.ndarray], np.ndarray]  # ∇²φ at points, given φ there
 
 
-def _lagrange(offsets: np.ndarray) -> np.ndarray:
-    """The weights for the value and the slope at zero."""
-    scale = np.abs(offsets).max()
-    return np.linalg.inv(np.vander(offsets / scale, increasing=True))[:2] / [[1.0], [scale]]
-
-
 def cubic_gradient(around: Neighbourhoods, point: int, phi: np.ndarray) -> np.ndarray | None:
-    """None if a curved surface or a corner is in the way."""
-    chosen, weights = [np.zeros(1, np.intp)] * 3, [np.array([[1.0], [0.0]])] * 3
+    """∇φ along all three axes at one of the points of `around`. None if a curved surface or a corner is in the way."""
+    if around.has_curved_surface[point]:
+        return None
+    # For each axis: the planes to use, and their weights for the value and the slope. These suit a padding axis.
+    chosen = [np.zeros(1, np.intp)] * 3
+    weights = [np.array([[1.0], [0.0]])] * 3
     for index in around.mesh.named:
-        planes, seen = around.planes[index], around.in_line(point, index)
-        if around.has_curves[point] or len(seen) < 2:
+        planes = around.planes[index]
+        in_sight = around.planes_in_sight(point, index)
+        if len(in_sight) < 2:
             return None
-        distances = np.abs(planes.cells[point, seen])
-        chosen[index] = np.sort(seen[np.argsort(distances)[: 4 + (distances.min() < 1e-3)]])
-        weights[index] = _lagrange(planes.positions[point, chosen[index]] - planes.positions[point, planes.middle])
+        distances = np.abs(planes.cells[point, in_sight])
+        count = 5 if distances.min() < _ON_PLANE else 4
+        chosen[index] = np.sort(in_sight[np.argsort(distances)[:count]])
+        offsets = planes.positions[point, chosen[index]] - planes.positions[point, planes.middle]
+        weights[index] = _lagrange_weights(offsets)
     if not around.reached[point][np.ix_(*chosen)].all():
         return None
-    block = phi[np.ix_(*(each.indices[point, at] for each, at in zip(around.planes, chosen, strict=True)))]
-    return np.einsum("ai,bj,ck,ijk->abc", *weights, block - block.flat[0])[[1, 0, 0], [0, 1, 0], [0, 0, 1]]
+
+    nodes = [around.planes[index].indices[point, chosen[index]] for index in range(3)]
+    block = phi[np.ix_(*nodes)]
+    # Entry (a, b, c) is the derivative of those orders along the three axes.
+    derivatives = np.einsum("ai,bj,ck,ijk->abc", *weights, block - block.flat[0])
+    return np.array([derivatives[1, 0, 0], derivatives[0, 1, 0], derivatives[0, 0, 1]])
 
 
-class _Samples(NamedTuple):
-    points: np.ndarray
-    values: np.ndarray
-    cells: np.ndarray  # the distance from the point; NaN on a surface
-
-
-def _samples(around: Neighbourhoods, phi: np.ndarray, read: Reader) -> _Samples:
-    x, y, z = around.planes
-    is_node = x.is_node[0, :, None, None] & y.is_node[0, :, None] & z.is_node[0]
-    pairs = list(zip(around.planes, np.nonzero(around.reached[0] & is_node), strict=True))
-    on_surfaces = around.surface_points(0, 2.0)
-    return _Samples(
-        np.hstack([[each.positions[0, at] for each, at in pairs], on_surfaces]),
-        np.append(phi[tuple(each.indices[0, at] for each, at in pairs)], read(on_surfaces) if on_surfaces.size else []),
-        np.append(np.linalg.norm([each.cells[0, at] for each, at in pairs], axis=0), on_surfaces[0] * np.nan),
-    )
-
-
-class _Monomials:
-    """Of the offsets from a point, each over the largest along its axis."""
-
-    def __init__(self, around: Neighbourhoods, points: np.ndarray, powers: np.ndarray) -> None:
-        self._axes, self._powers, self._points = around.mesh.named, powers, points
-        planes = [around.planes[index] for index in self._axes]
-        offsets = points[list(self._axes)] - [[each.positions[0, each.middle]] for each in planes]
-        self.scales = np.maximum(np.abs(offsets).max(axis=1), [1e-6 * each.step[0] for each in planes])
-        self._rising = (offsets / self.scales[:, None])[:, :, None] ** np.arange(powers.max() + 1)
-
-    def derivatives(self, place: int = 0, order: int = 0) -> np.ndarray:
-        """Along one of the case's axes, with a row for each point."""
-        factors = [each[:, own] for each, own in zip(self._rising, self._powers.T, strict=True)]
-        own = self._powers[:, place]
-        falling = np.prod([own - lowered for lowered in range(order)], axis=0) / self.scales[place] ** order
-        factors[place] = self._rising[place][:, (own - order).clip(min=0)] * falling
-        return np.prod(factors, axis=0)
-
-    def laplacians(self) -> tuple[np.ndarray, np.ndarray]:
-        """Times a weight, also returned, which keeps 1/r finite on an axis of symmetry."""
-        (index, first), *_ = self._axes.items()
-        plain = np.sum([self.derivatives(place, 2) for place in range(len(self._axes))], axis=0)
-        if not first.turns:
-            return plain, np.ones(len(plain))
-        radii = self._points[index][:, None]
-        spread = radii + self.scales[0] / 4
-        return (plain * radii + first.turns * self.derivatives(0, 1)) / spread, (radii / spread)[:, 0]
-
-
-def _fit(
-    around: Neighbourhoods, samples: _Samples, weights: np.ndarray, powers: np.ndarray, laplacian: Laplacian | None
-) -> tuple[np.ndarray, float]:
-    """The gradient along the case's axes, and its standard error."""
-    basis, data = _Monomials(around, samples.points, powers), (samples.values - samples.values[0]) * weights
-    rows, targets = [basis.derivatives() * weights[:, None]], [data]
-    if laplacian:
-        curvatures, share = basis.laplacians()
-        scaled = weights * basis.scales.min() ** 2
-        rows.append(curvatures * scaled[:, None])
-        targets.append(laplacian(samples.points, samples.values) * share * scaled)
-    target = np.concatenate(targets)
-    solution = np.linalg.pinv(np.vstack([*rows, np.diag(_RIDGE * (powers.sum(axis=1) > 1))]), 1e-11)[:, : len(target)]
-    freedom = max(len(data) - len(powers) / len(rows), 1)
-    scatter = np.linalg.norm(data - rows[0] @ (solution @ target)) / math.sqrt(freedom)
-    linear = [powers.tolist().index(each) for each in np.eye(len(basis.scales)).tolist()]
-    slopes = solution[linear] / basis.scales[:, None]
-    return slopes @ target, float(scatter * np.linalg.norm(slopes[:, : len(data)]))
+def _lagrange_weights(offsets: np.ndarray) -> np.ndarray:
+    """Two rows of weights on the values at some offsets: for their polynomial's value at zero, and for its slope."""
+    scale = np.abs(offsets).max()
+    coefficients = np.linalg.inv(np.vander(offsets / scale, increasing=True))
+    return np.array([coefficients[0], coefficients[1] / scale])
 
 
 class Gradient(NamedTuple):
     value: np.ndarray  # along the case's axes
     error: float  # the standard error
-    doubt: float  # the same, over the slope
+    relative_error: float  # the same, over the slope
 
     @property
     def is_rough(self) -> bool:
-        return self.doubt > _ROUGH
+        return self.relative_error > _ROUGH
+
+
+class _Samples(NamedTuple):
+    """The data for the fits."""
+
+    points: np.ndarray
+    values: np.ndarray
+    cells: np.ndarray  # the distance of a node from the point; NaN for a sample on a surface
+
+
+def fitted_gradient(
+    around: Neighbourhoods, phi: np.ndarray, read: PotentialReader, laplacian: Laplacian | None
+) -> Gradient:
+    """∇φ at the one point of `around`, from that one of several fits whose residuals promise the least error.
+
+    With a `laplacian`, the polynomial must also fit the field equation at every sample.
+    """
+    samples = _samples(around, phi, read)
+
+    def fit(radius: float, degree: int, surface_weight: float) -> Gradient:
+        return _fit_within(around, samples, radius, degree, laplacian, surface_weight)
+
+    if around.is_in_thin_layer(0):
+        return fit(FIT_RADII[0], _SMALL_DEGREE, surface_weight=1.0)._replace(relative_error=math.inf)
+
+    extra_degree = 1 if laplacian else 0
+    degree = _DEGREE + extra_degree
+    narrowest, *wider_radii = _usable_radii(around, samples, degree, has_equation=laplacian is not None)
+    best = fit(narrowest, degree, _SURFACE_WEIGHT)
+    if best.relative_error > _BIASED:
+        small = fit(_SMALL_RADIUS, _SMALL_DEGREE + extra_degree, surface_weight=1.0)
+        return small._replace(relative_error=best.relative_error)
+
+    for radius in wider_radii:
+        wider = fit(radius, degree, _SURFACE_WEIGHT)
+        allowed = min(_AGREEMENT_ERRORS * best.error, 3 * best.error + _AGREEMENT_SHARE * np.linalg.norm(best.value))
+        if np.linalg.norm(wider.value - best.value) > allowed:
+            break  # so wide a fit is biased, which its residuals understate
+        if wider.error < best.error:
+            best = wider
+    return best
+
+
+def _samples(around: Neighbourhoods, phi: np.ndarray, read: PotentialReader) -> _Samples:
+    """The nodes on the point's side, and then the points where that side meets a surface nearby."""
+    x, y, z = around.planes
+    is_node = x.is_node[0, :, None, None] & y.is_node[0, :, None] & z.is_node[0]
+    i, j, k = np.nonzero(around.reached[0] & is_node)
+    node_points = np.array([x.positions[0, i], y.positions[0, j], z.positions[0, k]])
+    node_values = phi[x.indices[0, i], y.indices[0, j], z.indices[0, k]]
+    node_cells = np.linalg.norm([x.cells[0, i], y.cells[0, j], z.cells[0, k]], axis=0)
+
+    surface_points = around.surface_points(0, _SURFACE_REACH)
+    surface_values = read(surface_points) if surface_points.size else np.zeros(0)
+    return _Samples(
+        points=np.hstack([node_points, surface_points]),
+        values=np.append(node_values, surface_values),
+        cells=np.append(node_cells, np.full(len(surface_values), np.nan)),
+    )
+
+
+def _usable_radii(around: Neighbourhoods, samples: _Samples, degree: int, has_equation: bool) -> list[float]:
+    """The radii within the lattice that give two equations for each term of the polynomial, and always the widest."""
+    terms = math.comb(degree + len(around.mesh.named), degree)
+    nodes_needed = terms if has_equation else 2 * terms
+    reach = around.planes[2].middle
+    *narrower, widest = [radius for radius in FIT_RADII if radius <= reach]
+    ample = [radius for radius in narrower if np.count_nonzero(samples.cells < radius) >= nodes_needed]
+    return [*ample, widest]
 
 
 def _fit_within(
-    around: Neighbourhoods, samples: _Samples, radius: float, degree: int, laplacian: Laplacian | None, surface: float
+    around: Neighbourhoods,
+    samples: _Samples,
+    radius: float,
+    degree: int,
+    laplacian: Laplacian | None,
+    surface_weight: float,
 ) -> Gradient:
-    """`surface` is the weight of the points on surfaces."""
-    weights = np.nan_to_num((1 - (samples.cells / radius) ** 2).clip(min=0), nan=surface)
+    """A fit in which the weight of a node falls as 1 − (distance / radius)²."""
+    dimension = len(around.mesh.named)
+    node_weights = (1 - (samples.cells / radius) ** 2).clip(min=0)
+    weights = np.where(np.isnan(samples.cells), surface_weight, node_weights)
     if not weights.any():
-        return Gradient(np.zeros(len(around.mesh.named)), math.inf, math.inf)
+        return Gradient(np.zeros(dimension), math.inf, math.inf)
     used = _Samples._make(column[..., weights > 0] for column in samples)
-    powers = [each for each in np.ndindex((degree + 1,) * len(around.mesh.named)) if sum(each) <= degree]
-    value, error = _fit(around, used, weights[weights > 0], np.array(powers), laplacian)
-    # Where the field vanishes, that around it is the measure.
-    slope = max(np.linalg.norm(value), np.ptp(used.values) / (np.linalg.norm(np.ptp(used.points, axis=1)) or math.inf))
-    return Gradient(value, error, error / float(slope) if slope else 0.0)
+    basis = _Monomials(around, used.points, degree)
+    gradient, error = _least_squares(basis, used, weights[weights > 0], laplacian)
+
+    # Where the field vanishes, the error is judged against the mean slope over the samples.
+    extent = np.linalg.norm(np.ptp(used.points, axis=1))
+    mean_slope = np.ptp(used.values) / extent if extent else 0.0
+    slope = float(max(np.linalg.norm(gradient), mean_slope))
+    return Gradient(gradient, error, error / slope if slope else 0.0)
 
 
-def fitted_gradient(around: Neighbourhoods, phi: np.ndarray, read: Reader, laplacian: Laplacian | None) -> Gradient:
-    """At the one point of `around`, from that one of several fits whose residuals promise the least error."""
-    samples, degree = _samples(around, phi, read), _DEGREE + bool(laplacian)
-    terms = math.comb(degree + len(around.mesh.named), degree) * (1 if laplacian else 2)
-    *radii, widest = (each for each in RADII if each <= around.planes[2].middle)
-    ample = [*(each for each in radii if np.count_nonzero(samples.cells < each) >= terms), widest]
-    fits = (_fit_within(around, samples, each, degree, laplacian, _SURFACE_WEIGHT) for each in ample)
-    if around.is_in_thin_layer(0):
-        return _fit_within(around, samples, RADII[0], _SMALL_DEGREE, laplacian, 1.0)._replace(doubt=math.inf)
-    if (best := next(fits)).doubt > _BIASED:
-        small = _fit_within(around, samples, _SMALL_RADIUS, _SMALL_DEGREE + bool(laplacian), laplacian, 1.0)
-        return small._replace(doubt=best.doubt)
-    for wider in fits:
-        allowed = min(_AGREEMENT * best.error, 3 * best.error + _WIDEST_GAP * np.linalg.norm(best.value))
-        if np.linalg.norm(wider.value - best.value) > allowed:
-            break  # Lepski's rule: so wide a fit is biased, which its residuals understate
-        best = min(best, wider, key=lambda each: each.error)
-    return best
+class _Monomials:
+    """The monomials up to a total degree in the offsets of some samples from the point.
+
+    Each offset is divided by the largest along its axis. Results have a row for each sample and a column for each
+    monomial. Here `axis` counts the case's own axes alone.
+    """
+
+    def __init__(self, around: Neighbourhoods, points: np.ndarray, degree: int) -> None:
+        named = around.mesh.named
+        planes = [around.planes[index] for index in named]
+        all_powers = np.ndindex((degree + 1,) * len(named))
+        self.powers = np.array([powers for powers in all_powers if sum(powers) <= degree])  # a row for each monomial
+
+        coordinates = points[list(named)]
+        centre = np.array([each.positions[0, each.middle] for each in planes])
+        offsets = coordinates - centre[:, None]
+        least_scales = [1e-6 * each.step[0] for each in planes]  # in case all the samples lie in one plane
+        self.scales = np.maximum(np.abs(offsets).max(axis=1), least_scales)
+        self._offset_powers = (offsets / self.scales[:, None])[:, :, None] ** np.arange(degree + 1)
+
+        # Only the first axis can be a radius.
+        self._turns = next(iter(named.values())).turns
+        self._radii = coordinates[0]
+
+    def linear_terms(self) -> list[int]:
+        """The column of the offset along each axis."""
+        powers = self.powers.tolist()
+        return [powers.index(unit) for unit in np.eye(len(self.scales), dtype=int).tolist()]
+
+    def values(self) -> np.ndarray:
+        return self.derivatives(axis=0, order=0)
+
+    def derivatives(self, axis: int, order: int) -> np.ndarray:
+        factors = [table[:, powers] for table, powers in zip(self._offset_powers, self.powers.T, strict=True)]
+        powers = self.powers[:, axis]
+        falling_factorial = np.prod([powers - lowered for lowered in range(order)], axis=0)
+        coefficients = falling_factorial / self.scales[axis] ** order
+        factors[axis] = self._offset_powers[axis][:, (powers - order).clip(min=0)] * coefficients
+        return np.prod(factors, axis=0)
+
+    def laplacians(self) -> tuple[np.ndarray, np.ndarray]:
+        """∇² times a factor for each sample, and those factors. They keep (1/r) ∂/∂r finite on an axis of symmetry."""
+        cartesian = np.sum([self.derivatives(axis, 2) for axis in range(len(self.scales))], axis=0)
+        if not self._turns:
+            return cartesian, np.ones(len(cartesian))
+        radii = self._radii[:, None]
+        softened_radii = radii + self.scales[0] / 4
+        laplacians = (cartesian * radii + self._turns * self.derivatives(0, 1)) / softened_radii
+        return laplacians, (radii / softened_radii)[:, 0]
+
+
+def _least_squares(
+    basis: _Monomials, samples: _Samples, weights: np.ndarray, laplacian: Laplacian | None
+) -> tuple[np.ndarray, float]:
+    """The gradient of the best polynomial along the case's axes, and its standard error."""
+    value_rows = basis.values() * weights[:, None]
+    values = (samples.values - samples.values[0]) * weights
+    blocks = [value_rows]
+    targets = values
+    if laplacian:
+        laplacians, factors = basis.laplacians()
+        equation_weights = weights * basis.scales.min() ** 2
+        blocks.append(laplacians * equation_weights[:, None])
+        targets = np.append(values, laplacian(samples.points, samples.values) * factors * equation_weights)
+
+    # Tikhonov regularisation of the terms above the linear ones. The targets of its rows are zero.
+    ridge = np.diag(np.where(basis.powers.sum(axis=1) > 1, _RIDGE, 0.0))
+    inverse = np.linalg.pinv(np.vstack([*blocks, ridge]), _SINGULAR_CUTOFF)[:, : len(targets)]
+    gradient_rows = inverse[basis.linear_terms()] / basis.scales[:, None]
+
+    # The scatter of the values about the fit, carried through to the gradient. Each block settles its share of terms.
+    degrees_of_freedom = max(len(values) - len(basis.powers) / len(blocks), 1)
+    residuals = values - value_rows @ (inverse @ targets)
+    scatter = np.linalg.norm(residuals) / math.sqrt(degrees_of_freedom)
+    error = scatter * np.linalg.norm(gradient_rows[:, : len(values)])
+    return gradient_rows @ targets, float(error)

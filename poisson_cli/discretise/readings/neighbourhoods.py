@@ -1,129 +1,189 @@
-"""The nodes around a point that lie on its own side of every surface."""
+"""The nodes around a point that lie on its own side of every surface, by a flood fill.
+
+Each point has a small lattice: the planes of nodes near it, and one more plane through the point itself along each
+axis. Surfaces are traced along the lattice's lines, and the flood spreads from the point along every edge that none
+cuts. Arrays over the lattices have the shape (points, planes along x, along y, along z).
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET
-from poisson_cli.geometry.lines import Segments, across
+from poisson_cli.geometry.lines import Segments, across, joined_columns
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 
-_ON_SURFACE = 4  # in units of an axis's slack
-_NEAR, _THIN_SHARE = 4.5, 0.3  # in cells; of the nodes that near
+_ON_SURFACE = 4  # in units of an axis's rounding tolerance
+# A point is in a thin layer if the flood reaches less than this share of the nodes within this many cells.
+_THIN_SHARE = 0.3
+_THIN_RADIUS = 4.5
 
 
 class _Planes:
-    """Along one axis, with a row for each point: `reach` planes of nodes, the point's own, and `reach` more."""
+    """The planes along one axis, with a row for each point: `reach` of nodes, the point's own, and `reach` more."""
 
     def __init__(self, axis: Axis, here: np.ndarray, reach: int) -> None:
-        self.middle = reach = reach * bool(axis.name)
+        if not axis.name:
+            reach = 0
+        self.middle = reach  # the column of the point's own plane
         below = (axis.closed.searchsorted(here) - 1).clip(0, len(axis.steps) - 1)
-        counted = below[:, None] + np.concatenate([np.arange(1 - reach, 1), [0], np.arange(1, reach + 1)])
-        turns, self.indices = np.divmod(counted if axis.periodic else counted.clip(0, axis.size - 1), axis.size)
-        self.positions = axis.closed[self.indices] + turns * axis.length
-        self.is_node = (self.indices == counted) | axis.periodic
-        self.positions[:, reach], self.is_node[:, reach] = here, not axis.name
-        self.step = axis.steps[below]
-        self.cells = counted - (below + (here - axis.closed[below]) / self.step)[:, None]  # from the point
-        self.cells[:, reach] = 0.0
+        self.step = axis.steps[below]  # at the point
+
+        # The numbers that the nodes would have if the axis went on.
+        offsets = np.concatenate([np.arange(1 - reach, 1), [0], np.arange(1, reach + 1)])
+        unbounded = below[:, None] + offsets
+        if axis.periodic:
+            periods, self.indices = np.divmod(unbounded, axis.size)
+            self.positions = axis.closed[self.indices] + periods * axis.length
+            self.is_node = np.ones(unbounded.shape, bool)
+        else:
+            self.indices = unbounded.clip(0, axis.size - 1)
+            self.positions = axis.closed[self.indices]
+            self.is_node = self.indices == unbounded
+        here_in_cells = below + (here - axis.closed[below]) / self.step
+        self.cells = unbounded - here_in_cells[:, None]  # the signed distance from the point
+
+        self.positions[:, self.middle] = here
+        self.is_node[:, self.middle] = not axis.name  # the one plane of a padding axis holds the nodes
+        self.cells[:, self.middle] = 0.0
 
 
 class Neighbourhoods:
-    """A small lattice around each point, and the part of it that a flood from the point reaches.
+    """The lattices around some points, and in `reached` the part of each that the flood reaches.
 
-    The points are off the surfaces. A node on a surface is reached, but the flood ends there.
+    The points must be off the surfaces. A node on a surface is reached, but the flood ends there.
+    In the methods, `point` is the number of one of the points.
     """
 
     def __init__(self, mesh: Mesh, scenes: Sequence[Scene], points: np.ndarray, reach: int) -> None:
-        self.mesh, self.planes = (
-            mesh,
-            [_Planes(axis, each, reach) for axis, each in zip(mesh.axes, points, strict=True)],
-        )
-        self._shape = (points.shape[1], *(each.positions.shape[1] for each in self.planes))
-        self._on_surface, self._is_cut = (
-            np.zeros(self._shape, bool),
-            {n: np.zeros(self._shape, bool) for n in mesh.named},
-        )
-        self.has_curves = np.zeros(points.shape[1], bool)
-        self._crossings = [(np.zeros((4, 0), np.intp), np.zeros((3, 0)))]  # lattice points, and the surface beside each
+        self.mesh = mesh
+        self.planes = [_Planes(axis, here, reach) for axis, here in zip(mesh.axes, points, strict=True)]
+        self.has_curved_surface = np.zeros(points.shape[1], bool)
+        self._shape = (points.shape[1], *(planes.positions.shape[1] for planes in self.planes))
+        self._is_on_surface = np.zeros(self._shape, bool)
+        self._is_cut = {index: np.zeros(self._shape, bool) for index in mesh.named}  # the edge to the next plane
+        # Sites of the lattices, as four indices each, and the crossing that is nearest to each along a cut edge.
+        self._nearest_crossings = [(np.zeros((4, 0), np.intp), np.zeros((3, 0)))]
         for scene in scenes:
             for index in mesh.named:
                 if scene.varies[index]:
-                    self._trace(scene, index)
+                    self._mark_surfaces(scene, index)
         self.reached = self._flood()
 
-    def _trace(self, scene: Scene, index: int) -> None:
-        mesh, axis, ahead = self.mesh, self.mesh.axes[index], self.planes[index].positions
-        lattice = np.indices([1 if n == index + 1 else size for n, size in enumerate(self._shape)]).reshape(4, -1)
-        through = np.array([each.positions[lattice[0], at] for each, at in zip(self.planes, lattice[1:], strict=True)])
-        ends = np.tile(axis.closed[[0, -1]], (len(lattice[0]), 1)) if axis.periodic else ahead[lattice[0]][:, [0, -1]]
-        crossings = scene.trace(Segments(index, mesh.folded(through), *ends.T))
+    def _mark_surfaces(self, scene: Scene, index: int) -> None:
+        """Record where a scene's surfaces cross the lattices' lines along one axis."""
+        starts, crossings, is_curved = self._trace(scene, index)
+        offsets = self.planes[index].positions[starts[0]] - crossings[index, :, None]  # a row for each crossing
+        tolerance = _ON_SURFACE * self.mesh.axes[index].tolerance
+
+        def sites_where(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """The crossing and the lattice site for each flagged pair of a crossing and a plane."""
+            which, plane = np.nonzero(flags)
+            sites = starts[:, which]
+            sites[index + 1] = plane
+            return which, sites
+
+        which, sites = sites_where(np.abs(offsets) <= tolerance)
+        self._is_on_surface[tuple(sites)] = True
+        self.has_curved_surface[sites[0, is_curved[which]]] = True
+
+        which, sites = sites_where((offsets[:, :-1] < -tolerance) & (offsets[:, 1:] > tolerance))
+        self._is_cut[index][tuple(sites)] = True
+        self.has_curved_surface[sites[0, is_curved[which]]] = True
+        self._record_nearest_crossings(index, sites, crossings[:, which])
+
+    def _trace(self, scene: Scene, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each crossing along an axis: the first site of its line, its point, and whether its facet is curved."""
+        axis = self.mesh.axes[index]
+        lines_shape = list(self._shape)
+        lines_shape[index + 1] = 1
+        starts = np.indices(lines_shape).reshape(4, -1)
+        through = np.array([self.planes[n].positions[starts[0], starts[n + 1]] for n in range(3)])
+
+        positions = self.planes[index].positions
+        if axis.periodic:  # trace one period, and repeat its crossings as far as a lattice reaches
+            low = np.full(starts.shape[1], axis.closed[0])
+            high = np.full(starts.shape[1], axis.closed[-1])
+            periods = int(np.ptp(positions, axis=1).max() / axis.length + 1)
+        else:
+            low = positions[starts[0], 0]
+            high = positions[starts[0], -1]
+            periods = 0
+        crossings = scene.trace(Segments(index, self.mesh.folded(through), low, high))
         real = np.flatnonzero(crossings.facet != NO_FACET)
-        turns = np.arange(-(most := int(np.ptp(ahead, axis=1).max() / axis.length + 1) * axis.periodic), most + 1)
-        position, real = (crossings.position[real, None] + turns * axis.length).ravel(), np.repeat(real, len(turns))
-        line, tolerance = crossings.line[real], _ON_SURFACE * axis.slack
-        offsets = ahead[lattice[0, line]] - position[:, None]
-        crossing, plane = np.nonzero(np.abs(offsets) <= tolerance)
-        at = lattice[:, line[crossing]]
-        at[index + 1] = plane
-        self._on_surface[tuple(at)] = True
-        self.has_curves[at[0, scene.curved[crossings.facet[real[crossing]]]]] = True
-        crossing, plane = np.nonzero((offsets[:, :-1] < -tolerance) & (offsets[:, 1:] > tolerance))
-        at, points = lattice[:, line[crossing]], through[:, line[crossing]]
-        at[index + 1], points[index] = plane, position[crossing]
-        self._is_cut[index][tuple(at)] = True
-        self.has_curves[at[0, scene.curved[crossings.facet[real[crossing]]]]] = True
-        # Of several crossings on an edge, each end sees only the nearest.
-        edge = np.ravel_multi_index(tuple(at), self._shape)
-        for way in (0, 1):
-            order = np.lexsort((points[index] * (1 - 2 * way), edge))
-            first = order[np.diff(edge[order], prepend=-1) > 0]
-            beside = at[:, first] + way * (np.arange(4) == index + 1)[:, None]
-            self._crossings.append((beside, points[:, first]))
+        shifts = np.arange(-periods, periods + 1) * axis.length
+        repeated = np.repeat(real, len(shifts))
+
+        line = crossings.line[repeated]
+        points = through[:, line]
+        points[index] = (crossings.position[real, None] + shifts).ravel()
+        return starts[:, line], points, scene.curved[crossings.facet[repeated]]
+
+    def _record_nearest_crossings(self, index: int, lower_sites: np.ndarray, crossings: np.ndarray) -> None:
+        """Of several crossings on an edge, each end sees only the nearest."""
+        edge = np.ravel_multi_index(tuple(lower_sites), self._shape)
+        upper_sites = lower_sites.copy()
+        upper_sites[index + 1] += 1
+        for sites, distance in ((lower_sites, crossings[index]), (upper_sites, -crossings[index])):
+            order = np.lexsort((distance, edge))
+            nearest = order[np.diff(edge[order], prepend=-1) > 0]
+            self._nearest_crossings.append((sites[:, nearest], crossings[:, nearest]))
 
     def _flood(self) -> np.ndarray:
         reached = np.zeros(self._shape, bool)
-        x, y, z = (each.middle for each in self.planes)
+        x, y, z = (planes.middle for planes in self.planes)
         reached[:, x, y, z] = True
-        for _ in range(reached[0].size):
-            before = np.count_nonzero(reached)
-            for index, is_cut in self._is_cut.items():
-                wet, cut, stops = (np.moveaxis(each, index + 1, 0) for each in (reached, is_cut, self._on_surface))
-                for plane in range(len(wet) - 1):
-                    wet[plane + 1] |= wet[plane] & ~(stops[plane] | cut[plane])
-                for plane in range(len(wet) - 1, 0, -1):
-                    wet[plane - 1] |= wet[plane] & ~(stops[plane] | cut[plane - 1])
-            if np.count_nonzero(reached) == before:
-                break
+        count = 0
+        while np.count_nonzero(reached) > count:
+            count = int(np.count_nonzero(reached))
+            for index in self.mesh.named:
+                self._spread(reached, index)
         return reached
 
-    def in_line(self, point: int, index: int) -> np.ndarray:
+    def _spread(self, reached: np.ndarray, index: int) -> None:
+        """Extend the flood up one axis and then down it, in place."""
+        reached = np.moveaxis(reached, index + 1, 0)
+        is_cut = np.moveaxis(self._is_cut[index], index + 1, 0)
+        is_on_surface = np.moveaxis(self._is_on_surface, index + 1, 0)
+        for plane in range(len(reached) - 1):
+            reached[plane + 1] |= reached[plane] & ~(is_on_surface[plane] | is_cut[plane])
+        for plane in range(len(reached) - 1, 0, -1):
+            reached[plane - 1] |= reached[plane] & ~(is_on_surface[plane] | is_cut[plane - 1])
+
+    def planes_in_sight(self, point: int, index: int) -> np.ndarray:
         """The planes of nodes that can be seen from a point, straight along an axis."""
-        planes, at = self.planes[index], (point, *(self.planes[other].middle for other in across(index)))
-        cut, stops = (np.moveaxis(each, index + 1, 3)[at].tolist() for each in (self._is_cut[index], self._on_surface))
-        first = last = planes.middle
-        while first > 0 and not (cut[first - 1] or (stops[first] and first < planes.middle)):
+        planes = self.planes[index]
+        line = (point, *(self.planes[other].middle for other in across(index)))
+        is_cut = np.moveaxis(self._is_cut[index], index + 1, 3)[line].tolist()
+        is_on_surface = np.moveaxis(self._is_on_surface, index + 1, 3)[line].tolist()
+        is_on_surface[planes.middle] = False  # the point itself does not block the view
+        first = planes.middle
+        while first > 0 and not is_cut[first - 1] and not is_on_surface[first]:
             first -= 1
-        while last < len(cut) - 1 and not (cut[last] or (stops[last] and last > planes.middle)):
+        last = planes.middle
+        while last < len(is_cut) - 1 and not is_cut[last] and not is_on_surface[last]:
             last += 1
         return first + np.flatnonzero(planes.is_node[point, first : last + 1])
 
     def nodes_near(self, point: int, within: float) -> np.ndarray:
-        """Flat indices of those on either side, at most so many cells away along each axis."""
-        near = (
-            each.indices[point, each.is_node[point] & (np.abs(each.cells[point]) <= within)] for each in self.planes
-        )
-        return np.ravel_multi_index(np.ix_(*near), self.mesh.shape).ravel()
+        """The flat indices of the nodes, on either side, that are at most so many cells away along each axis."""
+        indices = []
+        for planes in self.planes:
+            is_near = planes.is_node[point] & (np.abs(planes.cells[point]) <= within)
+            indices.append(planes.indices[point, is_near])
+        return np.ravel_multi_index(np.ix_(*indices), self.mesh.shape).ravel()
 
     def is_in_thin_layer(self, point: int) -> bool:
-        """Whether few of the nodes near a point are on its side. Beside a single surface about half are."""
-        x, y, z = (np.where(each.is_node[point], each.cells[point] ** 2, np.inf) for each in self.planes)
-        return bool(self.reached[point][x[:, None, None] + y[:, None] + z < _NEAR**2].mean() < _THIN_SHARE)
+        """Whether few of the nodes near a point are on its side. Beside a single surface, about half are."""
+        x, y, z = (np.where(planes.is_node[point], planes.cells[point] ** 2, np.inf) for planes in self.planes)
+        is_near = x[:, None, None] + y[:, None] + z < _THIN_RADIUS**2
+        return bool(self.reached[point][is_near].mean() < _THIN_SHARE)
 
     def surface_points(self, point: int, within: float) -> np.ndarray:
         """Where the flood from a point met a surface between nodes, at most so many cells away along each axis."""
-        beside, points = (np.concatenate(column, axis=1) for column in zip(*self._crossings, strict=True))
-        cells = np.array([each.cells[beside[0], at] for each, at in zip(self.planes, beside[1:], strict=True)])
-        is_seen = self.reached[tuple(beside)] & ~self._on_surface[tuple(beside)]
-        return points[:, (beside[0] == point) & is_seen & (np.abs(cells) <= within).all(axis=0)]
+        sites, crossings = joined_columns(self._nearest_crossings)
+        cells = np.array([self.planes[n].cells[sites[0], sites[n + 1]] for n in range(3)])
+        is_near = (sites[0] == point) & (np.abs(cells) <= within).all(axis=0)
+        is_seen = self.reached[tuple(sites)] & ~self._is_on_surface[tuple(sites)]
+        return crossings[:, is_near & is_seen]

@@ -1,8 +1,12 @@
-"""The force on a body by virtual work: Coulomb's "eggshell" form of the stress integral.
+"""The force on a body by virtual work: Coulomb's "eggshell" form of the integral of the Maxwell stress.
 
-Space is moved along one axis by a weight w, which is 1 around the body and 0 around all else. The force is the change
-of the action, ∫ (½ε|∇φ|² + Π) ∂w/∂a − ε ∂φ/∂a ∇φ·∇w. Only the shell in which w varies counts. That lies midway
-between the body and the rest, far from sharp edges and cut cells.
+Space is displaced along one axis a in proportion to a weight w, which is 1 around the body and 0 around all else.
+The force over ε₀ is the change of the action per unit of displacement,
+
+    F_a = ∫ (½ε|∇φ|² + Π) ∂w/∂a − ε ∂φ/∂a ∇φ·∇w dV,
+
+where Π is the osmotic pressure of the ions. Only the shell in which w varies contributes. It is put midway between the
+body and the rest, far from sharp edges and cut cells.
 """
 
 from collections.abc import Iterator
@@ -11,16 +15,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.geometry.lines import unit_vector
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.mesh.rectilinear import Axis, Mesh, along
 
-# Of the gap. Between screened bodies the stress is far smaller in the middle than beside it, and so is its error.
-_SHELL = 0.2
-_AT_ONCE = 200_000
+# The shell's share of the gap. Between screened bodies the stress is far smaller in the middle of the gap than at its
+# sides, and so is its error.
+_SHELL_SHARE = 0.2
+_NODES_AT_ONCE = 200_000
+_DIFFERENCE_SHARE = 1e-3  # of an edge, for ∂ε/∂a: too short to reach a jump in ε, which w keeps clear of
 
 
 class SolvedState(Protocol):
-    """At flat node indices."""
+    """A solution, read at flat node indices."""
 
     def potential_at(self, nodes: np.ndarray) -> np.ndarray: ...
 
@@ -29,47 +36,57 @@ class SolvedState(Protocol):
     def ion_pressures_at(self, nodes: np.ndarray) -> np.ndarray: ...
 
 
-def _distances(mesh: Mesh, flags: np.ndarray) -> np.ndarray:
-    """From the flagged nodes, as Σ |Δx| over the axes, which takes two passes along each."""
+def shell_weights(mesh: Mesh, own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """w, from flags of the body's `own` nodes and of the `others`.
+
+    Like the materials, it goes on beyond an open face as it is on that face.
+    """
+    inner = mesh.inner
+    own = own[mesh.window]
+    others = others[mesh.window]
+    if not own.any():
+        return np.zeros(mesh.shape)
+    if not others.any():
+        return np.ones(mesh.shape)
+    to_own = _distances_from(inner, own)
+    to_others = _distances_from(inner, others)
+    nearness = np.divide(to_others, to_own + to_others, out=np.ones(to_own.shape), where=~own)
+    weights = (0.5 + (nearness - 0.5) / _SHELL_SHARE).clip(0, 1)
+    weights[widened(inner, others)] = 0.0
+    weights[widened(inner, own)] = 1.0
+    return np.pad(weights, [axis.margins for axis in mesh.axes], "edge")
+
+
+def _distances_from(mesh: Mesh, flags: np.ndarray) -> np.ndarray:
+    """The city-block distance Σ |Δx| from the flagged nodes, which takes two passes along each axis."""
     distances = np.where(flags, 0.0, np.inf)
     for index, axis in mesh.named.items():
-        laps = np.arange(1 + 2 * axis.periodic)
-        x = along(index, (axis.nodes + axis.length * laps[:, None]).ravel())
-        laid_out = np.concatenate([distances] * len(laps), index)
-        upward = np.minimum.accumulate(laid_out - x, index) + x
-        downward = np.flip(np.minimum.accumulate(np.flip(laid_out + x, index), index), index) - x
-        distances = np.minimum(upward, downward).take(np.arange(axis.size) + axis.size * axis.periodic, index)
+        copies = 3 if axis.periodic else 1  # a period, with another on each side
+        x = along(index, (axis.nodes + axis.length * np.arange(copies)[:, None]).ravel())
+        repeated = np.concatenate([distances] * copies, index)
+        from_below = np.minimum.accumulate(repeated - x, index) + x
+        from_above = np.flip(np.minimum.accumulate(np.flip(repeated + x, index), index), index) - x
+        first = axis.size if axis.periodic else 0
+        distances = np.minimum(from_below, from_above).take(first + np.arange(axis.size), index)
     return distances
 
 
 def widened(mesh: Mesh, flags: np.ndarray) -> np.ndarray:
-    """With the neighbours along each axis."""
+    """The flagged nodes, with their neighbours along each axis."""
     wider = flags.copy()
     for index, axis in mesh.named.items():
-        for way in (-1, 1):
-            wider |= flags.take(np.arange(axis.size) + way, index, mode="wrap" if axis.periodic else "clip")
+        for direction in (-1, 1):
+            wider |= flags.take(np.arange(axis.size) + direction, index, mode="wrap" if axis.periodic else "clip")
     return wider
 
 
-def shell_weights(mesh: Mesh, own: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """w, from flags of the nodes. Like the materials, it goes on beyond an open face as it is on it."""
-    inner, own, others = mesh.inner, own[mesh.window], others[mesh.window]
-    if not others.any() or not own.any():
-        return np.full(mesh.shape, float(own.any()))
-    near, far = _distances(inner, own), _distances(inner, others)
-    share = np.divide(far, near + far, out=np.ones(near.shape), where=~own)
-    weights = (0.5 + (share - 0.5) / _SHELL).clip(0, 1)
-    weights[widened(inner, others)], weights[widened(inner, own)] = 0.0, 1.0
-    return np.pad(weights, [axis.margins for axis in mesh.axes], "edge")
-
-
 class _HalfEdge(NamedTuple):
-    """From each of some nodes, to one side. At a wall it has no length or conductance."""
+    """The edge to one side of each of some nodes. At a face of the mesh it has no length or conductance."""
 
     axis: int
-    other: np.ndarray
+    neighbour: np.ndarray
     step: np.ndarray  # signed
-    rise: np.ndarray  # of φ
+    rise: np.ndarray  # of φ, from the node to its neighbour
     conductance: np.ndarray
 
     @property
@@ -78,107 +95,164 @@ class _HalfEdge(NamedTuple):
 
     @property
     def energy(self) -> np.ndarray:
+        """The node's half of the edge's ½ g (Δφ)²."""
         return self.flux * self.rise / 4
 
 
-def _either(is_first: np.ndarray, first: _HalfEdge, second: _HalfEdge) -> _HalfEdge:
-    return _HalfEdge(first.axis, *(np.where(is_first, *pair) for pair in zip(first[1:], second[1:], strict=True)))
-
-
 def _half_edges(mesh: Mesh, state: SolvedState, nodes: np.ndarray) -> Iterator[_HalfEdge]:
-    here, at = state.potential_at(nodes), np.unravel_index(nodes, mesh.shape)
+    """The one below and the one above, along each axis."""
+    potential = state.potential_at(nodes)
+    indices = np.unravel_index(nodes, mesh.shape)
     for index, axis in mesh.named.items():
-        for way in (-1, 1):
-            other = mesh.beside(nodes, index, way)
-            step = way * np.append(axis.steps, 0.0)[: axis.size][at[index] + min(way, 0)]
-            rise = state.potential_at(other) - here
-            yield _HalfEdge(index, other, step, rise, state.conductances_at(index, nodes if way > 0 else other))
+        steps = axis.steps if axis.periodic else np.append(axis.steps, 0.0)
+        for direction in (-1, 1):
+            neighbour = mesh.neighbours(nodes, index, direction)
+            rise = state.potential_at(neighbour) - potential
+            if direction > 0:
+                step = steps[indices[index]]
+                conductance = state.conductances_at(index, nodes)
+            else:
+                step = -steps[indices[index] - 1]
+                conductance = state.conductances_at(index, neighbour)
+            yield _HalfEdge(index, neighbour, step, rise, conductance)
+
+
+def _chosen_edges(condition: np.ndarray, if_true: _HalfEdge, if_false: _HalfEdge) -> _HalfEdge:
+    """`np.where` for two half edges along one axis."""
+    columns = (np.where(condition, one, other) for one, other in zip(if_true[1:], if_false[1:], strict=True))
+    return _HalfEdge(if_true.axis, *columns)
 
 
 def _in_batches(nodes: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(nodes, 1 + len(nodes) // _AT_ONCE)
+    return np.array_split(nodes, 1 + len(nodes) // _NODES_AT_ONCE)
 
 
 class Work(NamedTuple):
-    """Over ε₀."""
+    """Virtual work per unit of displacement, over ε₀."""
 
     force: float
     gross: float  # the sum of the magnitudes of its terms
-    doubt: float  # the same, over the doubtful nodes
-
-
-def _stress_faces(axis: Axis, weights: np.ndarray, index: int) -> list[int]:
-    """The end planes of the domain on which the stress is taken.
-
-    A wall stays, so its stress counts. That on a whole open face is zero, but where w varies over one, the stress
-    on it stands for the shear beyond, which the long cells there do not resolve.
-    """
-    ends = () if axis.periodic else (axis.window.start, axis.window.stop - 1)
-    return [
-        end for end, margin in zip(ends, axis.margins, strict=False) if not margin or np.ptp(weights.take(end, index))
-    ]
+    doubt: float  # the part of `gross` that comes from doubtful nodes
 
 
 def virtual_work(cut: CutMesh, state: SolvedState, weights: np.ndarray, index: int, doubtful: np.ndarray) -> Work:
-    mesh, axis, w = cut.mesh, cut.mesh.axes[index], weights.reshape(-1)
-    in_shell = widened(mesh, weights > 0) & widened(mesh, weights < 1)
-    faces, planes = _stress_faces(axis, weights, index), np.moveaxis(in_shell, index, 0)
-    planes[faces] |= np.moveaxis(weights, index, 0)[faces] > 0
-    planes[: axis.window.start] = planes[axis.window.stop :] = False
-    force = gross = doubt = 0.0
-    for nodes in _in_batches(np.flatnonzero(in_shell)):
-        edges, plane = list(_half_edges(mesh, state, nodes)), np.unravel_index(nodes, mesh.shape)[index]
-        down, up = (edge for edge in edges if edge.axis == index)
-        inward = np.where(plane > axis.window.start, -1.0, 1.0) * np.isin(plane, faces)
-        inner, outer = (_either(inward < 0, *pair) for pair in ((down, up), (up, down)))
-        stretch, at_face = (
-            each / axis.widths[plane] for each in ((w[up.other] - w[down.other]) / 2, inward * w[nodes])
-        )
-        within = np.where(inward, np.abs(inner.step) / 2 / axis.widths[plane], 1.0)  # the cell's share in the domain
-        slope = np.where(inward, inner.rise / inner.step, (up.rise - down.rise) / (up.step - down.step))
-        # No ions are behind a plate on a wall.
-        is_plate = cut.owners.reshape(-1)[inner.other] < cut.owners.reshape(-1)[nodes]
-        terms = [state.ion_pressures_at(nodes) * (stretch + at_face * ~is_plate)]
-        for edge in edges:
-            change = w[edge.other] - w[nodes]
-            if edge.axis == index:
-                terms.append(-edge.energy * change / np.where(edge.step, edge.step, 1.0))
-            else:
-                terms.append(edge.energy * (stretch + at_face) - edge.flux * change * slope * within / 2)
-        through = (1 - within) * inner.flux - within * outer.flux
-        section = outer.conductance * np.abs(outer.step)  # ε × area, and zero at a wall
-        terms.append(-inward * w[nodes] * through**2 / 2 / np.where(section, section, np.inf))
-        sizes = np.abs(terms).sum(axis=0)
-        force, gross = force + float(np.sum(terms)), gross + float(sizes.sum())
-        doubt += float(sizes @ doubtful.reshape(-1)[nodes])
+    """F_a along one axis. `weights` is w, and `doubtful` flags the nodes whose terms are unreliable."""
+    mesh = cut.mesh
+    axis = mesh.axes[index]
+    faces = _stressed_faces(axis, weights, index)
+    contributes = widened(mesh, weights > 0) & widened(mesh, weights < 1)
+    by_plane = np.moveaxis(contributes, index, 0)
+    by_plane[faces] |= np.moveaxis(weights, index, 0)[faces] > 0
+    by_plane[: axis.window.start] = False
+    by_plane[axis.window.stop :] = False
+
+    force = 0.0
+    gross = 0.0
+    doubt = 0.0
+    for nodes in _in_batches(np.flatnonzero(contributes)):
+        terms = _work_terms(cut, state, weights.reshape(-1), index, faces, nodes)
+        magnitudes = np.abs(terms).sum(axis=0)
+        force += float(np.sum(terms))
+        gross += float(magnitudes.sum())
+        doubt += float(magnitudes @ doubtful.reshape(-1)[nodes])
     return Work(force, gross, doubt)
+
+
+def _stressed_faces(axis: Axis, weights: np.ndarray, index: int) -> list[int]:
+    """The end planes of the domain along an axis, where the stress on them must be added.
+
+    A closed face does not move, so its stress counts. That on a whole open face is zero. But where w varies over an
+    open face, the stress on it stands for the shear beyond, which the long cells of the margin do not resolve.
+    """
+    if axis.periodic:
+        return []
+    faces = []
+    for plane, margin in zip((axis.window.start, axis.window.stop - 1), axis.margins, strict=True):
+        if not margin or np.ptp(weights.take(plane, index)) > 0:
+            faces.append(plane)
+    return faces
+
+
+def _work_terms(
+    cut: CutMesh, state: SolvedState, w: np.ndarray, index: int, faces: list[int], nodes: np.ndarray
+) -> list[np.ndarray]:
+    """The terms of F_a in the cells of some nodes. On one of the `faces`, w is taken to fall to zero just outside."""
+    mesh = cut.mesh
+    axis = mesh.axes[index]
+    plane = np.unravel_index(nodes, mesh.shape)[index]
+    width = axis.widths[plane]
+    edges = list(_half_edges(mesh, state, nodes))
+    down, up = (edge for edge in edges if edge.axis == index)
+
+    # On a face: the direction into the domain, the edges to either side, and the cell's share within the domain.
+    is_on_face = np.isin(plane, faces)
+    is_on_upper_face = is_on_face & (plane > axis.window.start)
+    inward = np.where(is_on_face, 1.0, 0.0)
+    inward[is_on_upper_face] = -1.0
+    inner = _chosen_edges(is_on_upper_face, down, up)
+    outer = _chosen_edges(is_on_upper_face, up, down)
+    share_within = np.where(is_on_face, np.abs(inner.step) / 2 / width, 1.0)
+
+    # ∂w/∂a, in the part from the neighbours and the part from the jump at a face; and ∂φ/∂a.
+    w_slope = (w[up.neighbour] - w[down.neighbour]) / 2 / width
+    w_jump = inward * w[nodes] / width
+    phi_slope = np.where(is_on_face, inner.rise / inner.step, (up.rise - down.rise) / (up.step - down.step))
+
+    # Π ∂w/∂a. There are no ions behind a plate that lies on a face.
+    owners = cut.owners.reshape(-1)
+    is_plate = owners[inner.neighbour] < owners[nodes]
+    terms = [state.ion_pressures_at(nodes) * (w_slope + np.where(is_plate, 0.0, w_jump))]
+
+    for edge in edges:
+        w_change = w[edge.neighbour] - w[nodes]
+        if edge.axis == index:  # −½ε (∂φ/∂a)² ∂w/∂a
+            terms.append(-edge.energy * w_change / np.where(edge.step, edge.step, 1.0))
+        else:  # ½ε (∂φ/∂b)² ∂w/∂a − ε ∂φ/∂a ∂φ/∂b ∂w/∂b
+            terms.append(edge.energy * (w_slope + w_jump) - edge.flux * w_change * phi_slope * share_within / 2)
+
+    # −½ε (∂φ/∂a)² on an open face, from the flux through it. A closed face has no outer edge, and no such term.
+    flux = (1 - share_within) * inner.flux - share_within * outer.flux
+    epsilon_times_area = outer.conductance * np.abs(outer.step)
+    terms.append(-inward * w[nodes] * flux**2 / 2 / np.where(epsilon_times_area, epsilon_times_area, np.inf))
+    return terms
 
 
 def pull_on_graded_medium(
     epsilon: Permittivity, mesh: Mesh, state: SolvedState, weights: np.ndarray, index: int
 ) -> float:
-    """∫ w f for the force density f = −½ |∇φ|² ∂ε/∂a of permittivities that are formulas."""
-    labels, force = epsilon.scene.labels_on_grid([axis.nodes for axis in mesh.axes]).reshape(-1), 0.0
+    """∫ w f dV for the force density f = −½ |∇φ|² ∂ε/∂a, in permittivities that are formulas.
+
+    It is summed as each node's field energy times ∂(ln ε)/∂a.
+    """
+    all_labels = epsilon.scene.labels_on_grid([axis.nodes for axis in mesh.axes]).reshape(-1)
+    force = 0.0
     for nodes in _in_batches(np.flatnonzero(weights)):
-        edges, points = list(_half_edges(mesh, state, nodes)), mesh.positions_of(nodes)
-        # One-sided at a wall, and too short to reach a jump, which w keeps clear of.
-        down, up = (edge.step * 1e-3 * np.eye(3)[:, [index]] for edge in edges if edge.axis == index)
-        ratio = epsilon.of_labels(labels[nodes], points + up) / epsilon.of_labels(labels[nodes], points + down)
-        rates = np.nan_to_num(np.log(ratio) / (up - down)[index], posinf=0.0, neginf=0.0)
-        force -= float(sum(edge.energy for edge in edges) @ (rates * weights.reshape(-1)[nodes]))
+        edges = list(_half_edges(mesh, state, nodes))
+        points = mesh.positions_of(nodes)
+        labels = all_labels[nodes]
+        # The difference is one-sided at a face, where one step is zero.
+        down, up = (edge.step * _DIFFERENCE_SHARE * unit_vector(index) for edge in edges if edge.axis == index)
+        ratio = epsilon.of_labels(labels, points + up) / epsilon.of_labels(labels, points + down)
+        log_slope = np.nan_to_num(np.log(ratio) / (up - down)[index], posinf=0.0, neginf=0.0)
+        energy = sum(edge.energy for edge in edges)
+        force -= float(energy @ (log_slope * weights.reshape(-1)[nodes]))
     return force
 
 
 def pull_on_space_charge(
     mesh: Mesh, state: SolvedState, weights: np.ndarray, index: int, charges: np.ndarray, volumes: np.ndarray
 ) -> float:
-    """−∫ w ρ ∂φ/∂a, edge by edge. `charges` and `volumes` are deposited alike, so their ratio is ρ everywhere."""
-    w, charges, volumes, force = weights.reshape(-1), charges.reshape(-1), volumes.reshape(-1), 0.0
-    areas = np.broadcast_to(mesh.areas(index), mesh.shape)
-    for nodes in _in_batches(np.flatnonzero(widened(mesh, weights > 0))):
-        ahead = mesh.beside(nodes, index, 1)
-        room = volumes[nodes] + volumes[ahead]
-        density = (charges[nodes] + charges[ahead]) / np.where(room > 0, room, np.inf)
-        rise = state.potential_at(ahead) - state.potential_at(nodes)
-        force -= float((density * areas[np.unravel_index(nodes, mesh.shape)] * rise) @ (w[nodes] + w[ahead])) / 2
+    """−∫ w ρ ∂φ/∂a dV, edge by edge. `charges` and `volumes` are deposited alike, so their ratio is ρ everywhere."""
+    w = weights.reshape(-1)
+    charges = charges.reshape(-1)
+    volumes = volumes.reshape(-1)
+    all_areas = np.broadcast_to(mesh.areas(index), mesh.shape)
+    force = 0.0
+    for lower in _in_batches(np.flatnonzero(widened(mesh, weights > 0))):
+        upper = mesh.neighbours(lower, index, 1)
+        volume = volumes[lower] + volumes[upper]
+        density = (charges[lower] + charges[upper]) / np.where(volume > 0, volume, np.inf)
+        area = all_areas[np.unravel_index(lower, mesh.shape)]
+        rise = state.potential_at(upper) - state.potential_at(lower)
+        force -= float((density * area * rise) @ (w[lower] + w[upper])) / 2
     return force

@@ -1,1 +1,1 @@
-"""Fixed charges to nodes: points, sheets and volumes."""
+"""The right-hand side: fixed charges at points, on sheets and in volumes, deposited on the nodes."""

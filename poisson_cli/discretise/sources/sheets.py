@@ -1,7 +1,8 @@
-"""Charged surfaces: planes, flat boxes and the surfaces of shapes.
+"""Charged surfaces, as point charges where they cross the mesh lines: planes, flat boxes and the surfaces of shapes.
 
-Since Σ n_a² = 1, the area of a surface is Σ |n_a| × cross-section over the mesh edges that it crosses. Each crossing
-carries that much charge, which is just the jump in the flux that the edge sees.
+The components of a unit normal obey Σ n_a² = 1. So the area of a surface is Σ |n_a| × cross-section, over the mesh
+edges that it crosses, where a is the edge's axis. Each crossing carries the charge of that much area, which is just the
+jump in the flux that its edge sees.
 """
 
 import math
@@ -11,26 +12,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poisson_cli.discretise.cloud_in_cell import Stride
+from poisson_cli.discretise.cloud_in_cell import Bracket
 from poisson_cli.geometry.closed_forms import closed_form
 from poisson_cli.geometry.coverage import fine_rules
 from poisson_cli.geometry.crossings import NO_FACET
 from poisson_cli.geometry.cut_mesh import CutMesh
-from poisson_cli.geometry.lines import GridLines, Lines, Segments, across
+from poisson_cli.geometry.lines import GridLines, Lines, Segments, across, joined_columns
 from poisson_cli.geometry.quadrature import QuadratureRule, node_rule, single_sample
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.geometry.surface_band import SurfaceBand
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.domain import PlaneCharge, PointCharge, SurfaceCharge, TotalCharge
 from poisson_cli.problem.errors import CaseError, Origin
-from poisson_cli.problem.shapes import Box, Shape, flat_axes
+from poisson_cli.problem.shapes import Shape
 from poisson_cli.problem.unit_systems import UnitSystem
+
+MEASURING_FINENESS = 5  # a factor on the lines across a shape, when its area or volume has no closed form
 
 
 class SheetSamples(NamedTuple):
-    axis: np.ndarray  # of the line that found it
+    """Points of a sheet, each of which stands for some of its area."""
+
+    axis: np.ndarray  # of the line that found the point
     points: np.ndarray
-    slant: np.ndarray  # |n| along that axis
     area: np.ndarray
     facet: np.ndarray
 
@@ -38,142 +43,211 @@ class SheetSamples(NamedTuple):
         return SheetSamples._make(column[..., chosen] for column in self)
 
 
+class _SheetCrossings(NamedTuple):
+    """Where some lines cross a sheet."""
+
+    line: np.ndarray
+    points: np.ndarray
+    cosine: np.ndarray  # |n| along the line
+    facet: np.ndarray
+
+
 class ChargedSheet:
-    """`sigma` is its charge per area, over ε₀."""
+    """The surface of a shape, with the charge per area `sigma`, over ε₀. It is the case's charge of that `number`."""
 
-    def __init__(self, cut: CutMesh, shape: Shape, sigma: float, key: str) -> None:
-        self._cut, self._shape, self.sigma, self.key = cut, shape, sigma, key
-        self.scene, self._flat = Scene(cut.mesh, [shape]), [cut.mesh.index_of(name) for name in flat_axes(shape)]
-        self.varies = self.scene.varies | cut.varies | [False, False, True]
+    def __init__(self, cut: CutMesh, shape: Shape, sigma: float, number: int) -> None:
+        self._cut = cut
+        self._shape = shape
+        self._flat_axes = [cut.mesh.index_of(name) for name in shape.flat_axes()]
+        self.sigma = sigma
+        self.number = number
+        self.key = f"charges.{number}"
+        self.scene = Scene(cut.mesh, [shape])
+        self.varies = self.scene.varies | cut.varies  # the axes along which its nodal charges do
+        self.varies[2] = True
         self.nearby: Sequence[ChargedSheet] = [self]  # the sheets that may share an edge with it
-
-    def _crossed(self, lines: Lines) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The line, point, slant and facet of each crossing. The two sides of a flat box count as one."""
-        crossings = self.scene.trace(lines)
-        line, position, facet = crossings.line, crossings.position, crossings.facet
-        if self._flat:
-            chords = crossings.chords()
-            line, position, facet = chords.line, (chords.start + chords.end) / 2, chords.start_facet
-        real = (facet != NO_FACET) & (lines.axis in (self._flat or range(3)))
-        points = lines.points(line[real])
-        points[lines.axis] = position[real]
-        return line[real], points, np.abs(self.scene.distances(facet[real], points)[1][lines.axis]), facet[real]
-
-    def _sampled(self, rules: Sequence[QuadratureRule]) -> SheetSamples:
-        parts = []
-        for index, axis in self._cut.mesh.named.items():
-            lines = GridLines(index, [rule.positions for rule in rules], axis.closed[0], axis.closed[-1])
-            line, points, slant, facet = self._crossed(lines)
-            area = slant * axis.girth(points[index])
-            for other, sample in zip(across(index), np.divmod(line, lines.shape[1]), strict=True):
-                area = area * rules[other].weights[sample]
-            # A shape that ends on a face of the domain goes on beyond it, but a plane may lie on one.
-            low = -axis.slack if axis.periodic or self._flat else axis.slack
-            high = axis.slack if self._flat and not axis.periodic else -axis.slack
-            within = (points[index] > axis.closed[0] + low) & (points[index] < axis.closed[-1] + high)
-            samples = SheetSamples(np.full(len(line), index), points, slant, area, self.scene.originals[facet])
-            parts.append(samples.select(within))
-        return SheetSamples._make(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
 
     @cached_property
     def samples(self) -> SheetSamples:
         """On the mesh lines, outside conductors. Areas are per unit of measure along axes that do not vary."""
-        cut, scenes = self._cut, (self.scene, self._cut.permittivity.scene, self._cut.metal)
-        rules = [
-            node_rule(axis, np.unique(np.concatenate([each.flats(n) for each in scenes])))
-            if self.varies[n]
-            else single_sample(axis)
-            for n, axis in enumerate(cut.mesh.axes)
-        ]
-        samples = self._sampled(rules)
+        samples = self._samples_on([self._rule_across(index) for index in range(3)])
         if self.scene.curved.any():
             samples = self._with_true_areas(samples)
-        return samples.select(~cut.metal.surrounds(samples.points)) if cut.metal else samples
+        if self._cut.metal:
+            samples = samples.select(~self._cut.metal.surrounds(samples.points))
+        return samples
+
+    def _rule_across(self, index: int) -> QuadratureRule:
+        """A line for each node along an axis, and one more for each part into which a flat face splits its cell."""
+        axis = self._cut.mesh.axes[index]
+        if not self.varies[index]:
+            return single_sample(axis)
+        scenes = (self.scene, self._cut.permittivity.scene, self._cut.metal)
+        flats = np.concatenate([scene.flats(index) for scene in scenes])
+        return node_rule(axis, np.unique(flats))
+
+    def _samples_on(self, rules: Sequence[QuadratureRule]) -> SheetSamples:
+        """On the lines along every axis, through the positions of one rule for each axis."""
+        parts = []
+        for index, axis in self._cut.mesh.named.items():
+            lines = GridLines(index, [rule.positions for rule in rules], axis.closed[0], axis.closed[-1])
+            found = self._crossings(lines)
+            area = found.cosine * axis.metric(found.points[index])
+            for other, sample in zip(across(index), np.divmod(found.line, lines.shape[1]), strict=True):
+                area = area * rules[other].weights[sample]
+            samples = SheetSamples(np.full(len(area), index), found.points, area, self.scene.originals[found.facet])
+            parts.append(samples.select(self._is_in_domain(axis, found.points[index])))
+        return SheetSamples._make(joined_columns(parts))
+
+    def _is_in_domain(self, axis: Axis, positions: np.ndarray) -> np.ndarray:
+        low, high = axis.closed[[0, -1]]
+        tolerance = axis.tolerance
+        if axis.periodic:  # the seam counts once
+            return (positions > low - tolerance) & (positions < high - tolerance)
+        if self._flat_axes:  # a plane may lie on a face of the domain
+            return (positions > low - tolerance) & (positions < high + tolerance)
+        # A solid that ends on a face goes on beyond it, and so has no surface there.
+        return (positions > low + tolerance) & (positions < high - tolerance)
+
+    def _crossings(self, lines: Lines) -> _SheetCrossings:
+        crossings = self.scene.trace(lines)
+        if self._flat_axes:  # the two sides of a flat box count as one, and its rim does not count
+            chords = crossings.chords()
+            line = chords.line
+            position = (chords.start + chords.end) / 2
+            facet = chords.start_facet
+            counts = (facet != NO_FACET) & (lines.axis in self._flat_axes)
+        else:
+            line = crossings.line
+            position = crossings.position
+            facet = crossings.facet
+            counts = facet != NO_FACET
+        points = lines.points(line[counts])
+        points[lines.axis] = position[counts]
+        _, normals = self.scene.distances(facet[counts], points)
+        return _SheetCrossings(line[counts], points, np.abs(normals[lines.axis]), facet[counts])
 
     def _with_true_areas(self, samples: SheetSamples) -> SheetSamples:
-        """Each facet's samples, rescaled to its area from many more lines. Those serve where the mesh has none."""
-        mesh, count = self._cut.mesh, len(self.scene.originals)
+        """Rescale each facet's samples to its area, as many more lines measure it.
+
+        A facet that no mesh line crosses takes the samples of those finer lines.
+        """
+        mesh = self._cut.mesh
         exact = closed_form(self._shape, mesh)
-        edges = [axis.closed for axis in mesh.axes]
-        fine = self._sampled(fine_rules(self.scene, edges, self.varies, 1 if exact else 5))
-        seen, true = (np.bincount(each.facet, each.area, count) for each in (samples, fine))
-        samples = samples._replace(area=samples.area * (true / np.where(seen > 0, seen, 1.0))[samples.facet])
-        missed = fine.select(seen[fine.facet] == 0)
-        samples = SheetSamples._make(np.concatenate(pair, axis=-1) for pair in zip(samples, missed, strict=True))
-        return samples._replace(area=samples.area * exact.area / true.sum()) if exact and true.any() else samples
+        fineness = 1 if exact else MEASURING_FINENESS
+        fine = self._samples_on(fine_rules(self.scene, [axis.closed for axis in mesh.axes], self.varies, fineness))
+        facet_count = len(self.scene.originals)
+        mesh_areas = np.bincount(samples.facet, samples.area, facet_count)
+        fine_areas = np.bincount(fine.facet, fine.area, facet_count)
+
+        factors = fine_areas / np.where(mesh_areas > 0, mesh_areas, 1.0)
+        rescaled = samples._replace(area=samples.area * factors[samples.facet])
+        missed = fine.select(mesh_areas[fine.facet] == 0)
+        samples = SheetSamples._make(joined_columns([rescaled, missed]))
+        if exact and fine_areas.any():
+            samples = samples._replace(area=samples.area * exact.area / fine_areas.sum())
+        return samples
+
+    def peaks(self, bracket: Bracket) -> np.ndarray:
+        """The potential peaks at a sheet. This is what interpolation between the ends of a bracket misses of that.
+
+        It is σ |n| times the Green's function of the interval, R_below R_above / R, where R is ∫dx/ε from end to end.
+        R_below runs up to the point or the sheet, whichever comes first, and R_above likewise from the upper end.
+        """
+        found = self._crossings(Segments(bracket.index, bracket.points, *bracket.ends))
+        positions = found.points[bracket.index].clip(*bracket.ends[:, found.line])
+        below_sheet, above_sheet = bracket.resistances(found.line, positions)
+        below = np.minimum(below_sheet, bracket.resistance_below[found.line])
+        above = np.minimum(above_sheet, bracket.resistance_above[found.line])
+        green = below * above / (below_sheet + above_sheet)
+        return self.sigma * np.bincount(found.line, found.cosine * green, bracket.points.shape[1])
 
     def peak_energy(self) -> float:
-        """What ½ Σ q φ over the nodes misses of the potential's peaks, its own and others', at a sheet between them."""
-        energy, samples = 0.0, self.samples
-        for index in np.unique(samples.axis).tolist():
-            own = samples.select(samples.axis == index)
-            stride = Stride(self._cut, index, self._cut.mesh.folded(own.points))
-            peak = sum(sheet.peaks(stride) for sheet in self.nearby)
-            energy += float(own.area @ (peak * (self._cut.metal.labels_at(own.points) == 0)))
-        return self.sigma * energy * spread_measure(self._cut.mesh, self.varies) / 2
+        """The part of its energy that ½ Σ q φ over the nodes misses: ½ ∫ σ × the peaks of all sheets, over ε₀."""
+        cut = self._cut
+        integral = 0.0
+        for index in np.unique(self.samples.axis).tolist():
+            samples = self.samples.select(self.samples.axis == index)
+            bracket = Bracket(cut, index, cut.mesh.folded(samples.points))
+            peaks = sum(sheet.peaks(bracket) for sheet in self.nearby)
+            is_off_metal = cut.metal.labels_at(samples.points) == 0
+            integral += float(samples.area @ np.where(is_off_metal, peaks, 0.0))
+        return self.sigma * integral * uniform_measure(cut.mesh, self.varies) / 2
 
-    def peaks(self, stride: Stride) -> np.ndarray:
-        """What interpolation along a stride misses of that peak, by the 1-D Green's function."""
-        line, points, slant, _ = self._crossed(Segments(stride.index, stride.points, *stride.ends))
-        below, above = stride.resistances(line, points[stride.index].clip(*stride.ends[:, line]))
-        green = np.minimum(below, stride.below[line]) * np.minimum(above, stride.above[line]) / (below + above)
-        return self.sigma * np.bincount(line, slant * green, len(stride.below))
-
-    def on_surface(self, band: SurfaceBand, places: np.ndarray) -> np.ndarray:
-        """Its `sigma` at those nodes of the band whose dielectric surface it lies on, and zero at the others."""
-        (points, axes), found = band.surface_points(places), np.zeros(len(places))
-        walled = [(n, axis.span) for n, axis in band.mesh.named.items() if any(axis.margins)]
-        is_within = np.all([(low <= points[n]) & (points[n] <= high) for n, (low, high) in walled], axis=0)
-        for index in self._cut.mesh.named if self.scene.curved.any() else ():
-            own = np.flatnonzero((axes == index) & is_within)
-            position = points[index, own]
-            found[own[self._crossed(Segments(index, points[:, own], position, position))[0]]] = self.sigma
-        return found
-
-
-def spread_measure(mesh: Mesh, varies: np.ndarray) -> float:
-    """The measure of the axes that do not vary."""
-    return math.prod(float(axis.widths.sum()) for axis, flag in zip(mesh.axes, varies, strict=True) if not flag)
+    def sigma_at(self, band: SurfaceBand, places: np.ndarray) -> np.ndarray:
+        """Its `sigma` at those places of the band whose dielectric surface it lies on, and zero at the others."""
+        sigma = np.zeros(len(places))
+        if not self.scene.curved.any():
+            return sigma
+        points, axes = band.surface_points(places)
+        is_in_domain = np.ones(len(places), bool)  # fixed charges stop at an open face, though dielectrics go on
+        for index, axis in band.mesh.named.items():
+            if any(axis.margins):
+                low, high = axis.span
+                is_in_domain &= (low <= points[index]) & (points[index] <= high)
+        for index in self._cut.mesh.named:
+            chosen = np.flatnonzero((axes == index) & is_in_domain)
+            position = points[index, chosen]
+            found = self._crossings(Segments(index, points[:, chosen], position, position))
+            sigma[chosen[found.line]] = self.sigma
+        return sigma
 
 
 def sheets_of(cut: CutMesh, units: UnitSystem, origin: Origin) -> list[ChargedSheet]:
-    sheets, mesh = [], cut.mesh
+    """Those of a case's charges that are sheets."""
+    mesh = cut.mesh
+    per_area = units.per_surface_charge / units.epsilon0
+    sheets = []
     for number, charge in enumerate(cut.domain.charges):
-        key, per_area = f"charges.{number}", units.per_surface_charge / units.epsilon0
         match charge:
             case PlaneCharge(axis, position, sigma) if sigma:
-                sheets.append(ChargedSheet(cut, Box({axis: (position, position)}), sigma * per_area, key))
+                sheets.append(ChargedSheet(cut, plane_at(axis, position), sigma * per_area, number))
             case SurfaceCharge(shape, sigma):
-                sheets.append(ChargedSheet(cut, shape, sigma * per_area, key))
-            case PointCharge((position,), amount) if amount and (girth := mesh.axes[2].girth(np.array(position))):
-                sheets.append(
-                    ChargedSheet(
-                        cut, Box({mesh.axes[2].name: (position, position)}), float(amount / girth) / units.epsilon0, key
-                    )
-                )
-            case TotalCharge(shape, amount) if flat_axes(shape):
-                sheets.append(sheet := ChargedSheet(cut, shape, 0.0, key))
+                sheets.append(ChargedSheet(cut, shape, sigma * per_area, number))
+            case PointCharge((position,), amount) if amount:
+                # With one axis, a point is a plane or a shell, unless it lies at r = 0.
+                area = mesh.axes[2].metric(np.array(position))
+                if area:
+                    sigma = float(amount / area) / units.epsilon0
+                    sheets.append(ChargedSheet(cut, plane_at(mesh.axes[2].name, position), sigma, number))
+            case TotalCharge(shape, amount) if shape.flat_axes():
+                sheet = ChargedSheet(cut, shape, 0.0, number)
                 if not sheet.samples.area.any():
-                    raise vanishing(origin, key)
-                sheet.sigma = amount / units.epsilon0 / sheet.samples.area.sum() / spread_measure(mesh, sheet.varies)
-    _find_neighbours(sheets, mesh)
+                    raise vanishing_charge_error(origin, sheet.key)
+                sheet.sigma = amount / units.epsilon0 / sheet.samples.area.sum() / uniform_measure(mesh, sheet.varies)
+                sheets.append(sheet)
+    _find_nearby(sheets, mesh)
     return sheets
 
 
-def _find_neighbours(sheets: Sequence[ChargedSheet], mesh: Mesh) -> None:
-    if len(sheets) > 1:
-        lower, upper = np.array([sheet.scene.bounds() for sheet in sheets]).transpose(1, 0, 2)
-        reach = np.array([axis.steps.max() for axis in mesh.axes])
-        for sheet, low, high in zip(sheets, lower - reach, upper + reach, strict=True):
-            meets = ((lower <= high) & (upper >= low)).all(axis=1)
-            sheet.nearby = [sheets[number] for number in np.flatnonzero(meets).tolist()]
-
-
-def vanishing(origin: Origin, key: str) -> CaseError:
-    return origin.error(
-        key, "the shape covers no part of the domain outside conductors, so its charge would vanish; check it"
-    )
+def _find_nearby(sheets: Sequence[ChargedSheet], mesh: Mesh) -> None:
+    """Tell each sheet of those whose bounding boxes come within a step of its own."""
+    if len(sheets) < 2:
+        return
+    lower, upper = np.array([sheet.scene.bounds() for sheet in sheets]).transpose(1, 0, 2)
+    longest_steps = np.array([axis.steps.max() for axis in mesh.axes])
+    for sheet, low, high in zip(sheets, lower - longest_steps, upper + longest_steps, strict=True):
+        overlaps = ((lower <= high) & (upper >= low)).all(axis=1)
+        sheet.nearby = [sheets[number] for number in np.flatnonzero(overlaps).tolist()]
 
 
 def charge_on_surface(sheets: Sequence[ChargedSheet], band: SurfaceBand, places: np.ndarray) -> np.ndarray:
-    return sum((sheet.on_surface(band, places) for sheet in sheets), np.zeros(len(places)))
+    """The total σ/ε₀ on the dielectric surface beside some places of the band."""
+    total = np.zeros(len(places))
+    for sheet in sheets:
+        total += sheet.sigma_at(band, places)
+    return total
+
+
+def plane_at(axis: str, position: float) -> Shape:
+    return Box({axis: (position, position)})
+
+
+def uniform_measure(mesh: Mesh, varies: np.ndarray) -> float:
+    """The product of the measures of the axes that do not vary, which turns an amount per unit of them into a total."""
+    return math.prod(float(axis.widths.sum()) for index, axis in enumerate(mesh.axes) if not varies[index])
+
+
+def vanishing_charge_error(origin: Origin, key: str) -> CaseError:
+    message = "the shape covers no part of the domain outside conductors, so its charge would vanish; check it"
+    return origin.error(key, message)

@@ -1,1 +1,1 @@
-"""The two forms of the energy that `surface_flux` adds along curved dielectric surfaces."""
+"""The term along curved and slanted dielectric surfaces. Start at `term`; `smooth` and `crowded` are its two forms."""

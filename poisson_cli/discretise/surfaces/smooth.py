@@ -1,120 +1,204 @@
-"""The second-order form, for one smooth surface.
+"""The second-order form of the surface term, for one smooth surface.
 
-Each side k has its own potential, continued to the nodes across the surface as in the ghost
-fluid method: φᵏ = φ + D (ψ/εₖ − χ), with ψ, χ and D as in `surface_band`. The energy is
+Each side k has its own potential, continued to the nodes across the surface as in the ghost fluid method:
+φᵏ = φ + D (ψ/εₖ − χ). As in `surface_band`, ψ is the signed distance from the surface, χ = ψ/ε, and D = ε ∂φ/∂n is
+the flux across it, from a least-squares fit at each node. The energy is
 
     Σ_edges Σₖ θₖ εₖ (area / length) (Δφᵏ)² + Σ_nodes mᵢ wᵢ Dᵢ²,
 
 where θₖ is that side's share of the wall, mᵢ the area of surface in the node's cell, and wᵢ = |ψ| (1/ε − 1/ε′) the
 excess resistance between the node and the surface. It is stationary for a plane surface in a uniform field at any
 slant, however D is estimated, which makes the equations second order.
+
+*Inside* is where ψ is negative. A *place* is the number of a node among the band's `plain` ones.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from poisson_cli.discretise.dielectrics import unit_conductances
 from poisson_cli.discretise.sources.sheets import ChargedSheet, charge_on_surface
-from poisson_cli.discretise.surfaces.term_builder import TermBuilder
+from poisson_cli.discretise.surfaces.builder import TermBuilder
 from poisson_cli.discretise.system import Edges
 from poisson_cli.geometry.lines import across
 from poisson_cli.geometry.surface_band import SurfaceBand
 
-# Limits on a fit's strain, past which a node counts as crowded: in the higher ε to keep the energy positive, and in
-# the lower to keep the solvers quick. Tuned on the spectra of random discs, in cells of up to 40 to 1.
-_SAFE_STRAIN, _STIFF_STRAIN = 0.5, 1000.0
+# Limits on a fit's `strain`, past which its node is left to the first-order form. Tuned on the spectra of random discs,
+# in cells of up to 40 to 1.
+_MOST_STRAIN_IN_HIGHER_EPSILON = 0.5  # keeps the energy positive
+_MOST_STRAIN_IN_LOWER_EPSILON = 1000.0  # keeps the solvers quick
 
 
-def _share_below(centre: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The share of a rectangle in which a linear function is negative, from its changes along the two sides."""
-    long, short, depth = np.maximum(first, second), np.minimum(first, second), np.abs(centre)
-    with np.errstate(all="ignore"):
-        corner = ((long + short) / 2 - depth) ** 2 / (2 * long * short)
-        beyond = np.select([2 * depth >= long + short, 2 * depth <= long - short], [0.0, 0.5 - depth / long], corner)
-    return np.where(centre < 0, 1 - beyond, beyond)
+class _BandEdges(NamedTuple):
+    """Some edges along one axis, with both ends in the band."""
+
+    ends: np.ndarray  # (2, count): the places of the lower and the upper node
+    distance: np.ndarray  # (2, count): ψ at those
+    inside_share: np.ndarray  # θ of the inside
+
+    @property
+    def is_cut(self) -> np.ndarray:
+        """Whether the surface crosses the edge or its wall."""
+        is_inside = self.distance < 0
+        all_inside = is_inside.all(axis=0) & (self.inside_share == 1)
+        all_outside = ~is_inside.any(axis=0) & (self.inside_share == 0)
+        return ~(all_inside | all_outside)
+
+    def select(self, chosen: np.ndarray) -> "_BandEdges":
+        return _BandEdges._make(column[..., chosen] for column in self)
 
 
 class SmoothSurfaces:
+    """Adds the energy to a `TermBuilder`."""
+
     def __init__(self, band: SurfaceBand, sheets: Sequence[ChargedSheet], builder: TermBuilder) -> None:
-        self._band, self._sheets, self._builder = band, sheets, builder
-        self._areas, self._jumps = np.zeros((2, len(band.plain)))  # mᵢ and wᵢ
+        self._band = band
+        self._sheets = sheets
+        self._builder = builder
+        # For each place:
+        count = len(band.plain)
+        self._areas = np.zeros(count)  # mᵢ
+        self._excess_resistances = np.zeros(count)  # wᵢ
+        self._sigma = np.zeros(count)  # the charge on the surface, over ε₀
+        self._flux_rows = np.zeros(count, np.int32)  # the row of G that gives D
+        self._has_good_fit = np.zeros(count, bool)
 
-    def _geometry(self, index: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ψ at both ends of some edges, and the share of each wall where it is negative."""
-        band, mesh, places = self._band, self._band.mesh, ends[0]
-        at, start = np.unravel_index(band.plain[places], mesh.shape), band.positions(places)
-        end, middle, sides = start.copy(), start.copy(), []
-        end[index] += mesh.axes[index].steps[at[index]]
-        middle[index] = (start[index] + end[index]) / 2
-        for other in across(index):
-            under, over = (each[at[other]] for each in mesh.axes[other].reaches)
-            sides.append(under + over)
-            middle[other] += (over - under) / 2
-        centre, normal = band.distances(places, middle)
-        below = _share_below(
-            centre, *(np.abs(normal[other]) * side for other, side in zip(across(index), sides, strict=True))
-        )
-        return band.bent(ends, np.array([band.distances(places, each)[0] for each in (start, end)])), below
+    def add(self, conductances: Edges) -> dict[int, np.ndarray]:
+        """Add the energy of every edge that this form suits, and set its conductance in place.
 
-    def add(self, edges: Edges) -> dict[int, np.ndarray]:
-        """Sets ε_h of its edges from ψ, in place. Returns the band's edges that are left."""
-        band, found, left = self._band, {}, {}
+        Returns the lower nodes of the band's edges that remain, along each axis.
+        """
+        band = self._band
+        candidates = {}
+        remaining = {}
         for index, lower in band.edges.items():
-            ends = np.array([band.find(lower), band.find(band.mesh.beside(lower, index, 1))])
-            plain = (ends >= 0).all(axis=0)
-            distance, below = self._geometry(index, ends[:, plain])
-            is_cut = ~((below == (distance < 0)).all(axis=0))
-            found[index], left[index] = (ends[:, plain], distance, below, is_cut), lower[~plain]
-        places = np.unique(np.concatenate([ends[:, is_cut].ravel() for ends, _, _, is_cut in found.values()]))
-        fit, sigma = band.fit(places), np.zeros(len(band.plain))
-        sigma[places] = charge_on_surface(self._sheets, band, places)
-        nodes, weights = np.vstack([fit.neighbours, band.plain[places]]), np.vstack([fit.flux, -fit.flux.sum(axis=0)])
-        fluxes, is_sound = np.zeros(len(band.plain), np.int32), np.zeros(len(band.plain), bool)
-        fluxes[places] = self._builder.add_gauges(nodes, weights, sigma[places] * (fit.flux * fit.kink).sum(axis=0))
-        foreign = np.zeros(len(band.plain))  # the largest share of a wall that lies on the other side
-        for ends, distance, below, _ in found.values():
-            np.maximum.at(foreign, ends, np.where(distance < 0, 1 - below, below))
-        strain = fit.strain * foreign[places] / np.where(fit.is_in_higher, _SAFE_STRAIN, _STIFF_STRAIN)
-        is_sound[places] = fit.is_sound & (strain < 1)
-        for index, (ends, distance, below, is_cut) in found.items():
-            usable = is_cut & is_sound[ends].all(axis=0) & np.isfinite(below)
-            left[index] = np.append(left[index], band.plain[ends[0, is_cut & ~usable]])
-            ends = ends[:, usable]
-            self._add_edges(index, edges[index], ends, distance[:, usable], below[usable], fluxes[ends], sigma[ends[0]])
-        # A negative term needs all of its node's edges to outweigh it.
-        for index, lower in left.items():
-            beside = band.find(np.append(lower, band.mesh.beside(lower, index, 1)))
-            self._jumps[beside[beside >= 0]] = self._jumps[beside[beside >= 0]].clip(min=0)
-        self._builder.couple(fluxes[places], fluxes[places], (self._areas.clip(min=0) * self._jumps)[places])
-        return left
+            ends = np.array([band.find(lower), band.find(band.mesh.neighbours(lower, index, 1))])
+            is_plain = (ends >= 0).all(axis=0)
+            candidates[index] = self._measured(index, ends[:, is_plain])
+            remaining[index] = lower[~is_plain]
 
-    def _add_edges(
-        self,
-        index: int,
-        g: np.ndarray,
-        ends: np.ndarray,
-        distance: np.ndarray,
-        below: np.ndarray,
-        fluxes: np.ndarray,
-        sigma: np.ndarray,
-    ) -> None:
-        (inner, outer), nodes = self._band.sides(ends[0]), self._band.plain[ends]
-        epsilon = np.where(distance < 0, inner, outer)
-        level, crossed = distance / epsilon, (distance[0] < 0) != (distance[1] < 0)
-        rise = level[1] - level[0]
-        along_edge = np.where(crossed, (distance[1] - distance[0]) / np.where(crossed, rise, 1.0), epsilon[0])
-        size = unit_conductances(self._band.mesh, index, nodes[0])
-        g.reshape(-1)[nodes[0]] = along_edge * size
-        kink, ones = -sigma * np.diff(distance.clip(min=0), axis=0)[0] / outer, np.ones(len(size))
-        gauges = np.vstack([self._builder.add_gauges(nodes, np.array([-ones, ones]), kink), fluxes])
-        block, pulls = np.zeros((3, 3, len(size))), np.zeros(ends.shape)
-        block[0, 0] = -along_edge
-        for side, share, sign in ((inner, below, -1), (outer, 1 - below, 1)):
-            ghost = distance / side - level  # what D adds to a node's potential to continue it into this side
-            difference = np.array([ones, -ghost[0], ghost[1]])
-            block += share * side * difference[:, None] * difference
-            pulls += ((distance < 0) != (sign < 0)) * sign * share * size * (distance[1] - distance[0]) * [[1], [-1]]
-        self._builder.couple(gauges[:, None], gauges, size * block)
-        self._areas += np.bincount(ends.ravel(), pulls.ravel(), len(self._areas))
-        self._jumps[ends] = np.abs(distance) * (1 / epsilon - 1 / np.where(distance < 0, outer, inner))
+        places = np.unique(np.concatenate([edges.ends[:, edges.is_cut].ravel() for edges in candidates.values()]))
+        self._add_flux_fits(places, list(candidates.values()))
+
+        for index, edges in candidates.items():
+            is_cut = edges.is_cut
+            is_suited = self._has_good_fit[edges.ends].all(axis=0) & np.isfinite(edges.inside_share)
+            self._add_edges(index, edges.select(is_cut & is_suited), conductances[index])
+            remaining[index] = np.append(remaining[index], band.plain[edges.ends[0, is_cut & ~is_suited]])
+
+        self._add_node_energies(places, remaining)
+        return remaining
+
+    def _measured(self, index: int, ends: np.ndarray) -> _BandEdges:
+        """Find ψ at both ends of some edges, and the share of each wall that lies inside."""
+        band = self._band
+        mesh = band.mesh
+        places = ends[0]
+        indices = np.unravel_index(band.plain[places], mesh.shape)
+        start = band.positions(places)
+        end = start.copy()
+        end[index] += mesh.axes[index].steps[indices[index]]
+
+        wall_centre = start.copy()
+        wall_centre[index] = (start[index] + end[index]) / 2
+        wall_sides = {}
+        for other in across(index):
+            below, above = (widths[indices[other]] for widths in mesh.axes[other].half_widths)
+            wall_sides[other] = below + above
+            wall_centre[other] += (above - below) / 2
+        at_centre, normal = band.distances(places, wall_centre)
+        changes = [np.abs(normal[other]) * side for other, side in wall_sides.items()]
+
+        at_start, _ = band.distances(places, start)
+        at_end, _ = band.distances(places, end)
+        return _BandEdges(ends, band.bent(ends, np.array([at_start, at_end])), _negative_share(at_centre, *changes))
+
+    def _add_flux_fits(self, places: np.ndarray, candidates: list[_BandEdges]) -> None:
+        """Add a row of G for D at each place, and judge whether its fit can be used."""
+        band = self._band
+        fit = band.fit(places)
+        self._sigma[places] = charge_on_surface(self._sheets, band, places)
+        # The fit weighs φ(neighbour) − φ(node), so the node itself has minus the sum of the neighbours' weights.
+        nodes = np.vstack([fit.neighbours, band.plain[places]])
+        weights = np.vstack([fit.flux, -fit.flux.sum(axis=0)])
+        offsets = self._sigma[places] * (fit.flux * fit.kink).sum(axis=0)
+        self._flux_rows[places] = self._builder.add_differences(nodes, weights, offsets)
+
+        # A fit matters in proportion to the largest share of a wall of its node that lies on the other side.
+        other_side_share = np.zeros(len(band.plain))
+        for edges in candidates:
+            shares = np.where(edges.distance < 0, 1 - edges.inside_share, edges.inside_share)
+            np.maximum.at(other_side_share, edges.ends, shares)
+        limit = np.where(fit.is_in_higher, _MOST_STRAIN_IN_HIGHER_EPSILON, _MOST_STRAIN_IN_LOWER_EPSILON)
+        self._has_good_fit[places] = fit.is_sound & (fit.strain * other_side_share[places] / limit < 1)
+
+    def _add_edges(self, index: int, edges: _BandEdges, conductances: np.ndarray) -> None:
+        """Add Σₖ θₖ εₖ (area / length) (Δφᵏ)² for each edge, and find its parts of mᵢ and wᵢ."""
+        band = self._band
+        distance = edges.distance
+        nodes = band.plain[edges.ends]
+        area_per_length = unit_conductances(band.mesh, index, nodes[0])
+        epsilon_inside, epsilon_outside = band.sides(edges.ends[0])
+        is_inside = distance < 0
+        epsilon = np.where(is_inside, epsilon_inside, epsilon_outside)
+        chi = distance / epsilon
+        distance_change = distance[1] - distance[0]
+
+        # The edge keeps a conductance, with the harmonic mean ε_h = Δψ / Δχ.
+        is_crossed = is_inside[0] != is_inside[1]
+        chi_change = np.where(is_crossed, chi[1] - chi[0], 1.0)
+        harmonic_mean = np.where(is_crossed, distance_change / chi_change, epsilon[0])
+        conductances.reshape(-1)[nodes[0]] = harmonic_mean * area_per_length
+
+        # A row of G for Δφ. Charge on the surface adds a slope of −σ/ε outside it.
+        outside_distance = distance.clip(min=0)
+        offsets = -self._sigma[edges.ends[0]] * (outside_distance[1] - outside_distance[0]) / epsilon_outside
+        ones = np.ones(len(offsets))
+        difference_rows = self._builder.add_differences(nodes, np.array([-ones, ones]), offsets)
+
+        # The energy, less what the conductance gives, is a quadratic form in three values: Δφ, and D at each end.
+        form = np.zeros((3, 3, len(ones)))
+        form[0, 0] = -harmonic_mean
+        for side_epsilon, share in ((epsilon_inside, edges.inside_share), (epsilon_outside, 1 - edges.inside_share)):
+            ghost = distance / side_epsilon - chi  # φᵏ − φ at each end, per unit of D
+            side_difference = np.array([ones, -ghost[0], ghost[1]])  # Δφᵏ in terms of the three
+            form += share * side_epsilon * side_difference[:, None] * side_difference
+        rows = np.vstack([difference_rows, self._flux_rows[edges.ends]])
+        self._builder.couple(rows[:, None], rows, area_per_length * form)
+
+        # By the divergence theorem, mᵢ is the flux of ∇ψ through the parts of a node's walls on the other side.
+        signed_share = np.where(is_inside, 1 - edges.inside_share, -edges.inside_share)
+        outward = [[1], [-1]]  # the edge leaves its lower node's cell, and enters its upper node's
+        areas = signed_share * area_per_length * distance_change * outward
+        self._areas += np.bincount(edges.ends.ravel(), areas.ravel(), len(self._areas))
+        other_epsilon = np.where(is_inside, epsilon_outside, epsilon_inside)
+        self._excess_resistances[edges.ends] = np.abs(distance) * (1 / epsilon - 1 / other_epsilon)
+
+    def _add_node_energies(self, places: np.ndarray, remaining: dict[int, np.ndarray]) -> None:
+        """Add mᵢ wᵢ Dᵢ² at each place."""
+        band = self._band
+        # A negative term needs all of its node's edges to outweigh it, so it is dropped where one of them remains.
+        resistances = self._excess_resistances
+        for index, lower in remaining.items():
+            ends = band.find(np.append(lower, band.mesh.neighbours(lower, index, 1)))
+            ends = ends[ends >= 0]
+            resistances[ends] = resistances[ends].clip(min=0)
+        rows = self._flux_rows[places]
+        self._builder.couple(rows, rows, self._areas[places].clip(min=0) * resistances[places])
+
+
+def _negative_share(at_centre: np.ndarray, first_change: np.ndarray, second_change: np.ndarray) -> np.ndarray:
+    """The share of a rectangle in which a linear function is negative, given its changes along the two sides."""
+    larger = np.maximum(first_change, second_change)
+    smaller = np.minimum(first_change, second_change)
+    depth = np.abs(at_centre)
+    # The part beyond the function's zero, as seen from the centre, is empty, a trapezium, or a triangle in a corner.
+    is_empty = 2 * depth >= larger + smaller
+    is_trapezium = 2 * depth <= larger - smaller
+    with np.errstate(all="ignore"):
+        trapezium = 0.5 - depth / larger
+        triangle = ((larger + smaller) / 2 - depth) ** 2 / (2 * larger * smaller)
+    beyond = np.select([is_empty, is_trapezium], [0.0, trapezium], triangle)
+    return np.where(at_centre < 0, 1 - beyond, beyond)

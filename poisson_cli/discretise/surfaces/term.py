@@ -1,27 +1,31 @@
 """The flux along curved and slanted dielectric surfaces, as a symmetric term beside the seven-point equations.
 
-A harmonic edge is exact for a field across a surface, but conducts one along it with the edge's mean ε_h, in place of
-the wall's arithmetic mean ε_w. The term adds the difference to the energy, in one of the two forms in `surfaces`.
+An edge with the harmonic mean ε_h is exact for a field across a surface. But a field along the surface should see ε_w,
+the arithmetic mean over the edge's wall. The term adds the difference to the energy: in a second-order form where one
+smooth surface is near, and in a first-order form on the edges that this leaves.
 """
 
 from collections.abc import Sequence
 
 from poisson_cli.discretise.sources.sheets import ChargedSheet
+from poisson_cli.discretise.surfaces.builder import TermBuilder
 from poisson_cli.discretise.surfaces.crowded import CrowdedSurfaces
 from poisson_cli.discretise.surfaces.smooth import SmoothSurfaces
-from poisson_cli.discretise.surfaces.term_builder import TermBuilder
 from poisson_cli.discretise.system import Edges, SurfaceTerm
 from poisson_cli.geometry.cut_mesh import CutMesh
 
 
 def surface_term(cut: CutMesh, edges: Edges, sheets: Sequence[ChargedSheet]) -> SurfaceTerm | None:
-    """Also adjusts, in place, the conductances of the edges that it concerns. Conductors have not cut those yet."""
+    """None if no surface needs it.
+
+    It also adjusts, in place, the conductances of the edges that it concerns. Conductors must not have cut those yet.
+    """
     if cut.band is None:
         return None
     builder = TermBuilder()
-    left = SmoothSurfaces(cut.band, sheets, builder).add(edges)
-    if any(map(len, left.values())):
+    remaining = SmoothSurfaces(cut.band, sheets, builder).add(edges)
+    if any(len(lower) for lower in remaining.values()):
         crowded = CrowdedSurfaces(cut, cut.band, edges, builder)
-        for index, lower in left.items():
+        for index, lower in remaining.items():
             crowded.add(index, lower)
     return builder.term()
