@@ -42,8 +42,8 @@ class ChargedVolume:
         cells = [first + np.arange(count) for first, count in zip(coverage.corner, shares.shape, strict=True)]
         is_whole = (shares == 1) & ~self._are_cut(cells)
         self.nodes, self.node_volumes = self._to_corners(is_whole, cells)
-        partial_cells = np.argwhere((shares > 0) & ~is_whole).T
-        self.centroids, self.part_volumes = self._parts(*coverage.chords_in(partial_cells))
+        chords, areas = coverage.chords_in(np.argwhere((shares > 0) & ~is_whole).T)
+        self.centroids, self.part_volumes = self._parts(chords, areas)
         if cut.metal:
             self.node_volumes[cut.owners[np.ix_(*self.nodes)] > 0] = 0.0
 

@@ -50,6 +50,14 @@ class _BandEdges(NamedTuple):
         return _BandEdges._make(column[..., chosen] for column in self)
 
 
+class _FluxFits(NamedTuple):
+    """The estimates of D, by place."""
+
+    rows: np.ndarray  # the row of G that gives D
+    sigma: np.ndarray  # the charge on the surface, over ε₀
+    is_good: np.ndarray
+
+
 class SmoothSurfaces:
     """Adds the energy to a `TermBuilder`."""
 
@@ -57,13 +65,8 @@ class SmoothSurfaces:
         self._band = band
         self._sheets = sheets
         self._builder = builder
-        # For each place:
-        count = len(band.plain)
-        self._areas = np.zeros(count)  # mᵢ
-        self._excess_resistances = np.zeros(count)  # wᵢ
-        self._sigma = np.zeros(count)  # the charge on the surface, over ε₀
-        self._flux_rows = np.zeros(count, np.int32)  # the row of G that gives D
-        self._has_good_fit = np.zeros(count, bool)
+        self._areas = np.zeros(len(band.plain))  # mᵢ, by place
+        self._excess_resistances = np.zeros(len(band.plain))  # wᵢ
 
     def add(self, conductances: Edges) -> dict[int, np.ndarray]:
         """Add the energy of every edge that this form suits, and set its conductance in place.
@@ -80,15 +83,15 @@ class SmoothSurfaces:
             remaining[index] = lower[~is_plain]
 
         places = np.unique(np.concatenate([edges.ends[:, edges.is_cut].ravel() for edges in candidates.values()]))
-        self._add_flux_fits(places, list(candidates.values()))
+        fits = self._add_flux_fits(places, list(candidates.values()))
 
         for index, edges in candidates.items():
             is_cut = edges.is_cut
-            is_suited = self._has_good_fit[edges.ends].all(axis=0) & np.isfinite(edges.inside_share)
-            self._add_edges(index, edges.select(is_cut & is_suited), conductances[index])
+            is_suited = fits.is_good[edges.ends].all(axis=0) & np.isfinite(edges.inside_share)
+            self._add_edges(index, edges.select(is_cut & is_suited), fits, conductances[index])
             remaining[index] = np.append(remaining[index], band.plain[edges.ends[0, is_cut & ~is_suited]])
 
-        self._add_node_energies(places, remaining)
+        self._add_node_energies(places, fits, remaining)
         return remaining
 
     def _measured(self, index: int, ends: np.ndarray) -> _BandEdges:
@@ -115,26 +118,29 @@ class SmoothSurfaces:
         at_end, _ = band.distances(places, end)
         return _BandEdges(ends, band.bent(ends, np.array([at_start, at_end])), _negative_share(at_centre, *changes))
 
-    def _add_flux_fits(self, places: np.ndarray, candidates: list[_BandEdges]) -> None:
+    def _add_flux_fits(self, places: np.ndarray, candidates: list[_BandEdges]) -> _FluxFits:
         """Add a row of G for D at each place, and judge whether its fit can be used."""
         band = self._band
         fit = band.fit(places)
-        self._sigma[places] = charge_on_surface(self._sheets, band, places)
+        count = len(band.plain)
+        fits = _FluxFits(rows=np.zeros(count, np.int32), sigma=np.zeros(count), is_good=np.zeros(count, bool))
+        fits.sigma[places] = charge_on_surface(self._sheets, band, places)
         # The fit weighs φ(neighbour) − φ(node), so the node itself has minus the sum of the neighbours' weights.
         nodes = np.vstack([fit.neighbours, band.plain[places]])
         weights = np.vstack([fit.flux, -fit.flux.sum(axis=0)])
-        offsets = self._sigma[places] * (fit.flux * fit.kink).sum(axis=0)
-        self._flux_rows[places] = self._builder.add_differences(nodes, weights, offsets)
+        offsets = fits.sigma[places] * (fit.flux * fit.kink).sum(axis=0)
+        fits.rows[places] = self._builder.add_differences(nodes, weights, offsets)
 
         # A fit matters in proportion to the largest share of a wall of its node that lies on the other side.
-        other_side_share = np.zeros(len(band.plain))
+        other_side_share = np.zeros(count)
         for edges in candidates:
             shares = np.where(edges.distance < 0, 1 - edges.inside_share, edges.inside_share)
             np.maximum.at(other_side_share, edges.ends, shares)
         limit = np.where(fit.is_in_higher, _MOST_STRAIN_IN_HIGHER_EPSILON, _MOST_STRAIN_IN_LOWER_EPSILON)
-        self._has_good_fit[places] = fit.is_sound & (fit.strain * other_side_share[places] / limit < 1)
+        fits.is_good[places] = fit.is_sound & (fit.strain * other_side_share[places] / limit < 1)
+        return fits
 
-    def _add_edges(self, index: int, edges: _BandEdges, conductances: np.ndarray) -> None:
+    def _add_edges(self, index: int, edges: _BandEdges, fits: _FluxFits, conductances: np.ndarray) -> None:
         """Add Σₖ θₖ εₖ (area / length) (Δφᵏ)² for each edge, and find its parts of mᵢ and wᵢ."""
         band = self._band
         distance = edges.distance
@@ -154,7 +160,7 @@ class SmoothSurfaces:
 
         # A row of G for Δφ. Charge on the surface adds a slope of −σ/ε outside it.
         outside_distance = distance.clip(min=0)
-        offsets = -self._sigma[edges.ends[0]] * (outside_distance[1] - outside_distance[0]) / epsilon_outside
+        offsets = -fits.sigma[edges.ends[0]] * (outside_distance[1] - outside_distance[0]) / epsilon_outside
         ones = np.ones(len(offsets))
         difference_rows = self._builder.add_differences(nodes, np.array([-ones, ones]), offsets)
 
@@ -165,7 +171,7 @@ class SmoothSurfaces:
             ghost = distance / side_epsilon - chi  # φᵏ − φ at each end, per unit of D
             side_difference = np.array([ones, -ghost[0], ghost[1]])  # Δφᵏ in terms of the three
             form += share * side_epsilon * side_difference[:, None] * side_difference
-        rows = np.vstack([difference_rows, self._flux_rows[edges.ends]])
+        rows = np.vstack([difference_rows, fits.rows[edges.ends]])
         self._builder.couple(rows[:, None], rows, area_per_length * form)
 
         # By the divergence theorem, mᵢ is the flux of ∇ψ through the parts of a node's walls on the other side.
@@ -176,7 +182,7 @@ class SmoothSurfaces:
         other_epsilon = np.where(is_inside, epsilon_outside, epsilon_inside)
         self._excess_resistances[edges.ends] = np.abs(distance) * (1 / epsilon - 1 / other_epsilon)
 
-    def _add_node_energies(self, places: np.ndarray, remaining: dict[int, np.ndarray]) -> None:
+    def _add_node_energies(self, places: np.ndarray, fits: _FluxFits, remaining: dict[int, np.ndarray]) -> None:
         """Add mᵢ wᵢ Dᵢ² at each place."""
         band = self._band
         # A negative term needs all of its node's edges to outweigh it, so it is dropped where one of them remains.
@@ -185,7 +191,7 @@ class SmoothSurfaces:
             ends = band.find(np.append(lower, band.mesh.neighbours(lower, index, 1)))
             ends = ends[ends >= 0]
             resistances[ends] = resistances[ends].clip(min=0)
-        rows = self._flux_rows[places]
+        rows = fits.rows[places]
         self._builder.couple(rows, rows, self._areas[places].clip(min=0) * resistances[places])
 
 
