@@ -19,7 +19,8 @@ SEPARATE = (
     "34 25 0:30 {0} /sys/fs/cgroup/cpuset rw shared:10 - cgroup cgroup rw,cpuset\n"
     "36 25 0:32 {0} /sys/fs/cgroup/memory rw shared:12 - cgroup cgroup rw,memory\n"
 )
-JOB_2, JOB_1 = "system.slice/slurmstepd.scope/job_7", "slurm/uid_1000/job_7"
+JOB_2 = "system.slice/slurmstepd.scope/job_7"
+JOB_1 = "slurm/uid_1000/job_7"
 NONE_1 = 9223372036854771712
 
 # For each: /proc/self/cgroup, the mounts, the files under /sys/fs/cgroup, and the cores and bytes that they leave.

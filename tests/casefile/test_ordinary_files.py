@@ -178,7 +178,8 @@ def test_periodic_axes_have_no_outside(square):
 
 def test_named_files_are_relative_to_the_case_but_to_the_current_folder_in_overrides(save, tmp_path, monkeypatch):
     name = "100% $HOME żółć.h5"
-    beside, here = save("", f"my cases/{name}"), save("", name)
+    beside = save("", f"my cases/{name}")
+    here = save("", name)
     path = save(CLEAN + f"solver:\n  initial: {name}\noutput:\n  file: new/{name}", "my cases/膜 $1.yaml")
     monkeypatch.chdir(tmp_path)
     case = load_case(path.relative_to(tmp_path))

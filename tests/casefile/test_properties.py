@@ -48,9 +48,10 @@ def dotted_keys(held, key=""):
         below = [(entry.name, entry.value_type) for entry in block.keys]
     else:
         below = [("0", block.item)] if isinstance(block, ListOf | Named) else []
-    return [key] * bool(key) + [
-        found for name, child in below for found in dotted_keys(child, f"{key}.{name}".lstrip("."))
-    ]
+    keys = [key] if key else []
+    for name, child in below:
+        keys += dotted_keys(child, f"{key}.{name}".lstrip("."))
+    return keys
 
 
 QUANTITIES = texts("0 1 250 999999 . , - + e d × 10 ^ ⁻ ² / ( ) nm Å M °C V ' _ ３ ٣ inf")

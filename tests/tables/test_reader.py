@@ -10,7 +10,8 @@ from poisson_cli.tables.reader import read_tables
 
 
 class Letters:
-    example, row_content = "p (V)", "p and q"
+    example = "p (V)"
+    row_content = "p and q"
 
     def tidy(self, text):
         return text

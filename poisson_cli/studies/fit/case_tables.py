@@ -12,7 +12,8 @@ from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import listed, plain
-from poisson_cli.results.summary_keys import SOLVER_KEYS, is_potential, summary_unit
+from poisson_cli.quantities import catalogue, dimensions
+from poisson_cli.quantities.description import Key
 from poisson_cli.tables import measurements
 from poisson_cli.tables.instruments import Instrument
 from poisson_cli.tables.measurements import Measurements
@@ -35,12 +36,13 @@ _SWEEP_SUMMARY = Instrument(
     writes_keys=True,
 )
 _WORDS_OR_DOTTED_KEY = re.compile(r"[\w ]+|\w+\.[\w.+-]+")
-# Any other summary key is known by having a unit.
-_SUMMARY_KEYS = (
-    *("capacitance", "total_capacitance", "ionised_fraction", "apparent_pKa", "potential_min", "potential_max"),
-    *(f"{place}_potential" for place in ("electrode", "head_plane", "stern_plane", "site")),
-)
-_NEVER_ALONE = ("probe", "potential", "charge", "force", "field")  # these are followed by a name
+# A laboratory measures these. Their names are known in any capitals, as in "Site potential".
+_LABORATORY_DIMENSIONS = (dimensions.VOLTAGE, dimensions.NUMBER, dimensions.AREAL_CAPACITANCE)
+_LABORATORY_NAMES = {
+    quantity.name.lower(): quantity.name
+    for quantity in catalogue.QUANTITIES
+    if quantity.dimension in _LABORATORY_DIMENSIONS and 0 in quantity.name_counts
+}
 
 
 def read_measurements(
@@ -60,9 +62,9 @@ class CaseKeys:
 
     electrode = ElectrodeKeys(
         potential=POTENTIAL_KEY,
-        measured_potential="electrode_potential",
-        capacitance="capacitance",
-        total_capacitance="total_capacitance",
+        measured_potential=catalogue.ELECTRODE_POTENTIAL().text,
+        capacitance=catalogue.CAPACITANCE().text,
+        total_capacitance=catalogue.TOTAL_CAPACITANCE().text,
     )
     own_tables = _SWEEP_SUMMARY
 
@@ -71,27 +73,31 @@ class CaseKeys:
         self.units = case.units
         self.megavolts_possible = resolved_value(case, "electrolyte") is None  # no electrolyte stands a megavolt
         self._key_table = key_table(case)
-        self._named_results = {plain(key): key for key in model_of(case).result_keys() if "." in key}
+        self._named_results = {plain(key.text): key for key in model_of(case).description.keys if key.names}
 
     def meaning_of(self, label: str) -> Meaning | None:
         if label in self._named_results:  # the name of a probe or a conductor may hold any character
-            return Meaning("measured", self._named_results[label], Certainty.WRITTEN_OUT)
+            return Meaning("measured", self._named_results[label].text, Certainty.WRITTEN_OUT)
         if not (_WORDS_OR_DOTTED_KEY.fullmatch(label) or label.startswith("conductors.")):
             return None
-        if key := self._summary_key(label.replace(" ", "_")):
-            return Meaning("measured", key, Certainty.WRITTEN_OUT)
+        if key := self._result_key(label):
+            return Meaning("measured", key.text, Certainty.WRITTEN_OUT)
         return self._input_meaning(label)
 
-    def _summary_key(self, label: str) -> str | None:
-        kind, dot, name = label.partition(".")
-        kind = next((key for key in _SUMMARY_KEYS if key.lower() == kind.lower().replace("ionized", "ionised")), kind)
-        if kind in _NEVER_ALONE:
-            return label if name else None
-        has_unit = not is_potential(kind) and kind not in (*SOLVER_KEYS, "error") and self._summary_unit(kind)
-        return kind + dot + name if kind in _SUMMARY_KEYS or has_unit else None
+    def _result_key(self, label: str) -> Key | None:
+        """The result that a label spells, whether or not this case has it."""
+        key = catalogue.read_key(re.sub(r"^\w+", _proper_name, label.replace(" ", "_")))
+        if key is None or not key.quantity.has_limit:
+            return None
+        if key.text in _INPUT_KEYS:  # the pH is a result only where it is solved for
+            return None
+        # Any other single word counts only if this case gives it a unit.
+        if key.names or key.quantity.dimension in _LABORATORY_DIMENSIONS or self._unit_of(key):
+            return key
+        return None
 
-    def _summary_unit(self, key: str) -> str:
-        return summary_unit(key, self.case.units, self.case.dimension)
+    def _unit_of(self, key: Key) -> str:
+        return key.quantity.unit(self.case.units, self.case.dimension)
 
     def _input_meaning(self, label: str) -> Meaning | None:
         try:
@@ -115,11 +121,12 @@ class CaseKeys:
         if role == "input":
             _, value_type = resolve_key(self._key_table, key)
             return value_type.kind(self.case.dimension)
-        unit = self._summary_unit(key)
+        result = catalogue.read_key(key)
+        unit = self._unit_of(result) if result else ""
         return QuantityKind(key, unit, unit, plain(unit)) if unit else NUMBER
 
     def is_diagnostic(self, heading: str) -> bool:
-        return heading in SOLVER_KEYS
+        return heading in catalogue.SOLVER_KEYS
 
     def sets_electrode(self, key: str) -> bool:
         return key.startswith("electrode.")
@@ -139,6 +146,11 @@ class CaseKeys:
             return f"permittivity, or any other key of {where}"
         measured = [] if only_inputs else ["capacitance (µF/cm2)", "current (µA)"]
         return listed([*measured, "potential (V)", "pH", "concentration (mM)"])
+
+
+def _proper_name(word: re.Match[str]) -> str:
+    """The name of a quantity as the summary spells it."""
+    return _LABORATORY_NAMES.get(word[0].lower().replace("ionized", "ionised"), word[0])
 
 
 def _allows_number(schema: Mapping[str, Any]) -> bool:

@@ -12,12 +12,14 @@ from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
 from poisson_cli.tables.vocabulary import parse_column
 
 FILM = load_case({"sam": {"thickness": 12}, "electrolyte": {"concentration": 0.1}})
-AREA, RATE = 0.5e-4, 0.02
+AREA = 0.5e-4
+RATE = 0.02
 E = "electrode.potential"
 HEAD = "potential (V),capacitance (µF/cm²)\n"
 ROWS = "0.1,20\n-0.25,21.5\n0.1,1.125\n"
 IN_MILLIVOLTS = "100,20\n-250,21.5\n100,1.125\n"
-POTENTIALS, CAPACITANCES = [0.1, -0.25, 0.1], [0.2, 0.215, 0.01125]
+POTENTIALS = [0.1, -0.25, 0.1]
+CAPACITANCES = [0.2, 0.215, 0.01125]
 
 
 @pytest.fixture
