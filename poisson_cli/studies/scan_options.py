@@ -2,11 +2,11 @@
 
 import math
 
-from poisson_cli.casefile.text import units
-from poisson_cli.casefile.text.numerals import split_number
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import shown
 from poisson_cli.problem.unit_systems import SI
+from poisson_cli.text import units
+from poisson_cli.text.numerals import split_number
 
 
 def parse_area(text: str) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from studies.fit.instrument_files import write_biologic, write_chi, write_clean, write_gamry, write_nova
+from tables.instrument_files import write_biologic, write_chi, write_clean, write_gamry, write_nova
 
 from poisson_cli.problem.unit_systems import SI
 from poisson_cli.tables import instruments

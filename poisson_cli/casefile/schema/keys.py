@@ -36,9 +36,9 @@ from poisson_cli.casefile.schema.special_types import (
     Tolerance,
     WoodNotation,
 )
-from poisson_cli.casefile.text import units
 from poisson_cli.problem.case import Criterion, MethodName
 from poisson_cli.problem.formula import COORDINATES
+from poisson_cli.text import units
 
 SHAPES = shape_names()
 FACES = tuple(f"{axis}_{end}" for axis in COORDINATES for end in ("min", "max"))

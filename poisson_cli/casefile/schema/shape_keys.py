@@ -6,7 +6,6 @@ from poisson_cli.casefile.schema.block_types import REQUIRED, Key, Section
 from poisson_cli.casefile.schema.list_types import Coordinates, ListOf
 from poisson_cli.casefile.schema.scalar_types import Condition, Quantity, ValueType
 from poisson_cli.casefile.schema.special_types import BoxSpans, Span
-from poisson_cli.casefile.text import units
 from poisson_cli.geometry.shapes.ball import Ball
 from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.geometry.shapes.cylinder import Cylinder
@@ -14,6 +13,7 @@ from poisson_cli.geometry.shapes.polygon import Polygon
 from poisson_cli.geometry.shapes.region import Region
 from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.shapes import Shape
+from poisson_cli.text import units
 
 POINT = Coordinates(Quantity(units.LENGTH))
 SIZE = Quantity(units.LENGTH, "positive")

@@ -93,9 +93,9 @@ def _step(text: str | None, option: str, units: "UnitSystem") -> float | None:
 
 
 def _length(text: str | None, option: str, units: "UnitSystem") -> float | None:
-    from poisson_cli.casefile.text.quantities import parse_quantity
-    from poisson_cli.casefile.text.units import LENGTH
     from poisson_cli.results.derived.cuts import blamed_on
+    from poisson_cli.text.quantities import parse_quantity
+    from poisson_cli.text.units import LENGTH
 
     with blamed_on(option):
         return None if text is None else parse_quantity(text, LENGTH, units)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from poisson_cli.casefile.text.numerals import split_number
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.mesh.rectilinear import Axis
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import listed, plain, shown
 from poisson_cli.results.contents import ResultContext
+from poisson_cli.text.numerals import split_number
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import LENGTH
 
 Cut = Mapping[str, float]  # the position along each axis that is held
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.mesh.rectilinear import Axis
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.shapes import Interval
 from poisson_cli.problem.spelling import listed, plain, shown
 from poisson_cli.results.contents import ResultContext
 from poisson_cli.results.derived.cuts import assignments_in, blamed_on, position_on
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import LENGTH
 
 Window = Mapping[str, Interval]  # an axis that is left out keeps its default
 NO_WINDOW: Window = {}

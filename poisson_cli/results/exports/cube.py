@@ -5,13 +5,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from poisson_cli.casefile.text.quantities import parse_quantity
-from poisson_cli.casefile.text.units import LENGTH
 from poisson_cli.problem.domain import PointCharge
 from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, MOLECULAR, REDUCED
 from poisson_cli.results.derived.fields import DerivedFields
 from poisson_cli.results.exports.request import ExportRequest, ascii_unit, comment
 from poisson_cli.results.exports.uniform_grid import UniformGrid
+from poisson_cli.text.quantities import parse_quantity
+from poisson_cli.text.units import LENGTH
 
 _BOHR = parse_quantity("1 bohr", LENGTH, MOLECULAR)
 _OXYGEN, _NITROGEN, _DUMMY = 8, 7, 0

@@ -9,12 +9,12 @@ from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_l
 from poisson_cli.casefile.schema.block_types import ValueOrBlock
 from poisson_cli.casefile.schema.reading import FREE_PLACE
 from poisson_cli.casefile.schema.scalar_types import Quantity, WordOr
-from poisson_cli.casefile.text import units
-from poisson_cli.casefile.text.quantities import parse_quantity
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import shown
+from poisson_cli.text import units
+from poisson_cli.text.quantities import parse_quantity
 
 _FORM = "write KEY, KEY=START or KEY=START:LOW:HIGH"
 # A quantity that must be positive may change by this factor either way before it counts as having run away.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from poisson_cli.casefile.overrides import resolved_value
 from poisson_cli.casefile.schema.reading import VARIATION_PLACE
-from poisson_cli.casefile.text.yaml_reading import NULLS
+from poisson_cli.casefile.yaml_reading import NULLS
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.file_names import assignments_text, safe_stem, shortened

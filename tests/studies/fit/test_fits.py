@@ -6,8 +6,8 @@ from commands import CONFIGS, CONFIGS_WITH_A_MESH
 from reference import Film, Group, closed_forms, hexagonal_coverage, solve
 from scipy.interpolate import CubicSpline
 from solving import MONOLAYER, solved
-from studies.fit.instrument_files import WRITERS, write_clean
 from studies.fit.made_up import BARE, FILM, fitted, said, write_case, write_table
+from tables.instrument_files import WRITERS, write_clean
 
 from poisson_cli import CaseError
 from poisson_cli.models import model_of

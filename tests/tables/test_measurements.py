@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from commands import CONFIGS, poisson
-from studies.fit.instrument_files import WRITERS, write_biologic, write_clean, write_gamry, write_nova
+from tables.instrument_files import WRITERS, write_biologic, write_clean, write_gamry, write_nova
 
 from poisson_cli import load_case
 from poisson_cli.problem.errors import CaseError

@@ -1,1 +1,0 @@
-# TEMPORARY: use poisson_cli.text

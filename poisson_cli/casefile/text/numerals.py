@@ -1,2 +1,0 @@
-# TEMPORARY: use poisson_cli.text.numerals
-from poisson_cli.text.numerals import *  # noqa: F403
