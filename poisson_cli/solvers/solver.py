@@ -1,4 +1,7 @@
-"""The way into the solvers. Every array that goes in or comes out is in mesh order."""
+"""`Solver`, the way into the solvers: it holds a system and its potential, improves that, and answers questions on it.
+
+Every array that goes in or comes out is in mesh order. Inside, fields are in the order of `operators/row_order.py`.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,35 +12,83 @@ import numpy as np
 from poisson_cli.discretise.system import System
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.problem.case import SolverSettings
-from poisson_cli.solvers.iteration import SolveRecord, Watcher, iterate
+from poisson_cli.solvers.floating import FloatingConductors
+from poisson_cli.solvers.iteration import IterativeMethod, SolveRecord, Watcher, run_until_stopped
 from poisson_cli.solvers.krylov.linear import LinearSolver
-from poisson_cli.solvers.operators.charge_balance import electrode_charges, field_energy, ion_charge_by_plane, unmasked
+from poisson_cli.solvers.krylov.newton import Newton
+from poisson_cli.solvers.operators.charge_balance import (
+    electrode_charges,
+    field_energy,
+    ion_charge_by_plane,
+    with_all_free,
+)
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.residual import evaluate_residual
 from poisson_cli.solvers.operators.row_order import in_mesh_order, merge_rows, slots, split_rows
 from poisson_cli.solvers.operators.vector_algebra import clear
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
-from poisson_cli.solvers.responses import capacitance_matrix, with_true_slope
-from poisson_cli.solvers.termination import Termination
-from poisson_cli.solvers.threads import in_shares
+from poisson_cli.solvers.relaxation.point_methods import Relaxation
+from poisson_cli.solvers.responses import capacitance_matrix, with_true_screening
+from poisson_cli.solvers.termination import Interrupted, Status, Termination
+from poisson_cli.solvers.threads import parallel_for
 
 
 class Solver:
     """A system and its current potential. Charges are over ε₀, and profiles run along the last axis."""
 
     def __init__(self, system: System) -> None:
-        self.mesh, self.charge = system.mesh, system.charge
+        self.mesh = system.mesh
+        self.charge = system.charge
         self._equations = Equations.of(system)
         self._phi = np.empty(system.mesh.shape)
         clear(self._phi)  # on all threads, since the first touch of memory is slow
         self._slots = slots(system.mesh.shape[2])
-        self._floating = None
-        if carried := {each.name: each.charge for each in system.electrodes if each.charge is not None}:
-            from poisson_cli.solvers.floating import FloatingConductors
 
-            scale = system.ions.voltage_scale if system.ions and self.nonlinear else math.inf
-            is_anchored = system.ions is not None or len(carried) < len(system.electrodes)
-            self._floating = FloatingConductors(self, carried, scale, is_anchored)
+        self._floating = None
+        floating_charges = {each.name: each.charge for each in system.electrodes if each.charge is not None}
+        if floating_charges:
+            voltage_scale = system.ions.voltage_scale if system.ions and self.nonlinear else math.inf
+            has_zero = system.ions is not None or len(floating_charges) < len(system.electrodes)
+            self._floating = FloatingConductors(self, floating_charges, voltage_scale, has_zero)
+
+    def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """Improve the potential until the stopping rule ends it. `settings.method` is not `auto`."""
+        if self._floating is not None:
+            return self._floating.iterate(settings, record, watch)  # which calls `iterate_held` for each of its steps
+        return self.iterate_held(settings, record, watch)
+
+    def iterate_held(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """`iterate`, with every conductor held at its present potential."""
+        equations = self._equations
+        phi = self._phi
+        record.snapshot(equations, phi)
+        if not equations.stencil.free.any():
+            self.sample(record)
+            return Termination(Status.COMPLETED if settings.criterion == "none" else Status.CONVERGED, 0.0)
+
+        method: IterativeMethod
+        try:
+            if settings.method in ("multigrid", "fft"):
+                method = Newton(equations, phi, fourier=settings.method == "fft", poll=lambda: watch(None))
+            else:
+                method = Relaxation(equations, phi, settings, poll=lambda: watch(None))
+            record.omega = method.omega
+            termination = run_until_stopped(method, equations, phi, settings, record, watch)
+        except Interrupted:
+            termination = Termination(Status.INTERRUPTED, math.inf)
+
+        equations.remove_mean(phi)
+        if equations.singular or termination.status is Status.INTERRUPTED:
+            self.sample(record)  # the method's own residual may be out of date
+        else:
+            record.sample(equations, phi, method.residual().norm)
+        return termination
+
+    def sample(self, record: SolveRecord) -> None:
+        """Add the present state to a record's history."""
+        record.sample(self._equations, self._phi, self._equations.residual(self._phi).norm)
+
+    # The problem and its start
 
     @property
     def nonlinear(self) -> bool:
@@ -49,10 +100,11 @@ class Solver:
         return self._equations.symmetric
 
     def set_charge(self, charge: RowField) -> None:
-        self.charge, self._equations = charge, self._equations.with_charge(charge)
+        self.charge = charge
+        self._equations = self._equations.with_charge(charge)
 
     def start_from(self, potential: np.ndarray | None) -> None:
-        """An array that broadcasts to the mesh, or None for the solution of the laterally averaged problem."""
+        """Start from an array that broadcasts to the mesh, or with None from the laterally averaged solution."""
         if potential is not None and potential.any():
             self._phi[...] = potential
             split_rows(self._phi)
@@ -62,9 +114,10 @@ class Solver:
 
     def start_if_nearer(self, potential: np.ndarray) -> bool:
         """Start from it instead, if it leaves a smaller residual than the present potential does."""
-        present, residual = self.checkpoint(), self._equations.residual(self._phi).norm
+        present = self.checkpoint()
+        present_residual = self._equations.residual(self._phi).norm
         self.start_from(potential)
-        if self._equations.residual(self._phi).norm < residual:
+        if self._equations.residual(self._phi).norm < present_residual:
             return True
         self._phi[...] = present
         return False
@@ -73,16 +126,7 @@ class Solver:
         """Add a value to the potential of each plane. A plane that is held stays at its new potential."""
         self._phi += split_rows(profile.reshape(1, 1, -1).copy())
 
-    def iterate(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
-        """Improve the potential until the stopping rule ends it. `settings.method` is not `auto`."""
-        return (self._floating.iterate if self._floating else self.iterate_held)(settings, record, watch)
-
-    def iterate_held(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
-        """With the floating conductors at their present potentials."""
-        return iterate(self._equations, self._phi, settings, record, watch)
-
-    def sample(self, record: SolveRecord) -> None:
-        record.sample(self._equations, self._phi, self._equations.residual(self._phi).norm)
+    # For floating conductors
 
     def floating_potentials(self) -> dict[str, float]:
         return {each.name: float(each.potential) for each in self._equations.electrodes if each.charge is not None}
@@ -99,11 +143,14 @@ class Solver:
         self.hold({name: value - mean for name, value in self.floating_potentials().items()})
 
     def checkpoint(self) -> np.ndarray:
+        """A copy of the potential in the solvers' own order, for `return_to`."""
         return self._phi.copy()
 
     def return_to(self, checkpoint: np.ndarray) -> None:
-        """At the free nodes."""
+        """Restore the potential at the free nodes. The conductors keep theirs."""
         np.copyto(self._phi, checkpoint, where=self._equations.stencil.free)
+
+    # Readings of the potential
 
     @contextmanager
     def potential(self) -> Iterator[np.ndarray]:
@@ -112,7 +159,7 @@ class Solver:
             yield self._phi
 
     def release_potential(self) -> np.ndarray:
-        """The same array for good. The solver can do nothing more."""
+        """Hand over the solver's own array, which spares a copy. The solver cannot be used afterwards."""
         phi = merge_rows(self._phi)
         del self._phi
         return phi
@@ -129,21 +176,26 @@ class Solver:
         return self._phi.mean(axis=(0, 1))[self._slots]
 
     def potential_range(self) -> tuple[float, float]:
-        """Within the domain."""
+        """The lowest and highest potential within the domain, without the margins beyond open faces."""
         x, y, z = self.mesh.window
         inside = self._phi[x, y]
 
-        def extremes(start: int, stop: int) -> list[np.ndarray]:
-            return [reduce(inside[start:stop], axis=(0, 1))[self._slots[z]] for reduce in (np.min, np.max)]
+        def extremes(start: int, stop: int) -> tuple[float, float]:
+            lowest_by_plane = inside[start:stop].min(axis=(0, 1))
+            highest_by_plane = inside[start:stop].max(axis=(0, 1))
+            return lowest_by_plane[self._slots[z]].min(), highest_by_plane[self._slots[z]].max()
 
-        lowest, highest = np.swapaxes(in_shares(extremes, len(inside), inside.size), 0, 1)
-        return float(lowest.min()), float(highest.max())
+        lows, highs = zip(*parallel_for(extremes, len(inside), inside.size), strict=True)
+        return float(np.min(lows)), float(np.max(highs))
 
     def potential_range_among_ions(self) -> tuple[float, float]:
-        """Widened to hold zero, the potential of the bulk, if there is one."""
+        """The lowest and highest potential that ions meet. A salt's range includes its bulk, at zero."""
         assert self._equations.ion_volume is not None and self._equations.ions is not None
-        wet, start = self._equations.ion_volume > 0, np.inf if self._equations.ions.of_one_sign else 0.0
-        return float(self._phi.min(where=wet, initial=start)), float(self._phi.max(where=wet, initial=-start))
+        has_ions = self._equations.ion_volume > 0
+        initial = np.inf if self._equations.ions.of_one_sign else 0.0
+        lowest = self._phi.min(where=has_ions, initial=initial)
+        highest = self._phi.max(where=has_ions, initial=-initial)
+        return float(lowest), float(highest)
 
     def weakest_conductance(self) -> float:
         """Of the edges along the last axis."""
@@ -154,7 +206,7 @@ class Solver:
         return electrode_charges(self._equations, self._phi)
 
     def capacitances(self, names: Sequence[str], tolerance: float, poll: Callable[[], None]) -> np.ndarray:
-        """See `capacitance_matrix`."""
+        """The capacitance matrix of these electrodes over ε₀, to a relative `tolerance`. NaN if that fails."""
         return capacitance_matrix(self._equations, self._phi, names, tolerance, poll)
 
     def field_energy(self) -> float:
@@ -165,8 +217,9 @@ class Solver:
         return self._equations.values_at(self._equations.flux_stencil.up(axis), nodes)
 
     def ion_pressures_at(self, nodes: np.ndarray) -> np.ndarray:
-        """The excess over the bulk, times the volume that ions reach in each node's cell."""
-        ions, volume = self._equations.ions, self._equations.ion_volume
+        """The osmotic pressure's excess over the bulk, times the volume that ions reach in each node's cell."""
+        ions = self._equations.ions
+        volume = self._equations.ion_volume
         if ions is None or volume is None:
             return np.zeros(len(nodes))
         volumes = self._equations.values_at(volume, nodes)
@@ -175,8 +228,8 @@ class Solver:
     def held_charge_by_plane(self) -> np.ndarray:
         """The charge that holds each plane's fixed nodes at their potential. Free nodes add their residual."""
         equations = self._equations
-        left = evaluate_residual(unmasked(equations.stencil), equations.source, equations.ion_term, self._phi)
-        return -left.plane_sums.ravel()[self._slots]
+        residual = evaluate_residual(with_all_free(equations.stencil), equations.source, equations.ion_term, self._phi)
+        return -residual.plane_sums.ravel()[self._slots]
 
     def ion_charge_by_plane(self) -> np.ndarray:
         return ion_charge_by_plane(self._equations, self._phi).ravel()[self._slots]
@@ -187,7 +240,7 @@ class Solver:
         J is the Jacobian at the present potential, with the electrodes held. The function returns None if the
         accuracy is not reached, and single precision on a large mesh.
         """
-        linear = LinearSolver(with_true_slope(self._equations), poll)
+        linear = LinearSolver(with_true_screening(self._equations), poll)
         jacobian = linear.linearise(self._phi)
 
         def response(charge: RowField, accuracy: float) -> np.ndarray | None:

@@ -6,10 +6,10 @@ from enum import StrEnum
 
 class Status(StrEnum):
     CONVERGED = "converged"
-    COMPLETED = "completed"
+    COMPLETED = "completed"  # it ran all its iterations, under `criterion: none`
     ITERATION_LIMIT = "iteration-limit"
     DIVERGED = "diverged"
-    STALLED = "stalled"
+    STALLED = "stalled"  # rounding allows no better
     UNBALANCED = "unbalanced"  # a film's fractions did not settle
     ACCURACY_LIMIT = "accuracy-limit"  # no mesh within the limits reached `mesh.accuracy`
     INTERRUPTED = "interrupted"
@@ -21,11 +21,11 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Termination:
-    """How a solve ended. The potential is in the array that was passed in."""
+    """How a solve ended. The potential stays in the `Solver`."""
 
     status: Status
     error: float  # an estimate of max |φ − exact discrete solution|
 
 
 class Interrupted(Exception):
-    """Raised from a poll, to leave a long auxiliary solve. The potential is untouched."""
+    """Raised by a watcher or a poll, to stop a solve. The potential stays as the last whole iteration left it."""

@@ -1,4 +1,4 @@
-"""Share planes of a mesh among threads.
+"""Share the planes of a mesh among threads.
 
 Kernels release the GIL and run on plain Python threads. Unlike numba's own threading layers, these survive `fork`
 and concurrent solves, and they compile several times faster.
@@ -12,41 +12,44 @@ from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 from poisson_cli.machine import available_cores
+from poisson_cli.solvers.thresholds import thresholds
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
 
-# Waking a thread and waiting for it take about 0.1 ms, so a smaller share of a simple pass gains nothing.
-NODES_PER_THREAD = 250_000
-STENCIL_WORK = 2.5  # what a node counts for in a double-precision sweep or residual
-_limit: int | None = None
+STENCIL_WORK = 2.5  # a node of a double-precision sweep or residual costs as much as this many of a simple pass
+_thread_limit: int | None = None
 
 
 def set_thread_count(count: int | None) -> None:
     """None restores the default: NUMBA_NUM_THREADS or OMP_NUM_THREADS if set, or else every core."""
-    global _limit
-    _limit = count
+    global _thread_limit
+    _thread_limit = count
 
 
 def thread_count() -> int:
-    asked = _limit or os.environ.get("NUMBA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS")
-    return min(int(asked), available_cores()) if asked and str(asked).isdigit() and int(asked) else available_cores()
+    """The most threads that a solve uses. It is never more than the cores."""
+    asked = str(_thread_limit or os.environ.get("NUMBA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS"))
+    if asked.isdigit() and int(asked) > 0:
+        return min(int(asked), available_cores())
+    return available_cores()
 
 
-class _Errand(Generic[Returned]):
-    """Lighter than a `Future`, which costs as much as waking the thread does."""
+class _Future(Generic[Returned]):
+    """A call to make on another thread. The standard library's `Future` costs as much as waking the thread does."""
 
-    def __init__(self, work: Callable[[], Returned]) -> None:
-        self._work, self._pending = work, threading.Lock()
+    def __init__(self, call: Callable[[], Returned]) -> None:
+        self._call = call
         self._error: BaseException | None = None
+        self._pending = threading.Lock()  # held until the call has ended
         self._pending.acquire()
 
     def run(self) -> None:
         try:
-            self._value = self._work()
+            self._value = self._call()
         except BaseException as error:
             self._error = error
-        del self._work  # with the fields that it holds
+        del self._call  # which frees the fields that it refers to
         self._pending.release()
 
     def result(self) -> Returned:
@@ -56,9 +59,12 @@ class _Errand(Generic[Returned]):
             return self._value
 
 
-class _Crew:
+class _ThreadPool:
+    """Daemon threads that run the futures put in its queue."""
+
     def __init__(self) -> None:
-        self.errands, self._size = SimpleQueue[_Errand](), 0
+        self.queue = SimpleQueue[_Future]()
+        self._size = 0
 
     def grow_to(self, size: int) -> None:
         while self._size < size:
@@ -67,35 +73,40 @@ class _Crew:
 
     def _serve(self) -> None:
         while True:
-            self.errands.get().run()
+            self.queue.get().run()
 
 
 @cache
-def _crew(process: int) -> _Crew:
-    """Keyed by process, because a forked child inherits it but not its threads."""
-    return _Crew()
+def _pool_of(process_id: int) -> _ThreadPool:
+    """Each process has its own, because a forked child inherits the pool but not its threads."""
+    return _ThreadPool()
 
 
-def shares(count: int, nodes: float, least: int = 1) -> list[tuple[int, int]]:
-    """Split range(count), which stands for `nodes` nodes, into one run of `least` or more for each useful thread."""
-    most = min(int(nodes / NODES_PER_THREAD), count // least)
-    parts = min(thread_count(), most) if most > 1 else 1
+def split_among_threads(count: int, nodes: float, shortest: int = 1) -> list[tuple[int, int]]:
+    """Split range(count) into one (start, stop) for each thread that pays, each at least `shortest` long.
+
+    `nodes` measures the whole work, in nodes of a simple pass.
+    """
+    useful = min(int(nodes / thresholds().nodes_per_thread), count // shortest)
+    parts = min(thread_count(), useful) if useful > 1 else 1
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def run_all(task: Callable[[Item], Returned], items: Sequence[Item]) -> list[Returned]:
+def parallel_map(task: Callable[[Item], Returned], items: Sequence[Item]) -> list[Returned]:
     """Run `task` on all items at once, the first on the calling thread. The results keep their order."""
     if len(items) == 1:
         return [task(items[0])]
-    crew, others = _crew(os.getpid()), [_Errand(partial(task, item)) for item in items[1:]]
-    crew.grow_to(len(others))
-    for errand in others:
-        crew.errands.put(errand)
-    return [task(items[0]), *(errand.result() for errand in others)]
+    futures = [_Future(partial(task, item)) for item in items[1:]]
+    pool = _pool_of(os.getpid())
+    pool.grow_to(len(futures))
+    for future in futures:
+        pool.queue.put(future)
+    first = task(items[0])
+    return [first, *(future.result() for future in futures)]
 
 
-def in_shares(task: Callable[[int, int], Returned], count: int, nodes: float) -> list[Returned]:
-    """Run task(start, stop) in parallel on each of the `shares` of range(count)."""
-    if nodes < 2 * NODES_PER_THREAD:
+def parallel_for(task: Callable[[int, int], Returned], count: int, nodes: float) -> list[Returned]:
+    """Run task(start, stop) at once on each range of `split_among_threads`."""
+    if nodes < 2 * thresholds().nodes_per_thread:  # a short cut, since small meshes come here very often
         return [task(0, count)]
-    return run_all(lambda share: task(*share), shares(count, nodes))
+    return parallel_map(lambda bounds: task(*bounds), split_among_threads(count, nodes))

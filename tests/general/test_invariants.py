@@ -9,6 +9,7 @@ from solving import MONOLAYER, solved
 
 from poisson_cli import CaseError
 from poisson_cli.solvers import threads
+from poisson_cli.solvers.thresholds import Thresholds, using_thresholds
 
 FEW = settings(max_examples=25)
 AXES = st.sampled_from(["x", "xy", "xyz"])
@@ -111,9 +112,9 @@ def test_threads_change_nothing(monkeypatch, method, cells):
     def potential(count):
         monkeypatch.setattr(threads, "thread_count", lambda: count)
         case = {"mesh.cells.x": cells["x"], "mesh.cells.y": cells["y"]}
-        return solved(MONOLAYER, case, method=method, criterion="none", max_iterations=12).potential
+        with using_thresholds(Thresholds(nodes_per_thread=1000)):
+            return solved(MONOLAYER, case, method=method, criterion="none", max_iterations=12).potential
 
-    monkeypatch.setattr(threads, "NODES_PER_THREAD", 1000)
     alone = potential(1)
     for count in (2, 5):
         assert np.abs(potential(count) - alone).max() < 1e-11

@@ -100,6 +100,6 @@ def test_the_command_ignores_disable_jit_and_the_library_names_it(tmp_path):
 
 
 def test_importing_makes_no_folder(tmp_path):
-    code = "import poisson_cli.run.execution, poisson_cli.solvers.kernels.reacting_line"
+    code = "import poisson_cli.run.one_mesh, poisson_cli.solvers.kernels.reacting_line"
     assert python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))[0] == 0
     assert not list(tmp_path.iterdir())

@@ -12,18 +12,15 @@ from solving import MONOLAYER, SparseEquations, solved, true_error
 from poisson_cli import CaseError, ConvergenceError
 from poisson_cli.solvers import threads
 from poisson_cli.solvers.multigrid import mixed_precision
-from poisson_cli.solvers.operators.wavefronts import _phases
+from poisson_cli.solvers.operators.wavefronts import plan_pass
 from poisson_cli.solvers.packed.scaled_rows import ScaledRows
-from poisson_cli.solvers.relaxation import pace, point_methods
 from poisson_cli.solvers.relaxation.packed_batches import PackedBatches
+from poisson_cli.solvers.thresholds import Thresholds, using_thresholds
 
 
 @pytest.fixture(scope="module", autouse=True)
 def every_mesh_is_large():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pace, "LARGE_MESH", 0)
-        patch.setattr(point_methods, "LARGE_MESH", 0)
-        patch.setattr(threads, "NODES_PER_THREAD", 500)
+    with pytest.MonkeyPatch.context() as patch, using_thresholds(Thresholds(nodes_per_thread=500, large_mesh=0)):
         patch.setattr(threads, "thread_count", lambda: 3)
         yield
 
@@ -84,8 +81,8 @@ def test_packed_batches_follow_the_definition_of_sor(case, batches):
 def test_odd_periods_and_thread_counts_change_nothing(cells, monkeypatch):
     def potentials(threads_used, shortest):
         monkeypatch.setattr(threads, "thread_count", lambda: threads_used)
-        monkeypatch.setattr(point_methods, "_SHORTEST_PACKED_BATCH", shortest)
-        return after(20, box(cells, "periodic")).potential
+        with using_thresholds(Thresholds(nodes_per_thread=500, large_mesh=0, shortest_packed_batch=shortest)):
+            return after(20, box(cells, "periodic")).potential
 
     single, double = potentials(1, 4), potentials(1, 1000)
     assert np.array_equal(potentials(3, 4), single)
@@ -98,7 +95,7 @@ def test_every_visit_finds_its_neighbours_one_half_sweep_behind(extra, sweeps, o
     ends = np.cumsum([0, *(4 * sweeps + 2 * each for each in extra)]).tolist()
     count = ends[-1] + odd
     done = np.zeros(count, int)
-    for phase in _phases(tuple(itertools.pairwise(ends)), count, sweeps, first):
+    for phase in plan_pass(tuple(itertools.pairwise(ends)), count, sweeps, first):
         own = [{(plane, colour) for plane, colour, _ in steps.tolist()} for steps in phase]
         for number, steps in enumerate(phase):
             others = set().union(*own[:number], *own[number + 1 :])

@@ -36,9 +36,11 @@ def _root(parents: np.ndarray, node: int) -> int:
 @kernel
 def add_weights(edges: EdgeList, weights: np.ndarray) -> None:
     """Add to each node the conductances of its edges, but for those to the ground."""
+    ground = len(weights) - 1
     for n in range(len(edges.g)):
-        first, second = edges.first[n], edges.second[n]
-        if first != second and max(first, second) + 1 < len(weights):
+        first = edges.first[n]
+        second = edges.second[n]
+        if first != second and max(first, second) < ground:
             weights[first] += edges.g[n]
             weights[second] += edges.g[n]
 
@@ -52,10 +54,13 @@ def join_strong(edges: EdgeList, blocks: np.ndarray, parents: np.ndarray, weight
     """
     for n in range(len(edges.g)):
         if blocks[edges.first[n]] == blocks[edges.second[n]]:
-            one, other = _root(parents, edges.first[n]), _root(parents, edges.second[n])
+            one = _root(parents, edges.first[n])
+            other = _root(parents, edges.second[n])
             together = weights[one] + weights[other]
             if one != other and weights[one] * weights[other] < limit * edges.g[n] * together:
-                parents[max(one, other)], weights[min(one, other)] = min(one, other), together
+                root = min(one, other)
+                parents[max(one, other)] = root
+                weights[root] = together
 
 
 @kernel
@@ -64,9 +69,10 @@ def number_clusters(parents: np.ndarray, weights: np.ndarray, roots: np.ndarray)
     count = 0
     for node in range(len(parents)):
         if parents[node] != node:
-            parents[node] = parents[parents[node]]
+            parents[node] = parents[parents[node]]  # a parent comes before its children, and has its number already
         elif weights[node] > 0.0:
-            parents[node], roots[count] = count, node
+            parents[node] = count
+            roots[count] = node
             count += 1
         else:
             parents[node] = -1
@@ -89,35 +95,43 @@ def sum_links(
     """Sum the edges between each pair of clusters into one link, and the edges within a cluster into `inner`.
 
     The first `count` links exist already, and new ones follow them. `heads` and `chain` hold a linked list of each
-    cluster's links. Returns the new count.
+    cluster's links: its first, and the next after each. Returns the new count.
     """
     for n in range(len(edges.g)):
-        one, other = labels[edges.first[n]], labels[edges.second[n]]
+        one = labels[edges.first[n]]
+        other = labels[edges.second[n]]
         if one == other:
             inner[one] += edges.g[n]
         elif edges.g[n] > 0.0:
-            link = heads[min(one, other)]
-            while link >= 0 and links.second[link] != max(one, other):
+            low, high = min(one, other), max(one, other)
+            link = heads[low]
+            while link >= 0 and links.second[link] != high:
                 link = chain[link]
             if link < 0:
-                link, count = count, count + 1
-                links.first[link], links.second[link], links.g[link] = min(one, other), max(one, other), 0.0
-                chain[link], heads[min(one, other)] = heads[min(one, other)], link
+                link = count
+                count += 1
+                links.first[link] = low
+                links.second[link] = high
+                links.g[link] = 0.0
+                chain[link] = heads[low]
+                heads[low] = link
             links.g[link] += edges.g[n]
     return count
 
 
 @kernel
-def file_neighbours(edges: EdgeList, places: np.ndarray, table: Neighbours) -> None:
-    """Fill the adjacency table with each edge in both directions. `places` holds each node's next empty entry."""
+def fill_neighbours(edges: EdgeList, next_free: np.ndarray, table: Neighbours) -> None:
+    """Fill the adjacency table with each edge in both directions. `next_free` holds each node's next empty entry."""
     for n in range(len(edges.g)):
         for node, other in ((edges.first[n], edges.second[n]), (edges.second[n], edges.first[n])):
-            table.nodes[places[node]], table.g[places[node]] = other, edges.g[n]
-            places[node] += 1
+            table.nodes[next_free[node]] = other
+            table.g[next_free[node]] = edges.g[n]
+            next_free[node] += 1
 
 
 @kernel
 def graph_residual(table: Neighbours, sink: np.ndarray, rhs: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """out ← rhs − A x."""
     for node in range(len(x) - 1):
         total = rhs[node] - sink[node] * x[node]
         for n in range(table.starts[node], table.starts[node + 1]):

@@ -1,30 +1,35 @@
-"""Relaxation sweeps: red-black, Jacobi and node by node."""
+"""The vectorised relaxation sweeps: red-black SOR, Jacobi and `minimise`.
+
+`sor.py` defines the update. A node is red if i + j + k is even, and black otherwise. Its six neighbours have the other
+colour, so nodes of one colour can be updated together: a red-black sweep is the loop of `sor.py` over the red nodes,
+and then over the black ones.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from poisson_cli.solvers.kernels.ions import IonTerm, sor_step_with_ions
 from poisson_cli.solvers.kernels.stencil import (
-    ALL,
-    IonTerm,
+    Row,
     Source,
     Stencil,
-    balance,
-    gather,
     half_row,
-    ion_response,
+    ion_volume_row,
+    place_vector,
     prefetch_rows_ahead,
+    residual_at,
+    row_pointers,
     slot_of,
-    vector_from,
-    volumes_of,
 )
 from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
 from poisson_cli.solvers.kernels.toolchain.lanes import (
+    ALL_LANES,
+    ONE_LANE,
     WIDTH,
     larger_magnitude,
     largest,
     load,
-    magnitude,
     positive,
     row_of,
     select,
@@ -32,107 +37,122 @@ from poisson_cli.solvers.kernels.toolchain.lanes import (
     store,
 )
 
-RED, BLACK, EVERY_NODE = 0, 1, -1
+RED = 0
+BLACK = 1
+BOTH_COLOURS = -1  # for Jacobi's iteration, which writes to a second field
 
 
 @inlined
-def _lowest_action(residual: Any, diagonal: Any) -> Any:
+def _shift_of_lowest_action(residual: Any, diagonal: Any) -> Any:
     """Of the shifts 0, ½, 1 and the vertex of the parabola through them, the one with the lowest local action.
 
     A shift s changes the action by ½ · diagonal · s² − residual · s, so the vertex is the Gauss–Seidel step.
     """
     at_zero = spread(0.0)
-    at_half, at_one = diagonal * 0.125 - residual * 0.5, diagonal * 0.5 - residual
+    at_half = diagonal * 0.125 - residual * 0.5
+    at_one = diagonal * 0.5 - residual
     vertex = (at_zero * 3.0 - at_half * 4.0 + at_one) / ((at_zero - at_half * 2.0 + at_one) * 4.0)
-    best, lowest = spread(0.0), at_zero
+    best_shift = spread(0.0)
+    lowest_action = at_zero
     for shift in (vertex, spread(0.5), spread(1.0)):
         action = (diagonal * shift * 0.5 - residual) * shift
-        lower = positive(lowest - action)
-        best, lowest = select(lower, shift, best), select(lower, action, lowest)
-    return best
+        is_lower = positive(lowest_action - action)
+        best_shift = select(is_lower, shift, best_shift)
+        lowest_action = select(is_lower, action, lowest_action)
+    return best_shift
 
 
 @inlined
-def ion_step(ions: IonTerm, volume: Any, phi: Any, residual: Any, diagonal: Any, omega: Any) -> Any:
-    """The damped Newton–SOR step at a node, ω r / (J + |r| / voltage_scale).
-
-    r and J are the residual and the diagonal with the ions' terms added. The damping shortens a step of several kT so
-    that it lowers the action; without it SOR could cycle.
-    """
-    density, slope = ion_response(ions, phi)
-    residual += volume * density
-    damping = select(positive(volume), magnitude(residual) * (1 / ions.voltage_scale), 0.0)
-    return residual * omega / (diagonal + volume * slope + damping)
-
-
-@inlined
-def _step(row: Any, ions: IonTerm | None, volumes: Any, omega: float | None, parity: int, k: int, inside: Any) -> Any:
-    """φ from slot k on, Newton's step there times ω, and the bits of the free nodes. No ω means `minimise`."""
-    phi, residual, diagonal, free = balance(row, parity, k, inside)
+def _sor_step(
+    row: Row, ions: IonTerm | None, volumes: Any, omega: float | None, parity: int, slot: int, mask: Any
+) -> Any:
+    """φ from `slot` on, the step ω r / d there, and the bits of the free nodes. Without ω, the step of `minimise`."""
+    phi, residual, diagonal, free = residual_at(row, parity, slot, mask)
     if omega is None:
-        return phi, _lowest_action(residual, diagonal), free
+        return phi, _shift_of_lowest_action(residual, diagonal), free
     if ions is not None:
-        volume = load(volumes, k, inside)
+        volume = load(volumes, slot, mask)
         if positive(volume):
-            return phi, ion_step(ions, volume, phi, residual, diagonal, spread(omega)), free
+            return phi, sor_step_with_ions(ions, volume, phi, residual, diagonal, spread(omega)), free
     return phi, residual * omega / diagonal, free
 
 
 @kernel
 def relax_planes(
-    a: Stencil,
+    stencil: Stencil,
     source: Source,
     ions: IonTerm | None,
     omega: float | None,
     phi: np.ndarray,
     out: np.ndarray,
-    steps: np.ndarray,
+    visits: np.ndarray,
     repeats: int,
 ) -> float:
-    """Take each step (plane, colour, measured). `phi` and `out` swap after each repeat.
+    """Relax one colour of one plane for each row (plane, colour, is measured) of `visits`, `repeats` times over.
 
-    Returns the largest change in the measured steps of the last repeat.
+    New values go to `out`, which is `phi` itself except in Jacobi's iteration. The two swap after each repeat. Nothing
+    waits for other threads between repeats, so with more than one, `visits` must cover the whole mesh.
+
+    Returns the largest change in the measured visits of the last repeat.
     """
-    (_, ny, nz), change = phi.shape, spread(0.0)
-    for left in range(repeats, 0, -1):
-        for n in range(len(steps)):
-            i, colour, measured = steps[n, 0], steps[n, 1], steps[n, 2] and left == 1
+    _, ny, nz = phi.shape
+    largest_change = spread(0.0)
+    for repeats_left in range(repeats, 0, -1):
+        for visit in range(len(visits)):
+            i = visits[visit, 0]
+            colour = visits[visit, 1]
+            is_measured = visits[visit, 2] and repeats_left == 1
             for j in range(ny):
-                row, volumes, target = gather(a, source, phi, i, j), volumes_of(a, ions, i, j), row_of(out, i, j)
+                row = row_pointers(stencil, source, phi, i, j)
+                volumes = ion_volume_row(stencil, ions, i, j)
+                target = row_of(out, i, j)
                 for parity in range(2):
-                    if colour != EVERY_NODE and parity != (i + j + colour) & 1:
+                    if colour != BOTH_COLOURS and parity != (i + j + colour) & 1:
                         continue
                     start, end = half_row(nz, parity)
                     for first in range(start, end, WIDTH):
-                        k, inside, new = vector_from(first, end, a.is_short)
-                        prefetch_rows_ahead(row, k)
-                        value, step, moves = _step(row, ions, volumes, omega, parity, k, inside)
-                        moves &= ALL if colour == EVERY_NODE else new
-                        if moves != ALL:
-                            step = select(moves, step, 0.0)
-                        store(target, k, inside, value + step)
-                        if measured:
-                            change = larger_magnitude(change, step)
+                        slot, mask, new_lanes = place_vector(first, end, stencil.has_short_rows)
+                        prefetch_rows_ahead(row, slot)
+                        value, step, moving = _sor_step(row, ions, volumes, omega, parity, slot, mask)
+                        # In place, a lane that the last vector covered must not move twice.
+                        moving &= ALL_LANES if colour == BOTH_COLOURS else new_lanes
+                        if moving != ALL_LANES:
+                            step = select(moving, step, 0.0)
+                        store(target, slot, mask, value + step)
+                        if is_measured:
+                            largest_change = larger_magnitude(largest_change, step)
         phi, out = out, phi
-    return largest(change)
+    return largest(largest_change)
 
 
 @kernel
-def relax_in_order(
-    a: Stencil, source: Source, ions: IonTerm | None, omega: float | None, phi: np.ndarray, colours: int, repeats: int
+def relax_node_by_node(
+    stencil: Stencil,
+    source: Source,
+    ions: IonTerm | None,
+    omega: float | None,
+    phi: np.ndarray,
+    colours: int,
+    sweeps: int,
 ) -> float:
-    """Relax one node at a time: lexicographically with one colour, or red and then black with two."""
+    """Relax one node at a time: lexicographically with one colour, or red and then black with two.
+
+    It serves what neither `sor_sweeps` nor `relax_planes` can: `minimise` in lexicographic order, and red-black order
+    on rows too short for a vector to keep their ends apart. Returns the largest change in the last sweep.
+    """
     nx, ny, nz = phi.shape
-    change = spread(0.0)
-    for _ in range(repeats):
-        change = spread(0.0)
+    largest_change = spread(0.0)
+    for _ in range(sweeps):
+        largest_change = spread(0.0)
         for colour in range(colours):
             for i in range(nx):
                 for j in range(ny):
-                    row, volumes, out = gather(a, source, phi, i, j), volumes_of(a, ions, i, j), row_of(phi, i, j)
+                    row = row_pointers(stencil, source, phi, i, j)
+                    volumes = ion_volume_row(stencil, ions, i, j)
                     for k in range((i + j + colour) % colours, nz, colours):
-                        value, step, is_free = _step(row, ions, volumes, omega, k & 1, slot_of(k, nz), 1)
+                        slot = slot_of(k, nz)
+                        value, step, is_free = _sor_step(row, ions, volumes, omega, k & 1, slot, ONE_LANE)
                         if is_free:
-                            store(out, slot_of(k, nz), 1, value + step)
-                            change = larger_magnitude(change, select(1, step, 0.0))
-    return largest(change)
+                            store(row.phi, slot, ONE_LANE, value + step)
+                            largest_change = larger_magnitude(largest_change, select(ONE_LANE, step, 0.0))
+    return largest(largest_change)

@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from poisson_cli.solvers.kernels.stencil import lanes_within, slot_of
+from poisson_cli.solvers.kernels.stencil import slot_of
 from poisson_cli.solvers.kernels.toolchain.jit import kernel
-from poisson_cli.solvers.kernels.toolchain.lanes import WIDTH, load, positive, row_of, select, spread, store
+from poisson_cli.solvers.kernels.toolchain.lanes import (
+    WIDTH,
+    first_lanes,
+    load,
+    positive,
+    row_of,
+    select,
+    spread,
+    store,
+)
 
 
 @kernel
@@ -17,34 +26,46 @@ def solve_columns(
     columns: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Solve, in place, `columns[0, m]` with edges `g` and the sink `sink + eigenvalues[0, 0, m] · lateral`.
+    """Solve, in place, `columns[0, m]` with the conductances `g` and the sink `sink + eigenvalues[0, 0, m] · lateral`.
 
     Pivot k is excess[k] + g[k], with excess[k] = sink[k] + g[k − 1] · excess[k − 1] / pivot[k − 1]. All terms are
     positive, so no digits cancel, and a singular system ends on an exact zero: its last node is then held at 0.
     """
-    _, count, nz = columns.shape
-    values, factors = row_of(scratch, 0, 0), row_of(scratch, 1, 0)
-    for first in range(0, count, WIDTH):
-        width = min(WIDTH, count - first)
-        for m in range(width):
-            column = row_of(columns, 0, first + m)
-            for k in range(nz):
-                values[k * WIDTH + m] = column[k]
-        eigenvalue = load(row_of(eigenvalues, 0, 0), first, lanes_within(width))
-        grounded, carried, behind = spread(1.0), spread(0.0), g[slot_of(nz - 1, nz)]
-        for node in range(nz):
-            k = slot_of(node, nz)
-            excess = (eigenvalue * lateral[k] + sink[k]) + grounded * behind
-            inverse = select(positive(excess + g[k]) if free[k] else 0, 1.0 / (excess + g[k]), 0.0)
-            grounded = excess * inverse if free[k] else spread(1.0)
-            carried, behind = (load(values, k * WIDTH) + carried * behind) * inverse, g[k]
-            store(values, k * WIDTH, None, carried)
-            store(factors, k * WIDTH, None, inverse * behind)
-        for node in range(nz - 2, -1, -1):
-            place = slot_of(node, nz) * WIDTH
-            carried = load(values, place) + load(factors, place) * carried
-            store(values, place, None, carried)
-        for m in range(width):
-            column = row_of(columns, 0, first + m)
-            for k in range(nz):
-                column[k] = values[k * WIDTH + m]
+    _, mode_count, nz = columns.shape
+    values = row_of(scratch, 0, 0)
+    multipliers = row_of(scratch, 1, 0)
+    for first in range(0, mode_count, WIDTH):
+        # Transpose a few columns, so that each has a lane.
+        lanes = min(WIDTH, mode_count - first)
+        for lane in range(lanes):
+            column = row_of(columns, 0, first + lane)
+            for slot in range(nz):
+                values[slot * WIDTH + lane] = column[slot]
+        eigenvalue = load(row_of(eigenvalues, 0, 0), first, first_lanes(lanes))
+
+        # Forward elimination.
+        excess_over_pivot = spread(1.0)  # of the node below; 1 if that is fixed
+        value = spread(0.0)
+        g_below = g[slot_of(nz - 1, nz)]
+        for k in range(nz):
+            slot = slot_of(k, nz)
+            excess = (eigenvalue * lateral[slot] + sink[slot]) + excess_over_pivot * g_below
+            pivot = excess + g[slot]
+            solvable = positive(pivot) if free[slot] else 0
+            inverse_pivot = select(solvable, 1.0 / pivot, 0.0)
+            excess_over_pivot = excess * inverse_pivot if free[slot] else spread(1.0)
+            value = (load(values, slot * WIDTH) + value * g_below) * inverse_pivot
+            g_below = g[slot]
+            store(values, slot * WIDTH, None, value)
+            store(multipliers, slot * WIDTH, None, inverse_pivot * g_below)
+
+        # Back substitution.
+        for k in range(nz - 2, -1, -1):
+            place = slot_of(k, nz) * WIDTH
+            value = load(values, place) + load(multipliers, place) * value
+            store(values, place, None, value)
+
+        for lane in range(lanes):
+            column = row_of(columns, 0, first + lane)
+            for slot in range(nz):
+                column[slot] = values[slot * WIDTH + lane]

@@ -9,9 +9,11 @@ import numpy as np
 from poisson_cli.solvers.kernels.stencil import Stencil
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.residual import apply_negated
-from poisson_cli.solvers.operators.vector_algebra import combine, dot, dot_and_size
+from poisson_cli.solvers.operators.vector_algebra import combine, dot, dot_and_size, size_of
 
-_INNER_STEPS, _INNER_REDUCTION = 20, 1e-3
+# An inner solve of GCR ends after this many steps, or when its residual has fallen by this factor.
+_INNER_STEPS = 20
+_INNER_REDUCTION = 1e-3
 
 
 class Preconditioner(Protocol):
@@ -35,9 +37,11 @@ class SearchStep:
 
 
 class Directions(Protocol):
-    def next(self, jacobian: Stencil, residual: np.ndarray) -> SearchStep: ...
+    def next(self, jacobian: Stencil, residual: np.ndarray) -> SearchStep:
+        """The next step. Its arrays are valid until the next call."""
 
-    def restart(self) -> None: ...
+    def restart(self) -> None:
+        """Forget the earlier directions."""
 
 
 class ConjugateGradients:
@@ -48,35 +52,44 @@ class ConjugateGradients:
     """
 
     def __init__(self, equations: Equations, preconditioner: Preconditioner, flexible: bool) -> None:
-        self._equations, self._preconditioner, self._flexible = equations, preconditioner, flexible
-        self._guess, self._direction = np.empty(equations.mesh.shape), np.empty(equations.mesh.shape)
-        self._image = np.empty(equations.mesh.shape) if flexible else self._guess
-        # d·Jd and d·r for the last direction d. A curvature of zero means a restart.
-        self._curvature = self._slope = 0.0
+        self._equations = equations
+        self._preconditioner = preconditioner
+        self._flexible = flexible
+        shape = equations.mesh.shape
+        self._preconditioned = np.empty(shape)  # z
+        self._direction = np.empty(shape)  # d
+        self._image = np.empty(shape) if flexible else self._preconditioned  # −J d
+        self._curvature = 0.0  # d·Jd; zero means a restart
+        self._slope = 0.0  # d·r
 
     def restart(self) -> None:
         self._curvature = 0.0
 
     def next(self, jacobian: Stencil, residual: np.ndarray) -> SearchStep:
-        fresh = not self._curvature > 0
-        guess = self._direction if fresh else self._guess
-        self._preconditioner.apply(residual, guess)
-        self._equations.remove_mean(guess)
-        if fresh:
-            slope, error = dot_and_size(guess, residual)
-            size = error
+        is_restart = not self._curvature > 0
+        z = self._direction if is_restart else self._preconditioned
+        self._preconditioner.apply(residual, z)
+        self._equations.remove_mean(z)
+
+        if is_restart:
+            slope, z_size = dot_and_size(z, residual)
+            direction_size = z_size
         elif self._flexible:
-            overlap, error = dot_and_size(guess, self._image)
-            size = combine(self._direction, overlap / self._curvature, guess, 1.0)
+            overlap, z_size = dot_and_size(z, self._image)
+            beta = overlap / self._curvature
+            direction_size = combine(self._direction, beta, z, 1.0)
             slope = dot(self._direction, residual)
         else:
-            slope, error = dot_and_size(guess, residual)
-            size = combine(self._direction, slope / self._slope, guess, 1.0)
+            slope, z_size = dot_and_size(z, residual)
+            beta = slope / self._slope
+            direction_size = combine(self._direction, beta, z, 1.0)
+
         self._equations.apply_negated(jacobian, self._direction, self._image)
-        self._slope, self._curvature = slope, -dot(self._direction, self._image) if slope else 0.0
+        self._slope = slope
+        self._curvature = -dot(self._direction, self._image) if slope else 0.0
         length = slope / self._curvature if self._curvature > 0 else 0.0
-        change = abs(length) * size
-        return SearchStep(self._direction, self._image, length, change, max(error, change), slope)
+        change = abs(length) * direction_size
+        return SearchStep(self._direction, self._image, length, change, error=max(z_size, change), slope=slope)
 
 
 class ConjugateResiduals:
@@ -86,32 +99,43 @@ class ConjugateResiduals:
     """
 
     def __init__(self, preconditioner: Preconditioner, poll: Callable[[], None]) -> None:
-        self._preconditioner, self._poll = preconditioner, poll
+        self._preconditioner = preconditioner
+        self._poll = poll
 
     def restart(self) -> None:
         """Nothing is kept between steps."""
 
     def next(self, jacobian: Stencil, residual: np.ndarray) -> SearchStep:
-        total, left, image = np.zeros(residual.shape), np.empty(residual.shape), np.empty(residual.shape)
-        self._preconditioner.apply(residual, left)
-        goal, past = _INNER_REDUCTION**2 * dot(left, left), list[tuple[np.ndarray, np.ndarray]]()
-        while len(past) < _INNER_STEPS and dot(left, left) > goal:
+        x = np.zeros(residual.shape)
+        remaining = np.empty(residual.shape)  # M⁻¹ (r − J x)
+        image = np.empty(residual.shape)
+        self._preconditioner.apply(residual, remaining)
+        goal = _INNER_REDUCTION**2 * dot(remaining, remaining)
+
+        # Each direction d has an effect −M⁻¹ J d on what remains. Gram–Schmidt makes the effects orthonormal.
+        basis: list[tuple[np.ndarray, np.ndarray]] = []
+        while len(basis) < _INNER_STEPS and dot(remaining, remaining) > goal:
             self._poll()
-            direction, effect = left.copy(), np.empty(residual.shape)
+            direction = remaining.copy()
+            effect = np.empty(residual.shape)
             apply_negated(jacobian, direction, image)
             self._preconditioner.apply(image, effect)
-            for old_direction, old_effect in past:
+            for old_direction, old_effect in basis:
                 overlap = dot(effect, old_effect)
                 combine(effect, 1.0, old_effect, -overlap)
                 combine(direction, 1.0, old_direction, -overlap)
-            norm = dot(effect, effect) ** 0.5 or 1.0
-            effect /= norm
-            direction /= norm
-            past.append((direction, effect))
-            length = -dot(left, effect)
-            combine(total, 1.0, direction, length)
-            combine(left, 1.0, effect, length)
-        apply_negated(jacobian, total, image)
-        slope, change = dot_and_size(total, residual)
+            norm = dot(effect, effect) ** 0.5
+            if norm:
+                effect /= norm
+                direction /= norm
+            basis.append((direction, effect))
+
+            length = -dot(remaining, effect)
+            combine(x, 1.0, direction, length)
+            combine(remaining, 1.0, effect, length)
+
+        apply_negated(jacobian, x, image)
+        slope, change = dot_and_size(x, residual)
         # If the inner solve stagnated, its preconditioned residual measures the error better than the step does.
-        return SearchStep(total, image, 1.0, change, max(change, dot_and_size(left, left)[1]), slope)
+        error = max(change, size_of(remaining))
+        return SearchStep(x, image, length=1.0, change=change, error=error, slope=slope)

@@ -21,7 +21,9 @@ _WEAKEST_JOIN = 20.0
 
 class _ClusterTransfer:
     def __init__(self, fine: Level, labels: np.ndarray) -> None:
-        self._fine, self._labels, self._scratch = fine, labels, fine.new_field()
+        self._fine = fine
+        self._labels = labels  # the cluster of each fine node
+        self._scratch = fine.new_field()
 
     def restrict_residual(self, rhs: np.ndarray, x: np.ndarray, coarse: np.ndarray) -> None:
         self._fine.residual(rhs, x, self._scratch)
@@ -36,7 +38,8 @@ class _ClusterTransfer:
 
 def _clusters(level: Level, blocks: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
     """Each node's cluster, and one node of each cluster."""
-    weights, labels = np.zeros(level.ground + 1), np.arange(level.ground + 1, dtype=np.int32)
+    weights = np.zeros(level.ground + 1)
+    labels = np.arange(level.ground + 1, dtype=np.int32)  # at first, each node's parent in a union–find forest
     for axis in range(3):
         for edges in level.edges(axis):
             graphs.add_weights(edges, weights)
@@ -44,7 +47,8 @@ def _clusters(level: Level, blocks: np.ndarray, limit: float) -> tuple[np.ndarra
         for edges in level.edges(axis):
             graphs.join_strong(edges, blocks, labels, weights, limit)
     roots = np.empty(level.size, np.int32)
-    return labels, roots[: graphs.number_clusters(labels, weights, roots)].copy()
+    count = graphs.number_clusters(labels, weights, roots)
+    return labels, roots[:count].copy()
 
 
 def _links(level: Level, axis: int, labels: np.ndarray, count: int, most: int) -> EdgeList:
@@ -54,35 +58,45 @@ def _links(level: Level, axis: int, labels: np.ndarray, count: int, most: int) -
     Each half is capped, so that the conductance is at most halved.
     """
     links = EdgeList(np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most))
-    inner, heads, chain, found = np.zeros(count + 1), np.full(count + 1, -1), np.empty(most, np.intp), 0
+    inner = np.zeros(count + 1)  # the conductance within each cluster
+    heads = np.full(count + 1, -1)
+    chain = np.empty(most, np.intp)
+    found = 0
     for edges in level.edges(axis):
         found = graphs.sum_links(edges, labels, inner, links, heads, chain, found)
     first, second, g = (column[:found].copy() for column in links)
-    half_way = np.divide(0.5, inner, out=np.zeros(count + 1), where=inner > 0)
-    half_way[count] = 0.0
-    return EdgeList(
-        first, second, g / (1 + np.minimum(g * half_way[first], 0.5) + np.minimum(g * half_way[second], 0.5))
-    )
+
+    half_resistance = np.divide(0.5, inner, out=np.zeros(count + 1), where=inner > 0)
+    half_resistance[count] = 0.0  # of the ground
+    resistance_ratio = 1 + np.minimum(g * half_resistance[first], 0.5)
+    resistance_ratio += np.minimum(g * half_resistance[second], 0.5)
+    return EdgeList(first, second, g / resistance_ratio)
 
 
 def cluster_levels(mesh: Mesh, finest: MeshLevel) -> Iterator[tuple[Transfer, Level]]:
-    """Successively coarser levels, each with the transfer to it. All of the sink must be their `own_sink`."""
+    """Successively coarser levels, each with the transfer to it. All of the sink must be `changing_sink`."""
     level: Level = finest
-    cells = [along(axis, np.arange(size)) for axis, size in enumerate(mesh.shape)]  # where each node lies
+    cells = [along(axis, np.arange(size)) for axis, size in enumerate(mesh.shape)]  # each node's cell along each axis
     places: np.ndarray | slice = finest.grid.places(np.arange(mesh.shape[0]))
-    limit, most_links = _WEAKEST_JOIN, [2 * mesh.size] * 3
+    limit = _WEAKEST_JOIN
+    most_links = [2 * mesh.size] * 3  # along each axis: one link and one wall for each node
     for _, starts in pairings(mesh):
+        # Find each node's block. The ground and the padding are in none.
         shape = [len(each) - 1 for each in starts]
         i, j, k = (np.searchsorted(start, each, side="right") - 1 for start, each in zip(starts, cells, strict=True))
         blocks = np.full(level.ground + 1, -1, np.int32)
-        blocks[places], places = (i * shape[1] + j) * shape[2] + k, slice(-1)
+        blocks[places] = (i * shape[1] + j) * shape[2] + k
+        places = slice(-1)  # in a graph's field, the nodes are all but the last entry
+
         labels, roots = _clusters(level, blocks, limit)
-        cells, count = list(np.unravel_index(blocks[roots], shape)), len(roots)
+        count = len(roots)
+        cells = list(np.unravel_index(blocks[roots], shape))
         if shape == [1, 1, 1] and count > level.size / 2:
             limit *= 4  # nothing else would end the coarsening
         edges = [_links(level, axis, labels, count, most) for axis, most in enumerate(most_links)]
         if level is finest:
             del finest.network
-        transfer, most_links = _ClusterTransfer(level, labels.view(np.uint32)), [len(each.g) for each in edges]
+        most_links = [len(each.g) for each in edges]
+        transfer = _ClusterTransfer(level, labels.view(np.uint32))
         level = GraphLevel(count, edges)
         yield transfer, level

@@ -1,7 +1,5 @@
 """The multigrid cycle, on mesh or graph levels: a V-cycle, with Notay's K-cycle on the larger coarse levels."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from poisson_cli.discretise.system import HIGH_CONTRAST
@@ -15,92 +13,115 @@ from poisson_cli.solvers.packed.network import Network
 from poisson_cli.solvers.packed.packed_grid import power_of_two_near
 
 # A third sweep costs less than the iteration that it saves, unless ions or curved surfaces set the count.
-_SWEEPS, _SWEEPS_WITH_OTHER_TERMS = 3, 2
+_SWEEPS = 3
+_SWEEPS_WITH_OTHER_TERMS = 2
 # Visiting a level twice pays only where it is this much smaller than the last one visited twice. In 3-D, levels that
 # are coarsened along fewer than three axes would make the cycle several times dearer, to save one iteration in seven.
-_SHRINKAGE, _SHRINKAGE_IN_3D = 3.5, 6.0
-_SMALLEST_TWICE = 1000  # below this, a visit is all overhead
+_SHRINKAGE = 3.5
+_SHRINKAGE_IN_3D = 6.0
+_SMALLEST_VISITED_TWICE = 1000  # nodes; below this, a visit is all overhead
 
 
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    transfer: Transfer  # from the level above
-    level: Level
-    visited_twice: bool
-    buffers: list[np.ndarray]
+class _CoarseLevel:
+    """A level below the finest, with the transfer from the one above and the fields that a cycle needs there."""
+
+    def __init__(self, transfer: Transfer, level: Level, is_visited_twice: bool) -> None:
+        self.transfer = transfer
+        self.level = level
+        self.is_visited_twice = is_visited_twice
+        self.rhs = level.new_field()
+        self.correction = level.new_field()
+        if is_visited_twice:
+            self.second_correction = level.new_field()
+            self.image = level.new_field()  # −A times a correction
 
 
 class Hierarchy:
-    """The levels in one precision. `run` takes the finest one's `rhs` to its `x`."""
+    """The levels in one precision. `run` makes one cycle, from the finest level's `rhs` to its `x`."""
 
     def __init__(self, equations: Equations, dtype: type) -> None:
-        mesh, is_nonlinear, by_clusters = (
-            equations.mesh,
-            equations.ion_term is not None,
-            equations.contrast > HIGH_CONTRAST,
-        )
-        self._singular, self._has_own_sink = equations.singular, is_nonlinear or by_clusters
+        mesh = equations.mesh
+        is_nonlinear = equations.ion_term is not None
+        by_clusters = equations.contrast > HIGH_CONTRAST
         sweeps = _SWEEPS_WITH_OTHER_TERMS if is_nonlinear or equations.surface else _SWEEPS
-        network = Network.of(equations.flux_stencil, mesh.shape, with_sink=not self._has_own_sink)
+        self._singular = equations.singular
+        self._has_changing_sink = is_nonlinear or by_clusters
+
+        network = Network.of(equations.flux_stencil, mesh.shape, with_sink=not self._has_changing_sink)
         self._finest = MeshLevel(network, dtype, power_of_two_near(network.typical_conductance()), sweeps)
-        del network
-        self.grid, self._stages = self._finest.grid, list[_Stage]()
+        del network  # so that the level can free it
+        self.grid = self._finest.grid
+
         coarser = cluster_levels(mesh, self._finest) if by_clusters else block_levels(mesh, self._finest, sweeps)
-        level: Level = self._finest
-        last_visited_twice = level.size
         shrinkage = _SHRINKAGE_IN_3D if len(mesh.named) == 3 and (mesh.is_graded or not by_clusters) else _SHRINKAGE
+        self._coarse_levels: list[_CoarseLevel] = []
+        level: Level = self._finest
+        size_last_visited_twice = level.size
         while not is_small(level, mesh, is_nonlinear):
             transfer, level = next(coarser)
-            twice = _SMALLEST_TWICE < level.size <= last_visited_twice / shrinkage
-            if twice := twice and not is_small(level, mesh, is_nonlinear):
-                last_visited_twice = level.size
-            self._stages.append(_Stage(transfer, level, twice, [level.new_field() for _ in range(2 + 2 * twice)]))
+            pays_twice = _SMALLEST_VISITED_TWICE < level.size <= size_last_visited_twice / shrinkage
+            is_visited_twice = pays_twice and not is_small(level, mesh, is_nonlinear)
+            if is_visited_twice:
+                size_last_visited_twice = level.size
+            self._coarse_levels.append(_CoarseLevel(transfer, level, is_visited_twice))
         self._exact = ExactSolve(level, mesh)
-        self.rhs, self.x = self.grid.new_field(), self.grid.new_field()
+
+        self.rhs = self.grid.new_field()
+        self.x = self.grid.new_field()
 
     def refresh(self, sink: np.ndarray) -> None:
         """Carry a new sink, the only part of the Jacobian that changes, down the levels."""
-        own = None
-        if self._has_own_sink:
-            self.grid.pack(sink, own := self.grid.own_sink(), 1 / self.grid.unit)
-            for stage in self._stages:
-                stage.transfer.restrict(own, own := stage.level.own_sink())
-                stage.level.take_sink()
-        self._exact.refresh(own, self._singular)
+        level_sink = None
+        if self._has_changing_sink:
+            level_sink = self.grid.changing_sink()
+            self.grid.pack(sink, level_sink, 1 / self.grid.unit)
+            for coarse in self._coarse_levels:
+                coarse_sink = coarse.level.changing_sink()
+                coarse.transfer.restrict(level_sink, coarse_sink)
+                coarse.level.sink_changed()
+                level_sink = coarse_sink
+        self._exact.refresh(level_sink, self._singular)
 
     def run(self) -> None:
-        self._cycle(self._finest, self._stages, self.rhs, self.x)
+        self._cycle(self._finest, self._coarse_levels, self.rhs, self.x)
 
-    def _cycle(self, level: Level, below: list[_Stage], rhs: np.ndarray, x: np.ndarray) -> None:
+    def _cycle(self, level: Level, below: list[_CoarseLevel], rhs: np.ndarray, x: np.ndarray) -> None:
+        """x ← about A⁻¹ rhs on a level, with the help of those `below` it."""
         if not below:
             self._exact.apply(rhs, x)
             return
-        stage, *rest = below
-        coarse_rhs, correction = stage.buffers[:2]
+        coarse, *further_below = below
         level.presmooth(rhs, x)
-        stage.transfer.restrict_residual(rhs, x, coarse_rhs)
-        self._cycle(stage.level, rest, coarse_rhs, correction)
-        if stage.visited_twice:
-            self._k_cycle(stage, rest)
-        stage.transfer.prolong(correction, x)
+        coarse.transfer.restrict_residual(rhs, x, coarse.rhs)
+        self._cycle(coarse.level, further_below, coarse.rhs, coarse.correction)
+        if coarse.is_visited_twice:
+            self._k_cycle(coarse, further_below)
+        coarse.transfer.prolong(coarse.correction, x)
         level.postsmooth(rhs, x)
 
-    def _k_cycle(self, stage: _Stage, below: list[_Stage]) -> None:
+    def _k_cycle(self, coarse: _CoarseLevel, below: list[_CoarseLevel]) -> None:
         """Notay's K-cycle: two flexible conjugate-gradient steps on a coarse level, each preconditioned by a cycle.
 
         The first cycle has run already, and its result is updated in place. This keeps the errors of the coarse solves
         from piling up over the levels.
         """
-        rhs, first, second, image = stage.buffers
-        stage.level.residual(None, first, image)
-        energy = -dot(first, image)
-        if not energy > 0:
+        first = coarse.correction
+        second = coarse.second_correction
+        rhs = coarse.rhs
+        image = coarse.image
+
+        # Step along the first correction. `rhs` becomes the residual that this leaves.
+        coarse.level.residual(None, first, image)
+        first_energy = -dot(first, image)
+        if not first_energy > 0:
             return
-        length = dot(first, rhs) / energy
-        combine(rhs, 1.0, image, length)
-        self._cycle(stage.level, below, rhs, second)
+        first_length = dot(first, rhs) / first_energy
+        combine(rhs, 1.0, image, first_length)
+
+        # Step along the part of the second that is conjugate to the first.
+        self._cycle(coarse.level, below, rhs, second)
         overlap = -dot(second, image)
-        stage.level.residual(None, second, image)
-        remaining = -dot(second, image) - overlap**2 / energy
-        more = dot(second, rhs) / remaining if remaining > 0 else 0.0
-        combine(first, length - more * overlap / energy, second, more)
+        coarse.level.residual(None, second, image)
+        second_energy = -dot(second, image) - overlap**2 / first_energy
+        second_length = dot(second, rhs) / second_energy if second_energy > 0 else 0.0
+        combine(first, first_length - second_length * overlap / first_energy, second, second_length)

@@ -9,15 +9,18 @@ from poisson_cli.solvers.multigrid.cycle import Hierarchy
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.packed.packed_grid import SourceScale
 
-# Rounding x to single precision adds an energy of about 2⁻⁴⁸ x · Dx / 12. The limit keeps it below 10⁻⁴ of x's own.
-_MOST_WEIGHT_PER_WORK = 3e11
+# Rounding x to single precision adds an energy of about 2⁻⁴⁸ x · Dx / 12. This limit on x · Dx over x's own
+# energy keeps the addition below 10⁻⁴ of that.
+_MOST_ENERGY_RATIO = 3e11
 
 
 class Multigrid:
-    """Where the equations are so ill-conditioned that rounding spoils a correction, it goes on in double precision."""
+    """A `Preconditioner` of one cycle. Once rounding spoils a correction, it goes on in double precision."""
 
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._scale, self._sink = equations, SourceScale(), equations.flux_stencil.sink
+        self._equations = equations
+        self._scale = SourceScale()
+        self._sink = equations.flux_stencil.sink
         self._levels = Hierarchy(equations, np.float32)
         if equations.ion_term is None:
             self._levels.refresh(self._sink)
@@ -27,25 +30,29 @@ class Multigrid:
         self._levels.refresh(sink)
 
     def apply(self, residual: np.ndarray, out: np.ndarray) -> None:
-        cycle, surface = partial(self._cycle, residual, out), self._equations.surface
+        surface = self._equations.surface
         if surface is None:
-            cycle()
+            self._cycle(residual, out)
         else:
             # The levels know the seven-point equations alone, which are several times too soft along a surface.
-            surface.around(self._equations.flux_stencil._replace(sink=self._sink), cycle, residual, out)
+            jacobian = self._equations.flux_stencil._replace(sink=self._sink)
+            surface.precondition(jacobian, partial(self._cycle, residual, out), residual, out)
 
     def _cycle(self, residual: np.ndarray, out: np.ndarray) -> None:
-        if not self._is_accurate_after_cycle(residual, out):
-            del self._levels
+        if not self._try_cycle(residual, out):
+            del self._levels  # before the new ones take their memory
             self._levels = Hierarchy(self._equations, np.float64)
             self._levels.refresh(self._sink)
-            self._is_accurate_after_cycle(residual, out)
+            self._try_cycle(residual, out)
 
-    def _is_accurate_after_cycle(self, residual: np.ndarray, out: np.ndarray) -> bool:
-        levels, grid = self._levels, self._levels.grid
-        size = self._scale.fit(partial(grid.pack, residual, levels.rhs))
+    def _try_cycle(self, residual: np.ndarray, out: np.ndarray) -> bool:
+        """Run a cycle in the present precision. False if double precision would do better."""
+        levels = self._levels
+        grid = levels.grid
+        residual_size = self._scale.pack_with(partial(grid.pack, residual, levels.rhs))
         levels.run()
-        free, factor = self._equations.flux_stencil.free, self._scale.size / grid.unit
-        work, weight, _ = grid.unpack(levels.rhs, levels.x, factor, free, out, adds=False)
-        is_beyond_help = grid.dtype == np.float64 or not size < math.inf
-        return is_beyond_help or weight <= _MOST_WEIGHT_PER_WORK * abs(work) < math.inf
+        volts = self._scale.size / grid.unit  # for each unit of the packed x
+        measures = grid.unpack(levels.rhs, levels.x, volts, self._equations.flux_stencil.free, out, adds=False)
+        if grid.dtype == np.float64 or not math.isfinite(residual_size):
+            return True
+        return measures.diagonal_energy <= _MOST_ENERGY_RATIO * abs(measures.energy) < math.inf

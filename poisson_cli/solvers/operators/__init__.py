@@ -1,1 +1,1 @@
-"""The discrete equations in split row order, and the threaded operations on them."""
+"""The discrete equations as the solvers hold them, and the threaded operations on them. See `row_order.py` first."""

@@ -1,24 +1,26 @@
 """Dot products and linear combinations of whole fields, on several threads and without temporaries."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from poisson_cli.solvers.kernels.vectors import combine_planes, dot_planes
-from poisson_cli.solvers.threads import in_shares
+from poisson_cli.solvers.threads import parallel_for
 
 _CACHE_LINE = 64  # bytes
 
 
 def clear(field: np.ndarray) -> None:
-    in_shares(lambda start, stop: field[start:stop].fill(0.0), len(field), field.size)
+    parallel_for(lambda start, stop: field[start:stop].fill(0.0), len(field), field.size)
 
 
 def dot_and_size(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """first · second, and max |first|."""
-    parts = in_shares(lambda start, stop: dot_planes(first, second, start, stop), len(first), first.size)
-    return sum(part[0] for part in parts), largest_of([part[1] for part in parts])
+    parts = parallel_for(partial(dot_planes, first, second), len(first), first.size)
+    products, sizes = zip(*parts, strict=True)
+    return sum(products), largest_of(sizes)
 
 
 def size_of(field: np.ndarray) -> float:
@@ -30,19 +32,22 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
     return dot_and_size(first, second)[0]
 
 
-def combine(target: np.ndarray, keep: float, other: np.ndarray, add: float) -> float:
-    """target ← keep · target + add · other. Returns the new max |target|."""
-    task = partial(combine_planes, target, float(keep), other, float(add))
-    return largest_of(in_shares(task, len(target), target.size))
+def combine(target: np.ndarray, target_factor: float, other: np.ndarray, other_factor: float) -> float:
+    """target ← target_factor · target + other_factor · other. Returns the new max |target|."""
+    task = partial(combine_planes, target, float(target_factor), other, float(other_factor))
+    return largest_of(parallel_for(task, len(target), target.size))
 
 
-def largest_of(values: list[float]) -> float:
+def largest_of(values: Sequence[float]) -> float:
     """Unlike `max`, this never drops a NaN."""
     return values[0] if len(values) == 1 else float(np.max(values))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Starting on a cache line, since a load that spans two costs twice as much. A zero lies beyond each end."""
+    """Zeros that start on a cache line, since a load that spans two costs twice as much.
+
+    There is a zero beyond each end too, which kernels may read.
+    """
     size = math.prod(shape)
     room: np.ndarray = np.zeros(size + _CACHE_LINE, dtype)
     first = (_CACHE_LINE - room.ctypes.data % _CACHE_LINE) // room.itemsize

@@ -10,20 +10,24 @@ from poisson_cli.solvers.operators.row_order import slots
 from poisson_cli.solvers.packed.scaled_rows import ScaledRows, sum_of
 
 
-def _patterns(free: np.ndarray, shape: Shape3) -> tuple[np.ndarray, np.ndarray]:
+def _free_patterns(free: np.ndarray, shape: Shape3) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of a boolean field, in mesh order, and which of them each row is."""
     rows = free.reshape(-1, shape[2])
     bits = np.packbits(rows, axis=1)
-    _, firsts, which = np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    return rows[firsts[:, None], slots(shape[2])], np.broadcast_to(which.reshape(free.shape[:2]), shape[:2])
+    keys = bits.view(f"V{bits.shape[1]}").ravel()  # each row as one string of bytes
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    patterns = rows[firsts[:, None], slots(shape[2])]
+    return patterns, np.broadcast_to(which.reshape(free.shape[:2]), shape[:2])
 
 
-def _ends(patterns: np.ndarray, which: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _free_ends(patterns: np.ndarray, which: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Whether the lower and the upper end of each edge are free, as distinct rows, and which of them each row is."""
     if axis == 2:
         return patterns, np.roll(patterns, -1, 1), which
-    pairs, which_pair = np.unique(which * len(patterns) + np.roll(which, -1, axis), return_inverse=True)
-    return patterns[pairs // len(patterns)], patterns[pairs % len(patterns)], which_pair.reshape(which.shape)
+    which_next = np.roll(which, -1, axis)
+    pairs, which_pair = np.unique(which * len(patterns) + which_next, return_inverse=True)
+    lower, upper = np.divmod(pairs, len(patterns))
+    return patterns[lower], patterns[upper], which_pair.reshape(which.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +40,23 @@ class Network:
     sink: ScaledRows
 
     @classmethod
-    def of(cls, a: Stencil, shape: Shape3, with_sink: bool) -> "Network":
-        """`a` must be symmetric."""
-        patterns, which = _patterns(a.free, shape)
-        links, walls = [], []
+    def of(cls, stencil: Stencil, shape: Shape3, with_sink: bool) -> "Network":
+        """From a symmetric stencil. The sink is left out where it will be given later, as a changing one."""
+        patterns, which = _free_patterns(stencil.free, shape)
+        links = []
+        walls = []
         for axis in range(3):
-            g, (lower, upper, which_ends) = ScaledRows.of(a.up(axis), shape), _ends(patterns, which, axis)
-            links.append(g.masked(lower & upper, which_ends))
-            above, below = g.masked(lower & ~upper, which_ends), g.masked(~lower & upper, which_ends).rolled(axis)
-            walls.append(sum_of([above, below]))
-        sink = ScaledRows.of(a.sink, shape).masked(patterns, which) if with_sink else ScaledRows.zeros(shape)
+            g = ScaledRows.of(stencil.up(axis), shape)
+            lower_is_free, upper_is_free, which_ends = _free_ends(patterns, which, axis)
+            links.append(g.masked(lower_is_free & upper_is_free, which_ends))
+            wall_above = g.masked(lower_is_free & ~upper_is_free, which_ends)
+            wall_below = g.masked(~lower_is_free & upper_is_free, which_ends).rolled(axis)
+            walls.append(sum_of([wall_above, wall_below]))
+        sink = ScaledRows.of(stencil.sink, shape).masked(patterns, which) if with_sink else ScaledRows.zeros(shape)
         return cls(shape, links, walls, sink)
 
     def typical_conductance(self) -> float:
         """Midway between the extremes on a logarithmic scale, so that dividing by it suits single precision."""
-        sizes = np.concatenate([(each.scale * each.rows.max(axis=1)[each.which]).ravel() for each in self.links])
+        sizes = np.concatenate([links.row_maxima().ravel() for links in self.links])
         sizes = sizes[sizes > 0]
         return float(np.sqrt(sizes.max()) * np.sqrt(sizes.min())) if len(sizes) else 1.0

@@ -1,15 +1,20 @@
 """The eigenvectors of the second difference along an axis, and the transform to them."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
 
 from poisson_cli.mesh.rectilinear import Axis
-from poisson_cli.solvers.threads import in_shares
+from poisson_cli.solvers.threads import parallel_for
 
 # Up to these lengths one matrix product beats the FFT, whatever the length's prime factors.
-_MATRIX_LIMIT_PERIODIC, _MATRIX_LIMIT_WALLED = 320, 1024
-_BLOCK = 32_768
+_MATRIX_LIMIT_PERIODIC = 320
+_MATRIX_LIMIT_WALLED = 1024
+# Lines are transformed in blocks of about this many nodes, and of at least this many lines.
+_NODES_AT_ONCE = 32_768
+_FEWEST_LINES_BY_MATRIX = 256
+_FEWEST_LINES_BY_FFT = 8
 
 
 def _computed_modes(axis: Axis, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -17,16 +22,22 @@ def _computed_modes(axis: Axis, free: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
     The eigenvalues of a strongly graded axis span over 20 decades, which a solver for the second difference would lose.
     """
-    edges, count = np.arange(len(axis.steps)), int(free.sum())
+    edges = np.arange(len(axis.steps))
     difference = np.zeros((axis.size, axis.size))
     difference[edges, edges] = -np.sqrt(axis.per_step[edges])
     difference[edges, (edges + 1) % axis.size] = np.sqrt(axis.per_step[edges])
-    roots = np.sqrt(axis.widths[free])
-    _, singular, vectors = np.linalg.svd(difference[:, free] / roots, full_matrices=False)
-    if free.all():
-        singular[-1], vectors[-1] = 0.0, roots / np.linalg.norm(roots)
-    eigenvalues, modes = np.full(axis.size, singular.max(initial=1.0) ** 2), np.zeros(difference.shape)
-    eigenvalues[:count], modes[:count, free] = singular[::-1] ** 2, vectors[::-1] / roots
+    root_widths = np.sqrt(axis.widths[free])
+    _, singular_values, vectors = np.linalg.svd(difference[:, free] / root_widths, full_matrices=False)
+    if free.all():  # the constant is then a mode, and is known exactly
+        singular_values[-1] = 0.0
+        vectors[-1] = root_widths / np.linalg.norm(root_widths)
+
+    # Each fixed end leaves an empty mode, for which any positive eigenvalue will do.
+    count = int(free.sum())
+    eigenvalues = np.full(axis.size, singular_values.max(initial=1.0) ** 2)
+    eigenvalues[:count] = singular_values[::-1] ** 2
+    modes = np.zeros(difference.shape)
+    modes[:count, free] = vectors[::-1] / root_widths
     return eigenvalues, modes
 
 
@@ -38,27 +49,38 @@ class Transform:
     """
 
     def __init__(self, axis: Axis, lower_fixed: bool, upper_fixed: bool) -> None:
-        cells, modes = len(axis.steps), np.arange(axis.size)
-        norms = np.full(axis.size, axis.length / 2)
+        cells = len(axis.steps)
+        modes = np.arange(axis.size)
+        squared_norms = np.full(axis.size, axis.length / 2)  # infinite for an empty mode
+        self._phase: complex = 1j if lower_fixed else 1  # sines, or cosines
         if axis.periodic:
-            self._phase, self._period, self._frequencies = 1 + 1j, cells, modes
-            norms[:] = axis.length
-        elif lower_fixed == upper_fixed:
-            self._phase, self._period, self._frequencies = (1j if lower_fixed else 1), 2 * cells, modes
-            norms[[0, -1]] = np.inf if lower_fixed else axis.length
-        else:
-            self._phase, self._period, self._frequencies = (1j if lower_fixed else 1), 4 * cells, 2 * modes + 1
-            norms[-1] = np.inf
-        self._scales = norms[:, None] ** -0.5
+            self._phase = 1 + 1j  # cosine plus sine
+            self._period = cells
+            self._frequencies = modes
+            squared_norms[:] = axis.length
+        elif lower_fixed == upper_fixed:  # whole numbers of half waves
+            self._period = 2 * cells
+            self._frequencies = modes
+            squared_norms[[0, -1]] = np.inf if lower_fixed else axis.length
+        else:  # odd numbers of quarter waves
+            self._period = 4 * cells
+            self._frequencies = 2 * modes + 1
+            squared_norms[-1] = np.inf
+        self._scales = squared_norms[:, None] ** -0.5
+
         self.free = np.ones(axis.size, bool)
-        self.free[0], self.free[-1] = not lower_fixed, not upper_fixed
-        self.eigenvalues = (2 * np.sin(np.pi * self._frequencies / self._period) * cells / axis.length) ** 2
-        self._by_matrix = axis.size <= (_MATRIX_LIMIT_PERIODIC if axis.periodic else _MATRIX_LIMIT_WALLED)
-        if not axis.is_plain:
-            self._by_matrix, (self.eigenvalues, self._matrix) = True, _computed_modes(axis, self.free)
+        self.free[0] = not lower_fixed
+        self.free[-1] = not upper_fixed
+        if axis.is_plain:
+            self.eigenvalues = (2 * np.sin(np.pi * self._frequencies / self._period) * cells / axis.length) ** 2
+            self._by_matrix = axis.size <= (_MATRIX_LIMIT_PERIODIC if axis.periodic else _MATRIX_LIMIT_WALLED)
+        else:
+            self.eigenvalues, self._matrix = _computed_modes(axis, self.free)
+            self._by_matrix = True
 
     @cached_property
     def _matrix(self) -> np.ndarray:
+        """A row for each mode."""
         turns = np.outer(self._frequencies, np.arange(len(self.free))) % self._period / self._period
         return (self._phase * np.exp(-2j * np.pi * turns)).real * self._scales * self.free
 
@@ -77,15 +99,17 @@ class Transform:
     def apply(self, field: np.ndarray, out: np.ndarray, axis: int, backward: bool = False) -> None:
         """Transform along axis 0 or 1. `out` may be `field` itself."""
         shape = (1, len(field), -1) if axis == 0 else (len(field), field.shape[1], -1)
-        source, target = field.reshape(shape), out.reshape(shape)
-        width = max(_BLOCK // source.shape[1], 256 if self._by_matrix else 8)
-        blocks = [
-            (i, slice(None), slice(k, k + width)) for i in range(len(source)) for k in range(0, source.shape[2], width)
-        ]
+        source = field.reshape(shape)  # with the lines along its middle axis
+        target = out.reshape(shape)
+        sheets, length, lines = source.shape
+        fewest_lines = _FEWEST_LINES_BY_MATRIX if self._by_matrix else _FEWEST_LINES_BY_FFT
+        lines_at_once = max(_NODES_AT_ONCE // length, fewest_lines)
+        blocks = list(itertools.product(range(sheets), range(0, lines, lines_at_once)))
         transform = self._backward if backward else self._forward
 
         def task(start: int, stop: int) -> None:
-            for block in blocks[start:stop]:
+            for sheet, first_line in blocks[start:stop]:
+                block = np.s_[sheet, :, first_line : first_line + lines_at_once]
                 target[block] = transform(source[block])
 
-        in_shares(task, len(blocks), field.size)
+        parallel_for(task, len(blocks), field.size)

@@ -1,1 +1,1 @@
-"""Kernels for the packed layout, which `solvers/packed/` sets up."""
+"""Kernels for the packed layout, which `solvers/packed/` sets up. `stencil.py` describes the layout."""

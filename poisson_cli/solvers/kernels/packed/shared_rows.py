@@ -1,11 +1,13 @@
 """Finding the rows of a field that are multiples of each other, and adding rows up."""
 
+from typing import Any
+
 import numpy as np
 
-from poisson_cli.solvers.kernels.stencil import lanes_within
-from poisson_cli.solvers.kernels.toolchain.jit import kernel
+from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
 from poisson_cli.solvers.kernels.toolchain.lanes import (
     WIDTH,
+    first_lanes,
     larger_magnitude,
     largest,
     load,
@@ -15,38 +17,50 @@ from poisson_cli.solvers.kernels.toolchain.lanes import (
     spread,
 )
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # the relative difference below which two entries count as equal
+
+
+@inlined
+def _is_multiple(row: Any, other: Any, ratio: float, nz: int) -> bool:
+    """Whether row = ratio · other."""
+    for k in range(0, nz, WIDTH):
+        mask = first_lanes(nz - k)
+        value = load(row, k, mask)
+        if positive(magnitude(load(other, k, mask) * ratio - value) - value * _ROUNDING):
+            return False
+    return True
 
 
 @kernel
-def match_rows(field: np.ndarray, models: np.ndarray, sizes: np.ndarray) -> None:
-    """For each row by its flat number: its largest entry, and the first row found of which it is a multiple.
+def match_rows(field: np.ndarray, originals: np.ndarray, sizes: np.ndarray) -> None:
+    """For each row by its flat number, find its largest entry, and its original: a row of which it is a multiple.
 
-    Only the models of the two rows before it, along y and along x, are tried. No entry may be negative.
+    Only the originals of the two rows before it, along y and along x, are tried. If neither fits, the row is its own
+    original. No entry may be negative.
     """
     nx, ny, nz = field.shape
     for n in range(nx * ny):
-        row, size = row_of(field, n // ny, n % ny), spread(0.0)
+        row = row_of(field, n // ny, n % ny)
+        size = spread(0.0)
         for k in range(0, nz, WIDTH):
-            size = larger_magnitude(size, load(row, k, lanes_within(nz - k)))
-        models[n], sizes[n] = n, largest(size)
+            size = larger_magnitude(size, load(row, k, first_lanes(nz - k)))
+        sizes[n] = largest(size)
+        originals[n] = n
         for back in (1, ny):
-            if n >= back and models[n] == n and sizes[n] > 0 and sizes[n - back] > 0:
-                model, k = models[n - back], 0
-                other, ratio = row_of(field, model // ny, model % ny), sizes[n] / sizes[model]
-                while k < nz:
-                    mine, theirs = load(row, k, lanes_within(nz - k)), load(other, k, lanes_within(nz - k))
-                    if positive(magnitude(theirs * ratio - mine) - mine * _ROUNDING):
-                        break
-                    k += WIDTH
-                if k >= nz:
-                    models[n] = model
+            if n >= back and originals[n] == n and sizes[n] > 0 and sizes[n - back] > 0:
+                candidate = originals[n - back]
+                other = row_of(field, candidate // ny, candidate % ny)
+                if _is_multiple(row, other, sizes[n] / sizes[candidate], nz):
+                    originals[n] = candidate
 
 
 @kernel
-def add_rows(out: np.ndarray, targets: np.ndarray, rows: np.ndarray, which: np.ndarray, scales: np.ndarray) -> None:
-    """out[targets[n]] += scales[n] · rows[which[n]]."""
+def add_rows(out: np.ndarray, targets: np.ndarray, rows: np.ndarray, sources: np.ndarray, scales: np.ndarray) -> None:
+    """out[targets[n]] += scales[n] · rows[sources[n]], for each n."""
     for n in range(len(targets)):
-        target, source, scale = np.uintp(targets[n]), np.uintp(which[n]), scales[n]
+        # Unsigned indices spare numba a test for negative ones.
+        target = np.uintp(targets[n])
+        source = np.uintp(sources[n])
+        scale = scales[n]
         for k in range(rows.shape[1]):
             out[target, k] += scale * rows[source, k]

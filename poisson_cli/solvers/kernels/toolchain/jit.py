@@ -7,15 +7,17 @@ from typing import Any, NoReturn
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event as numba_events
 
 from poisson_cli.solvers.kernels.toolchain.kernel_cache import KernelCache, cache_folder, missing_private_part
 
 # No fastmath: NaN and infinity must survive, since divergence is detected through them.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_MISSING = missing_private_part()
-FALLBACK_NOTE = _MISSING and f"numba {numba.__version__} has no {_MISSING}, so kernels load and run more slowly"
-if not _MISSING:
+_MISSING_PART = missing_private_part()
+FALLBACK_NOTE: str | None = None
+if _MISSING_PART:
+    FALLBACK_NOTE = f"numba {numba.__version__} has no {_MISSING_PART}, so kernels load and run more slowly"
+else:
     # No numba runtime: kernels allocate nothing, and its reference counting would cost more than a short row does.
     _OPTIONS["_nrt"] = False
     # These finish numba's lazy imports, which would otherwise count as solving.
@@ -31,11 +33,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls."""
     if numba.config.DISABLE_JIT:
         return _refuse
-    if not _MISSING:
+    if not _MISSING_PART:
         dispatcher = numba.njit(**_OPTIONS)(function)
         dispatcher._cache = KernelCache(function)
         return dispatcher
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder() or "")
+    # Fall back to numba's public cache, in our folder. It reads the setting when the function is decorated.
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() or "")
     try:
         return numba.njit(cache=cache_folder() is not None, **_OPTIONS)(function)
     finally:
@@ -47,25 +51,25 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
-class CompileClock(event.Listener):
+class CompileClock(numba_events.Listener):
     """Adds up the time spent compiling kernels or loading them from the cache."""
 
     def __init__(self, on_compile: Callable[[bool], None]) -> None:
         """`on_compile` is called at the first compilation, with whether there is a folder to keep it in."""
         self.seconds = 0.0
         self._on_compile: Callable[[bool], None] | None = on_compile
-        self._depth = 0
+        self._depth = 0  # events nest, and only the outermost is timed
         self._start = 0.0
 
-    def on_start(self, happening: Any) -> None:
-        if happening.kind == "numba:compile" and self._on_compile:
+    def on_start(self, event: Any) -> None:
+        if event.kind == "numba:compile" and self._on_compile:
             self._on_compile(cache_folder() is not None)
             self._on_compile = None
         if self._depth == 0:
             self._start = time.perf_counter()
         self._depth += 1
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, event: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += time.perf_counter() - self._start
@@ -73,6 +77,10 @@ class CompileClock(event.Listener):
 
 @contextmanager
 def compile_clock(on_compile: Callable[[bool], None]) -> Iterator[CompileClock]:
+    """A `CompileClock` that runs for the length of the block."""
     clock = CompileClock(on_compile)
-    with event.install_listener("numba:compiler_lock", clock), event.install_listener("numba:compile", clock):
+    with (
+        numba_events.install_listener("numba:compiler_lock", clock),
+        numba_events.install_listener("numba:compile", clock),
+    ):
         yield clock

@@ -4,28 +4,104 @@ numba's own cache keeps an index for each function, which concurrent first runs 
 every file system has locks. Here each signature has its own file, which is renamed into place.
 """
 
+import ast
 import hashlib
 import os
 import pickle
+import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
+from importlib.util import resolve_name
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
 
+_KERNELS = "poisson_cli.solvers.kernels"
+_KERNEL_FOLDER = Path(__file__).parents[1]
+_CHECKSUM_BYTES = 32
+
+# The statements that import from this package. Parsing only those takes a small part of the time that whole files do.
+_PACKAGE_IMPORT = re.compile(
+    rb"^[ \t]*(from (?:poisson_cli|\.)[\w.]* import (?:\([^)]*\)|.*)|import poisson_cli.*)", re.MULTILINE
+)
+
+
+def _is_in_kernels(module: str) -> bool:
+    return module == _KERNELS or module.startswith(f"{_KERNELS}.")
+
+
+def _outside_imports(source: bytes, package: str) -> Iterator[tuple[str, str | None]]:
+    """Each (module, name) that a source file imports from the rest of `poisson_cli`. A whole module has no name."""
+    for text in _PACKAGE_IMPORT.findall(source):
+        if text.startswith(f"from {_KERNELS}.".encode()):
+            continue  # as most are
+        statement = ast.parse(text).body[0]
+        if isinstance(statement, ast.ImportFrom):
+            module = resolve_name("." * statement.level + (statement.module or ""), package)
+            if not _is_in_kernels(module):
+                yield from ((module, alias.name) for alias in statement.names)
+        elif isinstance(statement, ast.Import):
+            yield from ((alias.name, None) for alias in statement.names if not _is_in_kernels(alias.name))
+
+
+def _is_plain_constant(value: object) -> bool:
+    """Whether its `repr` says all that there is to say of it."""
+    if isinstance(value, tuple):
+        return all(_is_plain_constant(each) for each in value)
+    return isinstance(value, int | float | complex | str | bytes)
+
+
+def _with_dependencies(source: bytes, package: str, seen: set[str]) -> Iterator[bytes]:
+    """A source file, and then all that it takes from outside the kernels' folder.
+
+    A plain constant counts by its value, so other edits to its module recompile nothing. Anything else counts by the
+    source of its module, and by what that imports in turn.
+    """
+    yield source
+    for module_name, name in _outside_imports(source, package):
+        module = import_module(module_name)
+        if name is not None and name != "*":
+            value = getattr(module, name) if hasattr(module, name) else import_module(f"{module_name}.{name}")
+            if _is_plain_constant(value):
+                yield f"{name} = {value!r}".encode()
+                continue
+            if isinstance(value, ModuleType):
+                module = value
+        if module.__name__ not in seen and module.__file__:
+            seen.add(module.__name__)
+            yield from _with_dependencies(Path(module.__file__).read_bytes(), module.__package__ or "", seen)
+
+
+def source_digest() -> str:
+    """A hash of all that is compiled into the kernels: their source, and what they import from the rest of the package.
+
+    numba's own cache looks at a function's file alone, and misses edits to a callee or a constant in another.
+    """
+    digest = hashlib.sha256()
+    seen: set[str] = set()
+    for path in sorted(_KERNEL_FOLDER.rglob("*.py")):
+        package = ".".join([_KERNELS, *path.parent.relative_to(_KERNEL_FOLDER).parts])
+        for part in _with_dependencies(path.read_bytes(), package, seen):
+            digest.update(part)
+    return digest.hexdigest()[:12]
+
 
 @cache
 def cache_folder() -> Path | None:
-    """A writable folder named after all the kernels' source, since numba misses edits to a callee in another file."""
-    here = Path(__file__).parents[1]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.rglob("*.py")))).hexdigest()[:12]
-    personal = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "poisson")
-    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), str(here / "__pycache__"), personal)):
-        folder = Path(parent, f"kernels-{digest}")
+    """A writable folder named after `source_digest`, or None if there is no place for one."""
+    name = f"kernels-{source_digest()}"
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    parents = [_KERNEL_FOLDER / "__pycache__", Path(user_cache, "poisson")]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        parents.insert(0, Path(chosen))
+    for parent in parents:
+        folder = parent / name
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -61,24 +137,33 @@ class KernelCache:
         self._name = function.__name__
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
-        key = repr((signature, codegen.magic_tuple(), numba.__version__, sys.version_info[:2]))
+        """The file for one signature, on this processor and with these versions of numba and Python."""
         folder = cache_folder()
-        return folder and folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
+        if folder is None:
+            return None
+        key = repr((signature, codegen.magic_tuple(), numba.__version__, sys.version_info[:2]))
+        return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # a damaged entry is only a miss
+        """The compiled kernel, or None if its file is missing or damaged."""
+        with suppress(Exception):
             if path := self._path(signature, target_context.codegen()):
                 stored = path.read_bytes()
-                if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    return numba.core.compiler.CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
+                checksum = stored[:_CHECKSUM_BYTES]
+                data = stored[_CHECKSUM_BYTES:]
+                if hashlib.sha256(data).digest() == checksum:
+                    return numba.core.compiler.CompileResult._rebuild(target_context, *pickle.loads(data))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if path := self._path(signature, compiled.codegen):
-            draft, data = path.with_suffix(f".{os.urandom(4).hex()}"), numba.core.serialize.dumps(compiled._reduce())
-            try:
-                draft.write_bytes(hashlib.sha256(data).digest() + data)
-                os.replace(draft, path)
-            except OSError:  # a full disk only costs the cache
-                with suppress(OSError):
-                    draft.unlink()
+        path = self._path(signature, compiled.codegen)
+        if path is None:
+            return
+        data = numba.core.serialize.dumps(compiled._reduce())
+        draft = path.with_suffix(f".{os.urandom(4).hex()}")
+        try:
+            draft.write_bytes(hashlib.sha256(data).digest() + data)
+            os.replace(draft, path)
+        except OSError:  # a full disk only costs the cache
+            with suppress(OSError):
+                draft.unlink()

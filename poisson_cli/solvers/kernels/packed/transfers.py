@@ -4,20 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poisson_cli.solvers.kernels.packed.packed_stencil import (
-    PackedStencil,
-    gather_packed,
-    packed_balance,
-    packed_row,
-)
+from poisson_cli.solvers.kernels.packed.stencil import PackedStencil, half_row_pointers, packed_residual_at, packed_row
 from poisson_cli.solvers.kernels.toolchain.jit import kernel
-from poisson_cli.solvers.kernels.toolchain.lanes import (
-    WIDTH,
-    load,
-    row_of,
-    shifted,
-    store,
-)
+from poisson_cli.solvers.kernels.toolchain.lanes import WIDTH, load, row_of, shifted, store
 
 
 class Blocks(NamedTuple):
@@ -34,7 +23,7 @@ class Blocks(NamedTuple):
 
 @kernel
 def restrict_residual(
-    a: PackedStencil,
+    stencil: PackedStencil,
     rhs: np.ndarray,
     x: np.ndarray,
     blocks: Blocks,
@@ -43,49 +32,67 @@ def restrict_residual(
     start: int,
     stop: int,
 ) -> None:
-    """Sum b − Ax over each block of coarse planes start..stop-1. With no `z_slots`, the nodes keep their places.
+    """Sum b − Ax over each block of the coarse planes from `start` up to `stop`.
 
-    `scratch` is three rows of zeros, each a vector longer than a whole row.
+    With no `z_slots`, nothing is merged along z. `scratch` is three rows of zeros, each a vector longer than a
+    whole row.
     """
-    width, coarse_width, merges = (a.pool.shape[2] >> 1) - WIDTH, coarse.shape[2], len(blocks.z_slots) > 0
-    line, merged, zeros = row_of(scratch, 0, 0), row_of(scratch, 1, 0), row_of(scratch, 2, 0)
+    width = (stencil.pool.shape[2] >> 1) - WIDTH
+    coarse_width = coarse.shape[2]
+    merges_along_z = len(blocks.z_slots) > 0
+    fine_row = row_of(scratch, 0, 0)
+    coarse_row = row_of(scratch, 1, 0)
+    zeros = row_of(scratch, 2, 0)
     for block_i in range(start, stop):
         for block_j in range(coarse.shape[1] >> 1):
+            # Add up the block's rows.
             for parity in range(2):
-                sums = shifted(line, parity * width) if merges else packed_row(coarse, block_i, block_j, parity)
+                if merges_along_z:
+                    sums = shifted(fine_row, parity * width)
+                else:
+                    sums = packed_row(coarse, block_i, block_j, parity)
                 so_far = zeros
                 for i in range(blocks.x_starts[block_i], blocks.x_starts[block_i + 1]):
                     for j in range(blocks.y_starts[block_j], blocks.y_starts[block_j + 1]):
-                        row = gather_packed(a, rhs, x, i, j, parity)
-                        if row.is_plain:  # the same loop twice, so that each compiles for its kind of row
+                        row = half_row_pointers(stencil, rhs, x, i, j, parity)
+                        if row.is_paired:  # the same loop twice, so that each compiles for its kind of row
                             for k in range(0, width, WIDTH):
-                                store(sums, k, None, packed_balance(row, k, row.is_plain)[1] + load(so_far, k))
+                                _, residual, _ = packed_residual_at(row, k, row.is_paired)
+                                store(sums, k, None, residual + load(so_far, k))
                         else:
                             for k in range(0, width, WIDTH):
-                                store(sums, k, None, packed_balance(row, k, row.is_plain)[1] + load(so_far, k))
+                                _, residual, _ = packed_residual_at(row, k, row.is_paired)
+                                store(sums, k, None, residual + load(so_far, k))
                         so_far = sums
+            if not merges_along_z:
+                continue
+
+            # Add up along z, and clear the coarse row for the next block.
             for k in range(len(blocks.z_slots)):
-                merged[blocks.z_slots[k]] += line[k]
-            for parity in range(2 if merges else 0):
+                coarse_row[blocks.z_slots[k]] += fine_row[k]
+            for parity in range(2):
                 target = packed_row(coarse, block_i, block_j, parity)
                 for k in range(0, coarse_width, WIDTH):
-                    store(target, k, None, load(merged, parity * coarse_width + k))
-                    store(merged, parity * coarse_width + k, None, 0.0)
+                    store(target, k, None, load(coarse_row, parity * coarse_width + k))
+                    store(coarse_row, parity * coarse_width + k, None, 0.0)
 
 
 @kernel
 def prolong(x: np.ndarray, blocks: Blocks, coarse: np.ndarray, scratch: np.ndarray, start: int, stop: int) -> None:
     """Add each block's value to its nodes. What that does to fixed nodes is harmless, since they have no edges."""
-    width, coarse_width, line, values = x.shape[2], coarse.shape[2], row_of(scratch, 0, 0), row_of(scratch, 1, 0)
+    width = x.shape[2]
+    coarse_width = coarse.shape[2]
+    fine_row = row_of(scratch, 0, 0)
+    coarse_row = row_of(scratch, 1, 0)
     for block_i in range(start, stop):
         for block_j in range(coarse.shape[1] >> 1):
             for parity in range(2):
                 source = packed_row(coarse, block_i, block_j, parity)
                 for k in range(0, coarse_width, WIDTH):
-                    store(values, parity * coarse_width + k, None, load(source, k))
+                    store(coarse_row, parity * coarse_width + k, None, load(source, k))
             for k in range(len(blocks.z_slots)):
-                line[k] = values[blocks.z_slots[k]]
-            added = line if len(blocks.z_slots) else values
+                fine_row[k] = coarse_row[blocks.z_slots[k]]
+            added = fine_row if len(blocks.z_slots) else coarse_row
             for i in range(blocks.x_starts[block_i], blocks.x_starts[block_i + 1]):
                 for j in range(blocks.y_starts[block_j], blocks.y_starts[block_j + 1]):
                     for parity in range(2):
