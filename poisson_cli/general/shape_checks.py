@@ -1,4 +1,4 @@
-"""Warnings of shapes that a mesh cannot represent, whatever their kind."""
+"""Warnings of shapes that a mesh cannot represent: too narrow, too thin, or with a surface that was not all found."""
 
 import itertools
 import math
@@ -9,128 +9,181 @@ import numpy as np
 from poisson_cli.discretise.diagnostics import CELLS_ACROSS, uncertainty_warnings
 from poisson_cli.geometry.coverage import fine_rules
 from poisson_cli.geometry.cut_mesh import CutMesh, cut_edges
+from poisson_cli.geometry.lines import unit_vector
 from poisson_cli.geometry.scene import Scene
-from poisson_cli.mesh.rectilinear import Mesh
+from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.errors import Finding
-from poisson_cli.problem.shapes import Cylinder, Difference, Region, Shape
+from poisson_cli.problem.shapes import Shape, Wire
 
 _THIN_SHARE = 0.3  # of a shape's crossings that, if they come in close pairs, make it a thin layer
+_THICKNESS_MARGIN = 1.1  # over the least thickness at which the nodes in a layer are joined
+_PARALLEL = 0.95  # the least cosine between the two faces of a layer
+_STEEP = 0.3  # the least |n| along a line that measures a layer; a grazing line has a short chord in any shape
+_MOST_WARNINGS = 5  # with one message; more become a single warning
 
 
 def material_shapes(domain: Domain) -> Iterator[tuple[str, Shape]]:
-    yield from ((f"dielectrics.{number}", item.shape) for number, item in enumerate(domain.dielectrics))
-    yield from ((f"conductors.{number}", item.shape) for number, item in enumerate(domain.conductors))
-    excluded = domain.electrolyte.exclude if domain.electrolyte else ()
-    yield from ((f"electrolyte.exclude.{number}", shape) for number, shape in enumerate(excluded))
+    """The shapes of the dielectrics, the conductors and the exclusions, in that order, each after its key."""
+    for number, dielectric in enumerate(domain.dielectrics):
+        yield f"dielectrics.{number}", dielectric.shape
+    for number, conductor in enumerate(domain.conductors):
+        yield f"conductors.{number}", conductor.shape
+    if domain.electrolyte:
+        for number, shape in enumerate(domain.electrolyte.exclude):
+            yield f"electrolyte.exclude.{number}", shape
 
 
-def _cells_across(mesh: Mesh, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """For boxes, along each of the case's axes. One that spans an axis is infinitely wide."""
-    rows = []
-    for index, axis in mesh.named.items():
-        low, high = lower[index], upper[index]
-        if axis.periodic:
-            turns, within = np.divmod(np.nan_to_num([low, high], posinf=0, neginf=0) - axis.closed[0], axis.length)
-            first, last = turns * axis.size + np.interp(within + axis.closed[0], axis.closed, np.arange(axis.size + 1))
-            rows.append(np.where(high - low < axis.length, last - first, np.inf))
-        else:
-            first, last = (np.interp(each, axis.closed, np.arange(axis.size)) for each in (low, high))
-            # A wall may be a mirror, or the axis of symmetry.
-            at_wall = np.add(low <= axis.closed[0], high >= axis.closed[-1], dtype=int)
-            rows.append(np.where(at_wall == 2, np.inf, (last - first) * (1 + at_wall)))
-    return np.array(rows)
+def _cells_between(axis: Axis, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The widths of intervals, in cells. One that spans the axis is infinitely wide."""
+    cell_numbers = np.arange(len(axis.closed))
+    if axis.periodic:
+        offsets = np.nan_to_num([low, high], posinf=0, neginf=0) - axis.closed[0]
+        periods, within = np.divmod(offsets, axis.length)
+        first, last = periods * axis.size + np.interp(within + axis.closed[0], axis.closed, cell_numbers)
+        return np.where(high - low < axis.length, last - first, np.inf)
+    cells = np.interp(high, axis.closed, cell_numbers) - np.interp(low, axis.closed, cell_numbers)
+    # A wall may be a mirror, or the axis of symmetry, and then doubles a shape that meets it.
+    walls_met = np.add(low <= axis.closed[0], high >= axis.closed[-1], dtype=int)
+    return np.choose(walls_met, [cells, 2 * cells, np.inf])
 
 
 def _local_steps(mesh: Mesh, points: np.ndarray) -> np.ndarray:
-    return np.array(
-        [axis.steps[axis.locate(each)[0]] * bool(axis.name) for axis, each in zip(mesh.axes, points, strict=True)]
-    )
+    """The sides of the cell that holds each point. They are zero along padding axes."""
+    steps = np.zeros(points.shape)
+    for index, axis in mesh.named.items():
+        cell, _, _ = axis.locate(points[index])
+        steps[index] = axis.steps[cell]
+    return steps
 
 
 def _is_sharply_curved(mesh: Mesh, shape: Shape) -> bool:
-    """Whether most of its curved surface turns faster than that of a wire `CELLS_ACROSS` thick."""
+    """Whether most of a shape's curved surface turns faster than that of a wire `CELLS_ACROSS` thick."""
     scene = Scene(mesh, [shape])
     if not scene.curved.any():
         return False
-    edges, turns = [axis.closed[[0, -1]] for axis in mesh.axes], []
-    for cuts in cut_edges(scene, fine_rules(scene, edges, scene.varies)).values():
+    one_cell = [axis.closed[[0, -1]] for axis in mesh.axes]
+    turns_by_axis = []
+    for cuts in cut_edges(scene, fine_rules(scene, one_cell, scene.varies)).values():
         chosen, points, _ = cuts.located(mesh)
         facets = cuts.crossings.facet[chosen]
-        facets, points = facets[scene.curved[facets]], points[:, scene.curved[facets]]
-        normals, nudges = scene.distances(facets, points)[1], _local_steps(mesh, points) * 1e-3
-        nudged = (scene.distances(facets, points + nudges * np.eye(3)[:, [index]])[1] for index in mesh.named)
-        turns.append(np.max([np.linalg.norm(each - normals, axis=0) for each in nudged], axis=0) * 1e3)
-    every = np.concatenate(turns)
-    return bool(len(every)) and bool(np.median(every) > 2 / CELLS_ACROSS)
+        is_curved = scene.curved[facets]
+        turns_by_axis.append(_turn_per_cell(scene, facets[is_curved], points[:, is_curved]))
+    turns = np.concatenate(turns_by_axis)
+    return len(turns) > 0 and bool(np.median(turns) > 2 / CELLS_ACROSS)
+
+
+def _turn_per_cell(scene: Scene, facets: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The most that the normal turns over a cell along any axis, from its turn over a thousandth of one."""
+    _, normals = scene.distances(facets, points)
+    nudges = _local_steps(scene.mesh, points) * 1e-3
+    turns = []
+    for index in scene.mesh.named:
+        _, nudged_normals = scene.distances(facets, points + nudges * unit_vector(index))
+        turns.append(np.linalg.norm(nudged_normals - normals, axis=0))
+    return np.max(turns, axis=0) * 1e3
+
+
+def _is_thin_wire(mesh: Mesh, wire: Wire) -> bool:
+    """Whether a wire is under `CELLS_ACROSS` thick, by the steps across it at its middle."""
+    middle = mesh.lifted(np.array([wire.start]) / 2 + np.array([wire.end]) / 2)
+    cosines = np.subtract(wire.end, wire.start) / math.dist(wire.start, wire.end)
+    sines = np.sqrt(1 - (cosines**2).clip(max=1))
+    steps = _local_steps(mesh, middle)[list(mesh.named), 0]
+    return bool(2 * wire.radius < CELLS_ACROSS * (steps * sines).max())
+
+
+def _is_narrow_within_its_box(mesh: Mesh, shape: Shape) -> bool:
+    """Whether a shape is too narrow for the mesh, although its bounding box is not."""
+    features = shape.features([axis.name for axis in mesh.named.values()])
+    if features.wire:
+        return _is_thin_wire(mesh, features.wire)
+    if features.rounded_box or features.outline:  # it has no curve that the box does not show
+        return False
+    return _is_sharply_curved(mesh, shape)
 
 
 def narrow_shapes(domain: Domain, mesh: Mesh) -> list[str]:
     """The keys of wires and grains under `CELLS_ACROSS` cells across, and of regions that are nowhere true."""
-    keys, shapes = zip(*material_shapes(domain), strict=True) if any(material_shapes(domain)) else ((), ())
-    is_narrow, is_present = np.zeros((2, len(keys)), bool)
-    for group in Scene(mesh, shapes).groups:
-        widths = np.sort(_cells_across(mesh, group.lower, group.upper), axis=0)
-        is_present[group.layers - 1] = True
-        if len(widths) > 1:
+    shapes = dict(material_shapes(domain))
+    is_present = np.zeros(len(shapes), bool)
+    has_narrow_box = np.zeros(len(shapes), bool)
+    for group in Scene(mesh, list(shapes.values())).groups:
+        numbers = group.layers - 1
+        is_present[numbers] = True
+        if len(mesh.named) > 1:
+            widths = [
+                _cells_between(axis, group.lower[index], group.upper[index]) for index, axis in mesh.named.items()
+            ]
+            second_narrowest = np.sort(widths, axis=0)[1]  # a shape that is narrow along one axis alone is a layer
             # Flat faces are followed exactly within a cell, so a box may be smaller.
-            least = np.where(group.solids.curved[group.which].any(axis=1), CELLS_ACROSS, 1)
-            is_narrow[group.layers[widths[1] < least * (1 - 1e-6)] - 1] = True
-    for number, shape in enumerate(shapes):
-        if isinstance(shape, Cylinder):
-            middle = mesh.lifted(np.array([shape.start]) / 2 + np.array([shape.end]) / 2)
-            sine = np.sqrt(
-                1 - ((np.subtract(shape.end, shape.start) / math.dist(shape.start, shape.end)) ** 2).clip(max=1)
-            )
-            is_narrow[number] |= 2 * shape.radius < CELLS_ACROSS * (_local_steps(mesh, middle)[:, 0] * sine).max()
-        elif isinstance(shape, Region | Difference) and not is_narrow[number]:
-            is_narrow[number] = _is_sharply_curved(mesh, shape)
-    return list(itertools.compress(keys, is_narrow | ~is_present))
+            least = np.where(group.is_curved, CELLS_ACROSS, 1)
+            has_narrow_box[numbers[second_narrowest < least * (1 - 1e-6)]] = True
+    return [
+        key
+        for number, (key, shape) in enumerate(shapes.items())
+        if has_narrow_box[number] or not is_present[number] or _is_narrow_within_its_box(mesh, shape)
+    ]
 
 
 def thin_layers(cut: CutMesh) -> list[str]:
     """The keys of curved or slanted dielectrics that are thinner than about a cell's diagonal."""
     if cut.band is None:
         return []
-    found, normals = cut.band.interfaces, cut.band.normals
-    gaps, steps = np.abs(np.diff(found.points)), _local_steps(cut.mesh, found.points)
-    same_line = (found.axis[1:] == found.axis[:-1]) & (np.count_nonzero(gaps, axis=0) == 1)
+    interfaces = cut.band.interfaces
+    normals = cut.band.normals
+
+    # Each interface but the first is paired with the one before it.
+    axis = interfaces.axis[1:]
+    pair = np.arange(len(axis))
+    gaps = np.abs(np.diff(interfaces.points))
+    slants = np.abs(normals[:, 1:])
+    on_one_line = (axis == interfaces.axis[:-1]) & (np.count_nonzero(gaps, axis=0) == 1) & (gaps[axis, pair] > 0)
+    is_parallel = np.abs(np.einsum("in,in->n", normals[:, 1:], normals[:, :-1])) > _PARALLEL
+    is_steep = slants[axis, pair] > _STEEP
+
     # Unless it is Σ |n| h thick, the nodes within a layer are not joined by edges all along it.
-    is_thin = (gaps * np.abs(normals[:, 1:])).sum(axis=0) < 1.1 * (steps * np.abs(normals)).sum(axis=0)[1:]
-    parallel = np.abs(np.einsum("in,in->n", normals[:, 1:], normals[:, :-1])) > 0.95
-    steep = np.abs(normals[found.axis, np.arange(len(found.axis))])[1:] > 0.3  # a grazing line has a short chord
-    pairs = np.flatnonzero(same_line & (gaps[found.axis[1:], np.arange(len(is_thin))] > 0) & is_thin & parallel & steep)
-    shapes = cut.permittivity.scene.shapes_of(found.facet) + 1
-    paired = np.bincount(shapes[np.union1d(pairs, pairs + 1)], minlength=shapes.max() + 1)
-    thin = np.flatnonzero(paired > _THIN_SHARE * np.bincount(shapes))
+    thickness = (gaps * slants).sum(axis=0)
+    least_thickness = (_local_steps(cut.mesh, interfaces.points[:, 1:]) * slants).sum(axis=0)
+    thin_pairs = np.flatnonzero(
+        on_one_line & is_parallel & is_steep & (thickness < _THICKNESS_MARGIN * least_thickness)
+    )
+
+    layer = cut.permittivity.scene.shapes_of(interfaces.facet) + 1  # 0 for a jump in a formula
+    in_thin_pairs = np.bincount(layer[np.union1d(thin_pairs, thin_pairs + 1)], minlength=layer.max() + 1)
+    thin = np.flatnonzero(in_thin_pairs > _THIN_SHARE * np.bincount(layer))
     return [f"dielectrics.{number - 1}" if number else "permittivity" for number in thin]
 
 
-def _one_for_all(case: Case, keys: Sequence[str], message: str) -> Iterator[Finding]:
+def _warnings_for(case: Case, keys: Sequence[str], message: str) -> Iterator[Finding]:
     """A warning for each of a few shapes, or one for many."""
-    if len(keys) > 5:
+    if len(keys) > _MOST_WARNINGS:
         yield case.origin.mesh_warning(keys[0], f"{message}. So it is with {len(keys) - 1:,} more, from {keys[1]} on")
     else:
-        yield from (case.origin.mesh_warning(key, message) for key in keys)
+        for key in keys:
+            yield case.origin.mesh_warning(key, message)
 
 
 def narrowness_warnings(case: Case, domain: Domain, mesh: Mesh) -> Iterator[Finding]:
     message = f"the shape is under {CELLS_ACROSS} cells across, so the mesh is too coarse for it; refine the mesh"
-    return _one_for_all(case, narrow_shapes(domain, mesh), message)
+    return _warnings_for(case, narrow_shapes(domain, mesh), message)
 
 
 def shape_warnings(case: Case, cut: CutMesh) -> Iterator[Finding]:
-    """Those that show only once the mesh lines have been traced."""
+    """The warnings that show only once the mesh lines have been traced."""
     message = (
         "this curved or slanted layer is under 2 cells thick, so the flux along it may be far off; refine the mesh"
     )
-    yield from _one_for_all(case, thin_layers(cut), message)
-    domain, keys = cut.domain, [key for key, _ in material_shapes(cut.domain)]
-    dielectrics, conductors = len(domain.dielectrics), len(domain.conductors)
-    yield from uncertainty_warnings(cut.permittivity.scene, [*keys[:dielectrics], "permittivity"], case.origin)
-    yield from uncertainty_warnings(cut.metal, keys[dielectrics:], case.origin)
+    yield from _warnings_for(case, thin_layers(cut), message)
+
+    domain = cut.domain
+    keys = (key for key, _ in material_shapes(domain))
+    dielectric_keys = list(itertools.islice(keys, len(domain.dielectrics)))
+    conductor_keys = list(itertools.islice(keys, len(domain.conductors)))
+    exclusion_keys = list(keys)
+    yield from uncertainty_warnings(cut.permittivity.scene, [*dielectric_keys, "permittivity"], case.origin)
+    yield from uncertainty_warnings(cut.metal, conductor_keys, case.origin)
     if domain.electrolyte:
-        yield from uncertainty_warnings(
-            cut.dry, keys[dielectrics + conductors :] + ["conductors"] * conductors, case.origin
-        )
+        dry_keys = exclusion_keys + ["conductors"] * len(conductor_keys)
+        yield from uncertainty_warnings(cut.dry, dry_keys, case.origin)

@@ -11,82 +11,115 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Domain, PointCharge
 from poisson_cli.problem.formula import Formula
 
+# A face's potential has a step if the largest difference between neighbouring samples along one axis keeps
+# `_STEP_SHARE` of its size as the samples go from the first count to the second.
+_COARSE_SAMPLES = 200
+_FINE_SAMPLES = 1600
+_STEP_SHARE = 0.8
+_SAMPLES_ACROSS = 21  # along the face's other axis
+
+
+def without_limit(case: Case, domain: Domain, mesh: Mesh) -> dict[str, str]:
+    """The summary keys that have no limit, each with the reason."""
+    cut = CutMesh(domain, mesh.inner)
+    return _at_held_faces(domain, cut.mesh) | _at_point_charges(case, domain, cut)
+
+
+def locate_face(mesh: Mesh, face: str) -> tuple[int, float]:
+    """The index of the axis across a face such as x_max, and the face's position along it."""
+    index = mesh.index_of(face[0])
+    low, high = mesh.axes[index].span
+    return index, high if face.endswith("max") else low
+
 
 @np.errstate(all="ignore")
 def faces_differ(domain: Domain, mesh: Mesh, one: str, other: str) -> bool:
     """Whether two held faces have different potentials where they meet."""
-    nodes, sizes = mesh.thinned(), []
-    values = [domain.boundaries[name].value for name in (one, other)]
-    for name, value in zip((one, other), values, strict=True):
-        index = mesh.index_of(name[0])
-        on_face = [
-            np.array(mesh.axes[index].span)[[-name.endswith("max")]] if n == index else each
-            for n, each in enumerate(mesh.thinned())
-        ]
-        sizes.append(np.nanmax(np.abs(evaluate(value, mesh, product(on_face)))))
-        nodes[index] = on_face[index]
-    first, second = (evaluate(value, mesh, product(nodes)) for value in values)
+    on_both = mesh.thinned()
+    sizes = []
+    for face in (one, other):
+        index, position = locate_face(mesh, face)
+        on_face = mesh.thinned()
+        on_face[index] = on_both[index] = np.array([position])
+        sizes.append(np.nanmax(np.abs(evaluate(domain.boundaries[face].value, mesh, product(on_face)))))
+    first = evaluate(domain.boundaries[one].value, mesh, product(on_both))
+    second = evaluate(domain.boundaries[other].value, mesh, product(on_both))
     return bool((np.abs(first - second) > 1e-9 * max(sizes)).any())
 
 
 @np.errstate(all="ignore")
-def _jumps(domain: Domain, mesh: Mesh, name: str) -> bool:
+def _has_step(domain: Domain, mesh: Mesh, face: str) -> bool:
     """Whether a face's potential has a step: a largest difference that does not fall with the spacing of samples."""
-    value, normal = domain.boundaries[name].value, mesh.index_of(name[0])
-    if not (isinstance(value, Formula) and value.comparisons()):
+    potential = domain.boundaries[face].value
+    if not isinstance(potential, Formula) or not potential.comparisons():
         return False
+    normal, position = locate_face(mesh, face)
 
-    def largest_difference(index: int, count: int) -> float:
-        positions = [np.linspace(*axis.span, count if n == index else 21) for n, axis in enumerate(mesh.axes)]
-        positions[normal] = positions[normal][[-name.endswith("max")]]
-        values = evaluate(value, mesh, product(positions))
+    def largest_difference(index: int, samples: int) -> float:
+        positions = [np.linspace(*axis.span, _SAMPLES_ACROSS) for axis in mesh.axes]
+        positions[index] = np.linspace(*mesh.axes[index].span, samples)
+        positions[normal] = np.array([position])
+        values = evaluate(potential, mesh, product(positions))
         return float(np.abs(np.diff(values, axis=index)).max(initial=0.0)) if values.ndim else 0.0
 
-    return any(largest_difference(n, 1600) > 0.8 * largest_difference(n, 200) for n in mesh.named.keys() - {normal})
+    return any(
+        largest_difference(index, _FINE_SAMPLES) > _STEP_SHARE * largest_difference(index, _COARSE_SAMPLES)
+        for index in mesh.named
+        if index != normal
+    )
 
 
-def _of_faces(domain: Domain, cut: CutMesh) -> dict[str, str]:
-    found, mesh = dict[str, str](), cut.mesh
-    for one, other in itertools.combinations(domain.faces("potential"), 2):
-        for name, beside in ((one, other), (other, one)) if one[0] != other[0] else ():
-            found |= {f"capacitance.{name}.{each}": f"{name} meets {beside}" for each in (name, beside)}
-            if faces_differ(domain, mesh, one, other):
-                found[f"charge.{name}"] = f"it meets {beside} at another potential"
-                found |= dict.fromkeys(("action", "field_energy"), "faces meet at different potentials")
-    for name in domain.faces("potential"):
-        if _jumps(domain, mesh, name):
-            found |= dict.fromkeys(("action", "field_energy"), f"the potential of {name} jumps")
-    return found
+def _at_held_faces(domain: Domain, mesh: Mesh) -> dict[str, str]:
+    """The field is infinite where held faces meet at different potentials, and at a step in a face's potential."""
+    reasons = {}
+    held_faces = domain.faces("potential")
+    for one, other in itertools.combinations(held_faces, 2):
+        if one[0] == other[0]:  # opposite faces
+            continue
+        differ = faces_differ(domain, mesh, one, other)
+        for face, beside in ((one, other), (other, one)):
+            reasons[f"capacitance.{face}.{face}"] = f"{face} meets {beside}"
+            reasons[f"capacitance.{face}.{beside}"] = f"{face} meets {beside}"
+            if differ:
+                reasons[f"charge.{face}"] = f"it meets {beside} at another potential"
+                reasons["action"] = reasons["field_energy"] = "faces meet at different potentials"
+    for face in held_faces:
+        if _has_step(domain, mesh, face):
+            reasons["action"] = reasons["field_energy"] = f"the potential of {face} jumps"
+    return reasons
 
 
 def point_charges(domain: Domain) -> list[PointCharge]:
-    """Those with an infinite field. On a single axis a point is a sheet, unless it is at r = 0."""
-    points = [each for each in domain.charges if isinstance(each, PointCharge)]
-    return points if len(domain.spans) > 1 else [each for each in points if domain.turns and not each.position[0]]
+    """The point charges that have an infinite field. On a single axis a point is a sheet, unless it is at r = 0."""
+    points = [charge for charge in domain.charges if isinstance(charge, PointCharge)]
+    if len(domain.spans) > 1:
+        return points
+    return [point for point in points if domain.turns and point.position[0] == 0]
 
 
-def _of_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[str, str]:
-    points = [each for each in point_charges(domain) if each.charge]
+def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[str, str]:
+    """The potential is infinite on a point charge, unless that lies in a conductor or on a held face."""
+    points = [point for point in point_charges(domain) if point.charge]
     if not points:
         return {}
-    mesh, positions = cut.mesh, cut.mesh.folded(cut.mesh.lifted(np.array([each.position for each in points])))
+    mesh = cut.mesh
+    positions = mesh.folded(mesh.lifted(np.array([point.position for point in points])))
     is_free = cut.metal.labels_at(positions) == 0
-    for name in domain.faces("potential"):
-        index = mesh.index_of(name[0])
-        is_free &= positions[index] != mesh.axes[index].span[name.endswith("max")]
-    signs, positions = {each.charge > 0 for each in itertools.compress(points, is_free)}, positions[:, is_free]
-    found = {"potential_max" if sign else "potential_min": "it is on a point charge" for sign in signs}
+    for face in domain.faces("potential"):
+        index, position = locate_face(mesh, face)
+        is_free &= positions[index] != position
+    charges = np.array([point.charge for point in points])[is_free]
+    positions = positions[:, is_free]
+
+    reasons = {}
+    if (charges < 0).any():
+        reasons["potential_min"] = "it is on a point charge"
+    if (charges > 0).any():
+        reasons["potential_max"] = "it is on a point charge"
     for name, probe in case.probes.items():
-        if (
-            (np.abs(mesh.folded(mesh.lifted(np.array([probe]))) - positions) <= 64 * mesh.slack[:, None])
-            .all(axis=0)
-            .any()
-        ):
-            found[f"probe.{name}"] = "it is on a point charge"
-    return found | dict.fromkeys(("charge_energy", "action") if signs else (), "it holds the point charges' own energy")
-
-
-def without_limit(case: Case, domain: Domain, mesh: Mesh) -> dict[str, str]:
-    """Summary keys, each with the reason."""
-    cut = CutMesh(domain, mesh.inner)
-    return _of_faces(domain, cut) | _of_point_charges(case, domain, cut)
+        offsets = np.abs(mesh.folded(mesh.lifted(np.array([probe]))) - positions)
+        if (offsets <= 64 * mesh.slack[:, None]).all(axis=0).any():
+            reasons[f"probe.{name}"] = "it is on a point charge"
+    if len(charges):
+        reasons["charge_energy"] = reasons["action"] = "it holds the point charges' own energy"
+    return reasons

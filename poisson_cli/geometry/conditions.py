@@ -1,5 +1,10 @@
-"""A condition taken apart: its alternatives, and the smooth functions on whose zeros its truth can change."""
+"""A region's condition taken apart: its alternatives, and the smooth functions on whose zeros its truth can change.
 
+A formula is a list of steps in postfix order. Each is a number, the name of a coordinate, or a function with the number
+of its arguments.
+"""
+
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -7,39 +12,48 @@ import numpy as np
 from poisson_cli.problem.formula import Step
 
 Steps = tuple[Step, ...]
-_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-_MOST_BRANCHES = 64  # of one comparison; past this, min and max are left as they are
+
+COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_MOST_BRANCHES = 64  # of one side of a comparison; past this, min and max are left as they are
 _SUBTRACT: Step = (np.subtract, 2)
+_NEGATE: Step = (np.negative, 1)
+_ABS: Step = (np.abs, 1)
 
 
 def variables_in(steps: Steps) -> set[str]:
     return {step for step in steps if isinstance(step, str)}
 
 
-def _operands(steps: Steps) -> list[Steps]:
-    """Of the last step, which is a function. Any steps before its first operand are ignored."""
-    assert isinstance(steps[-1], tuple)
-    operands, stop = [], len(steps) - 1
-    for _ in range(steps[-1][1]):
-        start, wanted = stop, 1
-        while wanted:
-            start -= 1
-            step = steps[start]
-            wanted += step[1] - 1 if isinstance(step, tuple) else -1
-        operands.append(steps[start:stop])
-        stop = start
-    return operands[::-1]
+def _argument_count(step: Step) -> int:
+    return step[1] if isinstance(step, tuple) else 0
 
 
 def _is_call(step: Step, *functions: object) -> bool:
     return isinstance(step, tuple) and step[0] in functions
 
 
+def _operands(steps: Steps) -> list[Steps]:
+    """The operands of the last step. Any steps before the first of them are ignored."""
+    operands: list[Steps] = []
+    stop = len(steps) - 1
+    for _ in range(_argument_count(steps[-1])):
+        start = stop
+        values_wanted = 1
+        while values_wanted:
+            start -= 1
+            values_wanted += _argument_count(steps[start]) - 1
+        operands.insert(0, steps[start:stop])
+        stop = start
+    return operands
+
+
 def alternatives(condition: Steps) -> list[Steps]:
     """The conditions that `or` joins at the top level."""
-    found, pending = [], [condition]
+    found = []
+    pending = [condition]
     while pending:
-        if _is_call((steps := pending.pop())[-1], np.logical_or):
+        steps = pending.pop()
+        if _is_call(steps[-1], np.logical_or):
             pending += _operands(steps)
         else:
             found.append(steps)
@@ -47,36 +61,41 @@ def alternatives(condition: Steps) -> list[Steps]:
 
 
 def with_thick_equalities(condition: Steps, margin: Callable[[Steps], float]) -> Steps:
-    """With a == b as |a − b| ≤ margin(a − b), so that a sheet has an inside."""
+    """The condition with each a == b written as |a − b| ≤ margin(a − b), so that a sheet has an inside."""
     steps: Steps = ()
     for step in condition:
         if _is_call(step, np.equal, np.not_equal):
-            first, second = _operands((*steps, step))
+            left, right = _operands((*steps, step))
+            thickness = margin((*left, *right, _SUBTRACT))
             compare = np.less_equal if _is_call(step, np.equal) else np.greater
-            steps += (_SUBTRACT, (np.abs, 1), margin((*first, *second, _SUBTRACT)), (compare, 2))
+            steps += (_SUBTRACT, _ABS, thickness, (compare, 2))
         else:
             steps += (step,)
     return steps
 
 
-def _branches(side: Steps) -> list[Steps]:
-    """The values that an expression may take, with its outer min, max and abs undone."""
-    found, pending = list[Steps](), [side]
+def _branches(expression: Steps) -> list[Steps]:
+    """The smooth expressions whose value this one may take: itself, with its outer min, max and abs undone."""
+    branches: list[Steps] = []
+    pending = [expression]
     while pending:
         steps = pending.pop()
-        if len(found) + len(pending) < _MOST_BRANCHES and _is_call(steps[-1], np.minimum, np.maximum):
+        if _is_call(steps[-1], np.minimum, np.maximum) and len(branches) + len(pending) < _MOST_BRANCHES:
             pending += _operands(steps)
         elif _is_call(steps[-1], np.abs):
-            found += [steps[:-1], (*steps[:-1], (np.negative, 1))]
+            argument = steps[:-1]
+            branches += [argument, (*argument, _NEGATE)]
         else:
-            found.append(steps)
-    return found
+            branches.append(steps)
+    return branches
 
 
 def surfaces_of(condition: Steps) -> list[Steps]:
-    found = []
+    """The distinct functions left − right, over every comparison and every branch of its two sides."""
+    differences = []
     for stop, step in enumerate(condition, 1):
-        if _is_call(step, *_COMPARISONS):
-            left, right = map(_branches, _operands(condition[:stop]))
-            found += [(*first, *second, _SUBTRACT) for first in left for second in right]
-    return [steps for steps in dict.fromkeys(found) if variables_in(steps)]
+        if _is_call(step, *COMPARISONS):
+            left, right = _operands(condition[:stop])
+            for left_branch, right_branch in itertools.product(_branches(left), _branches(right)):
+                differences.append((*left_branch, *right_branch, _SUBTRACT))
+    return [steps for steps in dict.fromkeys(differences) if variables_in(steps)]

@@ -1,4 +1,4 @@
-"""The volume that a scene covers in each cell, from its chords along the last axis."""
+"""The share of each cell that a scene covers, from its chords on lines along the last axis."""
 
 import math
 from collections.abc import Sequence
@@ -9,91 +9,121 @@ from poisson_cli.geometry.lines import GridLines, Segments, runs
 from poisson_cli.geometry.quadrature import QuadratureRule, fine_rule, single_sample
 from poisson_cli.geometry.scene import Scene
 
-# Lines across each cell of a curved shape, and across all of it, by the dimension of the case.
-_PER_CELL, _IN_ALL = {2: 8, 3: 2}, {2: 512, 3: 48}
+# For a curved shape, by the dimension of the case: the lines across each cell, and across the whole shape.
+_LINES_PER_CELL = {2: 8, 3: 2}
+_LINES_IN_ALL = {2: 512, 3: 48}
 _ROUNDING = 1e-8  # a share of a cell this near to 0 or 1 is taken for that
 
 
 def fine_rules(
     scene: Scene, edges: Sequence[np.ndarray], varies: np.ndarray, fineness: int = 1, also: Sequence[Scene] = ()
 ) -> list[QuadratureRule]:
-    """For lines across a scene. They are exact for flat faces and polygons; those of `also` split the cells too."""
-    mesh, (lower, upper), rules = scene.mesh, scene.bounds(), []
+    """A rule for each axis, for lines across a scene. They are exact for flat faces and polygons.
+
+    The flat faces of the scenes in `also` split the cells too.
+    """
     dimension = max(2, int(varies.sum()))
-    each = _PER_CELL[dimension] if any(other.curved.any() for other in (scene, *also)) else 1
-    in_all = fineness * _IN_ALL[dimension] if scene.curved.any() else 1
-    for index, axis in enumerate(mesh.axes):
-        breaks = np.concatenate([scene.corners(index), *(other.flats(index) for other in also)])
-        bounds = lower[index], upper[index]
-        rules.append(
-            fine_rule(axis, edges[index], breaks, bounds, each, in_all) if varies[index] else single_sample(axis)
-        )
+    is_any_curved = any(other.curved.any() for other in (scene, *also))
+    per_cell = _LINES_PER_CELL[dimension] if is_any_curved else 1
+    in_all = fineness * _LINES_IN_ALL[dimension] if scene.curved.any() else 1
+    lower, upper = scene.bounds()
+    rules = []
+    for index, axis in enumerate(scene.mesh.axes):
+        if varies[index]:
+            breaks = np.concatenate([scene.corners(index), *(other.flats(index) for other in also)])
+            rules.append(fine_rule(axis, edges[index], breaks, (lower[index], upper[index]), per_cell, in_all))
+        else:
+            rules.append(single_sample(axis))
     return rules
 
 
 class Coverage:
-    """Of the cells between `edges` along each axis. One cell of unit measure stands for an axis that does not vary.
+    """How much of the cells between `edges` a scene covers, within the block of cells that holds the scene.
 
-    `shares` is the covered share of each cell in the block whose first cell is `corner`.
+    `corner` is the block's first cell, `sizes` has the measures of its cells along each axis, and `shares` has the
+    covered share of each cell. One cell of unit measure stands for an axis that does not vary.
     """
 
     def __init__(
         self, scene: Scene, edges: Sequence[np.ndarray], rules: Sequence[QuadratureRule], varies: np.ndarray
     ) -> None:
-        mesh, (lower, upper) = scene.mesh, scene.bounds()
-        self.rules, self._z = rules, mesh.axes[2]
-        first = max(0, int(edges[2].searchsorted(lower[2], "right")) - 1)
-        self._ends = edges[2][first : edges[2].searchsorted(upper[2]) + 1]
-        if len(self._ends) < 2 or not (len(rules[0].cells) and len(rules[1].cells)):
-            self.corner, self.shares, self.sizes = (0, 0, 0), np.zeros((0, 0, 0)), [np.zeros(0)] * 3
+        self.rules = rules
+        self._z_axis = scene.mesh.axes[2]
+        lower, upper = scene.bounds()
+        first_z = max(0, int(edges[2].searchsorted(lower[2], "right")) - 1)
+        self._z_edges = edges[2][first_z : edges[2].searchsorted(upper[2]) + 1]
+        if len(self._z_edges) < 2 or not len(rules[0].cells) or not len(rules[1].cells):
+            self.corner = (0, 0, 0)
+            self.sizes = [np.zeros(0)] * 3
+            self.shares = np.zeros((0, 0, 0))
             return
-        self.corner = int(rules[0].cells[0]), int(rules[1].cells[0]), first
-        self.sizes = [
-            axis.measure(cuts[:-1], cuts[1:])[rule.cells[0] : rule.cells[-1] + 1] if flag else np.ones(1)
-            for axis, cuts, rule, flag in zip(mesh.axes[:2], edges, rules, varies, strict=False)
-        ] + [self._z.measure(self._ends[:-1], self._ends[1:])]
-        self.lines = GridLines(2, [rule.positions for rule in rules], self._ends[0], self._ends[-1])
-        self.crossings = scene.trace(self.lines)
-        self.shares = self._summed()
 
-    def _summed(self) -> np.ndarray:
+        self.corner = (int(rules[0].cells[0]), int(rules[1].cells[0]), first_z)
+        self.sizes = [np.ones(1), np.ones(1), self._z_axis.measure(self._z_edges[:-1], self._z_edges[1:])]
+        for index in (0, 1):
+            if varies[index]:
+                cells = rules[index].cells
+                measures = scene.mesh.axes[index].measure(edges[index][:-1], edges[index][1:])
+                self.sizes[index] = measures[cells[0] : cells[-1] + 1]
+        self.lines = GridLines(2, [rule.positions for rule in rules], self._z_edges[0], self._z_edges[-1])
+        self.crossings = scene.trace(self.lines)
+        self.shares = self._shares()
+
+    def _shares(self) -> np.ndarray:
         """Each crossing adds a step to its column of cells, and a running sum along the columns gives the shares."""
-        crossings, ends, (x, y), shape = self.crossings, self._ends, self.rules[:2], tuple(map(len, self.sizes))
-        u, v = np.divmod(crossings.line, self.lines.shape[1])
-        i, j = x.cells[u] - self.corner[0], y.cells[v] - self.corner[1]
-        position = crossings.position.clip(ends[0], ends[-1])
-        k = (ends.searchsorted(position, "right") - 1).clip(max=shape[2] - 1)
-        jump = np.sign(crossings.after) - np.sign(crossings.before)
-        jump = jump * x.weights[u] * y.weights[v] / (self.sizes[0][i] * self.sizes[1][j])
-        own = jump * self._z.measure(position, ends[k + 1]) / self.sizes[2][k]
+        crossings = self.crossings
+        z_edges = self._z_edges
+        x_rule, y_rule = self.rules[:2]
+        shape = tuple(len(sizes) for sizes in self.sizes)
+
+        x_sample, y_sample = np.divmod(crossings.line, self.lines.shape[1])
+        position = crossings.position.clip(z_edges[0], z_edges[-1])
+        i = x_rule.cells[x_sample] - self.corner[0]
+        j = y_rule.cells[y_sample] - self.corner[1]
+        k = (z_edges.searchsorted(position, "right") - 1).clip(max=shape[2] - 1)
+
+        # The step is the line's share of the column: up where it enters the scene, and down where it leaves. The
+        # crossing's own cell takes the part of it that lies beyond the crossing, and the next cell takes the rest.
+        step = np.sign(crossings.after) - np.sign(crossings.before)
+        step = step * x_rule.weights[x_sample] * y_rule.weights[y_sample] / (self.sizes[0][i] * self.sizes[1][j])
+        own_part = step * self._z_axis.measure(position, z_edges[k + 1]) / self.sizes[2][k]
         cell = (i * shape[1] + j) * shape[2] + k
-        more = k + 1 < shape[2]
-        steps = np.bincount(np.append(cell, cell[more] + 1), np.append(own, (jump - own)[more]), math.prod(shape))
+        has_next = k + 1 < shape[2]
+        steps = np.bincount(
+            np.append(cell, cell[has_next] + 1), np.append(own_part, (step - own_part)[has_next]), math.prod(shape)
+        )
         shares = steps.astype(float, copy=False).reshape(shape)
         np.cumsum(shares, axis=2, out=shares)
         return shares
 
     def tidied(self) -> np.ndarray:
-        """`shares` without rounding at 0 and 1, however little is covered in all."""
+        """`shares` without rounding at 0 and 1, however little is covered in all. It changes them in place."""
         shares = self.shares
         shares[shares < _ROUNDING * shares.max(initial=0)] = 0.0
         shares[shares > 1 - _ROUNDING] = 1.0
         return shares
 
+    def _samples_in(self, index: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Along one axis, the pairs (place in `cells`, sample of the rule) for the samples in those cells."""
+        sample_cells = self.rules[index].cells
+        start = sample_cells.searchsorted(cells + self.corner[index])
+        stop = sample_cells.searchsorted(cells + self.corner[index], "right")
+        return runs(start, stop - start)
+
     def chords_in(self, cells: np.ndarray) -> tuple[Segments, np.ndarray]:
         """The covered stretches of the lines in some cells of the block, and each one's weight across its line."""
         i, j, k = cells
-        (x, y), (first, second) = self.rules[:2], self.corner[:2]
-        cell, u = runs(start := x.cells.searchsorted(i + first), x.cells.searchsorted(i + first, "right") - start)
-        start, stop = (y.cells.searchsorted(j + second, side)[cell] for side in ("left", "right"))
-        which, v = runs(start, stop - start)
-        u, k = u[which], k[cell[which]]
-        line = u * self.lines.shape[1] + v
-        pieces = self.crossings.pieces(line, self._ends[k], self._ends[k + 1])
-        inside = (pieces.label > 0) & (pieces.end > pieces.start)
-        which = pieces.segment[inside]
-        segments = Segments(2, self.lines.points(line[which]), pieces.start[inside], pieces.end[inside])
-        return segments, x.weights[u[which]] * y.weights[v[which]]
+        cell, x_sample = self._samples_in(0, i)
+        which, y_sample = self._samples_in(1, j[cell])
+        x_sample = x_sample[which]
+        k = k[cell[which]]
+        line = x_sample * self.lines.shape[1] + y_sample
+
+        pieces = self.crossings.pieces(line, self._z_edges[k], self._z_edges[k + 1])
+        is_covered = (pieces.label > 0) & (pieces.end > pieces.start)
+        which = pieces.segment[is_covered]
+        segments = Segments(2, self.lines.points(line[which]), pieces.start[is_covered], pieces.end[is_covered])
+        return segments, self.rules[0].weights[x_sample[which]] * self.rules[1].weights[y_sample[which]]
 
 
 def covered_shares(scene: Scene, varies: np.ndarray) -> np.ndarray:
@@ -101,12 +131,11 @@ def covered_shares(scene: Scene, varies: np.ndarray) -> np.ndarray:
     mesh = scene.mesh
     edges = [axis.cell_edges for axis in mesh.axes]
     coverage = Coverage(scene, edges, fine_rules(scene, edges, varies), varies)
-    shares = np.zeros([len(each) - 1 if varies[index] or index == 2 else 1 for index, each in enumerate(edges)])
-    shares[
-        tuple(slice(first, first + size) for first, size in zip(coverage.corner, coverage.shares.shape, strict=True))
-    ] = coverage.tidied()
+    shares = np.zeros([len(edges[index]) - 1 if varies[index] or index == 2 else 1 for index in range(3)])
+    block = [slice(first, first + size) for first, size in zip(coverage.corner, coverage.shares.shape, strict=True)]
+    shares[tuple(block)] = coverage.tidied()
     for index, axis in mesh.named.items():
-        if axis.periodic and shares.shape[index] > axis.size:
+        if axis.periodic and shares.shape[index] > axis.size:  # the first cell is in two halves
             layers = np.moveaxis(shares, index, 0)
             layers[0] = axis.across_seam(layers[0], layers[-1])
             shares = np.moveaxis(layers[:-1], 0, index)

@@ -1,4 +1,7 @@
-"""Where the material changes along lines, found by laying the chords of solids on top of each other."""
+"""Where the material changes along lines, found by laying the chords of solids on top of each other.
+
+A chord is a stretch of a line within one solid. A label is a number for a material, and is 0 for the background.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from poisson_cli.geometry.lines import GridLines, runs
+from poisson_cli.geometry.lines import GridLines, joined_columns, runs
 
 NO_FACET = -1  # where a chord ends only because its line does
 
@@ -29,12 +32,14 @@ class Chords(NamedTuple):
 def joined_chords(parts: Sequence[Chords]) -> Chords:
     if len(parts) == 1:
         return parts[0]
-    whole, real = np.zeros(0, np.intp), np.zeros(0)
-    return Chords._make(map(np.concatenate, zip(Chords(whole, real, real, whole, whole), *parts, strict=True)))
+    no_indices = np.zeros(0, np.intp)
+    no_positions = np.zeros(0)
+    empty = Chords(no_indices, no_positions, no_positions, no_indices, no_indices)
+    return Chords._make(joined_columns([empty, *parts]))
 
 
 def order_along_lines(line: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """As `np.lexsort((position, line))` but for ties, and several times faster."""
+    """The order by line, and then by position. It is `np.lexsort` but for ties, and several times faster."""
     by_position = np.argsort(position)
     keys = line[by_position] * len(line) + np.arange(len(line))
     keys.sort()
@@ -45,7 +50,7 @@ def order_along_lines(line: np.ndarray, position: np.ndarray) -> np.ndarray:
 class Pieces:
     """Segments, each split into consecutive pieces of one material."""
 
-    segment: np.ndarray
+    segment: np.ndarray  # of each piece
     firsts: np.ndarray  # each segment's first piece
     start: np.ndarray
     end: np.ndarray
@@ -56,7 +61,7 @@ class Pieces:
         return np.bincount(self.segment, values, len(self.firsts))
 
     def middles(self, through: np.ndarray, axis: int) -> np.ndarray:
-        """Of the pieces, given a point on each segment."""
+        """The midpoints of the pieces, given a point on the line of each segment."""
         points = through[:, self.segment]
         points[axis] = (self.start + self.end) / 2
         return points
@@ -64,7 +69,10 @@ class Pieces:
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """Sorted by line, and then along it. Each line begins and ends with the label 0, of the background."""
+    """The points at which lines cross surfaces, sorted by line and then along it.
+
+    Each line begins and ends with the label 0.
+    """
 
     line: np.ndarray
     position: np.ndarray
@@ -73,13 +81,16 @@ class Crossings:
 
     @cached_property
     def _labels(self) -> np.ndarray:
+        """Entry n is the label after the first n crossings."""
         return np.concatenate([[0], self.after])
 
     @property
     def before(self) -> np.ndarray:
+        """The label up to each crossing."""
         return self._labels[:-1]
 
     def _count_before(self, line: np.ndarray, position: np.ndarray) -> np.ndarray:
+        """How many crossings precede each point."""
         # Complex numbers sort by their real part first.
         return (self.line + 1j * self.position).searchsorted(line + 1j * position)
 
@@ -91,71 +102,95 @@ class Crossings:
         count = math.prod(lines.shape) * len(positions)
         changes = self.line * len(positions) + positions.searchsorted(self.position, "right")
         labels = self._labels.astype(np.min_scalar_type(self._labels.max()))
-        flat = np.repeat(labels, np.diff(changes, prepend=0, append=count))
-        return np.ascontiguousarray(np.moveaxis(flat.reshape(*lines.shape, -1), 2, lines.axis))
+        line_by_line = np.repeat(labels, np.diff(changes, prepend=0, append=count))
+        return np.ascontiguousarray(np.moveaxis(line_by_line.reshape(*lines.shape, -1), 2, lines.axis))
 
     def pieces(self, line: np.ndarray, low: np.ndarray, high: np.ndarray, slack: float = 0.0) -> Pieces:
-        """Split segments of the lines. A crossing within `slack` of a segment's end is left out."""
+        """Split segments of the lines at their crossings. A crossing within `slack` of a segment's end is left out."""
         first = self._count_before(line, low + slack)
         counts = np.maximum(self._count_before(line, high - slack) - first, 0) + 1
         segment, index = runs(first, counts)
         firsts = np.cumsum(counts) - counts
-        bounds = np.concatenate([[0.0], self.position, [0.0]])
-        start, end = bounds[index], bounds[index + 1]
-        start[firsts], end[firsts + counts - 1] = low, high
+        padded = np.concatenate([[0.0], self.position, [0.0]])
+        start = padded[index]
+        start[firsts] = low
+        end = padded[index + 1]
+        end[firsts + counts - 1] = high
         return Pieces(segment, firsts, start, end, self._labels[index])
 
     def cut_steps(self, ends: np.ndarray, slack: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The pairs (line, step) in which a crossing lies more than `slack` within a step between two `ends`."""
         step = (ends.searchsorted(self.position) - 1).clip(0, len(ends) - 2)
-        within = (self.position - ends[step] > slack) & (ends[step + 1] - self.position > slack)
-        keys = (self.line * len(ends) + step)[within]
-        line, step = np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(ends))
+        is_within = (self.position - ends[step] > slack) & (ends[step + 1] - self.position > slack)
+        keys = (self.line * len(ends) + step)[is_within]
+        is_new = np.diff(keys, prepend=-1) > 0
+        line, step = np.divmod(keys[is_new], len(ends))
         return line, step
 
     def chords(self) -> Chords:
-        first = np.flatnonzero(self.after)
+        """The stretches whose label is not 0."""
+        enter = np.flatnonzero(self.after)
+        leave = enter + 1
         return Chords(
-            self.line[first], self.position[first], self.position[first + 1], *self.facet[[first, first + 1],]
+            self.line[enter], self.position[enter], self.position[leave], self.facet[enter], self.facet[leave]
         )
 
 
 def _range_maxima(size: int, starts: np.ndarray, stops: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """At each index, the largest value whose range [start, stop) holds it, or −1: a sparse table, run backwards."""
-    maxima, levels = np.full(size, -1), np.frexp(stops - starts)[1] - 1
+    """At each index, the largest value whose range [start, stop) holds it, or −1.
+
+    This is a sparse table, run backwards. Each range is the union of two whose width is a power of two. Going from the
+    widest to the narrowest, entry i stands for [i, i + width), and passes its value on to its two halves.
+    """
+    maxima = np.full(size, -1)
+    levels = np.frexp(stops - starts)[1] - 1  # the floor of log₂
     for level in range(levels.max(initial=-1), -1, -1):
-        width, chosen = 1 << level, np.flatnonzero(levels == level)
+        width = 1 << level
         np.maximum(maxima[width:], maxima[:-width], out=maxima[width:])
+        chosen = np.flatnonzero(levels == level)
         np.maximum.at(maxima, starts[chosen], values[chosen])
         np.maximum.at(maxima, stops[chosen] - width, values[chosen])
     return maxima
 
 
 def overlay(chords: Chords, layer: np.ndarray, labels: np.ndarray, sliver: float) -> Crossings:
-    """A stretch takes `labels[layer]` of the highest chord over it. One shorter than `sliver` is rounding, and goes.
+    """Lay chords on top of each other. Each stretch of a line takes `labels[layer]` of the highest chord over it.
 
-    Layer 0 is the background. Its chords change no label, but their ends are kept as crossings.
+    A stretch shorter than `sliver` is rounding, and is dropped. Layer 0 is the background: its chords change no label,
+    but their ends are kept as crossings.
     """
     count = len(layer)
     if not count:
         return Crossings(chords.line, chords.start, layer, chords.start_facet)
-    line, position = np.tile(chords.line, 2), np.concatenate([chords.start, chords.end])
+
+    # Sort the ends of all the chords. A chord then covers the stretches from the rank of its start to that of its end.
+    line = np.tile(chords.line, 2)
+    position = np.concatenate([chords.start, chords.end])
     order = order_along_lines(line, position)
+    line = line[order]
+    position = position[order]
     rank = np.empty(2 * count, np.intp)
     rank[order] = np.arange(2 * count)
-    top = _range_maxima(2 * count, rank[:count], rank[count:], layer * count + np.arange(count))
-    line, position = line[order], position[order]
-    real = np.flatnonzero(np.append((np.diff(position) > sliver) | (np.diff(line) > 0), True))
-    top_layer, top_chord = np.divmod(np.concatenate([[0], top[real].clip(min=0)]), count)
+    start_rank, end_rank = rank[:count], rank[count:]
+
+    # The highest chord over each stretch that is no sliver, after an entry for the background before them all.
+    highest = _range_maxima(2 * count, start_rank, end_rank, layer * count + np.arange(count))
+    stretches = np.flatnonzero(np.append((np.diff(position) > sliver) | (np.diff(line) > 0), True))
+    top_layer, top_chord = np.divmod(np.concatenate([[0], highest[stretches].clip(min=0)]), count)
+
     # A surface belongs to the higher of the two layers that meet there.
-    facet = np.where(
-        top_layer[1:] > top_layer[:-1], chords.start_facet[top_chord[1:]], chords.end_facet[top_chord[:-1]]
-    )
+    steps_up = top_layer[1:] > top_layer[:-1]
+    facet = np.where(steps_up, chords.start_facet[top_chord[1:]], chords.end_facet[top_chord[:-1]])
     label = labels[top_layer]
-    kept = label[1:] != label[:-1]
-    if len(marks := np.flatnonzero(layer == 0)):
-        for ends, facets in ((rank[marks], chords.start_facet), (rank[marks + count], chords.end_facet)):
-            where = real.searchsorted(ends)
-            new = ~kept[where] & (facets[marks] != NO_FACET)
-            facet[where[new]], kept[where[new]] = facets[marks][new], True
-    return Crossings(line[real[kept]], position[real[kept]], label[1:][kept], facet[kept])
+    is_crossing = label[1:] != label[:-1]
+
+    marks = np.flatnonzero(layer == 0)
+    if len(marks):
+        for ranks, facets in ((start_rank, chords.start_facet), (end_rank, chords.end_facet)):
+            stretch = stretches.searchsorted(ranks[marks])
+            is_new = ~is_crossing[stretch] & (facets[marks] != NO_FACET)
+            facet[stretch[is_new]] = facets[marks][is_new]
+            is_crossing[stretch[is_new]] = True
+
+    kept = stretches[is_crossing]
+    return Crossings(line[kept], position[kept], label[1:][is_crossing], facet[is_crossing])

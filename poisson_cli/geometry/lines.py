@@ -1,4 +1,7 @@
-"""Sets of lines along one axis, and which bounding boxes each of them meets."""
+"""Sets of lines along one axis of a mesh, and which bounding boxes each of them meets.
+
+Points, and the corners of boxes, are arrays of shape (3, count).
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,9 +12,13 @@ _FEW_BOXES = 4  # up to this many are tested against every segment
 
 
 def runs(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ranges [start, start + count) laid end to end: which range each entry is from, and the entry."""
+    """The ranges [start, start + count) laid end to end: which range each entry is from, and the entry.
+
+    For starts [5, 20] and counts [2, 3], that is [0, 0, 1, 1, 1] and [5, 6, 20, 21, 22].
+    """
     which = np.repeat(np.arange(len(counts)), counts)
-    return which, np.arange(len(which)) + (starts - (np.cumsum(counts) - counts))[which]
+    entries_before = np.cumsum(counts) - counts
+    return which, np.arange(len(which)) + (starts - entries_before)[which]
 
 
 def joined_columns(parts: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
@@ -26,7 +33,7 @@ def unit_vector(axis: int) -> np.ndarray:
 
 def across(axis: int) -> tuple[int, int]:
     """The other two axes."""
-    return (1, 2) if axis == 0 else (0, 2) if axis == 1 else (0, 1)
+    return ((1, 2), (0, 2), (0, 1))[axis]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,31 +47,35 @@ class GridLines:
 
     @property
     def shape(self) -> tuple[int, int]:
-        u, v = across(self.axis)
-        return len(self.positions[u]), len(self.positions[v])
+        row_axis, column_axis = across(self.axis)
+        return len(self.positions[row_axis]), len(self.positions[column_axis])
+
+    def _within(self, axis: int, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each box, the first of the positions along an axis that lie in it, and how many do."""
+        first = self.positions[axis].searchsorted(lower[axis])
+        return first, self.positions[axis].searchsorted(upper[axis], "right") - first
 
     def meeting(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs (box, line) that meet. The boxes' corners have shape (3, count)."""
-        (first_u, count_u), (first_v, count_v) = (
-            (
-                start := self.positions[n].searchsorted(lower[n]),
-                self.positions[n].searchsorted(upper[n], "right") - start,
-            )
-            for n in across(self.axis)
-        )
-        reaches = (upper[self.axis] >= self.low) & (lower[self.axis] <= self.high)
-        box, row = runs(first_u, count_u * reaches)
-        which, line = runs(row * self.shape[1] + first_v[box], count_v[box])
+        """The pairs (box, line) that meet."""
+        row_axis, column_axis = across(self.axis)
+        first_row, rows = self._within(row_axis, lower, upper)
+        first_column, columns = self._within(column_axis, lower, upper)
+        is_reached = (upper[self.axis] >= self.low) & (lower[self.axis] <= self.high)
+        box, row = runs(first_row, np.where(is_reached, rows, 0))
+        which, line = runs(row * self.shape[1] + first_column[box], columns[box])
         return box[which], line
 
     def points(self, line: np.ndarray) -> np.ndarray:
-        """A point on each line, with shape (3, count)."""
+        """A point on each line."""
+        row_axis, column_axis = across(self.axis)
+        row, column = np.divmod(line, self.shape[1])
         points = np.zeros((3, len(line)))
-        for index, each in zip(across(self.axis), np.divmod(line, self.shape[1]), strict=True):
-            points[index] = self.positions[index][each]
+        points[row_axis] = self.positions[row_axis][row]
+        points[column_axis] = self.positions[column_axis][column]
         return points
 
     def spans(self, line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The two ends of each line."""
         return np.full(len(line), self.low), np.full(len(line), self.high)
 
 
@@ -73,7 +84,7 @@ class Segments:
     """Scattered segments along `axis`. They answer the same questions as `GridLines`."""
 
     axis: int
-    through: np.ndarray  # (3, count)
+    through: np.ndarray  # a point on the line of each
     low: np.ndarray
     high: np.ndarray
 
@@ -83,14 +94,16 @@ class Segments:
         return cls(2, points, points[2], points[2])
 
     def meeting(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        starts, ends = self.through.copy(), self.through.copy()
-        starts[self.axis], ends[self.axis] = self.low, self.high
+        starts = self.through.copy()
+        starts[self.axis] = self.low
+        ends = self.through.copy()
+        ends[self.axis] = self.high
         if lower.shape[1] <= _FEW_BOXES or not len(self.low):
-            box, line = np.nonzero(
-                ((lower[:, :, None] <= ends[:, None]) & (upper[:, :, None] >= starts[:, None])).all(0)
-            )
+            overlaps = (lower[:, :, None] <= ends[:, None]) & (upper[:, :, None] >= starts[:, None])
+            box, line = np.nonzero(overlaps.all(axis=0))
             return box, line
-        box, line = _binned_pairs(starts, lower - (ends - starts).max(axis=1, keepdims=True), upper)
+        longest = (ends - starts).max(axis=1, keepdims=True)
+        box, line = _candidate_pairs(starts, lower - longest, upper)
         for index in range(3):
             met = (lower[index, box] <= ends[index, line]) & (upper[index, box] >= starts[index, line])
             box, line = box[met], line[met]
@@ -106,22 +119,39 @@ class Segments:
 Lines = GridLines | Segments
 
 
-def _binned_pairs(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (box, point) that include all in which the box holds the point, from bins of half a typical box."""
-    least, most = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+def _candidate_pairs(points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs (box, point) that include all in which the box holds the point.
+
+    The points are sorted into a grid of bins, each half a typical box wide. A box takes all the points of its bins.
+    """
+    least = points.min(axis=1, keepdims=True)
+    most = points.max(axis=1, keepdims=True)
     near = np.flatnonzero(((lower <= most) & (upper >= least)).all(axis=0))
     if not len(near):
         return near, near
-    lower, upper = lower[:, near].clip(least, most), upper[:, near].clip(least, most)
-    finest = (most - least) / points.shape[1] ** (1 / max(1, int((most > least).sum())))
-    size = np.maximum(np.median(upper - lower, axis=1, keepdims=True) / 2, np.where(finest > 0, finest, 1.0))
-    first, last, bins = (((each - least) / size).astype(np.intp) for each in (lower, upper, points))
+    lower = lower[:, near].clip(least, most)
+    upper = upper[:, near].clip(least, most)
+
+    # There are never many more bins than points.
+    dimension = max(1, int((most > least).sum()))
+    finest = (most - least) / points.shape[1] ** (1 / dimension)
+    bin_size = np.maximum(np.median(upper - lower, axis=1, keepdims=True) / 2, np.where(finest > 0, finest, 1.0))
+
+    def bins_of(positions: np.ndarray) -> np.ndarray:
+        return ((positions - least) / bin_size).astype(np.intp)
+
+    bins = bins_of(points)
     _, columns, depth = bins.max(axis=1) + 1
     keys = (bins[0] * columns + bins[1]) * depth + bins[2]
     order = np.argsort(keys)
+    keys = keys[order]
+
+    # Each box covers some columns of bins, and in each column one run of the sorted points.
+    first, last = bins_of(lower), bins_of(upper)
     box, row = runs(first[0], last[0] - first[0] + 1)
     which, column = runs(row * columns + first[1, box], (last[1] - first[1] + 1)[box])
-    box, keys = box[which], keys[order]
+    box = box[which]
     start = keys.searchsorted(column * depth + first[2, box])
-    which, point = runs(start, keys.searchsorted(column * depth + last[2, box], "right") - start)
-    return near[box[which]], order[point]
+    stop = keys.searchsorted(column * depth + last[2, box], "right")
+    which, rank = runs(start, stop - start)
+    return near[box[which]], order[rank]

@@ -1,4 +1,4 @@
-"""ε at points and along lines."""
+"""The relative permittivity ε of a general case: at points, and averaged along lines."""
 
 from collections.abc import Sequence
 
@@ -16,31 +16,40 @@ NumberOrFormula = float | Formula
 
 
 def evaluate(value: NumberOrFormula, mesh: Mesh, points: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-    """Beyond an open face, a formula keeps the value that it has on the face."""
-    if isinstance(value, Formula):
-        axes = mesh.named.items()
-        return value(
-            {axis.name: np.clip(points[n], *axis.span) if any(axis.margins) else points[n] for n, axis in axes}
-        )
-    return np.array(value)
+    """A number or a formula at points. Beyond an open face, a formula keeps the value that it has on the face."""
+    if not isinstance(value, Formula):
+        return np.array(value)
+    coordinates = {}
+    for index, axis in mesh.named.items():
+        coordinates[axis.name] = np.clip(points[index], *axis.span) if any(axis.margins) else points[index]
+    return value(coordinates)
 
 
 class Permittivity:
-    """The background, overridden in each dielectric. Dielectrics of one value have no surface between them."""
+    """The background's ε, overridden in each dielectric.
+
+    Each distinct value has a label, so dielectrics of one value have no surface between them.
+    """
 
     def __init__(self, domain: Domain, mesh: Mesh, grown: bool = False) -> None:
-        given = [domain.permittivity, *(item.permittivity for item in domain.dielectrics)]
-        labels = {value: label for label, value in enumerate(dict.fromkeys(given))}
-        self._mesh, self._formulas = mesh, {n: value for value, n in labels.items() if isinstance(value, Formula)}
-        self._constants = np.array([np.nan if isinstance(value, Formula) else value for value in labels], float)
-        # A formula may jump wherever a comparison in it changes.
-        jumps = [region for formula in self._formulas.values() for region in jump_regions(formula)]
-        shapes = [item.shape for item in domain.dielectrics]
-        self.scene = Scene(mesh, shapes, [labels[value] for value in given[1:]], grown, jumps)
-        names = {name for formula in self._formulas.values() for name in formula.variables}
-        self.varies = self.scene.varies | [axis.name in names for axis in mesh.axes]
+        self._mesh = mesh
+        in_dielectrics = [dielectric.permittivity for dielectric in domain.dielectrics]
+        values = list(dict.fromkeys([domain.permittivity, *in_dielectrics]))
+        label_of = {value: label for label, value in enumerate(values)}
+        self._formulas = {label: value for label, value in enumerate(values) if isinstance(value, Formula)}
+        self._constants = np.array([np.nan if isinstance(value, Formula) else value for value in values], float)
+
+        jumps = []
+        variables: set[str] = set()
+        for formula in self._formulas.values():
+            jumps += jump_regions(formula)
+            variables |= formula.variables
+        shapes = [dielectric.shape for dielectric in domain.dielectrics]
+        self.scene = Scene(mesh, shapes, [label_of[value] for value in in_dielectrics], grown, marks=jumps)
+        self.varies = self.scene.varies | [axis.name in variables for axis in mesh.axes]
 
     def of_labels(self, labels: np.ndarray, points: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """ε at points whose labels are known."""
         values = self._constants[labels]
         for label, formula in self._formulas.items():
             np.copyto(values, evaluate(formula, self._mesh, points), where=labels == label)
@@ -56,30 +65,37 @@ class Permittivity:
         return self.of_labels(self.scene.labels_on_grid(positions), product(positions))
 
     def largest_around(self, points: np.ndarray) -> np.ndarray:
-        """A point on a surface takes the larger of its two sides."""
-        return np.max([self.at(each) for each in self.scene.just_beside(points)], axis=0)
+        """ε at points. One that is on a surface takes the larger of its two sides."""
+        return np.max([self.at(nudged) for nudged in self.scene.just_beside(points)], axis=0)
 
     def resistances(self, segments: Segments) -> np.ndarray:
-        """∫dx/ε along each."""
+        """∫dx/ε along each segment."""
         pieces = self.scene.pieces(segments)
         values = self.of_labels(pieces.label, pieces.middles(segments.through, segments.axis))
         return pieces.sums((pieces.end - pieces.start) / values)
 
     def means(self, lines: GridLines, crossings: Crossings, ends: np.ndarray, harmonic: bool) -> np.ndarray:
-        """Over each step between `ends` on every line: Σ l ε / Σ l, or Σ l / Σ (l / ε) if `harmonic`.
+        """The mean over each step between `ends` on every line: Σ l ε / Σ l, or Σ l / Σ (l / ε) if `harmonic`.
 
         l is the length of a piece and ε the value at its midpoint, so the mean is exact for piecewise constant values.
         """
-        axis, middles, slack = lines.axis, (ends[:-1] + ends[1:]) / 2, self._mesh.slack[lines.axis]
-        grid = product([middles if index == axis else each for index, each in enumerate(lines.positions)])
-        means = self.of_labels(crossings.painted(lines, middles), grid)
+        axis = lines.axis
+        middles = (ends[:-1] + ends[1:]) / 2
+        positions = list(lines.positions)
+        positions[axis] = middles
+        means = self.of_labels(crossings.painted(lines, middles), product(positions))
+
+        # Only the steps that a surface cuts have more than one piece.
+        slack = self._mesh.slack[axis]
         line, step = crossings.cut_steps(ends, slack)
-        if len(line):
-            pieces = crossings.pieces(line, ends[step], ends[step + 1], slack)
-            values = self.of_labels(pieces.label, pieces.middles(lines.points(line), axis))
-            shares = (pieces.end - pieces.start) / np.diff(ends)[step][pieces.segment]
-            # NaN carries a value that is not positive through the mean, so that the caller's check sees it.
-            values = np.where(values > 0, values, np.nan)
-            found = 1 / pieces.sums(shares / values) if harmonic else pieces.sums(shares * values)
-            np.moveaxis(means, axis, 2)[(*np.divmod(line, lines.shape[1]), step)] = found
+        if not len(line):
+            return means
+        pieces = crossings.pieces(line, ends[step], ends[step + 1], slack)
+        shares = (pieces.end - pieces.start) / np.diff(ends)[step][pieces.segment]
+        values = self.of_labels(pieces.label, pieces.middles(lines.points(line), axis))
+        # NaN carries a value that is not positive through the mean, so that the caller's check sees it.
+        values = np.where(values > 0, values, np.nan)
+        cut_means = 1 / pieces.sums(shares / values) if harmonic else pieces.sums(shares * values)
+        row, column = np.divmod(line, lines.shape[1])
+        np.moveaxis(means, axis, 2)[row, column, step] = cut_means
         return means

@@ -1,4 +1,7 @@
-"""Quadrature across lines, over cells that surfaces cut. Along each line, lengths are exact."""
+"""Rules that choose the lines with which to integrate over cells that surfaces cut.
+
+Along each line, lengths are exact. Across the lines, an integral is a weighted sum by one rule for each axis.
+"""
 
 from dataclasses import dataclass
 
@@ -16,26 +19,34 @@ class QuadratureRule:
     weights: np.ndarray
     cells: np.ndarray
 
+    @classmethod
+    def at_nodes(cls, axis: Axis) -> "QuadratureRule":
+        """One sample on each node, for its whole cell."""
+        return cls(axis.nodes, axis.widths, np.arange(axis.size))
+
     def integrate(self, values: np.ndarray, index: int, axis: Axis) -> tuple[np.ndarray, np.ndarray]:
         """The weighted sum of the samples in each cell, and those cells' node indices. Overwrites `values`."""
         values *= along(index, self.weights)
         cells, starts = np.unique(self.cells, return_index=True)
         if len(cells) < len(self.cells):
             values = np.add.reduceat(values, starts, axis=index)
-        if axis.periodic and cells[0] == 0 and cells[-1] == axis.size:
+        if axis.periodic and cells[0] == 0 and cells[-1] == axis.size:  # the two halves of one cell
             layers = np.moveaxis(values, index, 0)
             layers[0] += layers[-1]
-            values, cells = np.moveaxis(layers[:-1], 0, index), cells[:-1]
+            values = np.moveaxis(layers[:-1], 0, index)
+            cells = cells[:-1]
         return values, cells % axis.size
 
 
 def _split_cells(axis: Axis, edges: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Split the cells between `edges` at `breaks`. Returns each part's lower end, upper end and cell index."""
     breaks = np.sort(breaks[(breaks > edges[0]) & (breaks < edges[-1])])
-    after = np.searchsorted(edges, breaks)
-    distinct = np.minimum(breaks - edges[after - 1], edges[after] - breaks) > axis.slack
-    cuts = np.sort(np.concatenate([edges, breaks[distinct & (np.diff(breaks, prepend=-np.inf) > axis.slack)]]))
-    return cuts[:-1], cuts[1:], np.searchsorted(edges, (cuts[:-1] + cuts[1:]) / 2) - 1
+    next_edge = np.searchsorted(edges, breaks)
+    is_off_edges = np.minimum(breaks - edges[next_edge - 1], edges[next_edge] - breaks) > axis.slack
+    is_new = np.diff(breaks, prepend=-np.inf) > axis.slack
+    cuts = np.sort(np.concatenate([edges, breaks[is_off_edges & is_new]]))
+    lower, upper = cuts[:-1], cuts[1:]
+    return lower, upper, np.searchsorted(edges, (lower + upper) / 2) - 1
 
 
 def node_rule(axis: Axis, flats: np.ndarray) -> QuadratureRule:
@@ -46,10 +57,10 @@ def node_rule(axis: Axis, flats: np.ndarray) -> QuadratureRule:
     lower, upper, cells = _split_cells(axis, axis.cell_edges, flats)
     positions = np.clip(axis.closed[cells], lower, upper)
     if len(flats):
-        after = np.searchsorted(flats, positions).clip(max=len(flats) - 1)
-        on_face = np.minimum(np.abs(flats[after] - positions), np.abs(flats[after - 1] - positions)) <= 2 * axis.slack
+        next_face = np.searchsorted(flats, positions).clip(max=len(flats) - 1)
+        distance = np.minimum(np.abs(flats[next_face] - positions), np.abs(flats[next_face - 1] - positions))
         inward = ((lower + upper) / 2 - positions).clip(-8 * axis.slack, 8 * axis.slack)
-        positions = positions + on_face * inward
+        positions = np.where(distance <= 2 * axis.slack, positions + inward, positions)
     return QuadratureRule(positions, axis.measure(lower, upper), cells)
 
 
@@ -59,16 +70,21 @@ def single_sample(axis: Axis) -> QuadratureRule:
 
 
 def fine_rule(
-    axis: Axis, edges: np.ndarray, breaks: np.ndarray, bounds: tuple[float, float], each: int, in_all: int
+    axis: Axis, edges: np.ndarray, breaks: np.ndarray, bounds: tuple[float, float], per_part: int, in_all: int
 ) -> QuadratureRule:
     """The composite midpoint rule within `bounds`, on the cells between `edges` split at `breaks`.
 
-    Each part has `each` samples or more, and no two are further apart than 1 / `in_all` of the bounds.
+    Each part has `per_part` samples or more, and no two are further apart than 1 / `in_all` of the bounds.
     """
     lower, upper, cells = _split_cells(axis, edges, np.concatenate([breaks, bounds]))
-    within = (lower + upper > 2 * bounds[0]) & (lower + upper < 2 * bounds[1])
-    lower, width, cells = lower[within], (upper - lower)[within], cells[within]
-    counts = np.maximum(each, np.ceil(in_all * width / (width.sum() or 1.0) - 1e-9).astype(np.intp))
-    part, number = runs(0 * counts, counts)
-    start, end = (lower[part] + (width / counts)[part] * (number + shift) for shift in (0, 1))
+    is_within = (lower + upper > 2 * bounds[0]) & (lower + upper < 2 * bounds[1])
+    widths = (upper - lower)[is_within]
+    lower = lower[is_within]
+    cells = cells[is_within]
+    total_width = widths.sum() or 1.0
+    counts = np.maximum(per_part, np.ceil(in_all * widths / total_width - 1e-9).astype(np.intp))
+    part, number = runs(np.zeros_like(counts), counts)
+    step = (widths / counts)[part]
+    start = lower[part] + step * number
+    end = lower[part] + step * (number + 1)
     return QuadratureRule((start + end) / 2, axis.measure(start, end), cells[part])

@@ -1,8 +1,10 @@
-"""The nodes along curved dielectric surfaces, and the local form of the potential there.
+"""The band of nodes along curved dielectric surfaces, and the local form of the potential there.
 
 Near one smooth surface, with signed distance ψ and χ = ψ/ε, the potential is s + t·x + D χ to first order: t is its
-gradient along the surface and D is ε ∂φ/∂n, both of which are continuous. Here ψ is bent by the surface's curvature,
-so that it obeys Laplace's equation too: a flux that spreads from a ball then has that form exactly.
+gradient along the surface and D is ε ∂φ/∂n, both of which are continuous. Here ψ is corrected for the surface's
+curvature, so that it obeys Laplace's equation too: a flux that spreads from a ball then has that form exactly.
+
+"Inside" is where ψ is negative. A place is an index into `SurfaceBand.plain`.
 """
 
 import itertools
@@ -12,14 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from poisson_cli.geometry.lines import joined_columns, unit_vector
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import Mesh
 
-_CROWDED = -1  # the mark of a node beside a conductor, a flat face or two surfaces
+_CROWDED = -1  # in place of a surface's number, for a node beside a conductor, a flat face or two surfaces
 # Between the normals at a node and at its neighbours, where a surface counts as smooth. At 0.5, the energy of 3 in
 # 2,500 random discs in long cells was not positive.
 _LEAST_COSINE = 0.75
-_NUDGE = 0.01  # the step of the differences that give a curvature, in cells
+_CURVATURE_STEP = 0.01  # of the central differences that give a curvature, in cells
 _GRAZING = 1e-6  # |n| along a line that only touches a surface, where rounding decides whether it crosses
 _BLEND = 0.2  # the depth into the lower ε, in cells, over which a node's weight in a fit falls from that of the higher
 
@@ -31,92 +34,70 @@ class Interfaces(NamedTuple):
     lower: np.ndarray  # the edge's first node
     points: np.ndarray
     facet: np.ndarray
-    before: np.ndarray  # ε
+    before: np.ndarray  # ε on the side of the first node
     after: np.ndarray
+
+    def select(self, chosen: np.ndarray) -> "Interfaces":
+        return Interfaces._make(column[..., chosen] for column in self)
 
 
 class LocalFit(NamedTuple):
     """Least-squares estimates at some nodes, as weights on the differences φ(neighbour) − φ(node)."""
 
     neighbours: np.ndarray  # (neighbours, nodes)
-    flux: np.ndarray  # for D
-    gradient: np.ndarray  # (3, neighbours, nodes), for t
+    flux: np.ndarray  # the weights that give D
+    gradient: np.ndarray  # (3, neighbours, nodes): the weights that give t
     kink: np.ndarray  # the differences that a unit of σ/ε₀ on the surface adds
-    is_sound: np.ndarray  # the surface is smooth on the scale of the neighbours
+    is_sound: np.ndarray  # whether the surface is smooth on the scale of the neighbours
     # ε′ Σ a² / ε, where the potential continued into the other side, of ε′, is Σ a φ. It is large if that leans on few
     # or poorly placed nodes.
     strain: np.ndarray
-    is_in_higher: np.ndarray  # of the two ε
-
-
-def _nodes_beside(mesh: Mesh, index: int, found: Interfaces) -> np.ndarray:
-    """The two ends of each crossing's edge. One that lies on a node has that twice, so rounding picks no edge."""
-    axis, ends = mesh.axes[index], np.array([found.lower, mesh.beside(found.lower, index, 1)])
-    step = np.unravel_index(found.lower, mesh.shape)[index]
-    on_node = np.abs(found.points[index] - axis.closed[np.array([step, step + 1])]) <= axis.slack
-    return np.where(on_node[::-1], ends[::-1], ends)
-
-
-def _firmness(depth: np.ndarray, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
-    """The ε that holds a node's potential, at ψ = `depth` cells. It is continuous as the surface passes the node."""
-    highest, own = np.maximum(inner, outer), np.where(depth < 0, inner, outer)
-    return 1 / (1 / highest + np.minimum(np.abs(depth) / _BLEND, 1) * (1 / own - 1 / highest))
+    is_in_higher: np.ndarray  # whether the node is on the side of the higher ε
 
 
 class SurfaceBand:
-    """`edges` has, along each axis, the lower nodes of all edges whose walls a curved surface may cut.
+    """The nodes within a step or two of a curved surface.
 
-    `plain` holds, sorted, those of their nodes that have one surface around them and nothing else.
+    - `interfaces` are the crossings of mesh edges by curved surfaces. `ends` has their edges' two nodes, and `normals`
+      the surfaces' normals there.
+    - `edges` has, along each axis, the lower nodes of all edges whose walls a curved surface may cut.
+    - `plain` holds, sorted, those of their nodes that have one surface around them and nothing else.
     """
 
-    def __init__(self, scene: Scene, found: Sequence[Interfaces], by_metal: np.ndarray, owners: np.ndarray) -> None:
-        self._scene, self.mesh = scene, scene.mesh
-        mesh, every = scene.mesh, Interfaces._make(np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
-        ends = np.hstack([_nodes_beside(mesh, index, each) for index, each in zip(mesh.named, found, strict=True)])
-        normals = scene.distances(every.facet, every.points)[1]
-        real = (np.abs(normals[every.axis, np.arange(len(every.axis))]) > _GRAZING) | ~normals.any(axis=0)
-        every, ends, normals = Interfaces._make(column[..., real] for column in every), ends[:, real], normals[:, real]
-        curved = scene.curved[every.facet]
-        marks, surface = np.zeros(mesh.size, np.int32), np.where(curved, scene.originals[every.facet] + 1, _CROWDED)
-        marks[ends[0]], marks[ends[1]] = surface, surface
-        marks[ends[marks[ends] != surface]] = marks[by_metal] = _CROWDED
-        self.interfaces, self.ends = Interfaces._make(column[..., curved] for column in every), ends[:, curved]
-        self.normals = normals[:, curved]
-        anchors = np.zeros(mesh.size, np.int32)  # for each node, 1 + the index of an interface nearby
-        anchors[self.ends[0]] = anchors[self.ends[1]] = np.arange(1, self.ends.shape[1] + 1)
-        anchors[np.flatnonzero(owners)] = 0
-        seeds, self.edges = np.flatnonzero(anchors), {}
-        for index in mesh.named:
-            below, above = (mesh.beside(seeds, index, way) for way in (-1, 1))
-            is_edge = np.zeros(mesh.size, bool)
-            is_edge[below[below != seeds]] = is_edge[seeds[above != seeds]] = True
-            self.edges[index] = np.flatnonzero(is_edge)
-            for others in (below, above):
-                unset = anchors[others] == 0
-                anchors[others[unset]] = anchors[seeds[unset]]
-        nodes = np.flatnonzero(anchors)
-        own = surface[curved][anchors[nodes] - 1]
-        for ways in [(0, 0, 0), *self._ways()]:
-            seen = marks[self._moved(nodes, ways)]
-            alone = (seen == 0) | (seen == own)
-            nodes, own = nodes[alone], own[alone]
-        self.plain = nodes[owners.reshape(-1)[nodes] == 0] if owners.size > 1 else nodes
-        self._anchors, self._slack = anchors[self.plain] - 1, min(axis.slack for axis in mesh.named.values())
+    def __init__(
+        self, scene: Scene, by_axis: Sequence[Interfaces], beside_metal: np.ndarray, owners: np.ndarray
+    ) -> None:
+        self._scene = scene
+        self.mesh = mesh = scene.mesh
+        self._slack = min(axis.slack for axis in mesh.named.values())
 
-    def _ways(self) -> list[tuple[int, ...]]:
-        """To the neighbours that share a face or an edge of the cell."""
-        ways = itertools.product(*((-1, 0, 1) if axis.name else (0,) for axis in self.mesh.axes))
-        return [each for each in ways if 0 < np.count_nonzero(each) < 3]
+        interfaces, ends, normals = _without_grazing(scene, by_axis)
+        is_curved = scene.curved[interfaces.facet]
+        surface = np.where(is_curved, scene.originals[interfaces.facet] + 1, _CROWDED)
+        surface_at = _surfaces_at_nodes(mesh, ends, surface)
+        surface_at[beside_metal] = _CROWDED
+        self.interfaces = interfaces.select(is_curved)
+        self.ends = ends[:, is_curved]
+        self.normals = normals[:, is_curved]
 
-    def _moved(self, nodes: np.ndarray, ways: Sequence[int]) -> np.ndarray:
-        for index, way in enumerate(ways):
-            nodes = self.mesh.beside(nodes, index, way) if way else nodes
-        return nodes
+        self.edges, nearby_interface = _widened(mesh, self.ends, owners)
+        nodes = np.flatnonzero(nearby_interface)
+        own_surface = surface[is_curved][nearby_interface[nodes] - 1]
+        for direction in [(0, 0, 0), *_neighbour_directions(mesh)]:
+            seen = surface_at[_neighbours(mesh, nodes, direction)]
+            is_alone = (seen == 0) | (seen == own_surface)
+            nodes = nodes[is_alone]
+            own_surface = own_surface[is_alone]
+        if owners.size > 1:
+            nodes = nodes[owners.reshape(-1)[nodes] == 0]
+        self.plain = nodes
+        self._interface_of = nearby_interface[nodes] - 1  # for each place
 
     def find(self, nodes: np.ndarray) -> np.ndarray:
         """The place of each node in `plain`, or −1."""
         places = self.plain.searchsorted(nodes)
-        return np.where(np.append(self.plain, self.mesh.size)[places] == nodes, places, -1)
+        is_there = np.append(self.plain, self.mesh.size)[places] == nodes
+        return np.where(is_there, places, -1)
 
     @cached_property
     def crowded(self) -> np.ndarray:
@@ -125,88 +106,243 @@ class SurfaceBand:
 
     def surface_points(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each node, a point of its surface, and the axis along which that was found."""
-        return self.interfaces.points[:, self._anchors[places]], self.interfaces.axis[self._anchors[places]]
+        interface = self._interface_of[places]
+        return self.interfaces.points[:, interface], self.interfaces.axis[interface]
 
-    def sides(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """ε where ψ is negative, and where it is positive."""
-        anchor, found = self._anchors[places], self.interfaces
-        rises = self.normals[found.axis[anchor], anchor] > 0
-        before, after = found.before[anchor], found.after[anchor]
-        return np.where(rises, before, after), np.where(rises, after, before)
+    def permittivities(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ε inside each node's surface, and outside it."""
+        interface = self._interface_of[places]
+        leads_outward = self.normals[self.interfaces.axis[interface], interface] > 0
+        before = self.interfaces.before[interface]
+        after = self.interfaces.after[interface]
+        return np.where(leads_outward, before, after), np.where(leads_outward, after, before)
 
     def positions(self, places: np.ndarray) -> np.ndarray:
-        """Of the nodes, each in the period of its surface."""
-        positions, near = self.mesh.positions_of(self.plain[places]), self.surface_points(places)[0]
+        """The positions of the nodes, each in the period of its surface."""
+        positions = self.mesh.positions_of(self.plain[places])
+        on_surface, _ = self.surface_points(places)
         for index, axis in self.mesh.named.items():
             if axis.periodic:
-                positions[index] += axis.length * np.round((near[index] - positions[index]) / axis.length)
+                positions[index] += axis.length * np.round((on_surface[index] - positions[index]) / axis.length)
         return positions
 
-    def distances(self, places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def signed_distance(self, places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ψ and the normal at points near the nodes. Within rounding of the surface, ψ is zero."""
-        distance, normal = self._scene.distances(self.interfaces.facet[self._anchors[places]], points)
+        distance, normal = self._scene.distances(self.interfaces.facet[self._interface_of[places]], points)
         return np.where(np.abs(distance) <= self._slack, 0.0, distance), normal
 
     @cached_property
     def _curvatures(self) -> np.ndarray:
         """κ = ∇·n, at the point of the surface that is nearest to each node."""
         places = np.arange(len(self.plain))
-        distance, normal = self.distances(places, points := self.positions(places))
-        feet, total = points - distance * normal, np.zeros(len(places))
+        points = self.positions(places)
+        distance, normal = self.signed_distance(places, points)
+        feet = points - distance * normal
+        divergence = np.zeros(len(places))
         for index, axis in self.mesh.named.items():
-            nudge = _NUDGE * axis.steps[axis.locate(points[index])[0]]
-            above, below = (self.distances(places, feet + way * nudge * np.eye(3)[:, [index]])[1] for way in (1, -1))
-            total += (turning := (above[index] - below[index]) / (2 * nudge))
+            cell, _, _ = axis.locate(points[index])
+            step = _CURVATURE_STEP * axis.steps[cell]
+            _, normal_above = self.signed_distance(places, feet + step * unit_vector(index))
+            _, normal_below = self.signed_distance(places, feet - step * unit_vector(index))
+            derivative = (normal_above[index] - normal_below[index]) / (2 * step)
+            divergence += derivative
             if axis.turns:  # n/r, which on the axis of symmetry tends to ∂n/∂r
-                total += axis.turns * np.divide(normal[index], feet[index], out=turning, where=feet[index] > nudge)
-        return total
+                over_radius = np.divide(normal[index], feet[index], out=derivative, where=feet[index] > step)
+                divergence += axis.turns * over_radius
+        return divergence
 
-    def bent(self, places: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    def corrected_for_curvature(self, places: np.ndarray, distance: np.ndarray) -> np.ndarray:
         """ψ / (1 + κψ/2), for distances near the nodes. It is kept from its pole, at the centre of a ball."""
         return distance / np.maximum(1 + self._curvatures[places] * distance / 2, 0.5)
 
+    sides = permittivities  # TEMPORARY: use permittivities
+    distances = signed_distance  # TEMPORARY: use signed_distance
+    bent = corrected_for_curvature  # TEMPORARY: use corrected_for_curvature
+
     def fit(self, places: np.ndarray) -> LocalFit:
-        """Each neighbour weighs ε / distance², so that the side of high ε settles t, and the other side D."""
-        mesh, nodes, here = self.mesh, self.plain[places], self.positions(places)
-        (inner, outer), (own, normal), ways = self.sides(places), self.distances(places, here), self._ways()
-        indices, own = np.unravel_index(nodes, mesh.shape), self.bent(places, own)
-        steps = [
-            {0: np.zeros(len(nodes)), 1: (ahead := np.append(axis.steps, 0.0)[: axis.size])[at], -1: -ahead[at - 1]}
-            for axis, at in zip(mesh.axes, indices, strict=True)
-        ]
-        shifts = [{way: mesh.beside(nodes, index, way) - nodes for way in (-1, 1)} | {0: 0} for index in range(3)]
-        # The first tangent is also normal to the axis that the surface follows best. In 2-D that is the padding.
-        least = np.abs(normal).argmin(axis=0) if len(mesh.named) == 3 else np.ones(len(nodes), np.intp)
-        first = np.cross(normal, np.eye(3)[:, least], axis=0)
-        tangents = np.array([first, np.cross(normal, first, axis=0)][: len(mesh.named) - 1])
-        basis, (weights, kink) = (
-            np.empty((len(tangents) + 1, len(ways), len(nodes))),
-            np.empty((2, len(ways), len(nodes))),
-        )
-        neighbours, is_sound = np.empty((len(ways), len(nodes)), np.intp), np.isfinite(own)
-        own_epsilon, other = np.where(own < 0, inner, outer), np.where(own < 0, outer, inner)
-        firmness, own_level = np.empty(weights.shape), own / own_epsilon
-        cell = np.min([np.maximum(steps[index][1], -steps[index][-1]) for index in mesh.named], axis=0)
-        for number, way in enumerate(ways):
-            offset = np.array([steps[index][each] for index, each in enumerate(way)])
-            distance, direction = self.distances(places, here + offset)
-            distance = self.bent(places, distance)
-            is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", direction, normal) > _LEAST_COSINE)
-            epsilon, firmness[number] = np.where(distance < 0, inner, outer), _firmness(distance / cell, inner, outer)
-            basis[:-1, number], basis[-1, number] = (
-                np.einsum("tin,in->tn", tangents, offset),
-                distance / epsilon - own_level,
-            )
-            exists = np.count_nonzero(offset, axis=0) == np.count_nonzero(way)
-            weights[number] = firmness[number] * exists / np.where(exists, np.einsum("in,in->n", offset, offset), 1.0)
-            kink[number] = (np.maximum(own, 0) - np.maximum(distance, 0)) / outer
-            neighbours[number] = nodes + sum(shifts[index][each] for index, each in enumerate(way))
-        weighted = basis * weights
-        gram = np.einsum("akn,bkn->nab", weighted, basis)
-        gram[~is_sound], weighted[:, :, ~is_sound], kink[:, ~is_sound] = np.eye(len(basis)), 0.0, 0.0
-        rows = np.einsum("nab,bkn->akn", np.linalg.inv(gram), weighted)
-        ghost = rows[-1] * (own / other - own_level)
-        own_firmness = _firmness(own / cell, inner, outer)
-        strain = other * ((ghost**2 / firmness).sum(axis=0) + (1 - ghost.sum(axis=0)) ** 2 / own_firmness)
-        gradient = np.einsum("tin,tkn->ikn", tangents, rows[:-1])
-        return LocalFit(neighbours, rows[-1], gradient, kink, is_sound, strain, own_epsilon > other)
+        """Fit t and D to the neighbours of some nodes, by weighted least squares.
+
+        Each neighbour weighs ε / distance², so that the side of high ε settles t, and the other side D.
+        """
+        stencil = _Stencil(self.mesh, self.plain[places])
+        positions = self.positions(places)
+        epsilon_inside, epsilon_outside = self.permittivities(places)
+        own_distance, normal = self.signed_distance(places, positions)
+        own_distance = self.corrected_for_curvature(places, own_distance)
+        own_epsilon = np.where(own_distance < 0, epsilon_inside, epsilon_outside)
+        own_chi = own_distance / own_epsilon
+        tangents = _tangents(normal, dimension=len(self.mesh.named))
+
+        # One equation for each neighbour: Δφ = t · Δx + D Δχ. The unknowns are t along each tangent, and then D.
+        shape = (len(stencil.directions), len(places))
+        neighbours = np.empty(shape, np.intp)
+        design = np.empty((len(tangents) + 1, *shape))
+        blended_epsilon = np.empty(shape)
+        weights = np.empty(shape)
+        kink = np.empty(shape)
+        is_sound = np.isfinite(own_distance)
+        for row, direction in enumerate(stencil.directions):
+            neighbours[row], offset = stencil.neighbours(direction)
+            distance, their_normal = self.signed_distance(places, positions + offset)
+            distance = self.corrected_for_curvature(places, distance)
+            is_sound &= np.isfinite(distance) & (np.einsum("in,in->n", their_normal, normal) > _LEAST_COSINE)
+
+            epsilon = np.where(distance < 0, epsilon_inside, epsilon_outside)
+            design[:-1, row] = np.einsum("tin,in->tn", tangents, offset)
+            design[-1, row] = distance / epsilon - own_chi
+            kink[row] = (np.maximum(own_distance, 0) - np.maximum(distance, 0)) / epsilon_outside
+
+            # A neighbour beyond a wall does not exist, and has no weight.
+            exists = np.count_nonzero(offset, axis=0) == np.count_nonzero(direction)
+            length_squared = np.where(exists, np.einsum("in,in->n", offset, offset), np.inf)
+            blended_epsilon[row] = _blended_permittivity(distance / stencil.cell_size, epsilon_inside, epsilon_outside)
+            weights[row] = blended_epsilon[row] / length_squared
+
+        solution = _least_squares(design, weights, is_sound)
+        flux = solution[-1]
+        gradient = np.einsum("tin,tkn->ikn", tangents, solution[:-1])
+        kink[:, ~is_sound] = 0.0
+
+        # The weights that give the other side's potential, continued to the node: a ghost value.
+        other_epsilon = np.where(own_distance < 0, epsilon_outside, epsilon_inside)
+        ghost = flux * (own_distance / other_epsilon - own_chi)
+        own_blended = _blended_permittivity(own_distance / stencil.cell_size, epsilon_inside, epsilon_outside)
+        of_neighbours = (ghost**2 / blended_epsilon).sum(axis=0)
+        of_node = (1 - ghost.sum(axis=0)) ** 2 / own_blended
+        strain = other_epsilon * (of_neighbours + of_node)
+        return LocalFit(neighbours, flux, gradient, kink, is_sound, strain, own_epsilon > other_epsilon)
+
+
+# Finding the band
+
+
+def _edge_ends(mesh: Mesh, index: int, interfaces: Interfaces) -> np.ndarray:
+    """The two nodes of each interface's edge. One that lies on a node has that twice, so rounding picks no edge."""
+    axis = mesh.axes[index]
+    ends = np.array([interfaces.lower, mesh.beside(interfaces.lower, index, 1)])
+    step = np.unravel_index(interfaces.lower, mesh.shape)[index]
+    is_on_node = np.abs(interfaces.points[index] - axis.closed[np.array([step, step + 1])]) <= axis.slack
+    return np.where(is_on_node[::-1], ends[::-1], ends)
+
+
+def _without_grazing(scene: Scene, by_axis: Sequence[Interfaces]) -> tuple[Interfaces, np.ndarray, np.ndarray]:
+    """The interfaces of all axes, their edges' nodes and their normals, but for lines that only touch a surface."""
+    mesh = scene.mesh
+    interfaces = Interfaces._make(joined_columns(by_axis))
+    ends = np.hstack([_edge_ends(mesh, index, own) for index, own in zip(mesh.named, by_axis, strict=True)])
+    _, normals = scene.distances(interfaces.facet, interfaces.points)
+    along_line = normals[interfaces.axis, np.arange(len(interfaces.axis))]
+    has_no_normal = ~normals.any(axis=0)
+    kept = (np.abs(along_line) > _GRAZING) | has_no_normal
+    return interfaces.select(kept), ends[:, kept], normals[:, kept]
+
+
+def _surfaces_at_nodes(mesh: Mesh, ends: np.ndarray, surface: np.ndarray) -> np.ndarray:
+    """For each node, the number of the surface that cuts its edges: 0 for none, and `_CROWDED` for several."""
+    surface_at = np.zeros(mesh.size, np.int32)
+    surface_at[ends[0]] = surface
+    surface_at[ends[1]] = surface
+    is_overwritten = surface_at[ends] != surface
+    surface_at[ends[is_overwritten]] = _CROWDED
+    return surface_at
+
+
+def _widened(mesh: Mesh, ends: np.ndarray, owners: np.ndarray) -> tuple[dict[int, np.ndarray], np.ndarray]:
+    """Go one step out from the nodes of the cut edges, but for those in metal.
+
+    Returns the lower nodes of those steps along each axis, and for every node of the mesh 1 + the index of an
+    interface nearby, or 0 if it is not in the band.
+    """
+    nearby_interface = np.zeros(mesh.size, np.int32)
+    numbers = np.arange(1, ends.shape[1] + 1)
+    nearby_interface[ends[0]] = numbers
+    nearby_interface[ends[1]] = numbers
+    nearby_interface[np.flatnonzero(owners)] = 0
+    seeds = np.flatnonzero(nearby_interface)
+    edges = {}
+    for index in mesh.named:
+        below = mesh.beside(seeds, index, -1)
+        above = mesh.beside(seeds, index, 1)
+        starts_edge = np.zeros(mesh.size, bool)
+        starts_edge[below[below != seeds]] = True
+        starts_edge[seeds[above != seeds]] = True
+        edges[index] = np.flatnonzero(starts_edge)
+        for neighbours in (below, above):
+            is_new = nearby_interface[neighbours] == 0
+            nearby_interface[neighbours[is_new]] = nearby_interface[seeds[is_new]]
+    return edges, nearby_interface
+
+
+def _neighbour_directions(mesh: Mesh) -> list[tuple[int, ...]]:
+    """The steps along the three axes to each neighbour whose cell shares a face or an edge with a node's."""
+    steps = [(-1, 0, 1) if axis.name else (0,) for axis in mesh.axes]
+    return [direction for direction in itertools.product(*steps) if 0 < np.count_nonzero(direction) < 3]
+
+
+def _neighbours(mesh: Mesh, nodes: np.ndarray, direction: Sequence[int]) -> np.ndarray:
+    for index, step in enumerate(direction):
+        if step:
+            nodes = mesh.beside(nodes, index, step)
+    return nodes
+
+
+# The local fit
+
+
+class _Stencil:
+    """The neighbours of some nodes. Beyond a wall there is none: the step to it is zero."""
+
+    def __init__(self, mesh: Mesh, nodes: np.ndarray) -> None:
+        self.directions = _neighbour_directions(mesh)
+        self._nodes = nodes
+        # For each axis and each sign of a step along it: its signed length, and the change in the flat index.
+        self._lengths: dict[tuple[int, int], np.ndarray] = {}
+        self._strides: dict[tuple[int, int], np.ndarray] = {}
+        indices = np.unravel_index(nodes, mesh.shape)
+        for index, axis in mesh.named.items():
+            to_next = np.append(axis.steps, 0.0)[: axis.size]
+            self._lengths[index, 1] = to_next[indices[index]]
+            self._lengths[index, -1] = -to_next[indices[index] - 1]
+            for sign in (-1, 1):
+                self._strides[index, sign] = mesh.beside(nodes, index, sign) - nodes
+        longer_steps = [np.maximum(self._lengths[index, 1], -self._lengths[index, -1]) for index in mesh.named]
+        self.cell_size = np.min(longer_steps, axis=0)
+
+    def neighbours(self, direction: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The flat index of each node's neighbour in a direction, and the vector to it."""
+        neighbours = self._nodes
+        offsets = np.zeros((3, len(neighbours)))
+        for index, sign in enumerate(direction):
+            if sign:
+                neighbours = neighbours + self._strides[index, sign]
+                offsets[index] = self._lengths[index, sign]
+        return neighbours, offsets
+
+
+def _tangents(normal: np.ndarray, dimension: int) -> np.ndarray:
+    """One tangent in 2-D and two in 3-D, with shape (tangents, 3, nodes). They need not be of unit length."""
+    # The first is also normal to the axis that the surface follows best. In 2-D that is the padding axis.
+    followed = np.abs(normal).argmin(axis=0) if dimension == 3 else np.ones(normal.shape[1], np.intp)
+    first = np.cross(normal, np.eye(3)[:, followed], axis=0)
+    second = np.cross(normal, first, axis=0)
+    return np.array([first, second][: dimension - 1])
+
+
+def _blended_permittivity(depth: np.ndarray, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+    """The ε that weighs a node at ψ = `depth` cells: the higher of the two on the surface, and its own further off.
+
+    So the weight is continuous as the surface passes the node.
+    """
+    higher = np.maximum(inside, outside)
+    own = np.where(depth < 0, inside, outside)
+    own_share = np.minimum(np.abs(depth) / _BLEND, 1)
+    return 1 / (1 / higher + own_share * (1 / own - 1 / higher))
+
+
+def _least_squares(design: np.ndarray, weights: np.ndarray, is_sound: np.ndarray) -> np.ndarray:
+    """(Aᵀ W A)⁻¹ Aᵀ W at each node, with shape (unknowns, equations, nodes) like A. It is zero at unsound nodes."""
+    weighted = design * weights
+    normal_matrix = np.einsum("akn,bkn->nab", weighted, design)
+    normal_matrix[~is_sound] = np.eye(len(design))
+    weighted[:, :, ~is_sound] = 0.0
+    return np.einsum("nab,bkn->akn", np.linalg.inv(normal_matrix), weighted)

@@ -1,4 +1,4 @@
-"""How thin the ions' layers may be, before there is a solution."""
+"""Estimates of how thin the ions' layers may be, before there is a solution."""
 
 import math
 from dataclasses import replace
@@ -7,65 +7,98 @@ import numpy as np
 
 from poisson_cli.general.meshing.survey import Survey
 from poisson_cli.geometry.permittivity import evaluate
-from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import product
 from poisson_cli.problem.domain import Conductor, PlaneCharge, SurfaceCharge, VolumeCharge
 from poisson_cli.problem.formula import Formula
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import UnitSystem
 
-_THINNEST = 1e-5  # of the Debye length
+# No layer is taken to be thinner than this share of the Debye length, or than this share of the smallest ion.
+_LEAST_OF_DEBYE_LENGTH = 1e-5
+_LEAST_OF_ION_SIZE = 1 / 8
+_POTENTIAL_SAMPLES = 41
 
 
 class IonLengths:
-    """`anywhere` is the Debye length, or the Gouy–Chapman length of the fixed charges if that is shorter."""
+    """`anywhere` is the Debye length, or the Gouy–Chapman length of the fixed charges if that is shorter.
+
+    Without ions, every length is infinite.
+    """
 
     @np.errstate(all="ignore")
     def __init__(self, survey: Survey, units: UnitSystem) -> None:
-        domain, self._survey, self._epsilon0 = survey.domain, survey, units.epsilon0
-        self._ions = ions = Ions.of(domain.electrolyte, units) if domain.electrolyte else None
+        self._survey = survey
+        self._units = units
+        self._nonlinear_ions: Ions | None = None
         self.anywhere = math.inf
-        if not ions or not domain.electrolyte:
+        electrolyte = survey.domain.electrolyte
+        if not electrolyte:
             return
+        ions = Ions.of(electrolyte, units)
+        self._epsilon = self._least_wet_permittivity()
+        debye_length = ions.debye_length(self._epsilon)
+        smallest_ion = min(ion.size for ion in electrolyte.ions)
+        self._thinnest = max(_LEAST_OF_DEBYE_LENGTH * debye_length, _LEAST_OF_ION_SIZE * smallest_ion)
+        self.anywhere = debye_length
+        if not ions.linear:
+            self._nonlinear_ions = ions
+            self.anywhere = self._bounded(self._at_fixed_charges(ions))
+
+    def _bounded(self, length: float) -> float:
+        return min(self.anywhere, max(length, self._thinnest))
+
+    def _least_wet_permittivity(self) -> float:
+        """From the survey's nodes. If ions reach none of them, the largest ε is taken for the solvent's."""
+        survey = self._survey
         nodes = [axis.nodes for axis in survey.mesh.axes]
         epsilon = np.broadcast_to(survey.permittivity.on_grid(nodes), survey.mesh.shape)
-        usable = (epsilon > 0) & (epsilon < np.inf)
-        wet = usable & (survey.dry.labels_on_grid(nodes) == 0)
-        self._epsilon = float(epsilon[wet].min() if wet.any() else epsilon.max(where=usable, initial=1.0))
-        self.anywhere = debye = ions.debye_length(self._epsilon)
-        self._least = max(_THINNEST * debye, min(ion.size for ion in domain.electrolyte.ions) / 8)
-        if not ions.linear:
-            sigmas = [each.surface_charge for each in domain.charges if isinstance(each, PlaneCharge | SurfaceCharge)]
-            sigmas += [self._largest(domain.boundaries[name].value) for name in domain.faces("surface_charge")]
-            densities = [self._largest(each.density) for each in domain.charges if isinstance(each, VolumeCharge)]
-            scale = self._epsilon * units.epsilon0 * ions.voltage_scale
-            lengths = [2 * scale / abs(sigma * units.per_surface_charge) for sigma in sigmas if sigma]
-            lengths += [2 * math.sqrt(scale / density) for density in densities if density]
-            self.anywhere = min(debye, max(min(lengths, default=debye), self._least))
+        is_usable = (epsilon > 0) & (epsilon < np.inf)
+        is_wet = is_usable & (survey.dry.labels_on_grid(nodes) == 0)
+        if is_wet.any():
+            return float(epsilon[is_wet].min())
+        return float(epsilon.max(where=is_usable, initial=1.0))
 
     def _largest(self, value: float | Formula) -> float:
+        """The largest finite magnitude on the survey's nodes."""
         mesh = self._survey.mesh
         values = np.abs(evaluate(value, mesh, product([axis.nodes for axis in mesh.axes])))
         return float(values.max(where=np.isfinite(values), initial=0.0))
 
+    def _at_fixed_charges(self, ions: Ions) -> float:
+        """The least of 2εε₀V/σ over the sheets and 2√(εε₀V/ρ) over the densities, where V is kT/ze."""
+        domain = self._survey.domain
+        sigmas = [charge.surface_charge for charge in domain.charges if isinstance(charge, PlaneCharge | SurfaceCharge)]
+        sigmas += [self._largest(domain.boundaries[face].value) for face in domain.faces("surface_charge")]
+        densities = [self._largest(charge.density) for charge in domain.charges if isinstance(charge, VolumeCharge)]
+        scale = self._epsilon * self._units.epsilon0 * ions.voltage_scale
+        lengths = [2 * scale / abs(sigma * self._units.per_surface_charge) for sigma in sigmas if sigma]
+        lengths += [2 * math.sqrt(scale / density) for density in densities if density]
+        return min(lengths, default=math.inf)
+
     def at_electrode(self, potential: float | Formula) -> float:
-        """Where the ions touch it."""
-        if self._ions is None or self._ions.linear:
+        """The layer on a bare electrode: twice the shortest screening length at any potential up to its own."""
+        if self._nonlinear_ions is None:
             return self.anywhere
         largest = self._largest(potential)
-        screening = float(self._ions.screening_at(np.linspace(-largest, largest, 41)).max())
-        return min(self.anywhere, max(2 * math.sqrt(self._epsilon / screening), self._least))
+        screening = self._nonlinear_ions.screening_at(np.linspace(-largest, largest, _POTENTIAL_SAMPLES))
+        return self._bounded(2 * math.sqrt(self._epsilon / float(screening.max())))
 
     def at_conductor(self, conductor: Conductor) -> float:
-        """A floating one is taken to spread its charge over half the surface of its bounding box."""
-        if not conductor.charge or self._ions is None or self._ions.linear:
+        """The layer on a bare conductor. For a floating one it is the Gouy–Chapman length of its own charge."""
+        if not conductor.charge or self._nonlinear_ions is None:
             return self.at_electrode(conductor.potential)
-        mesh = self._survey.mesh
-        lower, upper = self._survey.clipped(np.array(Scene(mesh, [conductor.shape]).bounds()).T).T
-        turns = self._survey.domain.turns  # which the survey's own mesh leaves out
-        axes = {n: replace(axis, turns=turns * (axis.name == "r")) for n, axis in mesh.named.items()}
-        sides = [float(axis.measure(lower[n], upper[n])) for n, axis in axes.items()]
-        girths = [float(axis.girth(upper[n])) for n, axis in axes.items()]
-        area = sum(girth * math.prod(sides[:n] + sides[n + 1 :]) for n, girth in enumerate(girths))
-        length = 2 * self._epsilon * self._epsilon0 * self._ions.voltage_scale * area / abs(conductor.charge)
-        return min(self.anywhere, max(length, self._least))
+        voltage = self._nonlinear_ions.voltage_scale
+        area = self._charged_area(conductor)
+        return self._bounded(2 * self._epsilon * self._units.epsilon0 * voltage * area / abs(conductor.charge))
+
+    def _charged_area(self, conductor: Conductor) -> float:
+        """A floating conductor is taken to spread its charge over half the surface of its bounding box."""
+        lower, upper = self._survey.bounds_of(conductor.shape)
+        sides = []
+        girths = []
+        for index, axis in self._survey.mesh.named.items():
+            # The survey's own mesh leaves the symmetry out.
+            true_axis = replace(axis, turns=self._survey.domain.turns if axis.name == "r" else 0)
+            sides.append(float(true_axis.measure(lower[index], upper[index])))
+            girths.append(float(true_axis.girth(upper[index])))
+        return sum(girth * math.prod(sides[:number] + sides[number + 1 :]) for number, girth in enumerate(girths))

@@ -1,4 +1,4 @@
-"""What the features of a case ask of the coarsest mesh of a series."""
+"""`Requests`: the mesh lines and steps that the features of a case ask of the coarsest mesh of a series."""
 
 import math
 from typing import NamedTuple
@@ -12,38 +12,69 @@ from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.unit_systems import UnitSystem
 from poisson_cli.protocol import Regularity
 
-PER_LAYER = 0.8  # the step at a surface, over the thickness of its ion layer
+STEP_PER_LAYER = 0.8  # the step at a surface, over the thickness of its ion layer
+STEP_PER_RADIUS = 0.4  # the step on a curved surface, over its radius of curvature
 
 
 class Feature(NamedTuple):
+    """Something that asks for a step, as a message would name it."""
+
     step: float
     key: str
-    words: str
+    description: str
+
+
+class SharpEdge(NamedTuple):
+    """A line along which the potential is singular. In a plane it is a point."""
+
+    position: dict[int, float]  # along each axis across it
+    key: str
 
 
 class Requests:
+    """All that has been asked for so far. Axes go by their index in the survey's mesh.
+
+    - `demands` has the lines and steps of each axis.
+    - `edges` wait there until all are known, since the grading towards each depends on its neighbours.
+    - `extent` is the range along each axis that holds every bounded feature.
+    - `finest` is the feature with the smallest step, which is blamed if the accuracy is out of reach.
+    - `regularity` is how the error will fall as the mesh is refined.
+    """
+
     def __init__(self, domain: Domain, units: UnitSystem) -> None:
-        self.domain, self.survey = domain, Survey(domain)
-        self.mesh, self.ions = self.survey.mesh, IonLengths(self.survey, units)
+        self.domain = domain
+        self.survey = Survey(domain)
+        self.mesh = self.survey.mesh
+        self.ions = IonLengths(self.survey, units)
         self.demands = {index: Demands() for index in self.mesh.named}
-        self.hull = dict.fromkeys(self.demands, (math.inf, -math.inf))  # along each axis, around all that is bounded
-        self.edges: list[tuple[dict[int, float], str]] = []  # sharp ones: the position along two axes, and a key
+        self.edges: list[SharpEdge] = []
+        self.extent = dict.fromkeys(self.demands, (math.inf, -math.inf))
         self.finest = Feature(math.inf, "domain", "its size")
         is_curved = any(scene.curved.any() for scene in self.survey.scenes)
         self.regularity = Regularity.NOISY if is_curved else Regularity.SERIES
 
     def expect(self, regularity: Regularity) -> None:
+        """Expect the error to be no more regular than this."""
         self.regularity = max(self.regularity, regularity, key=list(Regularity).index)
 
-    def note(self, key: str, words: str, step: float) -> None:
-        self.finest = min(self.finest, Feature(float(step), key, words))
+    def note_feature(self, key: str, description: str, step: float) -> None:
+        self.finest = min(self.finest, Feature(float(step), key, description))
 
-    def include(self, index: int, positions: np.ndarray) -> None:
-        low, high = self.hull[index]
-        self.hull[index] = float(positions.min(initial=low)), float(positions.max(initial=high))
+    def note_erratic_feature(self, key: str, description: str) -> None:
+        """Note a feature that no step resolves."""
+        self.note_feature(key, description, 0.0)
+        self.expect(Regularity.ERRATIC)
 
-    def at_flat(self, index: int, position: float, layer: float, key: str, step: float = math.inf) -> None:
-        """`layer` is that of the ions there. About an axis, the potential also varies on the scale of the radius."""
-        radius = position if self.mesh.axes[index].name == "r" and position > 0 else math.inf
-        self.demands[index].limit(position, position, min(step, PER_LAYER * layer, GROWTH * radius))
-        self.note(key, "its ion layer", PER_LAYER * layer)
+    def extend_to(self, index: int, positions: np.ndarray) -> None:
+        low, high = self.extent[index]
+        self.extent[index] = (float(positions.min(initial=low)), float(positions.max(initial=high)))
+
+    def limit_at_flat_face(
+        self, index: int, position: float, ion_layer: float, key: str, step: float = math.inf
+    ) -> None:
+        """Ask for `step` or less. About an axis of symmetry, the potential also varies on the scale of the radius."""
+        step = min(step, STEP_PER_LAYER * ion_layer)
+        if self.mesh.axes[index].name == "r" and position > 0:
+            step = min(step, GROWTH * position)
+        self.demands[index].limit(position, position, step)
+        self.note_feature(key, "its ion layer", STEP_PER_LAYER * ion_layer)

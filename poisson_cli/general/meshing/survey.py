@@ -1,4 +1,4 @@
-"""A case's surfaces before there is a mesh: its solids, its flat faces, and samples of the rest."""
+"""A case's surfaces before there is a mesh: its solids, its flat faces, and samples of its curved ones."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,158 +8,216 @@ import numpy as np
 
 from poisson_cli.geometry.crossings import NO_FACET
 from poisson_cli.geometry.images import Images
-from poisson_cli.geometry.lines import Segments
+from poisson_cli.geometry.lines import Segments, across, joined_columns
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.geometry.shapes.box import Box
+from poisson_cli.geometry.shapes.region import jump_regions
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.domain import Domain, PlaneCharge, PointCharge, SurfaceCharge, VolumeCharge
 from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import Box, Region, Shape, flat_axes
+from poisson_cli.problem.shapes import Shape
 
-_LINES_ACROSS = {2: 47, 3: 15}  # each curved solid; odd, so that one passes through its middle
-_MOST_TRACED = 40  # curved solids
+_NODES = 17  # along each axis of the mesh on which the shapes are placed
+_LINES_ACROSS = {2: 47, 3: 15}  # each curved solid, by dimension; odd, so that one passes through its middle
+_MOST_TRACED = 40  # curved solids; with more, none is sampled
+
+_KeyedShapes = list[tuple[str, Shape]]
 
 
 class SurfaceSamples(NamedTuple):
-    axis: np.ndarray  # of the line that found it
+    """Points at which the survey's lines cross the surfaces of a scene."""
+
+    axis: np.ndarray  # of the line that found each
     line: np.ndarray
     points: np.ndarray
-    spacings: np.ndarray  # of the lines around it
+    spacings: np.ndarray  # (3, count): of the lines around it
     facets: np.ndarray
     normals: np.ndarray
     after: np.ndarray  # the label beyond it
 
+    @property
+    def positions(self) -> np.ndarray:
+        """Along each sample's own line."""
+        return self.points[self.axis, np.arange(len(self.axis))]
 
-def _groups(scene: Scene) -> Iterator[tuple[Images, np.ndarray]]:
-    """With the index of each solid's shape. The whole and the holes of a carved shape come one by one."""
-    for group in scene.groups:
-        if inner := getattr(group.solids, "inner", None):
-            yield from ((part, np.full(len(part.layers), group.layers[0] - 1)) for part, _ in _groups(inner))
-        else:
-            yield group, group.layers - 1
+    @property
+    def slants(self) -> np.ndarray:
+        """|n| along each sample's line. Of the three lines that meet a surface at a point, one has at least 0.57."""
+        return np.abs(self.normals[self.axis, np.arange(len(self.axis))])
+
+
+class VaryingValue(NamedTuple):
+    """A permittivity or a charge density that a formula gives."""
+
+    key: str
+    formula: Formula
+    shape: Shape | None  # that it fills; None for the whole domain
+    is_permittivity: bool
 
 
 class Survey:
+    """The shapes of a case, in a scene for each role, on a coarse uniform mesh between `lower` and `upper`."""
+
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
-        self.mesh = mesh = Mesh.of(
-            [
-                Axis(name, np.linspace(*span, 17), domain.boundaries[f"{name}_min"].kind == "periodic")
-                for name, span in domain.spans.items()
-            ]
+        periodic = {face[0] for face in domain.faces("periodic")}
+        self.mesh = Mesh.of(
+            [Axis(name, np.linspace(*span, _NODES), name in periodic) for name, span in domain.spans.items()]
         )
-        self.lower, self.upper = (np.array([axis.closed[end] for axis in mesh.axes]) for end in (0, -1))
+        self.lower = np.array([axis.closed[0] for axis in self.mesh.axes])
+        self.upper = np.array([axis.closed[-1] for axis in self.mesh.axes])
         self.lines_across = _LINES_ACROSS.get(len(domain.spans), 0)
-        self.permittivity, self._keys = Permittivity(domain, mesh), dict[Scene, list[str]]()
-        sheets, volumes = self._charged_shapes()
-        excluded = domain.electrolyte.exclude if domain.electrolyte else ()
-        self.metal = self._scene([(f"conductors.{n}", each.shape) for n, each in enumerate(domain.conductors)])
-        dielectrics = [(f"dielectrics.{n}", each.shape) for n, each in enumerate(domain.dielectrics)]
-        self.dielectrics = self._scene(dielectrics)
-        self.dry = self._scene([(f"electrolyte.exclude.{n}", shape) for n, shape in enumerate(excluded)])
-        self.sheets = self._scene(sheets)
-        self._scene(volumes)
-        for key, formula, _ in self.formulas():
-            self._scene([(key, Region(test)) for test in formula.comparisons()])
+        self.permittivity = Permittivity(domain, self.mesh)
+
+        self._keys: dict[Scene, list[str]] = {}
+        self.metal = self._add_scene(_numbered("conductors", [item.shape for item in domain.conductors]))
+        self.dielectrics = self._add_scene(_numbered("dielectrics", [item.shape for item in domain.dielectrics]))
+        excluded = list(domain.electrolyte.exclude) if domain.electrolyte else []
+        self.dry = self._add_scene(_numbered("electrolyte.exclude", excluded))
+        sheets, volumes = _charged_shapes(domain)
+        self.sheets = self._add_scene(sheets)
+        self._add_scene(volumes)
+        for value in self.varying_values():
+            self._add_scene([(value.key, region) for region in jump_regions(value.formula)])
         self.scenes = [scene for scene in self._keys if scene]
 
-    def _scene(self, shapes: list[tuple[str, Shape]]) -> Scene:
+    def _add_scene(self, shapes: _KeyedShapes) -> Scene:
         scene = Scene(self.mesh, [shape for _, shape in shapes])
         self._keys[scene] = [key for key, _ in shapes]
         return scene
 
     def key_of(self, scene: Scene, index: int) -> str:
+        """The case key of a shape in one of the scenes. The index −1 stands for the background."""
         return self._keys[scene][index] if index >= 0 else "permittivity"
 
-    def _charged_shapes(self) -> tuple[list[tuple[str, Shape]], list[tuple[str, Shape]]]:
-        sheets, volumes = list[tuple[str, Shape]](), list[tuple[str, Shape]]()
-        for key, charge in ((f"charges.{n}", each) for n, each in enumerate(self.domain.charges)):
-            if isinstance(charge, PlaneCharge):
-                sheets.append((key, Box({charge.axis: (charge.position, charge.position)})))
-            elif not isinstance(charge, PointCharge) and charge.shape:
-                (sheets if isinstance(charge, SurfaceCharge) or flat_axes(charge.shape) else volumes).append(
-                    (key, charge.shape)
-                )
-        return sheets, volumes
-
-    def formulas(self) -> Iterator[tuple[str, Formula, Shape | None]]:
-        """Those of ε and of densities, each with the shape that it fills."""
+    def varying_values(self) -> Iterator[VaryingValue]:
         domain = self.domain
-        given: list[tuple[str, float | Formula, Shape | None]] = [("permittivity", domain.permittivity, None)]
-        given += [
-            (f"dielectrics.{n}.permittivity", each.permittivity, each.shape)
-            for n, each in enumerate(domain.dielectrics)
-        ]
-        given += [
-            (f"charges.{n}", each.density, each.shape)
-            for n, each in enumerate(domain.charges)
-            if isinstance(each, VolumeCharge)
-        ]
-        return ((key, value, shape) for key, value, shape in given if isinstance(value, Formula) and value.variables)
+        values: list[tuple[str, float | Formula, Shape | None, bool]] = []
+        values.append(("permittivity", domain.permittivity, None, True))
+        for number, dielectric in enumerate(domain.dielectrics):
+            values.append((f"dielectrics.{number}.permittivity", dielectric.permittivity, dielectric.shape, True))
+        for number, charge in enumerate(domain.charges):
+            if isinstance(charge, VolumeCharge):
+                values.append((f"charges.{number}", charge.density, charge.shape, False))
+        for key, value, shape, is_permittivity in values:
+            if isinstance(value, Formula) and value.variables:
+                yield VaryingValue(key, value, shape, is_permittivity)
 
-    def clipped(self, corners: np.ndarray) -> np.ndarray:
-        return corners.clip(self.lower[:, None], self.upper[:, None])
+    def clipped(self, points: np.ndarray) -> np.ndarray:
+        """Points, moved into the domain."""
+        return points.clip(self.lower[:, None], self.upper[:, None])
+
+    def bounds_of(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of the part of a shape's bounding box that lies in the domain."""
+        lower, upper = Scene(self.mesh, [shape]).bounds()
+        return lower.clip(self.lower, self.upper), upper.clip(self.lower, self.upper)
 
     def solids(self) -> Iterator[tuple[Scene, Images, np.ndarray]]:
-        return ((scene, group, shapes) for scene in self.scenes for group, shapes in _groups(scene))
+        """Every group of simple solids, with its scene and the index there of each solid's shape."""
+        for scene in self.scenes:
+            for group, shapes in _simple_groups(scene):
+                yield scene, group, shapes
 
     def distinct(self, index: int, positions: np.ndarray) -> np.ndarray:
-        """The ends of an axis and the positions between them, sorted. Those that differ by rounding become one."""
-        low, high, near = self.lower[index], self.upper[index], 64 * self.mesh.slack[index]
+        """The positions strictly within the domain along an axis, sorted. Those that differ by rounding become one."""
+        low, high = self.lower[index], self.upper[index]
+        near = 64 * self.mesh.slack[index]
         within = np.sort(positions[(positions > low + near) & (positions < high - near)])
-        first = np.flatnonzero(np.diff(within, prepend=-np.inf) > near)
-        middles = (within[first] + within[np.append(first[1:], len(within))[: len(first)] - 1]) / 2
-        # A region's faces come from a search, and are most likely short decimals.
-        short = np.round(middles, 10 - int(np.floor(np.log10(high - low))))
-        return np.concatenate([[low], np.where(np.abs(short - middles) < near / 6e4, short, middles), [high]])
+        starts_cluster = np.diff(within, prepend=-np.inf) > near
+        ends_cluster = np.diff(within, append=np.inf) > near
+        middles = (within[starts_cluster] + within[ends_cluster]) / 2
+        # A region's faces come from a search, and are most likely short decimals. One within a thousandth of the
+        # rounding tolerance is taken.
+        decimals = np.round(middles, 10 - int(np.floor(np.log10(high - low))))
+        return np.where(np.abs(decimals - middles) < near / 6e4, decimals, middles)
 
     @cached_property
-    def lines(self) -> list[np.ndarray]:
-        """The flat faces along each axis, the domain's among them."""
-        return [
-            self.distinct(n, np.concatenate([[], *(scene.all_flats(n) for scene in self.scenes)])) for n in range(3)
-        ]
-
-    @cached_property
-    def _probe_lines(self) -> list[tuple[Segments, np.ndarray]]:
-        """Along each axis, lines across every curved solid, and their spacings."""
-        boxes = [
-            self.clipped(np.array([group.lower, group.upper])[:, :, group.solids.curved[group.which].any(axis=1)])
-            for _, group, _ in self.solids()
-        ]
-        lower, upper = np.concatenate([np.zeros((2, 3, 0)), *boxes], axis=2)
-        if not 0 < lower.shape[1] <= _MOST_TRACED:
-            return []
-        counts = [self.lines_across if axis.name else 1 for axis in self.mesh.axes]
-        found, spacings = [], (upper - lower) / np.array(counts)[:, None] * (np.array(counts) > 1)[:, None]
-        for index in self.mesh.named:
-            # In a plane one more passes on each side, to find the other facet of a vertex at the solid's very end.
-            extra = np.array([n != index and count > 1 and len(self.mesh.named) == 2 for n, count in enumerate(counts)])
-            shape = np.where(np.arange(3) == index, 1, counts) + 2 * extra
-            cells = np.indices(shape.tolist()).reshape(3, 1, -1) + 0.5 - extra[:, None, None]
-            through = (lower[:, :, None] + cells * spacings[:, :, None]).reshape(3, -1)
-            is_within = (self.clipped(through) == through)[extra].all(axis=0)
-            ends = (np.full(is_within.sum(), each[index]) for each in (self.lower, self.upper))
-            own_spacings = spacings.repeat(cells.shape[2], axis=1)[:, is_within]
-            found.append((Segments(index, through[:, is_within], *ends), own_spacings))
-        return found
+    def flat_faces(self) -> list[np.ndarray]:
+        """Their sorted positions along each axis. The first and the last are the domain's own."""
+        faces = []
+        for index in range(3):
+            of_shapes = np.concatenate([[], *(scene.all_flats(index) for scene in self.scenes)])
+            faces.append(np.concatenate([[self.lower[index]], self.distinct(index, of_shapes), [self.upper[index]]]))
+        return faces
 
     @cached_property
     def samples(self) -> dict[Scene, SurfaceSamples]:
-        """Of every scene, on the same lines."""
-        found = {}
-        for scene in self.scenes if self._probe_lines else ():
-            parts = []
-            for lines, spacings in self._probe_lines:
-                crossings, axis, near = scene.trace(lines), lines.axis, 8 * self.mesh.slack[lines.axis]
-                real = (crossings.position > self.lower[axis] + near) & (crossings.position < self.upper[axis] - near)
-                real &= crossings.facet != NO_FACET
-                line, facets = crossings.line[real], crossings.facet[real]
-                points = lines.points(line)
-                points[axis] = crossings.position[real]
-                normals = scene.distances(facets, points)[1]
-                parts.append(
-                    (np.full(len(line), axis), line, points, spacings[:, line], facets, normals, crossings.after[real])
-                )
-            found[scene] = SurfaceSamples._make(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-        return found
+        """The samples of every scene, all on the same lines. Empty if no solid is curved, or too many are."""
+        boxes = [np.zeros((2, 3, 0))]
+        for _, group, _ in self.solids():
+            boxes.append(self.clipped(np.array([group.lower, group.upper])[:, :, group.is_curved]))
+        lower, upper = np.concatenate(boxes, axis=2)
+        if not 0 < lower.shape[1] <= _MOST_TRACED:
+            return {}
+        by_axis = [self._lines_through_boxes(index, lower, upper) for index in self.mesh.named]
+        samples = {}
+        for scene in self.scenes:
+            parts = [self._sampled(scene, lines, spacings) for lines, spacings in by_axis]
+            samples[scene] = SurfaceSamples._make(joined_columns(parts))
+        return samples
+
+    def _lines_through_boxes(self, index: int, lower: np.ndarray, upper: np.ndarray) -> tuple[Segments, np.ndarray]:
+        """A grid of lines along one axis through each box, from wall to wall; and the spacings around each line."""
+        counts = np.array([self.lines_across if axis.name else 1 for axis in self.mesh.axes])
+        spacings = np.where(counts[:, None] > 1, (upper - lower) / counts[:, None], 0.0)
+
+        # In a plane one more line passes on each side, to find the other facet of a vertex at the solid's very end.
+        extra = np.zeros(3, int)
+        if len(self.mesh.named) == 2:
+            extra[[other for other in across(index) if counts[other] > 1]] = 1
+        grid_shape = counts + 2 * extra
+        grid_shape[index] = 1
+        in_spacings = np.indices(grid_shape.tolist()).reshape(3, 1, -1) + 0.5 - extra[:, None, None]
+        through = (lower[:, :, None] + in_spacings * spacings[:, :, None]).reshape(3, -1)
+        spacings = spacings.repeat(grid_shape.prod(), axis=1)
+
+        is_in_domain = (self.clipped(through) == through)[extra > 0].all(axis=0)
+        low = np.full(is_in_domain.sum(), self.lower[index])
+        high = np.full(is_in_domain.sum(), self.upper[index])
+        return Segments(index, through[:, is_in_domain], low, high), spacings[:, is_in_domain]
+
+    def _sampled(self, scene: Scene, lines: Segments, spacings: np.ndarray) -> SurfaceSamples:
+        axis = lines.axis
+        crossings = scene.trace(lines)
+        near = 8 * self.mesh.slack[axis]
+        kept = (crossings.position > self.lower[axis] + near) & (crossings.position < self.upper[axis] - near)
+        kept &= crossings.facet != NO_FACET
+        line = crossings.line[kept]
+        facets = crossings.facet[kept]
+        points = lines.points(line)
+        points[axis] = crossings.position[kept]
+        _, normals = scene.distances(facets, points)
+        axes = np.full(len(line), axis)
+        return SurfaceSamples(axes, line, points, spacings[:, line], facets, normals, crossings.after[kept])
+
+
+def _numbered(key: str, shapes: list[Shape]) -> _KeyedShapes:
+    return [(f"{key}.{number}", shape) for number, shape in enumerate(shapes)]
+
+
+def _charged_shapes(domain: Domain) -> tuple[_KeyedShapes, _KeyedShapes]:
+    """The shapes that have charge on their surface, and those that have it in their volume."""
+    sheets: _KeyedShapes = []
+    volumes: _KeyedShapes = []
+    for number, charge in enumerate(domain.charges):
+        key = f"charges.{number}"
+        if isinstance(charge, PlaneCharge):
+            sheets.append((key, Box({charge.axis: (charge.position, charge.position)})))
+        elif isinstance(charge, PointCharge) or charge.shape is None:
+            continue
+        elif isinstance(charge, SurfaceCharge) or charge.shape.flat_axes():
+            sheets.append((key, charge.shape))
+        else:
+            volumes.append((key, charge.shape))
+    return sheets, volumes
+
+
+def _simple_groups(scene: Scene) -> Iterator[tuple[Images, np.ndarray]]:
+    """A scene's groups, with the index of each solid's shape. A solid made of other shapes comes part by part."""
+    for group in scene.groups:
+        if group.solids.inner:
+            for part, _ in _simple_groups(group.solids.inner):
+                yield part, np.full(len(part.layers), group.layers[0] - 1)
+        else:
+            yield group, group.layers - 1

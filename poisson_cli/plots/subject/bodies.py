@@ -8,45 +8,61 @@ import numpy as np
 from poisson_cli.geometry.scene import Scene
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.domain import Domain
-from poisson_cli.problem.shapes import Difference, Shape
+from poisson_cli.problem.shapes import Shape
 from poisson_cli.results.derived.graded_potential import place_of
 
 
 class Body(NamedTuple):
-    """Its corners have an entry for each of the mesh's three axes, and may lie outside the domain."""
+    """A bounding box. Its corners have an entry for each of the mesh's three axes, and may lie outside the domain."""
 
     lower: np.ndarray
     upper: np.ndarray
-    has_centre: np.ndarray  # along each axis. A tube has that of its bore across it, and none along it
-
-
-def _bodies(shape: Shape, mesh: Mesh) -> Iterator[Body]:
-    if isinstance(shape, Difference):
-        wholes = list(_bodies(shape.whole, mesh))
-        yield from (whole._replace(has_centre=np.zeros(3, bool)) for whole in wholes)
-        for hole in (body for each in shape.holes for body in _bodies(each, mesh)):
-            is_within = [(hole.lower > whole.lower) | (hole.upper < whole.upper) for whole in wholes]
-            yield hole._replace(has_centre=hole.has_centre & np.any(is_within, axis=0))
-        return
-    middle = np.array([axis.span for axis in mesh.axes]).mean(axis=1, keepdims=True)
-    for images in Scene(mesh, [shape]).groups:
-        if images.lower.size:  # of its periodic images, the one that is most in sight
-            nearest = np.abs(middle.clip(images.lower, images.upper) - middle).sum(axis=0).argmin()
-            yield Body(images.lower[:, nearest], images.upper[:, nearest], np.ones(3, bool))
+    # Along each axis, whether a plane through its middle is worth showing. Of a tube, that holds across its bore alone.
+    has_centre: np.ndarray
 
 
 def bodies_of(domain: Domain, mesh: Mesh) -> list[Body]:
-    """The conductors come first, and then the charges."""
+    """The bodies of the conductors, the charges, the dielectrics and the exclusions, in that order."""
     shapes = [
-        *(each.shape for each in domain.conductors),
-        *(place_of(each, list(domain.spans)) for each in domain.charges),
-        *(each.shape for each in domain.dielectrics),
+        *(conductor.shape for conductor in domain.conductors),
+        *(place_of(charge, list(domain.spans)) for charge in domain.charges),
+        *(dielectric.shape for dielectric in domain.dielectrics),
         *(domain.electrolyte.exclude if domain.electrolyte else ()),
     ]
-    return [body for shape in shapes if shape for body in _bodies(shape, mesh)]
+    bodies: list[Body] = []
+    for shape in shapes:
+        if shape is not None:
+            bodies += _bodies(shape, mesh)
+    return bodies
+
+
+def _bodies(shape: Shape, mesh: Mesh) -> list[Body]:
+    """A shape with holes takes its centre from those, along the axes on which a hole ends within it."""
+    whole, holes = shape.parts()
+    wholes = list(_bounding_boxes(whole, mesh))
+    if not holes:
+        return wholes
+    bodies = [body._replace(has_centre=np.zeros(3, bool)) for body in wholes]
+    for hole in holes:
+        for body in _bodies(hole, mesh):
+            ends_within = [(body.lower > outer.lower) | (body.upper < outer.upper) for outer in wholes]
+            bodies.append(body._replace(has_centre=body.has_centre & np.any(ends_within, axis=0)))
+    return bodies
+
+
+def _bounding_boxes(shape: Shape, mesh: Mesh) -> Iterator[Body]:
+    """One for each solid of a shape: that of its periodic image which is nearest to the middle of the domain."""
+    middle = np.array([axis.span for axis in mesh.axes]).mean(axis=1, keepdims=True)
+    for images in Scene(mesh, [shape]).groups:
+        if images.lower.size:
+            distances = np.abs(middle.clip(images.lower, images.upper) - middle).sum(axis=0)
+            nearest = distances.argmin()
+            yield Body(images.lower[:, nearest], images.upper[:, nearest], np.ones(3, bool))
 
 
 def inner_ends(bodies: list[Body], mesh: Mesh, index: int) -> np.ndarray:
     """The positions along one axis at which a body begins or ends within the domain."""
-    ends, (low, high) = np.array([(body.lower[index], body.upper[index]) for body in bodies]), mesh.axes[index].span
-    return ends[(ends > low + 1e-7 * (high - low)) & (ends < high - 1e-7 * (high - low))]
+    ends = np.array([(body.lower[index], body.upper[index]) for body in bodies])
+    low, high = mesh.axes[index].span
+    margin = 1e-7 * (high - low)
+    return ends[(ends > low + margin) & (ends < high - margin)]

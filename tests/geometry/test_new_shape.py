@@ -1,0 +1,150 @@
+"""A new kind of shape is one module and one entry in the key table. This file is that module, for an ellipsoid.
+
+The table is built when it is first imported, so the cases are solved in a fresh process, which runs this file.
+"""
+
+import json
+import math
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from poisson_cli import CaseError
+from poisson_cli.geometry.lines import across
+from poisson_cli.geometry.solids import Solids, convex_chords, length_and_direction
+from poisson_cli.problem.shapes import Shape
+
+
+@dataclass(frozen=True)
+class Ellipsoid(Shape):
+    key = "ellipsoid"
+
+    center: tuple[float, ...]
+    radii: tuple[float, ...]
+
+    @classmethod
+    def from_block(cls, block):
+        return cls(tuple(block["center"]), tuple(block["radii"]))
+
+    @classmethod
+    def solids(cls, shapes, mesh):
+        centres = mesh.lifted(np.array([shape.center for shape in shapes]))
+        radii = mesh.lifted(np.array([shape.radii for shape in shapes]))
+        radii[radii == 0] = np.inf  # along an axis that the case does not have
+        yield Ellipsoids(centres, radii), range(len(shapes))
+
+    def flaw(self, axes):
+        return "" if min(self.radii) > 0 else "every radius must be above 0"
+
+    def bounds(self, axes):
+        return {
+            axis: (middle - radius, middle + radius)
+            for axis, middle, radius in zip(axes, self.center, self.radii, strict=True)
+        }
+
+
+class Ellipsoids(Solids):
+    def __init__(self, centres, radii):
+        self._centres = centres
+        self._radii = radii
+        self.lower = centres - radii
+        self.upper = centres + radii
+        self.varies = np.isfinite(radii).any(axis=1)
+        self.curved = np.ones((centres.shape[1], 1), bool)
+
+    def _scaled(self, which, points):
+        """In the coordinates in which each ellipsoid is the unit ball."""
+        return (points - self._centres[:, which]) / self._radii[:, which]
+
+    def chords(self, which, lines):
+        miss_squared = (self._scaled(which, lines.through)[list(across(lines.axis))] ** 2).sum(axis=0)
+        half = self._radii[lines.axis, which] * np.sqrt((1 - miss_squared).clip(min=0))
+        middle = self._centres[lines.axis, which]
+        return convex_chords(middle - half, middle + half)
+
+    def distances(self, which, facet, points):
+        """To first order: the scaled radius less 1, over its gradient."""
+        radius, direction = length_and_direction(self._scaled(which, points))
+        steepness, normal = length_and_direction(direction / self._radii[:, which])
+        return (radius - 1) / steepness, normal
+
+
+def add_key():
+    from poisson_cli.casefile.schema.block_types import REQUIRED, Key, Section
+    from poisson_cli.casefile.schema.shape_keys import POINT, SHAPE_KEYS, ShapeKey
+
+    block = Section([Key("center", POINT, "The centre.", REQUIRED), Key("radii", POINT, "The semi-axes.", REQUIRED)])
+    SHAPE_KEYS.append(ShapeKey(Ellipsoid, block, "An ellipsoid whose axes are the case's."))
+
+
+def ellipsoid(*radii, center=None):
+    return {"ellipsoid": {"center": center or [0] * len(radii), "radii": radii}}
+
+
+OPEN_SPACE = {"units": "reduced", "domain": {"r": [0, 2], "z": [-3, 3]}, "boundaries": {"all": "open"}}
+CASES = {
+    "conductor": OPEN_SPACE | {"conductors": [ellipsoid(1, 2) | {"name": "spheroid", "potential": 1}]},
+    "dielectric": OPEN_SPACE
+    | {
+        "domain": {"r": [0, 40], "z": [-40, 40]},
+        "boundaries": {"all": {"potential": "z"}},
+        "dielectrics": [ellipsoid(1, 2) | {"permittivity": 5}],
+        "probes": {"inside": [0, 1]},
+    },
+    "hollow charge": {
+        "units": "reduced",
+        "domain": {axis: [-4, 4] for axis in "xyz"},
+        "mesh": {"cells": 24},
+        "boundaries": {"all": "insulating", "z_min": {"potential": 0}},
+        "charges": [ellipsoid(2, 3, 2.5) | {"minus": [ellipsoid(1, 1.5, 2)], "density": 1}],
+    },
+    "flawed": OPEN_SPACE | {"conductors": [ellipsoid(1, 0) | {"potential": 1}]},
+    "outside": OPEN_SPACE | {"conductors": [ellipsoid(1, 2, center=[0, 9]) | {"potential": 1}]},
+}
+
+
+def outcome(case):
+    """The summary, or the message that refuses the case."""
+    from poisson_cli import load_case, solve
+
+    try:
+        return dict(solve(load_case(case | {"solver": {"method": "auto"}})).summary)
+    except CaseError as error:
+        return str(error)
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    return json.loads(subprocess.run([sys.executable, __file__], stdout=subprocess.PIPE, check=True).stdout)
+
+
+def test_a_prolate_spheroid_has_its_capacitance(outcomes):
+    """C = 4π f / artanh(f / a), for the major semi-axis a and the focal distance f."""
+    focus = math.sqrt(2**2 - 1**2)
+    capacitance = 4 * math.pi * focus / math.atanh(focus / 2)
+    assert outcomes["conductor"]["charge.spheroid"] == pytest.approx(capacitance, rel=1e-3)
+
+
+def test_a_dielectric_spheroid_has_its_depolarising_factor(outcomes):
+    """The field inside is E₀ / (1 + N (ε − 1)), where N = (1 − e²) (artanh e − e) / e³ for the eccentricity e."""
+    eccentricity = math.sqrt(1 - (1 / 2) ** 2)
+    factor = (1 - eccentricity**2) * (math.atanh(eccentricity) - eccentricity) / eccentricity**3
+    assert outcomes["dielectric"]["probe.inside"] == pytest.approx(1 / (1 + factor * (5 - 1)), rel=2e-3)
+
+
+def test_it_can_be_a_hole_and_have_one(outcomes):
+    volume = 4 / 3 * math.pi * (2 * 3 * 2.5 - 1 * 1.5 * 2)
+    assert outcomes["hollow charge"]["charge.z_min"] == pytest.approx(-volume, rel=1e-3)
+
+
+def test_its_own_checks_refuse_a_case(outcomes):
+    assert "conductors.0.ellipsoid: every radius must be above 0" in outcomes["flawed"]
+    assert "it reaches from z = 7 to 11, wholly outside" in outcomes["outside"]
+
+
+if __name__ == "__main__":
+    add_key()
+    print(json.dumps({name: outcome(case) for name, case in CASES.items()}))
