@@ -27,7 +27,6 @@ from poisson_cli.problem.case import Case
 from poisson_cli.problem.domain import Charge, TotalCharge, VolumeCharge
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.formula import Formula
-from poisson_cli.problem.shapes import flat_axes
 from poisson_cli.problem.spelling import listed
 from poisson_cli.protocol import Poll
 from poisson_cli.quantities.catalogue import FORCE
@@ -57,7 +56,7 @@ class Forces:
         """The space charge in each node's cell, and the volume that it may fill there. None if there is none."""
         charges = self._cut.domain.charges
         spread = [each for each in charges if isinstance(each, VolumeCharge)]
-        totals = [each for each in charges if isinstance(each, TotalCharge) and not flat_axes(each.shape)]
+        totals = [each for each in charges if isinstance(each, TotalCharge) and not each.shape.flat_axes()]
         if not (spread or totals):
             return None
         return self._deposited([*spread, *totals]), self._deposited([VolumeCharge(self._case.units.epsilon0)])

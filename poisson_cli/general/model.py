@@ -46,7 +46,8 @@ class GeneralModel:
 
     @cached_property
     def description(self) -> Description:
-        case, domain = self.case, self.domain
+        case = self.case
+        domain = self.domain
         has_charges = domain.charges or domain.faces("surface_charge")
         return Description(
             keys=(*catalogue.GENERAL.keys_of(case, domain), *catalogue.COMMON.keys_of(case, domain)),
@@ -85,7 +86,8 @@ class GeneralModel:
         return self.case.solver.initial == default_start and not any(each.floats for each in self.domain.conductors)
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:
-        case, domain = self.case, self.domain
+        case = self.case
+        domain = self.domain
         cut = CutMesh(domain, mesh.inner)
         refuse_collapsing_ions(case, cut)
         return [
@@ -107,8 +109,7 @@ class GeneralModel:
         return Regularity.UNKNOWN if thin_layers(CutMesh(self.domain, fine.inner)) else Regularity.ERRATIC
 
     def without_limit(self, mesh: Mesh) -> dict[Key, str]:
-        found = without_limit(self.case, self.domain, mesh)  # TEMPORARY: it should give keys
-        return {key: why for text, why in found.items() if (key := catalogue.read_key(text))}
+        return without_limit(self.case, self.domain, mesh)
 
     def natural_scales(self, summary: Summary) -> dict[Dimension, float]:
         domain = self.domain

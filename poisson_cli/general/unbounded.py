@@ -8,8 +8,10 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.permittivity import evaluate
 from poisson_cli.mesh.rectilinear import Mesh, product
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.domain import Domain, PointCharge
+from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.formula import Formula
+from poisson_cli.quantities import catalogue
+from poisson_cli.quantities.description import Key
 
 # A face's potential has a step if the largest difference between neighbouring samples along one axis keeps
 # `_STEP_SHARE` of its size as the samples go from the first count to the second.
@@ -19,8 +21,8 @@ _STEP_SHARE = 0.8
 _SAMPLES_ACROSS = 21  # along the face's other axis
 
 
-def without_limit(case: Case, domain: Domain, mesh: Mesh) -> dict[str, str]:
-    """The summary keys that have no limit, each with the reason."""
+def without_limit(case: Case, domain: Domain, mesh: Mesh) -> dict[Key, str]:
+    """The results that have no limit, each with the reason."""
     cut = CutMesh(domain, mesh.inner)
     return _at_held_faces(domain, cut.mesh) | _at_point_charges(case, domain, cut)
 
@@ -69,37 +71,30 @@ def _has_step(domain: Domain, mesh: Mesh, face: str) -> bool:
     )
 
 
-def _at_held_faces(domain: Domain, mesh: Mesh) -> dict[str, str]:
+def _at_held_faces(domain: Domain, mesh: Mesh) -> dict[Key, str]:
     """The field is infinite where held faces meet at different potentials, and at a step in a face's potential."""
     reasons = {}
+    energies = (catalogue.ACTION(), catalogue.FIELD_ENERGY())
     held_faces = domain.faces("potential")
     for one, other in itertools.combinations(held_faces, 2):
         if one[0] == other[0]:  # opposite faces
             continue
         differ = faces_differ(domain, mesh, one, other)
         for face, beside in ((one, other), (other, one)):
-            reasons[f"capacitance.{face}.{face}"] = f"{face} meets {beside}"
-            reasons[f"capacitance.{face}.{beside}"] = f"{face} meets {beside}"
+            reasons[catalogue.MATRIX_ENTRY(face, face)] = f"{face} meets {beside}"
+            reasons[catalogue.MATRIX_ENTRY(face, beside)] = f"{face} meets {beside}"
             if differ:
-                reasons[f"charge.{face}"] = f"it meets {beside} at another potential"
-                reasons["action"] = reasons["field_energy"] = "faces meet at different potentials"
+                reasons[catalogue.CHARGE(face)] = f"it meets {beside} at another potential"
+                reasons |= dict.fromkeys(energies, "faces meet at different potentials")
     for face in held_faces:
         if _has_step(domain, mesh, face):
-            reasons["action"] = reasons["field_energy"] = f"the potential of {face} jumps"
+            reasons |= dict.fromkeys(energies, f"the potential of {face} jumps")
     return reasons
 
 
-def point_charges(domain: Domain) -> list[PointCharge]:
-    """The point charges that have an infinite field. On a single axis a point is a sheet, unless it is at r = 0."""
-    points = [charge for charge in domain.charges if isinstance(charge, PointCharge)]
-    if len(domain.spans) > 1:
-        return points
-    return [point for point in points if domain.turns and point.position[0] == 0]
-
-
-def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[str, str]:
+def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[Key, str]:
     """The potential is infinite on a point charge, unless that lies in a conductor or on a held face."""
-    points = [point for point in point_charges(domain) if point.charge]
+    points = [point for point in domain.singular_charges if point.charge]
     if not points:
         return {}
     mesh = cut.mesh
@@ -113,13 +108,14 @@ def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[str, str
 
     reasons = {}
     if (charges < 0).any():
-        reasons["potential_min"] = "it is on a point charge"
+        reasons[catalogue.POTENTIAL_MIN()] = "it is on a point charge"
     if (charges > 0).any():
-        reasons["potential_max"] = "it is on a point charge"
+        reasons[catalogue.POTENTIAL_MAX()] = "it is on a point charge"
     for name, probe in case.probes.items():
         offsets = np.abs(mesh.folded(mesh.lifted(np.array([probe]))) - positions)
         if (offsets <= 64 * mesh.slack[:, None]).all(axis=0).any():
-            reasons[f"probe.{name}"] = "it is on a point charge"
+            reasons[catalogue.PROBE(name)] = "it is on a point charge"
     if len(charges):
-        reasons["charge_energy"] = reasons["action"] = "it holds the point charges' own energy"
+        energies = (catalogue.CHARGE_ENERGY(), catalogue.ACTION())
+        reasons |= dict.fromkeys(energies, "it holds the point charges' own energy")
     return reasons

@@ -198,10 +198,3 @@ def _with_one_bar_for_each_field(found: dict[Key, Estimate]) -> dict[Key, Estima
     for key, estimate in components.items():
         widest_bar[key.vector] = max(widest_bar.get(key.vector, 0.0), estimate.error or 0.0)
     return found | {key: replace(estimate, error=widest_bar[key.vector]) for key, estimate in components.items()}
-
-
-def estimates(
-    series: Sequence[SolvedMesh], plan: RunPlan, regularity: Regularity, halving: bool
-) -> dict[str, Estimate]:
-    # TEMPORARY: use extrapolate_results
-    return write_summary(extrapolate_results(series, plan, regularity, halving))

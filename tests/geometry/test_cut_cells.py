@@ -6,8 +6,9 @@ from set_ups import BallInField, electrode_charge, exactly, grounded, square
 from solving import solved
 
 from poisson_cli import CaseError, load_case
+from poisson_cli.quantities.catalogue import CHARGE
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.series import estimates, solved_mesh
+from poisson_cli.run.series import extrapolate_results, solved_mesh
 from poisson_cli.studies.convergence import plan_levels, solve_level
 
 WATER = {"units": "molecular", "permittivity": 78.5}
@@ -21,7 +22,8 @@ def line(length, cells, **more):
 def refined(case):
     plans = plan_levels(load_case(case), 3)
     series = [solved_mesh(2**n, plan, solve_level(plan, lambda plan: Observer(), None)) for n, plan in enumerate(plans)]
-    return estimates(series, plans[0], plans[0].model.regularity(plans[0].mesh, plans[1].mesh), halving=True)
+    regularity = plans[0].model.regularity(plans[0].mesh, plans[1].mesh)
+    return extrapolate_results(series, plans[0], regularity, halving=True)
 
 
 @pytest.mark.parametrize(
@@ -181,7 +183,7 @@ def test_a_conductor_as_a_region_is_extrapolated():
         boundaries={"all": {"potential": "log(x^2 + y^2) / 2"}},
         conductors=[{"name": "wire", "region": "x^2 + y^2 < 1", "potential": 0}],
     )
-    found = refined(case)["charge.wire"]
+    found = refined(case)[CHARGE("wire")]
     assert abs(found.extrapolated + 2 * np.pi) < min(found.error, abs(found.values[-1] + 2 * np.pi) / 2)
 
 

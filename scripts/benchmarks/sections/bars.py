@@ -10,7 +10,7 @@ from benchmarks.bench import Bench
 from benchmarks.table import Report, Row, at_least, at_most
 from poisson_cli import ConvergenceError, load_case, solve
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.series import estimates, solved_mesh
+from poisson_cli.run.series import extrapolate_results, solved_mesh
 from poisson_cli.studies.convergence import plan_levels, solve_level
 
 sys.path.append(str(Path(__file__).parents[3] / "tests"))
@@ -36,8 +36,9 @@ def by_converge(case: dict[str, Any], seed: int) -> Bars:
     for level, plan in enumerate(plans):
         result = solve_level(plan, lambda plan: Observer(), series[-1].summary if series else None)
         series.append(solved_mesh(2**level, plan, result))
-    found = estimates(series, plans[0], plans[0].model.regularity(plans[0].mesh, plans[1].mesh), halving=True)
-    return {key: (each.extrapolated, each.error) for key, each in found.items()}
+    regularity = plans[0].model.regularity(plans[0].mesh, plans[1].mesh)
+    found = extrapolate_results(series, plans[0], regularity, halving=True)
+    return {key.text: (each.extrapolated, each.error) for key, each in found.items()}
 
 
 def errors_in_bars(way: Callable[[dict[str, Any], int], Bars], seeds: range) -> Iterator[tuple[str, float | None]]:
