@@ -8,9 +8,12 @@ import math
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
+from scipy import ndimage
 
 from poisson_cli import CaseError
 from poisson_cli.geometry.lines import across
@@ -84,6 +87,7 @@ def ellipsoid(*radii, center=None):
     return {"ellipsoid": {"center": center or [0] * len(radii), "radii": radii}}
 
 
+METAL_GREY = 140
 OPEN_SPACE = {"units": "reduced", "domain": {"r": [0, 2], "z": [-3, 3]}, "boundaries": {"all": "open"}}
 CASES = {
     "conductor": OPEN_SPACE | {"conductors": [ellipsoid(1, 2) | {"name": "spheroid", "potential": 1}]},
@@ -106,19 +110,35 @@ CASES = {
 }
 
 
-def outcome(case):
-    """The summary, or the message that refuses the case."""
+def outcome(name, case):
+    """The summary and the nodes, or the message that refuses the case. The result is saved under its name."""
     from poisson_cli import load_case, solve
 
     try:
-        return dict(solve(load_case(case | {"solver": {"method": "auto"}})).summary)
+        result = solve(load_case(case | {"solver": {"method": "auto"}}))
     except CaseError as error:
         return str(error)
+    result.save(f"{name}.h5")
+    return dict(result.summary) | {axis: nodes.tolist() for axis, nodes in result.coords.items()}
+
+
+def solve_and_draw():
+    from poisson_cli.cli.main import poisson
+
+    Path("outcomes.json").write_text(json.dumps({name: outcome(name, case) for name, case in CASES.items()}))
+    poisson(["plot", "conductor.h5", "--quantity", "permittivity", "--window", "all", "--output", "pictures"])
 
 
 @pytest.fixture(scope="module")
-def outcomes():
-    return json.loads(subprocess.run([sys.executable, __file__], stdout=subprocess.PIPE, check=True).stdout)
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ellipsoid")
+    subprocess.run([sys.executable, __file__], cwd=folder, check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def outcomes(folder):
+    return json.loads((folder / "outcomes.json").read_text())
 
 
 def test_a_prolate_spheroid_has_its_capacitance(outcomes):
@@ -135,6 +155,27 @@ def test_a_dielectric_spheroid_has_its_depolarising_factor(outcomes):
     assert outcomes["dielectric"]["probe.inside"] == pytest.approx(1 / (1 + factor * (5 - 1)), rel=2e-3)
 
 
+def test_the_mesh_is_graded_towards_it(outcomes):
+    """Its tips, at z = ±2, are the most sharply curved."""
+    nodes = np.array(outcomes["dielectric"]["z"])
+    steps = np.diff(nodes)
+    assert abs(nodes[steps.argmin()]) == pytest.approx(2, abs=0.5)
+    assert steps.max() > 20 * steps.min()
+
+
+def test_it_is_drawn_as_an_ellipse(folder):
+    """An ellipse fills π/4 of its bounding box."""
+    picture = folder / "pictures" / "conductor_permittivity_map_all.png"
+    pixels = np.asarray(Image.open(picture).convert("RGB"))
+    patches, _ = ndimage.label((pixels == METAL_GREY).all(axis=2))
+    largest = np.bincount(patches[patches > 0]).argmax()  # the legend has a small one
+    rows, columns = np.nonzero(patches == largest)
+    height = np.ptp(rows) + 1
+    width = np.ptp(columns) + 1
+    assert height / width == pytest.approx(2, rel=0.02)
+    assert len(rows) / (height * width) == pytest.approx(math.pi / 4, rel=0.02)
+
+
 def test_it_can_be_a_hole_and_have_one(outcomes):
     volume = 4 / 3 * math.pi * (2 * 3 * 2.5 - 1 * 1.5 * 2)
     assert outcomes["hollow charge"]["charge.z_min"] == pytest.approx(-volume, rel=1e-3)
@@ -147,4 +188,4 @@ def test_its_own_checks_refuse_a_case(outcomes):
 
 if __name__ == "__main__":
     add_key()
-    print(json.dumps({name: outcome(case) for name, case in CASES.items()}))
+    solve_and_draw()
