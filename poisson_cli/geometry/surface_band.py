@@ -155,10 +155,6 @@ class SurfaceBand:
         """ψ / (1 + κψ/2), for distances near the nodes. It is kept from its pole, at the centre of a ball."""
         return distance / np.maximum(1 + self._curvatures[places] * distance / 2, 0.5)
 
-    sides = permittivities  # TEMPORARY: use permittivities
-    distances = signed_distance  # TEMPORARY: use signed_distance
-    bent = corrected_for_curvature  # TEMPORARY: use corrected_for_curvature
-
     def fit(self, places: np.ndarray) -> LocalFit:
         """Fit t and D to the neighbours of some nodes, by weighted least squares.
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.problem.domain import Boundary, Charge, Dielectric, Domain, PlaneCharge, PointCharge, VolumeCharge
 from poisson_cli.problem.film import Monolayer, Profile
-from poisson_cli.problem.shapes import Box
 from poisson_cli.problem.unit_systems import UnitSystem
 
 

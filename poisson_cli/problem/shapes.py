@@ -6,7 +6,6 @@ tests a shape's type. Coordinates are the case's own, and `axes` holds their nam
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from importlib import import_module
 from typing import Any, ClassVar, NamedTuple, Self
 
 Point = tuple[float, ...]
@@ -102,13 +101,3 @@ class Shape(ABC):
     def parts(self) -> Parts:
         """The shape before any holes were cut in it, and those holes."""
         return Parts(self, ())
-
-
-def flat_axes(shape: Shape) -> list[str]:  # TEMPORARY: use Shape.flat_axes
-    return shape.flat_axes()
-
-
-def __getattr__(name: str) -> Any:  # TEMPORARY: use poisson_cli.geometry.shapes.box.Box and its like
-    if name in ("Ball", "Box", "Cylinder", "Difference", "Polygon", "Region"):
-        return getattr(import_module(f"poisson_cli.geometry.shapes.{name.lower()}"), name)
-    raise AttributeError(name)

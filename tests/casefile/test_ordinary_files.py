@@ -8,8 +8,9 @@ import yaml
 from poisson_cli.casefile.loading import load_case, load_case_text
 from poisson_cli.casefile.sources import read_case
 from poisson_cli.casefile.writing import case_to_yaml
+from poisson_cli.geometry.shapes.ball import Ball
+from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.problem.domain import Boundary, Conductor, Ion, PlaneCharge, PointCharge
-from poisson_cli.problem.shapes import Ball, Box
 
 CLEAN = """\
 title: Film

@@ -6,9 +6,9 @@ import pytest
 from poisson_cli.casefile.loading import load_case, load_case_text
 from poisson_cli.casefile.overrides import canonical_key, parse_assignments, parse_variation, resolved_value, unit_label
 from poisson_cli.casefile.sources import read_case
+from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.problem.domain import Boundary
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.problem.shapes import Box
 
 
 @pytest.mark.parametrize(

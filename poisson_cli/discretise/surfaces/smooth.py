@@ -111,12 +111,13 @@ class SmoothSurfaces:
             below, above = (widths[indices[other]] for widths in mesh.axes[other].half_widths)
             wall_sides[other] = below + above
             wall_centre[other] += (above - below) / 2
-        at_centre, normal = band.distances(places, wall_centre)
+        at_centre, normal = band.signed_distance(places, wall_centre)
         changes = [np.abs(normal[other]) * side for other, side in wall_sides.items()]
 
-        at_start, _ = band.distances(places, start)
-        at_end, _ = band.distances(places, end)
-        return _BandEdges(ends, band.bent(ends, np.array([at_start, at_end])), _negative_share(at_centre, *changes))
+        at_start, _ = band.signed_distance(places, start)
+        at_end, _ = band.signed_distance(places, end)
+        at_ends = band.corrected_for_curvature(ends, np.array([at_start, at_end]))
+        return _BandEdges(ends, at_ends, _negative_share(at_centre, *changes))
 
     def _add_flux_fits(self, places: np.ndarray, candidates: list[_BandEdges]) -> _FluxFits:
         """Add a row of G for D at each place, and judge whether its fit can be used."""
@@ -146,7 +147,7 @@ class SmoothSurfaces:
         distance = edges.distance
         nodes = band.plain[edges.ends]
         area_per_length = unit_conductances(band.mesh, index, nodes[0])
-        epsilon_inside, epsilon_outside = band.sides(edges.ends[0])
+        epsilon_inside, epsilon_outside = band.permittivities(edges.ends[0])
         is_inside = distance < 0
         epsilon = np.where(is_inside, epsilon_inside, epsilon_outside)
         chi = distance / epsilon

@@ -12,8 +12,9 @@ from poisson_cli.geometry.crossings import Crossings
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import GridLines
 from poisson_cli.geometry.scene import Scene
+from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.problem.domain import Charge, PlaneCharge, PointCharge
-from poisson_cli.problem.shapes import Box, Shape
+from poisson_cli.problem.shapes import Shape
 
 # As shares of a step. The slope between a conductor and a node that is very near to it would be mostly error.
 _COINCIDENT, _TOO_NEAR = 1e-4, 0.25
