@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from multiprocessing.connection import Connection, wait
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
 from poisson_cli.run.solve import ConvergenceError
 from poisson_cli.solvers.threads import set_thread_count
 from poisson_cli.studies.convergence import for_many_solves, solve_level
-from poisson_cli.studies.worker_process import WorkerProcess
+from poisson_cli.worker_pool import Notify, WorkerPool
 
 
 @dataclass(frozen=True)
@@ -105,10 +105,8 @@ def solve_batch(source: CaseSource, batch: Batch) -> BatchResult:
     return BatchResult(np.array(rows), tuple(warnings) if batch.with_warnings else (), refusal, failure)
 
 
-def _serve(pipe: Connection, source: CaseSource) -> None:
-    set_thread_count(1)
-    while True:
-        pipe.send(solve_batch(source, pipe.recv()))
+def _answer(source: CaseSource, batch: Batch, notify: Notify) -> BatchResult:
+    return solve_batch(source, batch)
 
 
 class BatchSolver:
@@ -116,36 +114,19 @@ class BatchSolver:
 
     def __init__(self, source: CaseSource, jobs: int, tick: Callable[[int, int], None]) -> None:
         """`tick` is told how many of the present batches are done, and of how many."""
-        self._source, self.jobs, self._tick = source, jobs, tick
-        self._workers: list[WorkerProcess] = []
+        self.jobs = jobs
+        self._tick = tick
+        self._pool = WorkerPool(partial(_answer, source), initializer=partial(set_thread_count, 1))
         self._has_kernels = False
 
     def close(self) -> None:
-        while self._workers:
-            self._workers.pop().stop()
+        self._pool.close()
 
     def solve(self, batches: Sequence[Batch]) -> list[BatchResult]:
-        results: dict[int, BatchResult] = {}
-        # The first is solved here, so that its kernels are compiled or loaded once, for every fork.
-        while len(results) < len(batches) and (min(self.jobs, len(batches)) == 1 or not self._has_kernels):
-            self._tick(len(results), len(batches))
-            results[len(results)] = solve_batch(self._source, batches[len(results)])
+        first: list[BatchResult] = []
+        if batches and not self._has_kernels:
+            # One batch is solved here, so that its kernels are compiled or loaded once, for every fork.
+            first = self._pool.map(batches[:1], 1, lambda done: self._tick(done, len(batches)))
             self._has_kernels = True
-        waiting, busy = list(range(len(batches) - 1, len(results) - 1, -1)), dict[Connection, int]()
-        while len(self._workers) < min(self.jobs, len(waiting)):
-            self._workers.append(WorkerProcess(_serve, self._source))
-        try:
-            while waiting or busy:
-                for pipe in [worker.pipe for worker in self._workers if worker.pipe not in busy][: len(waiting)]:
-                    busy[pipe] = waiting.pop()
-                    pipe.send(batches[busy[pipe]])
-                ready = wait(list(busy), 0.2)
-                for pipe in [pipe for pipe in busy if pipe in ready]:
-                    results[busy.pop(pipe)] = pipe.recv()
-                self._tick(len(results), len(batches))
-        except (EOFError, ConnectionError):
-            # A worker died, perhaps for want of memory. This process goes on alone.
-            self.close()
-            self.jobs = 1
-            return self.solve(batches)
-        return [results[number] for number in range(len(batches))]
+        rest = batches[len(first) :]
+        return first + self._pool.map(rest, self.jobs, lambda done: self._tick(len(first) + done, len(batches)))

@@ -18,7 +18,6 @@ from poisson_cli.run.start import Start, can_start_warm
 
 # The status of a point that has no solver status, such as one that crashed or whose file could not be written.
 FAILED = "failed"
-TICK_SECONDS = 0.2
 
 
 @dataclass(frozen=True)

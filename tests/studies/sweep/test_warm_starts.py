@@ -12,7 +12,7 @@ from poisson_cli.results.contents import context_of
 from poisson_cli.run.plan import make_plan
 from poisson_cli.run.start import WARM_NOTE, Start, can_start_warm
 from poisson_cli.studies.sweep.tasks import Neighbour, PointObserver, Task, solve_task
-from poisson_cli.studies.worker_process import IDLE_WORKER_BYTES
+from poisson_cli.worker_pool import IDLE_WORKER_BYTES
 
 STRIP = CONFIGS / "microstrip.yaml", {"mesh": "{cells: 40}", "solver.method": "multigrid"}
 PORE = CONFIGS / "nanopore.yaml", {"mesh": "{cells: 32}", "solver.method": "multigrid"}

@@ -6,8 +6,8 @@ import sys
 
 import psutil
 import pytest
-from processes import SLAB, command_after, started, wait_until
-from studies.sweep.sweeping import arguments_of, column, sweep, table_of
+from processes import SLAB, command_after, has_ended, started, wait_until
+from studies.sweep.sweeping import arguments_of, column, numbers, sweep, table_of
 
 from poisson_cli import load_case, solve
 
@@ -19,13 +19,6 @@ import atexit, resource
 own = lambda: open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
 atexit.register(lambda: print(own(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
 """
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_a_killed_worker_costs_no_row(tmp_path, gate):
@@ -47,7 +40,7 @@ def test_nor_does_one_that_is_killed_while_it_has_no_point(tmp_path, gate):
         # The second death sends the held point to the worker that died first.
         for worker in (idle, busy):
             worker.kill()
-            wait_until(lambda worker=worker: is_gone(worker))
+            wait_until(lambda worker=worker: has_ended(worker))
         gate.open()
         run.ends_with(0)
     assert column(table_of(tmp_path), "status") == ["converged", "converged"]
@@ -67,7 +60,7 @@ def test_a_killed_sweep_leaves_no_workers_and_a_second_call_finishes_it(tmp_path
         run.wait_until(lambda: len(gate.held()) == 2)
         workers = list(map(psutil.Process, gate.held()))
         run.process.kill()
-        wait_until(lambda: all(map(is_gone, workers)))
+        wait_until(lambda: all(map(has_ended, workers)))
     gate.open()
     _, rows = sweep(variation, cwd=tmp_path, env=gate.env)
     assert column(rows, "title") == titles
@@ -80,7 +73,7 @@ def test_a_signal_leaves_a_table_of_the_finished_points(number, tmp_path, gate):
         worker = psutil.Process(*run.wait_until(gate.held))
         run.signal_group(number)
         run.ends_with(128 + number)
-        assert is_gone(worker)
+        assert has_ended(worker)
         assert "2 of 5 points are finished" in run.stderr
     assert column(table_of(tmp_path), "title") == ["a", "b"]
 
@@ -95,13 +88,21 @@ def test_no_more_points_run_at_once_than_fit_in_memory(memory, workers, tmp_path
     assert len(gate.held()) == workers
 
 
+def test_workers_that_are_spawned_as_on_windows_and_macos_give_the_same_table(tmp_path):
+    spawning = command_after("from poisson_cli import worker_pool; worker_pool.START_METHOD = 'spawn'")
+    with started(*arguments_of("permittivity=1,2", options=["--jobs=2"]), cwd=tmp_path, command=spawning) as run:
+        run.ends_with(0)
+    assert numbers(table_of(tmp_path), "probe.middle") == pytest.approx([5.082341, 5.082341 / 2], abs=3e-6)
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork, and memory counted in kB")
-def test_memory_stays_flat_from_30_to_300_points(tmp_path):
+def test_memory_stays_flat_from_100_to_1000_points(tmp_path):
     solve(load_case(SLAB, {"solver.method": "fft"}))  # compiling would raise the first peak
     peaks = []
-    for count in (30, 300):
-        # Each field is 130 kB, so keeping them would show.
-        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=16000", "--set=solver.method=fft", "--set=charges=[]"]
+    for count in (100, 1000):
+        # Each field is 40 kB, so keeping them would show.
+        options = ["--no-fields", "--jobs=1", "--set=mesh.cells=5000", "--set=solver.method=fft", "--set=charges=[]"]
         arguments = arguments_of(f"boundaries.x_max.potential=1:2:{count}", options=[*options, "--quiet"])
         with started(*arguments, cwd=tmp_path, command=command_after(PRINT_PEAKS)) as run:
             run.ends_with(0)

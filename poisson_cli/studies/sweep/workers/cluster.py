@@ -18,7 +18,8 @@ from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.results.replacing import replacing
 from poisson_cli.studies.sweep.identity import program_identity
 from poisson_cli.studies.sweep.listener import Listener
-from poisson_cli.studies.sweep.tasks import TICK_SECONDS, Outcome, Outcomes, Task, unwritten
+from poisson_cli.studies.sweep.tasks import Outcome, Outcomes, Task, unwritten
+from poisson_cli.worker_pool import TICK_SECONDS
 
 try:
     import dask
