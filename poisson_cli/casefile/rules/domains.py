@@ -4,7 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from poisson_cli.casefile.rules.electrolytes import build_electrolyte
-from poisson_cli.casefile.rules.shape_rules import build_shape, check_shape, faces_met
+from poisson_cli.casefile.rules.shape_rules import (
+    build_shape,
+    check_shape,
+    check_thickness,
+    faces_met,
+    refuse_flat_charge,
+    sound_shape,
+)
 from poisson_cli.casefile.schema.keys import FACES, SHAPES
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Unreadable, Values
 from poisson_cli.problem.domain import (
@@ -139,11 +146,6 @@ def _readable(entries: Sequence[Values], key: str) -> Iterator[tuple[str, Values
             yield f"{key}.{index}", entry
 
 
-def _flat_axes(entry: Values) -> list[str]:
-    """Those along which the entry's box, if it has one, has no thickness."""
-    return [axis for axis, (low, high) in entry.get("box", {}).items() if low == high]
-
-
 def _amount_key(entry: Values) -> str:
     """The key that says how much charge an entry with no shape holds."""
     if "point" in entry:
@@ -157,7 +159,7 @@ def check_charges(case: Values, reading: Reading) -> None:
     spans = _bounded_spans(case, reading)
     for key, entry in _readable(case["charges"], "charges"):
         has_shape = any(name in entry for name in SHAPES)
-        flat_axes = _flat_axes(entry)
+        shape = sound_shape(entry, reading.axes)
         most_flat_axes = 0 if "density" in entry else 1  # a sheet has no volume, and a line no area either
         if not has_shape and _amount_key(entry) not in entry:
             reading.refuse(
@@ -167,11 +169,8 @@ def check_charges(case: Values, reading: Reading) -> None:
             )
         elif not has_shape and "minus" in entry:
             reading.refuse(f"{key}.minus", "there is no shape to cut it from; write box: {} for the whole domain")
-        elif len(flat_axes) > most_flat_axes:
-            axis = flat_axes[-1]
-            remedy = "give it a thickness, or a surface_charge" if len(flat_axes) == 1 else "give it a thickness"
-            message = f"both ends are {entry['box'][axis][0]:g}, so it holds no charge; {remedy}"
-            reading.refuse(f"{key}.box.{axis}", message)
+        elif shape and len(shape.flat_axes()) > most_flat_axes:
+            refuse_flat_charge(shape, key, reading)
         elif "point" in entry:
             _check_inside(dict(zip(reading.axes, entry["point"], strict=True)), f"{key}.point", spans, reading)
         elif "plane" in entry:
@@ -212,9 +211,9 @@ def check_wires(case: Values, reading: Reading) -> None:
     if has_one_mesh:
         return
     for key, entry in _readable(case["conductors"], "conductors"):
-        box = entry.get("box", {})
-        if len(_flat_axes(entry)) > 1 or (_reaches_axis(case) and "r" in box and box["r"][1] == 0):
-            reading.refuse(f"{key}.box", "a wire or point of no thickness holds no charge; give it its real size")
+        shape = sound_shape(entry, reading.axes)
+        if shape:
+            check_thickness(shape, key, reading, has_axis=_reaches_axis(case))
 
 
 def check_open_faces(case: Values, reading: Reading) -> None:

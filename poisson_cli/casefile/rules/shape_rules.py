@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from poisson_cli.casefile.schema.reading import Reading, Values
+from poisson_cli.casefile.schema.reading import Reading, Unreadable, Values
 from poisson_cli.casefile.schema.shape_keys import SHAPE_KEYS
 from poisson_cli.problem.shapes import Interval, Shape
 
@@ -27,6 +27,15 @@ def _whole_shape(entry: Values) -> Shape | None:
         if kind.key in entry:
             return kind.from_block(entry[kind.key])
     return None
+
+
+def sound_shape(entry: Values, axes: Sequence[str]) -> Shape | None:
+    """The shape that a block holds, without its holes. None if it has a mistake, which another rule reports."""
+    try:
+        shape = _whole_shape(entry)
+    except Unreadable:
+        return None
+    return shape if shape and not shape.flaw(axes) else None
 
 
 def check_shape(shape: Shape, key: str, walls: Mapping[str, Interval], reading: Reading, may_touch: bool) -> None:
@@ -63,6 +72,23 @@ def _why_outside(shape: Shape, axes: Sequence[str], walls: Mapping[str, Interval
         if math.hypot(*gaps) > rounded_box.radius:
             return "it lies wholly outside the domain, off a corner; move it, or check its unit"
     return ""
+
+
+def refuse_flat_charge(shape: Shape, key: str, reading: Reading) -> None:
+    """For a shape that is flat along more axes than its kind of charge allows."""
+    flat_axes = shape.flat_axes()
+    axis = flat_axes[-1]
+    position, _ = shape.bounds(reading.axes)[axis]
+    remedy = "give it a thickness, or a surface_charge" if len(flat_axes) == 1 else "give it a thickness"
+    reading.refuse(f"{key}.{shape.key}.{axis}", f"both ends are {position:g}, so it holds no charge; {remedy}")
+
+
+def check_thickness(shape: Shape, key: str, reading: Reading, has_axis: bool) -> None:
+    """Refuse a conductor that is a mere line or point. `has_axis` says that the domain reaches r = 0."""
+    box = shape.features(reading.axes).rounded_box
+    is_the_axis = has_axis and box is not None and not box.radius and "r" in box.spans and box.spans["r"][1] == 0
+    if len(shape.flat_axes()) > 1 or is_the_axis:
+        reading.refuse(f"{key}.{shape.key}", "a wire or point of no thickness holds no charge; give it its real size")
 
 
 def faces_met(shape: Shape, faces: Mapping[str, float], axes: tuple[str, ...]) -> dict[str, bool]:
