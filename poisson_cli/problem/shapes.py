@@ -76,7 +76,10 @@ class Shape(ABC):
         """
 
     def flaw(self, axes: Sequence[str]) -> str:
-        """Why the shape cannot serve in a case with these axes, and the remedy. Empty if it can."""
+        """Why the shape cannot serve in a case with these axes, and the remedy. Empty if it can.
+
+        A flawed shape is asked for neither its bounds nor its features.
+        """
         return ""
 
     def bounds(self, axes: Sequence[str]) -> Mapping[str, Interval]:

@@ -181,6 +181,7 @@ def test_monolayer_refusal(overrides, expected, film, refusal):
         ({"charges": [{"plane": {"x": 1, "y": 1}, "surface_charge": 1}]}, "alternatives"),
         ({"charges": [{"box": {"x": [1, 1]}, "density": 1}]}, "holds no charge"),
         ({"conductors": [{"polygon": [], "potential": 1}], "mesh": {"accuracy": 0.01}}, "has no area"),
+        ({"conductors": [{"polygon": [], "potential": 1}], "boundaries": {"all": "open"}}, "has no area"),
         ({"charges": [{"box": "", "density": 1}]}, "give spans"),
         ({"charges": [{"region": "x + y", "density": 1}]}, "condition"),
         ({"charges": [{"polygon": [[0, 0], [1, 1], [2, 2]], "density": 1}]}, "no area"),

@@ -94,6 +94,8 @@ def check_thickness(shape: Shape, key: str, reading: Reading, has_axis: bool) ->
 def faces_met(shape: Shape, faces: Mapping[str, float], axes: tuple[str, ...]) -> dict[str, bool]:
     """Of the faces at these positions, those that a shape may reach, each with whether it cuts a ball short."""
     whole, holes = shape.parts()
+    if whole.flaw(axes):  # it may have no bounds, and `check_shape` refuses it
+        return {}
     bounds = whole.bounds(axes)
     rounded_box = whole.features(axes).rounded_box
     is_round = rounded_box is not None and rounded_box.is_ball and len(axes) > 1
