@@ -64,6 +64,7 @@ _MOLES_PER_MOLECULE = EXACT.divide(1, _AVOGADRO)
 _MOLAR_CHARGE = Equivalent(Dimension(length=-3, amount=1), EXACT.multiply(_AVOGADRO, _ELEMENTARY_CHARGE))
 _COUNT_PER_AREA = Equivalent(Dimension(length=-2), _MOLES_PER_MOLECULE)
 _COUNT_PER_VOLUME = Equivalent(Dimension(length=-3), _MOLES_PER_MOLECULE)
+_ENERGY_PER_MOLE = Equivalent(Dimension(charge=1, potential=1, amount=-1), _MOLES_PER_MOLECULE)
 
 NUMBER = QuantityKind("a pure number", "", "")
 LENGTH = QuantityKind("a length", "Å", "m", "Å, nm, µm, mm, m, mil or in")
@@ -86,6 +87,12 @@ CURRENT_DENSITY = QuantityKind("a current density", "ampere/m²", "ampere/m²", 
 TIME = QuantityKind("a time", "s", "s", "s or ms")
 AREA = QuantityKind("an area", "m²", "m²", "cm2, mm2 or m2")
 SCAN_RATE = QuantityKind("a scan rate", "V/s", "V/s", "mV/s or V/s")
+ELECTRODE_AREA = QuantityKind("an area", "cm²", "cm²", "cm2, mm2 or m2")
+RATE_CONSTANT = QuantityKind("a rate constant", "1/s", "1/s", "/s or s-1")
+FREQUENCY = QuantityKind("a frequency", "Hz", "Hz", "Hz, mHz, kHz or MHz")
+RESISTANCE = QuantityKind("a resistance", "Ω", "Ω", "Ω, kΩ, MΩ or ohm")
+MOLECULAR_ENERGY = QuantityKind("an energy", "eV", "eV", "eV, meV or kJ/mol", _ENERGY_PER_MOLE)
+BINDING_CONSTANT = QuantityKind("a binding constant", "L/mol", "L/mol", "L/mol, /M or /mM")
 POINT_CHARGES = {1: SHEET_CHARGE, 2: LINE_CHARGE, 3: CHARGE}  # by the dimension of the case
 # A message names these when their unit is given for something else.
 _USUAL_KINDS = (LENGTH, POTENTIAL, CHARGE, SURFACE_CHARGE, DENSITY, CONCENTRATION, TEMPERATURE, RESIDUAL)
@@ -98,6 +105,9 @@ _COULOMB = Dimension(charge=1)
 _VOLT = Dimension(potential=1)
 _KELVIN = Dimension(temperature=1)
 _AMPERE = Dimension(charge=1, time=-1)
+_HERTZ = Dimension(time=-1)
+_OHM = Dimension(charge=-1, potential=1, time=1)
+_PER_MOLAR = Dimension(length=3, amount=-1)
 _JOULE = Dimension(charge=1, potential=1)
 _NEWTON = _JOULE._replace(length=-1)
 _PASCAL = _JOULE._replace(length=-3)
@@ -111,6 +121,8 @@ _PREFIXED = (  # symbols, words, dimension, power of ten
     ("F", "farad", Dimension(charge=1, potential=-1), 0),
     ("A", "ampere amp", _AMPERE, 0),
     ("s", "second sec", Dimension(time=1), 0),
+    ("Hz", "hertz", _HERTZ, 0),
+    ("Ω Ohm", "ohm", _OHM, 0),
 )
 _CELSIUS = Unit(_KELVIN, Decimal(1), Decimal("273.15"))
 _FAHRENHEIT = Unit(_KELVIN, EXACT.divide(5, 9), EXACT.divide(Decimal("2298.35"), 9))
@@ -121,6 +133,8 @@ _TEMPERATURE_SCALES = {
 }
 _CYRILLIC = str.maketrans("мнклсВКМАСе", "mnkLcVKMACe")
 _COUNT_PER = re.compile(r"(?:1|ions?|particles?)?\s*(?:/|\bper )")
+# What may be written as "per" something. Nothing else may, since 2/e is arithmetic and 1/C is a heading.
+_RECIPROCALS = (_COUNT_PER_AREA.dimension, _COUNT_PER_VOLUME.dimension, _HERTZ, _PER_MOLAR)
 # One factor of a compound unit, such as "/cm2", " m^-3" or "*s**(-1)".
 _FACTOR = re.compile(
     r"\s*(?P<operator>[/*.]?)\s*(?P<symbol>[^\W\d_]+)"
@@ -149,6 +163,11 @@ def _symbols() -> dict[str, Unit]:
         **dict.fromkeys(("molecule", "molecules"), Unit(Dimension(amount=1), _MOLES_PER_MOLECULE)),
         "MV": Unit(_VOLT, Decimal("1e6")),
         "GV": Unit(_VOLT, Decimal("1e9")),
+        "MHz": Unit(_HERTZ, Decimal("1e6")),
+        "GHz": Unit(_HERTZ, Decimal("1e9")),
+        **dict.fromkeys(("kohm", "kohms"), table["kΩ"]),
+        **dict.fromkeys(("MΩ", "MOhm", "Mohm", "megaohm", "megohm"), Unit(_OHM, Decimal("1e6"))),
+        **dict.fromkeys(("GΩ", "GOhm", "Gohm", "gigaohm"), Unit(_OHM, Decimal("1e9"))),
     }
 
 
@@ -160,6 +179,7 @@ def _mechanical_symbols() -> dict[str, Unit]:
         table[f"{prefix}J"] = Unit(_JOULE, multiple)
         table[f"{prefix}eV"] = Unit(_JOULE, EXACT.multiply(_ELEMENTARY_CHARGE, multiple))
         table[f"{prefix}N"] = Unit(_NEWTON, multiple)
+    table["kcal"] = Unit(_JOULE, Decimal(4184))
     for prefix, power in (("", 0), ("k", 3), ("M", 6)):
         table[f"{prefix}Pa"] = Unit(_PASCAL, Decimal(f"1e{power}"))
     return table
@@ -191,9 +211,8 @@ def parse_unit(text: str) -> list[Unit]:
     """Every unit that `text` may stand for."""
     text = _in_latin_letters(plain(text))
     if count := _COUNT_PER.match(text):
-        # Only per area or volume, since 2/e is arithmetic and 1/C is a heading.
-        counts = _parse_product(f"/{text[count.end() :]}")
-        return [unit for unit in counts if unit.dimension in (_COUNT_PER_AREA.dimension, _COUNT_PER_VOLUME.dimension)]
+        reciprocals = _parse_product(f"/{text[count.end() :]}")
+        return [unit for unit in reciprocals if unit.dimension in _RECIPROCALS]
     candidates = []
     without_degrees = re.sub(r"°|deg(?:rees?)?|\s", "", text.lower())
     if without_degrees in _TEMPERATURE_SCALES:
