@@ -35,8 +35,8 @@ def _matrix(system):
     rows, columns, values = (np.concatenate([np.ravel(each) for each in part]) for part in zip(*entries, strict=True))
     matrix = sparse.csr_array((values, (rows, columns)), shape=(nodes.size, nodes.size))
     if system.coefficients.surface:
-        gauges, couplings = _surface_matrices(system)
-        matrix = matrix + gauges.T @ couplings @ gauges
+        differences, couplings = _surface_matrices(system)
+        matrix = matrix + differences.T @ couplings @ differences
     return matrix
 
 
@@ -46,7 +46,7 @@ def _surface_matrices(system):
     shapes = (count, system.mesh.size), (count, count)
     return (
         sparse.csr_array((each[2], each[:2]), shape=shape)
-        for each, shape in zip((term.gauges, term.couplings), shapes, strict=True)
+        for each, shape in zip((term.differences, term.couplings), shapes, strict=True)
     )
 
 
@@ -67,14 +67,27 @@ def _ion_density(electrolyte, units):
     return density
 
 
+def _domain_of(result):
+    context = context_of(result)
+    return model_of(context.case).presentation(context.mesh, result.summary).domain
+
+
+def system_of(result):
+    """The equations that a result solves, assembled anew."""
+    context = context_of(result)
+    case = context.case
+    cut_mesh = CutMesh(_domain_of(result), context.mesh)
+    return assemble(cut_mesh, case.units, case.origin, case.solver.scheme == "expanded")
+
+
 class SparseEquations:
     """The discrete equations of a result's case, sharing no code with the solvers."""
 
     def __init__(self, result):
-        context = context_of(result)
-        case, mesh = context.case, context.mesh
-        domain = model_of(case).presentation(mesh, result.summary).domain
-        system = assemble(CutMesh(domain, mesh), case.units, case.origin, case.solver.scheme == "expanded")
+        case = context_of(result).case
+        domain = _domain_of(result)
+        system = system_of(result)
+        mesh = system.mesh
         self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.coefficients.expanded
         self.free = np.broadcast_to(system.coefficients.free, mesh.shape).ravel()
         self.volumes = np.broadcast_to(mesh.volumes(), mesh.shape).ravel()
@@ -83,8 +96,8 @@ class SparseEquations:
             if len(each.ties):
                 np.add.at(self.source, each.tied_nodes, each.ties * each.potential)
         if system.coefficients.surface:
-            gauges, couplings = _surface_matrices(system)
-            self.source += gauges.T @ (couplings @ system.coefficients.surface.offsets)
+            differences, couplings = _surface_matrices(system)
+            self.source += differences.T @ (couplings @ system.coefficients.surface.offsets)
         self.wet = np.zeros(mesh.size)
         self.density = lambda phi: 0 * phi
         if system.ions:

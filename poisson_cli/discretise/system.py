@@ -64,14 +64,9 @@ class SurfaceTerm:
     M is symmetric, so the term is the gradient of an energy that is quadratic in those differences.
     """
 
-    gauges: Triplets  # TEMPORARY: use differences (rename this field to it, and delete the property)
+    differences: Triplets  # G
     couplings: Triplets  # M
     offsets: np.ndarray  # what charge on the surface adds to each difference
-
-    @property
-    def differences(self) -> Triplets:
-        """G."""
-        return self.gauges
 
     def outflow(self, phi: np.ndarray) -> np.ndarray:
         count = len(self.offsets)

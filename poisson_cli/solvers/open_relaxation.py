@@ -17,6 +17,7 @@ from poisson_cli.solvers.iteration import SolveRecord, Watcher
 from poisson_cli.solvers.operators.charge_balance import action
 from poisson_cli.solvers.solver import Solver
 from poisson_cli.solvers.termination import Status, Termination
+from poisson_cli.solvers.thresholds import DEFAULT_THRESHOLDS, Thresholds
 
 _FACES_SHARE = 0.1  # of the tolerance, for the solve of all space
 
@@ -26,11 +27,11 @@ Window = tuple[slice, ...]
 class OpenRelaxation(Solver):
     """A solver of all space, with a second one for the domain alone."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, thresholds: Thresholds = DEFAULT_THRESHOLDS) -> None:
         domain, self._window = _domain_alone(system)
         self._is_free = domain.coefficients.free.copy()  # in mesh order, which the solver is about to change
-        self._domain = Solver(domain)
-        super().__init__(system)
+        self._domain = Solver(domain, thresholds)
+        super().__init__(system, thresholds)
 
     def hold(self, potentials: Mapping[str, float]) -> None:
         super().hold(potentials)
@@ -82,14 +83,14 @@ def _domain_alone(system: System) -> tuple[System, Window]:
 
     surface = whole.surface
     if surface is not None:
-        columns = new_numbers.flat[surface.gauges.column]
+        columns = new_numbers.flat[surface.differences.column]
         if (columns < 0).any():
             # The wide equations of a curved surface reach across the face, so the margins stay, as fixed nodes.
             window = (slice(None),) * 3
             part = mesh
             new_numbers = np.arange(mesh.size, dtype=np.int32).reshape(mesh.shape)
         else:
-            surface = replace(surface, gauges=surface.gauges._replace(column=columns))
+            surface = replace(surface, differences=surface.differences._replace(column=columns))
 
     expanded = None
     if whole.expanded is not None:

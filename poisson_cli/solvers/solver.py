@@ -31,15 +31,16 @@ from poisson_cli.solvers.relaxation.point_methods import Relaxation
 from poisson_cli.solvers.responses import capacitance_matrix, with_true_screening
 from poisson_cli.solvers.termination import Interrupted, Status, Termination
 from poisson_cli.solvers.threads import parallel_for
+from poisson_cli.solvers.thresholds import DEFAULT_THRESHOLDS, Thresholds
 
 
 class Solver:
     """A system and its current potential. Charges are over ε₀, and profiles run along the last axis."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, thresholds: Thresholds = DEFAULT_THRESHOLDS) -> None:
         self.mesh = system.mesh
         self.charge = system.charge
-        self._equations = Equations.of(system)
+        self._equations = Equations.of(system, thresholds)
         self._phi = np.empty(system.mesh.shape)
         clear(self._phi)  # on all threads, since the first touch of memory is slow
         self._slots = slots(system.mesh.shape[2])

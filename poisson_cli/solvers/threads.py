@@ -6,19 +6,25 @@ and concurrent solves, and they compile several times faster.
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 from poisson_cli.machine import available_cores
-from poisson_cli.solvers.thresholds import thresholds
 
 Item = TypeVar("Item")
 Returned = TypeVar("Returned")
 
 STENCIL_WORK = 2.5  # a node of a double-precision sweep or residual costs as much as this many of a simple pass
+# Waking a thread and waiting for it take about 0.1 ms, so a smaller share of a simple pass gains nothing.
+NODES_PER_THREAD = 250_000
+
+# These hold for the whole process, as its threads do.
 _thread_limit: int | None = None
+_exact_count: int | None = None
+_nodes_per_thread = NODES_PER_THREAD
 
 
 def set_thread_count(count: int | None) -> None:
@@ -27,8 +33,23 @@ def set_thread_count(count: int | None) -> None:
     _thread_limit = count
 
 
+@contextmanager
+def using_threads(count: int, nodes_per_thread: int = NODES_PER_THREAD) -> Iterator[None]:
+    """Within the block, use up to `count` threads however few the cores, each for at least `nodes_per_thread`."""
+    global _exact_count, _nodes_per_thread
+    previous = (_exact_count, _nodes_per_thread)
+    _exact_count = count
+    _nodes_per_thread = nodes_per_thread
+    try:
+        yield
+    finally:
+        _exact_count, _nodes_per_thread = previous
+
+
 def thread_count() -> int:
-    """The most threads that a solve uses. It is never more than the cores."""
+    """The most threads that a solve uses. Outside `using_threads`, it is never more than the cores."""
+    if _exact_count is not None:
+        return _exact_count
     asked = str(_thread_limit or os.environ.get("NUMBA_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS"))
     if asked.isdigit() and int(asked) > 0:
         return min(int(asked), available_cores())
@@ -87,7 +108,7 @@ def split_among_threads(count: int, nodes: float, shortest: int = 1) -> list[tup
 
     `nodes` measures the whole work, in nodes of a simple pass.
     """
-    useful = min(int(nodes / thresholds().nodes_per_thread), count // shortest)
+    useful = min(int(nodes / _nodes_per_thread), count // shortest)
     parts = min(thread_count(), useful) if useful > 1 else 1
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
@@ -107,6 +128,6 @@ def parallel_map(task: Callable[[Item], Returned], items: Sequence[Item]) -> lis
 
 def parallel_for(task: Callable[[int, int], Returned], count: int, nodes: float) -> list[Returned]:
     """Run task(start, stop) at once on each range of `split_among_threads`."""
-    if nodes < 2 * thresholds().nodes_per_thread:  # a short cut, since small meshes come here very often
+    if nodes < 2 * _nodes_per_thread:  # a short cut, since small meshes come here very often
         return [task(0, count)]
     return parallel_map(lambda bounds: task(*bounds), split_among_threads(count, nodes))

@@ -5,11 +5,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
-from solving import MONOLAYER, solved
+from solving import solved
 
 from poisson_cli import CaseError
-from poisson_cli.solvers import threads
-from poisson_cli.solvers.thresholds import Thresholds, using_thresholds
 
 FEW = settings(max_examples=25)
 AXES = st.sampled_from(["x", "xy", "xyz"])
@@ -104,17 +102,3 @@ def test_no_sources_give_zero_at_once(seed, method):
     result = solved_if_valid(uncharged(seed, 0), method)
     assert not result.potential.any()
     assert [result.summary[key] for key in ("iterations", "error_estimate", "charge_imbalance")] == [0, 0, 0]
-
-
-@pytest.mark.parametrize("method", ["sor", "jacobi", "multigrid", "fft"])
-@pytest.mark.parametrize("cells", [{"x": 12, "y": 20}, {"x": 13, "y": 21}])
-def test_threads_change_nothing(monkeypatch, method, cells):
-    def potential(count):
-        monkeypatch.setattr(threads, "thread_count", lambda: count)
-        case = {"mesh.cells.x": cells["x"], "mesh.cells.y": cells["y"]}
-        with using_thresholds(Thresholds(nodes_per_thread=1000)):
-            return solved(MONOLAYER, case, method=method, criterion="none", max_iterations=12).potential
-
-    alone = potential(1)
-    for count in (2, 5):
-        assert np.abs(potential(count) - alone).max() < 1e-11

@@ -16,10 +16,11 @@ RUN = ("run", SLAB, "--set", "solver.method=fft", "--json")
 EXACT = pytest.approx(5.082341, abs=1e-5)
 
 
-def test_three_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(tmp_path):
+@pytest.mark.parametrize("count", [3, pytest.param(8, marks=pytest.mark.slow)])
+def test_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(count, tmp_path):
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with ExitStack() as stack:
-        runs = [stack.enter_context(started(*RUN, "--no-plots", cwd=tmp_path, env=env)) for _ in range(3)]
+        runs = [stack.enter_context(started(*RUN, "--no-plots", cwd=tmp_path, env=env)) for _ in range(count)]
         for run in runs:
             run.ends_with(0)
             assert json.loads(run.stdout)["probe.middle"] == EXACT
@@ -30,7 +31,8 @@ def test_three_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(tmp_p
 
 
 def test_a_read_only_install_with_no_writable_cache_solves_and_draws(tmp_path):
-    install, work = tmp_path / "install", tmp_path / "work"
+    install = tmp_path / "install"
+    work = tmp_path / "work"
     shutil.copytree(ROOT / "poisson_cli", install / "poisson_cli", ignore=shutil.ignore_patterns("__pycache__"))
     work.mkdir()
     contents = sorted(install.rglob("*"))

@@ -1,42 +1,56 @@
-"""The single-precision paths and the threads' schedule, forced onto meshes small enough to check."""
+"""The single-precision paths, forced onto meshes small enough to check."""
 
-import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_cases import random_case
-from solving import MONOLAYER, SparseEquations, solved, true_error
+from solving import MONOLAYER, SparseEquations, solved, system_of
 
-from poisson_cli import CaseError, ConvergenceError
-from poisson_cli.solvers import threads
-from poisson_cli.solvers.multigrid import mixed_precision
-from poisson_cli.solvers.operators.wavefronts import plan_pass
+from poisson_cli import CaseError
+from poisson_cli.problem.case import SolverSettings
+from poisson_cli.solvers.iteration import SolveRecord
+from poisson_cli.solvers.multigrid.mixed_precision import Multigrid
+from poisson_cli.solvers.operators.equations import Equations
+from poisson_cli.solvers.operators.row_order import split_rows
 from poisson_cli.solvers.packed.scaled_rows import ScaledRows
 from poisson_cli.solvers.relaxation.packed_batches import PackedBatches
-from poisson_cli.solvers.thresholds import Thresholds, using_thresholds
+from poisson_cli.solvers.solver import Solver
+from poisson_cli.solvers.termination import Status
+from poisson_cli.solvers.threads import using_threads
+from poisson_cli.solvers.thresholds import Thresholds
+
+ALWAYS_LARGE = Thresholds(large_mesh=0, compact_solution=0)
+NEVER_PACKED = replace(ALWAYS_LARGE, shortest_packed_batch=1000)
+OMEGA = 1.7
 
 
-@pytest.fixture(scope="module", autouse=True)
-def every_mesh_is_large():
-    with pytest.MonkeyPatch.context() as patch, using_thresholds(Thresholds(nodes_per_thread=500, large_mesh=0)):
-        patch.setattr(threads, "thread_count", lambda: 3)
-        yield
+def solved_again(result, solver_settings, thresholds=ALWAYS_LARGE, threads=3):
+    """The potential, the status and the record of a new solve of a result's equations, from its snapshot 0 or zero."""
+    system = system_of(result)
+    start = result.snapshots[0].reshape(system.mesh.shape) if 0 in result.snapshots else np.zeros(())
+    record = SolveRecord()
+    with using_threads(threads, nodes_per_thread=500), np.errstate(all="ignore"):
+        solver = Solver(system, thresholds)
+        solver.start_from(start)
+        status = solver.iterate(solver_settings, record, lambda measure: None).status
+    return solver.release_potential().reshape(result.potential.shape), status, record
 
 
-@pytest.fixture
-def batches(monkeypatch):
-    """What each packed batch returned."""
-    changes, sweep = [], PackedBatches.sweep
-    monkeypatch.setattr(PackedBatches, "sweep", lambda *given: changes.append(sweep(*given)) or changes[-1])
-    return changes
+def after_twenty_sweeps(result, thresholds=ALWAYS_LARGE, threads=3):
+    """The potential, and the last update."""
+    twenty_sweeps = SolverSettings("sor", omega=OMEGA, tolerance=1e-30, max_iterations=20)
+    potential, status, record = solved_again(result, twenty_sweeps, thresholds, threads)
+    assert status is Status.ITERATION_LIMIT
+    return potential, record.update
 
 
-def after(count, case, *overrides, **solver):
-    with pytest.raises(ConvergenceError, match=f"iteration {count}") as stop:
-        solved(case, *overrides, max_iterations=count, tolerance=1e-30, **solver)
-    return stop.value.result
+def error_as_a_large_mesh(result, solver_settings):
+    potential, status, _ = solved_again(result, solver_settings)
+    assert status is Status.CONVERGED
+    return np.abs(potential - SparseEquations(result).exact(potential)).max()
 
 
 def box(cells, boundary, **contents):
@@ -48,7 +62,7 @@ def box(cells, boundary, **contents):
         "boundaries": {"all": boundary},
         "conductors": [{"ball": {"center": [0.43, 0.55, 0.48][: len(axes)], "radius": 0.21}, "potential": 1}],
         "charges": [{"density": f"10 * x - 7 * {axes[-1]}"}],
-        "solver": {"initial": "sin(9 * x)", "omega": 1.7},
+        "solver": {"initial": "sin(9 * x)"},
         "output": {"snapshots": [0]},
     } | contents
 
@@ -64,65 +78,69 @@ def box(cells, boundary, **contents):
     ],
     ids=lambda case: str(case["mesh"]["cells"]),
 )
-def test_packed_batches_follow_the_definition_of_sor(case, batches):
-    result = after(20, case)
-    equations, phi = SparseEquations(result), result.snapshots[0].ravel().copy()
+def test_packed_batches_follow_the_definition_of_sor(case):
+    result = solved(case, criterion="none", max_iterations=1)
+    equations = SparseEquations(result)
+    start = result.snapshots[0].ravel()
+    phi = start.copy()
     colours = np.indices(result.potential.shape).sum(axis=0).ravel() % 2
     for _ in range(20):
         before = phi.copy()
         for colour in (colours == 0, colours == 1):
-            phi[colour] += 1.7 * (equations.residual(phi) / equations.matrix.diagonal())[colour]
-    assert len(batches) == 2
-    assert np.abs(result.potential.ravel() - phi).max() < 1e-5 * np.abs(phi - result.snapshots[0].ravel()).max()
-    assert result.history["update"][-1] == pytest.approx(np.abs(phi - before).max(), rel=1e-3)
+            phi[colour] += OMEGA * (equations.residual(phi) / equations.matrix.diagonal())[colour]
+
+    potential, update = after_twenty_sweeps(result)
+    relative_difference = np.abs(potential.ravel() - phi).max() / np.abs(phi - start).max()
+    assert 1e-10 < relative_difference < 1e-5  # as only single precision gives
+    assert update == pytest.approx(np.abs(phi - before).max(), rel=1e-3)
 
 
 @pytest.mark.parametrize("cells", [(49, 7, 19), (48, 8, 17), (13, 5, 33)], ids=str)
-def test_odd_periods_and_thread_counts_change_nothing(cells, monkeypatch):
-    def potentials(threads_used, shortest):
-        monkeypatch.setattr(threads, "thread_count", lambda: threads_used)
-        with using_thresholds(Thresholds(nodes_per_thread=500, large_mesh=0, shortest_packed_batch=shortest)):
-            return after(20, box(cells, "periodic")).potential
-
-    single, double = potentials(1, 4), potentials(1, 1000)
-    assert np.array_equal(potentials(3, 4), single)
-    assert np.array_equal(potentials(3, 1000), double)
+def test_odd_periods_and_thread_counts_change_nothing(cells):
+    result = solved(box(cells, "periodic"), criterion="none", max_iterations=1)
+    single, _ = after_twenty_sweeps(result, ALWAYS_LARGE, threads=1)
+    double, _ = after_twenty_sweeps(result, NEVER_PACKED, threads=1)
+    assert np.array_equal(after_twenty_sweeps(result, ALWAYS_LARGE, threads=3)[0], single)
+    assert np.array_equal(after_twenty_sweeps(result, NEVER_PACKED, threads=3)[0], double)
     assert 0 < np.abs(single - double).max() < 1e-5
 
 
-@given(st.lists(st.integers(0, 3), min_size=1, max_size=4), st.integers(1, 5), st.booleans(), st.integers(0, 1))
-def test_every_visit_finds_its_neighbours_one_half_sweep_behind(extra, sweeps, odd, first):
-    ends = np.cumsum([0, *(4 * sweeps + 2 * each for each in extra)]).tolist()
-    count = ends[-1] + odd
-    done = np.zeros(count, int)
-    for phase in plan_pass(tuple(itertools.pairwise(ends)), count, sweeps, first):
-        own = [{(plane, colour) for plane, colour, _ in steps.tolist()} for steps in phase]
-        for number, steps in enumerate(phase):
-            others = set().union(*own[:number], *own[number + 1 :])
-            for plane, colour, measured in steps.tolist():
-                assert (colour, measured) == ((first + done[plane]) % 2, done[plane] // 2 == sweeps - 1)
-                for beside in ((plane - 1) % count, (plane + 1) % count):
-                    is_seam = odd and abs(beside - plane) > 1
-                    assert done[beside] - done[plane] in ((beside == 0,) if is_seam else (0, 1))
-                    assert (beside, colour if is_seam else 1 - colour) not in others
-                done[plane] += 1
-    assert (done == 2 * sweeps).all()
+def test_a_mesh_is_large_from_the_threshold_on():
+    result = solved(box((50, 36), "periodic"), criterion="none", max_iterations=1)
+    nodes = result.potential.size
+    at_threshold, _ = after_twenty_sweeps(result, Thresholds(large_mesh=nodes))
+    below_threshold, _ = after_twenty_sweeps(result, Thresholds(large_mesh=nodes + 1))
+    assert np.array_equal(at_threshold, after_twenty_sweeps(result, ALWAYS_LARGE)[0])
+    assert np.array_equal(below_threshold, after_twenty_sweeps(result, NEVER_PACKED)[0])
 
 
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), st.sampled_from(["sor", "multigrid"]), st.booleans())
 def test_the_tolerance_is_true_on_random_cases(seed, method, plane_correction):
     try:
-        result = solved(random_case(seed), method=method, plane_correction=plane_correction)
+        result = solved(random_case(seed), method="multigrid")
     except CaseError:
         assume(False)
-    assert true_error(result) < 1e-6
+    assert error_as_a_large_mesh(result, SolverSettings(method, plane_correction=plane_correction)) < 1e-6
 
 
-def test_ions_that_move_too_far_for_their_tangent_get_exact_sweeps(batches):
-    assert true_error(solved(MONOLAYER, {"mesh.spacing": 0.5, "electrolyte.stern_thickness": 1}, initial=0)) < 1e-6
-    assert batches[0] is None
-    assert batches[-1] is not None
+def test_ions_that_move_too_far_for_their_tangent_get_exact_sweeps():
+    result = solved(MONOLAYER, {"mesh.spacing": 0.5, "electrolyte.stern_thickness": 1})
+
+    def batch_from(start):
+        """The update of a batch, and how far it moves the potential."""
+        phi = split_rows(start.copy())
+        batches = PackedBatches(Equations.of(system_of(result)), phi, OMEGA)
+        batches.residual()
+        update = batches.sweep(10, correction=None)
+        return update, np.abs(phi - split_rows(start.copy())).max()
+
+    update, moved = batch_from(np.zeros(result.potential.shape))
+    assert update is None
+    assert moved < 1e-15
+    update, moved = batch_from(0.999 * result.potential)
+    assert 0 < update < moved
+    assert error_as_a_large_mesh(result, SolverSettings("sor", plane_correction=True)) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["sor", "multigrid"])
@@ -133,35 +151,36 @@ def test_the_range_of_single_precision_is_no_limit(method, volts, length):
         case = box((16, 20, 24), {"potential": 0}, conductors=held, charges=[], solver={}, output={})
         case["domain"] = {axis: [0, length] for axis in "xyz"}
         case["boundaries"]["z"] = "insulating"
-        return solved(case, method=method, tolerance=1e-9 * volts).potential / volts
+        result = solved(case, criterion="none", max_iterations=1)
+        potential, status, _ = solved_again(result, SolverSettings(method, tolerance=1e-9 * volts))
+        assert status is Status.CONVERGED
+        return potential / volts
 
     assert np.abs(scaled(volts, length) - scaled(1, 1)).max() < 2e-9
 
 
-def test_multigrid_turns_to_double_precision_only_where_rounding_spoils_it(monkeypatch):
-    """A trace of salt is all that sets the potential's level, so each correction is almost a constant."""
-    kinds, build = [], mixed_precision.Hierarchy
-    monkeypatch.setattr(mixed_precision, "Hierarchy", lambda given, kind: kinds.append(kind) or build(given, kind))
-
-    def mean_potential(concentration):
-        case = {
-            "units": "molecular",
-            "domain": {"x": [0, 10], "y": [0, 7]},
-            "mesh": {"cells": 60},
-            "boundaries": {"all": "insulating"},
-            "electrolyte": {"concentration": concentration, "model": "linear"},
-            "charges": [{"point": [3.1, 2.3], "charge": concentration * 1e-3}],
-        }
-        result = solved(case, method="multigrid")
-        assert result.summary["iterations"] < 12
-        return np.trapezoid(np.trapezoid(result.potential)) / 60**2
-
+@pytest.mark.parametrize(("concentration", "precision"), [(0.1, np.float32), (1e-12, np.float64)])
+def test_multigrid_turns_to_double_precision_only_where_rounding_spoils_it(concentration, precision):
+    """With a trace of salt as all that sets the potential's level, each correction is almost a constant."""
+    case = {
+        "units": "molecular",
+        "domain": {"x": [0, 10], "y": [0, 7]},
+        "mesh": {"cells": 60},
+        "boundaries": {"all": "insulating"},
+        "electrolyte": {"concentration": concentration, "model": "linear"},
+        "charges": [{"point": [3.1, 2.3], "charge": concentration * 1e-3}],
+    }
+    result = solved(case, method="multigrid")
+    assert result.summary["iterations"] < 12
     # The ions hold the opposite charge, whatever their concentration.
-    expected = 1e-3 * 0.02569258 / (2 * 6.02214076e-4 * 70)
-    assert mean_potential(0.1) == pytest.approx(expected, abs=1e-6)
-    assert kinds == [np.float32]
-    assert mean_potential(1e-12) == pytest.approx(expected, abs=1e-6)
-    assert kinds == [np.float32, np.float32, np.float64]
+    mean_potential = np.trapezoid(np.trapezoid(result.potential)) / 60**2
+    assert mean_potential == pytest.approx(1e-3 * 0.02569258 / (2 * 6.02214076e-4 * 70), abs=1e-6)
+
+    system = system_of(result)
+    residual = split_rows(system.charge.dense())
+    multigrid = Multigrid(Equations.of(system))
+    multigrid.apply(residual, np.empty(residual.shape))
+    assert multigrid.precision == precision
 
 
 @given(st.integers(0, 10**6))
@@ -172,7 +191,8 @@ def test_shared_rows_add_up_as_dense_ones_do(seed):
     field = rng.random((3, shape[2]))[kinds] * rng.choice([0, 1, 2, 1e-30], (*shape[:2], 1))
     rows = ScaledRows.of(np.concatenate([field[..., ::2], field[..., 1::2]], axis=2), shape)
     np.testing.assert_allclose(rows.dense(), field, rtol=1e-6)
-    targets, sums = rng.integers(-1, 12, shape[:2]), np.zeros((13, shape[2]))
+    targets = rng.integers(-1, 12, shape[:2])
+    sums = np.zeros((13, shape[2]))
     np.add.at(sums, targets, field)
     np.testing.assert_allclose(rows.summed(targets, (4, 3)).dense().reshape(12, -1), sums[:12], rtol=1e-5)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from commands import CONFIGS, CONFIGS_WITH_A_MESH
+from scipy.constants import Boltzmann, elementary_charge
 from solving import MONOLAYER, SparseEquations, solved
 
 from poisson_cli import ConvergenceError
@@ -47,7 +48,8 @@ LAYERED = {
 )
 def test_sweeps_follow_their_definition(cells, boundary, change, solver):
     result = solved(box(cells, boundary), change, **solver)
-    equations, phi = SparseEquations(result), result.snapshots[0].ravel().copy()
+    equations = SparseEquations(result)
+    phi = result.snapshots[0].ravel().copy()
     colours = np.indices(result.potential.shape).sum(axis=0).ravel() % 2
     groups = [colours == 0, colours == 1]
     if solver.get("method") == "jacobi":
@@ -60,6 +62,34 @@ def test_sweeps_follow_their_definition(cells, boundary, change, solver):
             phi[group] += solver.get("omega", 1) * (equations.residual(phi) / equations.matrix.diagonal())[group]
     assert np.abs(result.potential.ravel() - phi).max() < 1e-12
     assert result.history["update"][-1] == pytest.approx(np.abs(phi - before).max())
+
+
+@pytest.mark.parametrize("model", [{"model": "nonlinear"}, {"model": "steric", "ion_size": 5}], ids=str)
+@pytest.mark.parametrize("ordering", ["lexicographic", "red-black"])
+def test_sweeps_among_ions_take_damped_newton_steps(ordering, model):
+    case = {
+        "units": "molecular",
+        "domain": {"x": [0, 6], "y": [0, 20]},
+        "mesh": {"spacing": 1},
+        "permittivity": 80,
+        "boundaries": {"all": "insulating", "y_min": {"potential": 0.15}},
+        "electrolyte": {"concentration": 0.5, "temperature": 300, "exclude": [{"box": {"y": [0, 3]}}]} | model,
+        "solver": {"initial": "0.1 * sin(x + y)", "criterion": "none", "max_iterations": 2, "omega": 1.6},
+        "output": {"snapshots": [0]},
+    }
+    result = solved(case, ordering=ordering)
+    equations = SparseEquations(result)
+    phi = result.snapshots[0].ravel().copy()
+    colours = np.indices(result.potential.shape).sum(axis=0).ravel() % 2
+    groups = range(phi.size) if ordering == "lexicographic" else [colours == 0, colours == 1]
+    thermal_voltage = Boltzmann * 300 / elementary_charge
+    for _ in range(2):
+        for group in groups:
+            residual = equations.residual(phi)
+            screening = -equations.wet * equations.density(phi + 1e-30j).imag * 1e30
+            damping = np.where(equations.wet > 0, np.abs(residual) / thermal_voltage, 0)
+            phi[group] += 1.6 * (residual / (equations.matrix.diagonal() + screening + damping))[group]
+    assert np.abs(result.potential.ravel() - phi).max() < 1e-10
 
 
 def grounded_square(cells):
@@ -86,9 +116,18 @@ def test_optimal_sor_grows_as_n():
         assert 2 - summary["omega"] == pytest.approx(2 - 2 / (1 + np.sin(np.pi / cells)), rel=0.02)
 
 
-@pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
-def test_auto_omega_is_near_the_best(path):
-    mesh = {"mesh.spacing": 0.5} if path.stem == "born_ion" else {}  # each of its solves also solves open space
+def bundled_cases():
+    """Each solve of `born_ion` also solves open space, so its own mesh is left to the slow tests."""
+    for path in CONFIGS_WITH_A_MESH:
+        if path.stem == "born_ion":
+            yield pytest.param(path, {"mesh.spacing": 0.5}, id="coarse_born_ion")
+            yield pytest.param(path, {}, id=path.stem, marks=pytest.mark.slow)
+        else:
+            yield pytest.param(path, {}, id=path.stem)
+
+
+@pytest.mark.parametrize(("path", "mesh"), list(bundled_cases()))
+def test_auto_omega_is_near_the_best(path, mesh):
     auto = solved(path, mesh, method="sor").summary
     picked = [2 - (2 - auto["omega"]) * factor for factor in (0.6, 0.8, 0.9, 1.1, 1.3, 1.7)]
     best = min(solved(path, mesh, method="sor", omega=omega).summary["iterations"] for omega in picked)
@@ -114,10 +153,9 @@ def test_classic_criteria_stop_at_the_first_iteration_that_meets_them(criterion)
 def test_the_iteration_limit_names_a_remedy():
     with pytest.raises(ConvergenceError, match="max_iterations") as failure:
         solved(MONOLAYER, max_iterations=5)
-    assert (failure.value.result.summary["status"], failure.value.result.summary["iterations"]) == (
-        "iteration-limit",
-        5,
-    )
+    summary = failure.value.result.summary
+    assert summary["status"] == "iteration-limit"
+    assert summary["iterations"] == 5
 
 
 def test_a_snapshot_is_the_state_of_a_shorter_run():

@@ -16,7 +16,8 @@ LONG = [("periodic", 322), ("periodic", 331), *zip(WALLS, (1024, 1025, 1026, 103
 @pytest.fixture
 def ffts(monkeypatch):
     """Gains an item for each FFT, so that a raised limit cannot leave these tests on the matrix product."""
-    calls, fft = [], np.fft.fft
+    calls = []
+    fft = np.fft.fft
     monkeypatch.setattr(np.fft, "fft", lambda *given, **named: calls.append(1) or fft(*given, **named))
     return calls
 
@@ -48,7 +49,8 @@ def test_both_branches_follow_the_definition(kind, cells, index, ffts):
     # Wide enough to be taken in several blocks.
     field = np.moveaxis(np.random.default_rng(cells).normal(size=(axis.size, 2, 107)), 0, index).copy()
     for backward, matrix in ((False, modes), (True, modes.T)):
-        expected, found = np.moveaxis(np.tensordot(matrix, field, (1, index)), 0, index), field.copy()
+        expected = np.moveaxis(np.tensordot(matrix, field, (1, index)), 0, index)
+        found = field.copy()
         transform.apply(found, found, index, backward)
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
     assert bool(ffts) == (cells > 300)

@@ -13,13 +13,18 @@ from poisson_cli import CaseError, ConvergenceError
 COARSE = {"mesh.spacing": 0.5}
 
 
-@pytest.mark.parametrize("path", CONFIGS_WITH_A_MESH, ids=lambda path: path.stem)
-def test_every_method_meets_the_tolerance_on_the_bundled_cases(path):
+def bundled_cases():
+    for path in CONFIGS_WITH_A_MESH:
+        is_costly = path.stem in ("born_ion", "ferrocene", "mixed_film", "titration")
+        yield pytest.param(path, COARSE if is_costly else {}, id=path.stem)
+    yield pytest.param(CONFIGS / "born_ion.yaml", {}, id="born_ion_in_full", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("path", "mesh"), list(bundled_cases()))
+def test_every_method_meets_the_tolerance_on_the_bundled_cases(path, mesh):
     exact = None
     for method in ("sor", "multigrid", "auto"):
-        result = solved(
-            path, COARSE if path.stem in ("born_ion", "ferrocene", "mixed_film", "titration") else {}, method=method
-        )
+        result = solved(path, mesh, method=method)
         # Where groups react, each solve has its own fractions.
         if exact is None or any(key.startswith(("apparent_pKa", "total_capacitance")) for key in result.summary):
             exact = SparseEquations(result).exact(result.potential)
@@ -43,17 +48,21 @@ def test_good_and_bad_omega(model, omega, plane_correction):
 
 
 @pytest.mark.parametrize("method", ["sor", "multigrid", "fft"])
-def test_a_thin_stern_layer(method):
-    assert true_error(solved(MONOLAYER, {"electrolyte.stern_thickness": 1, "mesh.spacing": 0.4}, method=method)) < 1e-6
+@pytest.mark.parametrize("mesh", [{"mesh.spacing": 0.4}, pytest.param({}, marks=pytest.mark.slow)], ids=str)
+def test_a_thin_stern_layer(method, mesh):
+    assert true_error(solved(MONOLAYER, {"electrolyte.stern_thickness": 1}, mesh, method=method)) < 1e-6
 
 
-@pytest.mark.parametrize("method", ["sor", "gauss-seidel", "multigrid"])
+@pytest.mark.parametrize(
+    ("method", "cells"),
+    [("sor", 40), ("multigrid", 40), ("gauss-seidel", 24), pytest.param("gauss-seidel", 40, marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-6, 1e-9])
-def test_a_floating_island(method, tolerance):
+def test_a_floating_island(method, cells, tolerance):
     island = {
         "units": "reduced",
         "domain": {"x": [0, 1], "y": [0, 1]},
-        "mesh": {"cells": 24 if method == "gauss-seidel" else 40},
+        "mesh": {"cells": cells},
         "permittivity": 2,
         "boundaries": {"x": "insulating", "y_min": {"potential": 0}, "y_max": {"potential": 1}},
         "dielectrics": [{"ball": {"center": [0.4, 0.6], "radius": 0.25}, "permittivity": 80}],
@@ -61,17 +70,32 @@ def test_a_floating_island(method, tolerance):
     assert true_error(solved(island, method=method, tolerance=tolerance)) < tolerance
 
 
-@settings(max_examples=50)
-@given(st.integers(0, 10**6), st.sampled_from(["sor", "multigrid", "auto"]), st.booleans())
-@example(178, "sor", False)  # a 1-D charge inside metal
-@example(22802, "sor", False)  # a charge by a conductor, and no smooth part of a curved surface
-@example(88, "multigrid", False)  # a surface term that outweighs the rest on a mesh of one level
-def test_random_cases(seed, method, plane_correction):
+SEEDS = st.integers(0, 10**6)
+METHODS = st.sampled_from(["sor", "multigrid", "auto"])
+
+
+def error_on_random_case(seed, method, plane_correction):
     try:
         result = solved(random_case(seed), method=method, plane_correction=plane_correction)
     except CaseError:
         assume(False)
-    assert true_error(result) < 1e-6
+    return true_error(result)
+
+
+@settings(max_examples=50)
+@given(SEEDS, METHODS, st.booleans())
+@example(178, "sor", False)  # a 1-D charge inside metal
+@example(22802, "sor", False)  # a charge by a conductor, and no smooth part of a curved surface
+@example(88, "multigrid", False)  # a surface term that outweighs the rest on a mesh of one level
+def test_random_cases(seed, method, plane_correction):
+    assert error_on_random_case(seed, method, plane_correction) < 1e-6
+
+
+@pytest.mark.slow
+@settings(max_examples=120)
+@given(SEEDS, METHODS, st.booleans())
+def test_many_random_cases(seed, method, plane_correction):
+    assert error_on_random_case(seed, method, plane_correction) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["sor", "minimise", "multigrid", "fft"])

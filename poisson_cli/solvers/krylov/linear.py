@@ -12,7 +12,6 @@ from poisson_cli.solvers.multigrid.mixed_precision import Multigrid
 from poisson_cli.solvers.operators.equations import Equations
 from poisson_cli.solvers.operators.vector_algebra import combine, size_of
 from poisson_cli.solvers.spectral.fourier import FourierSolver
-from poisson_cli.solvers.thresholds import thresholds
 
 _MAX_STEPS = 200
 _ERROR_ACCURACY = 0.1  # the relative accuracy to which an error is measured
@@ -46,8 +45,8 @@ def make_directions(
 def remaining_error(equations: Equations, preconditioner: Preconditioner, errors: list[float]) -> float:
     """Estimate the error after the last step, from `errors`, the estimates before each step.
 
-    The last of them is several times too large when steps contract quickly. When they do not, it is raised to 3q / (1 −
-    q) times itself: the tail of a geometric series with the recent contraction rate q, and a margin. It is also raised
+    The last of them is several times too large when steps contract quickly. When they do not, it is multiplied by
+    3q / (1 − q): the tail of a geometric series with the recent contraction rate q, and a margin. It is also raised
     with the contrast, since multigrid blocks that bridge a thin gap of low ε hide an error by up to that ratio.
     """
     if not errors[-1]:
@@ -92,7 +91,7 @@ class LinearSolver:
             equations.remove_mean(rhs)
             return rhs
         directions = make_directions(equations, self.preconditioner, flexible=False, poll=self._poll)
-        in_single_precision = compact and rhs.size > thresholds().compact_solution
+        in_single_precision = compact and rhs.size > equations.thresholds.compact_solution
         solution = np.zeros(rhs.shape, np.float32 if in_single_precision else np.float64)
         errors = []
         for _ in range(_MAX_STEPS):

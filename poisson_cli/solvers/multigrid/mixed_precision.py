@@ -25,6 +25,11 @@ class Multigrid:
         if equations.ion_term is None:
             self._levels.refresh(self._sink)
 
+    @property
+    def precision(self) -> type:
+        """The floating-point type of the next cycle."""
+        return self._levels.grid.dtype
+
     def refresh(self, sink: np.ndarray, plane_sinks: np.ndarray) -> None:
         self._sink = sink
         self._levels.refresh(sink)
@@ -53,6 +58,6 @@ class Multigrid:
         levels.run()
         volts = self._scale.size / grid.unit  # for each unit of the packed x
         measures = grid.unpack(levels.rhs, levels.x, volts, self._equations.flux_stencil.free, out, adds=False)
-        if grid.dtype == np.float64 or not math.isfinite(residual_size):
+        if self.precision == np.float64 or not math.isfinite(residual_size):
             return True
         return measures.diagonal_energy <= _MOST_ENERGY_RATIO * abs(measures.energy) < math.inf

@@ -21,6 +21,7 @@ from poisson_cli.solvers.operators.residual import (
     symmetric_stencil,
 )
 from poisson_cli.solvers.operators.row_order import places_of, split_rows
+from poisson_cli.solvers.thresholds import DEFAULT_THRESHOLDS, Thresholds
 
 if TYPE_CHECKING:
     from poisson_cli.solvers.operators.surface_operator import SurfaceOperator
@@ -42,11 +43,12 @@ class Equations:
     layered: bool  # the materials vary along the last axis alone
     singular: bool  # nothing sets the zero of potential
     contrast: float  # the largest permittivity over the smallest
+    thresholds: Thresholds
     surface: "SurfaceOperator | None" = None
     solution: np.ndarray | None = None  # if a faster method has found it already
 
     @classmethod
-    def of(cls, system: System) -> "Equations":
+    def of(cls, system: System, thresholds: Thresholds = DEFAULT_THRESHOLDS) -> "Equations":
         """This takes the system's coefficients from it, since copies would double the memory that they need."""
         coefficients = system.release_coefficients()
         ions = system.ions
@@ -92,6 +94,7 @@ class Equations:
             layered=system.layered,
             singular=system.singular,
             contrast=system.contrast,
+            thresholds=thresholds,
             surface=surface,
         )
 

@@ -48,7 +48,7 @@ class SurfaceOperator:
     """S, on fields in split row order. It concerns the mesh's `nodes`, which lie at `places` in that order."""
 
     def __init__(self, term: SurfaceTerm, mesh_size: int, places_of: Callable[[np.ndarray], np.ndarray]) -> None:
-        row_of_entry, node_of_entry, weight_of_entry = term.gauges
+        row_of_entry, node_of_entry, weight_of_entry = term.differences
         row_count = len(term.offsets)
 
         # Number the nodes that G reads.

@@ -15,8 +15,8 @@ import numpy as np
 
 from poisson_cli.solvers.operators.vector_algebra import largest_of
 from poisson_cli.solvers.threads import STENCIL_WORK, parallel_map, split_among_threads
-from poisson_cli.solvers.thresholds import thresholds
 
+_CACHE_BYTES = 12e6  # of the last-level cache, that one thread may take
 _MOST_SWEEPS_PER_PASS = 10
 _PLANES_PER_SWEEP = 4  # that a slab needs: each of the two half-sweeps leaves out one at both ends
 
@@ -24,15 +24,21 @@ Slabs = tuple[tuple[int, int], ...]  # the range of planes of each thread
 
 
 def red_black_sweeps(
-    relax: Callable[[np.ndarray, int], float], field: np.ndarray, sweeps: int, first_colour: int
+    relax: Callable[[np.ndarray, int], float],
+    field: np.ndarray,
+    sweeps: int,
+    first_colour: int,
+    cache_bytes: float = _CACHE_BYTES,
 ) -> float:
-    """Sweep a field by calls of the kernel `relax(visits, repeats)`. Returns the last sweep's largest change."""
+    """Sweep a field by calls of the kernel `relax(visits, repeats)`. Returns the last sweep's largest change.
+
+    A field larger than `cache_bytes` gets several sweeps in each pass, even on one thread.
+    """
     planes = len(field)
     work = field.size * (STENCIL_WORK if field.dtype == np.float64 else 1)
     # Planes are shared out in pairs, and each slab is wide enough for one sweep. An odd plane goes to the last wedge.
     slabs = tuple((2 * start, 2 * stop) for start, stop in split_among_threads(planes // 2, work, shortest=2))
     narrowest = min(stop - start for start, stop in slabs)
-    cache_bytes = thresholds().cache_bytes
     if len(slabs) == 1 and (field.nbytes < cache_bytes or narrowest < 2 * _PLANES_PER_SWEEP):
         # Nothing is gained by blocking, so the kernel repeats one sweep.
         [[one_sweep]] = plan_pass(slabs, planes, 1, first_colour)

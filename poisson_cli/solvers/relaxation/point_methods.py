@@ -25,7 +25,6 @@ from poisson_cli.solvers.relaxation.packed_batches import PackedBatches
 from poisson_cli.solvers.relaxation.plane_average import PlaneAverage
 from poisson_cli.solvers.relaxation.schedule import CORRECTION_INTERVAL, Schedule
 from poisson_cli.solvers.threads import parallel_map, split_among_threads
-from poisson_cli.solvers.thresholds import thresholds
 
 # The most node updates between two calls of the watcher: a small fraction of a second, so that Ctrl-C is seen.
 _UPDATES_PER_BATCH = 20_000_000
@@ -44,7 +43,8 @@ class Relaxation:
         self._settings = settings
         self._poll = poll
         self._planes = PlaneAverage(equations) if settings.plane_correction else None
-        self._schedule = Schedule(settings.tolerance, phi.shape)
+        self._is_large = phi.size >= equations.thresholds.large_mesh
+        self._schedule = Schedule(settings.tolerance, phi.shape, self._is_large)
         self._residual: Residual | None = None  # of the present potential, once it has been found
         self.omega = self._choose_omega()
 
@@ -186,7 +186,7 @@ class Relaxation:
     def _can_pack(self) -> bool:
         """Whether batches may run in single precision: red-black SOR of plain, symmetric equations on a large mesh."""
         return (
-            self._phi.size >= thresholds().large_mesh
+            self._is_large
             and self.omega is not None
             and self._settings.ordering == "red-black"
             and not self._row_ends_clash
@@ -196,7 +196,8 @@ class Relaxation:
 
     def _packed_batches_for(self, sweeps: int) -> PackedBatches | None:
         """The single-precision sweeper, if it is worth a try for this many sweeps."""
-        if sweeps >= thresholds().shortest_packed_batch and self._schedule.last_update < self._pack_below_update:
+        is_long_enough = sweeps >= self._equations.thresholds.shortest_packed_batch
+        if is_long_enough and self._schedule.last_update < self._pack_below_update:
             if self._packed is None:
                 self._packed = PackedBatches(self._equations, self._phi, self.omega or 1.0)
                 self._residual = None  # it must be found again, to be packed

@@ -2,8 +2,6 @@
 
 import math
 
-from poisson_cli.solvers.thresholds import thresholds
-
 CORRECTION_INTERVAL = 10  # sweeps between plane corrections
 _LONGEST_INTERVAL = 40
 _SMALL_CORRECTION = 0.1  # as a share of the last update
@@ -13,10 +11,10 @@ _SAMPLE_SPACING = 40  # the gap between samples is the count of iterations so fa
 class Schedule:
     """On a large mesh a residual costs several sweeps, so `interval` doubles while the plane corrections are small."""
 
-    def __init__(self, tolerance: float, shape: tuple[int, ...]) -> None:
+    def __init__(self, tolerance: float, shape: tuple[int, ...], is_large: bool) -> None:
         self._tolerance = tolerance
         self._diameter = sum(shape)  # in nodes
-        self._is_large = math.prod(shape) >= thresholds().large_mesh
+        self._is_large = is_large
         self._updates: list[tuple[int, float]] = []  # each with its iteration
         self._error_per_update: float | None = None  # as last measured
         self.interval = CORRECTION_INTERVAL
