@@ -25,29 +25,31 @@ import numba
 _KERNELS = "poisson_cli.solvers.kernels"
 _KERNEL_FOLDER = Path(__file__).parents[1]
 _CHECKSUM_BYTES = 32
-
-# The statements that import from this package. Parsing only those takes a small part of the time that whole files do.
-_PACKAGE_IMPORT = re.compile(
-    rb"^[ \t]*(from (?:poisson_cli|\.)[\w.]* import (?:\([^)]*\)|.*)|import poisson_cli.*)", re.MULTILINE
-)
+_DEFINITION = re.compile(rb"^(@\w|def \w+\(|class \w+[(:])", re.MULTILINE)
+_IMPORT = re.compile(rb"^[ \t]*(from \S+ )?import ", re.MULTILINE)
 
 
-def _is_in_kernels(module: str) -> bool:
-    return module == _KERNELS or module.startswith(f"{_KERNELS}.")
+def _part_with_imports(source: bytes) -> bytes:
+    """What precedes a file's first definition, unless imports follow that. Parsing whole files would slow each run."""
+    definition = _DEFINITION.search(source)
+    if definition is None or _IMPORT.search(source, definition.start()):
+        return source
+    return source[: definition.start()]
 
 
-def _outside_imports(source: bytes, package: str) -> Iterator[tuple[str, str | None]]:
-    """Each (module, name) that a source file imports from the rest of `poisson_cli`. A whole module has no name."""
-    for text in _PACKAGE_IMPORT.findall(source):
-        if text.startswith(f"from {_KERNELS}.".encode()):
-            continue  # as most are
-        statement = ast.parse(text).body[0]
-        if isinstance(statement, ast.ImportFrom):
-            module = resolve_name("." * statement.level + (statement.module or ""), package)
-            if not _is_in_kernels(module):
-                yield from ((module, alias.name) for alias in statement.names)
-        elif isinstance(statement, ast.Import):
-            yield from ((alias.name, None) for alias in statement.names if not _is_in_kernels(alias.name))
+def _imports(source: bytes, package: str) -> Iterator[tuple[str, str | None]]:
+    """Each (module, name) that a source file imports. A whole module has no name."""
+    for node in ast.walk(ast.parse(_part_with_imports(source))):
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ((module, alias.name) for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from ((alias.name, None) for alias in node.names)
+
+
+def _is_ours_outside_kernels(module: str) -> bool:
+    prefix = f"{module}."
+    return prefix.startswith("poisson_cli.") and not prefix.startswith(f"{_KERNELS}.")
 
 
 def _is_plain_constant(value: object) -> bool:
@@ -64,7 +66,9 @@ def _with_dependencies(source: bytes, package: str, seen: set[str]) -> Iterator[
     source of its module, and by what that imports in turn.
     """
     yield source
-    for module_name, name in _outside_imports(source, package):
+    for module_name, name in _imports(source, package):
+        if not _is_ours_outside_kernels(module_name):
+            continue
         module = import_module(module_name)
         if name is not None and name != "*":
             value = getattr(module, name) if hasattr(module, name) else import_module(f"{module_name}.{name}")
