@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
     from poisson_cli.problem.domain import Domain
+    from poisson_cli.problem.shapes import Interval, Shape
     from poisson_cli.problem.unit_systems import UnitSystem
     from poisson_cli.quantities.description import Key
 
@@ -58,23 +59,41 @@ class Band:
 
 @dataclass(frozen=True)
 class Stack:
-    """What pictures need to know of a problem that is built in layers along z, on an electrode at z = 0."""
+    """Layers along z, on an electrode at z = 0. They are drawn wherever z is an axis."""
 
     bands: tuple[Band, ...]  # from the electrode up; the free electrolyte follows the last
     charge_heights: Mapping[str, float]  # by the names of the groups there
-    site_spacing: float
-    site_y: float  # of a plane that passes through a site
-    decay_length: float | None  # of the potential beyond the last band, if known
 
     @property
     def bands_top(self) -> float:
         return self.bands[-1].top if self.bands else 0.0
 
-    @property
-    def focus(self) -> float:
-        """The height of most interest."""
-        film_tops = [band.top for band in self.bands if band.kind == "film"]
-        return next(iter(self.charge_heights.values()), max(film_tops, default=0.0))
+
+@dataclass(frozen=True)
+class Framing:
+    """Where pictures look unless told. Whatever is left out is found from the domain's shapes and charges."""
+
+    planes: Mapping[str, float] = field(default_factory=dict)  # of the maps of a 3-D result, by their normal axes
+    density_planes: Mapping[str, float] = field(default_factory=dict)  # where a charge density needs others
+    # By a map's axes, across and up: the range of each.
+    map_ranges: Mapping[tuple[str, str], tuple[Interval, Interval]] = field(default_factory=dict)
+    curve_ranges: Mapping[str, Interval] = field(default_factory=dict)
+    # By axis, the length from zero that holds the fine structure. A much longer curve is compressed beyond it.
+    detail_lengths: Mapping[str, float] = field(default_factory=dict)
+    notes_cropping: bool = True  # whether to say that a picture shows only part. Not if the program chose the domain
+    is_tiled: bool = False  # whether `--window` may reach beyond a periodic face
+
+
+@dataclass(frozen=True)
+class Markings:
+    """What pictures draw beside the quantity, the conductors and the stack, and in what words."""
+
+    outlines: tuple[Shape, ...] = ()  # the dielectrics whose edges a map shows
+    charge_name: str = ""  # in the key, if the point charges stand for something
+    projected_axes: tuple[str, ...] = ()  # a map normal to one of these marks every point charge, however far off
+    labels_equipotentials: bool = True
+    has_local_ions: bool = True  # whether a curve shows the ions on its own line. If not, only plane means show them
+    potential_label: str = "potential"
 
 
 @dataclass(frozen=True)
@@ -84,3 +103,9 @@ class Presentation:
     domain: Domain  # the problem as boundaries, materials and charges, from which derived fields are assembled
     remarks: Mapping[Key, str]  # what a reader should be told beside a summary value
     stack: Stack | None = None
+    framing: Framing = Framing()
+    markings: Markings = Markings()
+
+    def stack_along(self, axis: str) -> Stack | None:
+        """The layers that a picture with this axis cuts through."""
+        return self.stack if axis == "z" else None

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from poisson_cli.cli.forks import Fork
-from poisson_cli.cli.painting import Painted, load_matplotlib, paint, warm_up, write_picture, write_pictures
+from poisson_cli.cli.painting import Painted, paint, warm_up, write_picture, write_pictures
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.solvers.threads import thread_count
 from poisson_cli.studies.sweep.currents import SlowScan
@@ -31,7 +31,6 @@ def curve_painter(grid: ParameterGrid, case: Case, scan: SlowScan | None) -> Ite
     """Gives what writes a sweep's pictures. Meanwhile, a fork loads matplotlib. `case` is any of the grid's."""
 
     def painted(table: _Plotted) -> tuple[Painted, list[str]]:
-        load_matplotlib()
         from poisson_cli.studies.sweep import curve_choice
 
         curves = curve_choice.chosen_curves(grid, case, table.values, table.summaries)

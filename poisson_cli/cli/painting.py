@@ -23,17 +23,8 @@ _MOST_SHARED_NODES = 2_000_000
 _MOST_PROCESSES = 4
 
 
-def load_matplotlib() -> None:
-    """Half of its import goes on listing each artist's properties in docstrings, which a command never shows."""
-    from matplotlib import artist
-
-    artist.kwdoc = lambda artist: ""
-    artist.Artist._update_set_signature_and_docstring = classmethod(lambda _: None)  # type: ignore[attr-defined]
-    import_module("poisson_cli.plots.standard")
-
-
 def warm_up() -> None:
-    load_matplotlib()
+    import_module("poisson_cli.plots.standard")
     from poisson_cli.plots.frame.page import load_fonts
 
     load_fonts()
@@ -54,7 +45,6 @@ def paint(pictures: Iterable["Picture"], kind: str, nodes: int = 0) -> Painted:
 
 
 def _paint_standard(result: Result) -> Painted:
-    load_matplotlib()
     from poisson_cli.plots.standard import standard_pictures
 
     return paint(standard_pictures(result), "png", result.potential.size)

@@ -17,7 +17,7 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.geometry.lines import GridLines
 from poisson_cli.geometry.permittivity import Permittivity
 from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.presentation import Description, Presentation
+from poisson_cli.presentation import Description, Markings, Presentation
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain, VolumeCharge
 from poisson_cli.problem.errors import Finding
@@ -132,7 +132,8 @@ class GeneralModel:
         remarks = {}
         if self.domain.singular_charges:
             remarks[catalogue.CHARGE_ENERGY()] = "includes the point charges' own energy on this mesh"
-        return Presentation(with_floating_potentials(self.domain, summary), remarks)
+        markings = Markings(outlines=tuple(dielectric.shape for dielectric in self.domain.dielectrics))
+        return Presentation(with_floating_potentials(self.domain, summary), remarks, markings=markings)
 
 
 @np.errstate(all="ignore")

@@ -3,15 +3,20 @@
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.general_form import as_domain
 from poisson_cli.monolayer.reactions import Reactions
-from poisson_cli.presentation import Band, Description, Presentation, Stack
+from poisson_cli.presentation import Band, Description, Framing, Markings, Presentation, Stack
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.film import Monolayer
+from poisson_cli.problem.shapes import Interval
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key
 
 _SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
 _INPUT_SCALES = {"V": "0.1 V", "m": "1 Å", "C": "1 e", "C/m²": "0.01 C/m2", "C/m³": "0.1 M"}
 _LAYER_NAMES = {"film": "film", "stern": "Stern layer", "wet": "wet layer"}
+_ABOVE_HEADS = 1.5  # Å, about where an ion touches a head group
+_LEAST_DRY_HEIGHT = 5  # Å
+_SITES_ACROSS = 4  # a map from above
+_DEBYE_LENGTHS = 5  # in which the ions fade
 
 
 def describe_film(case: Case, film: Monolayer) -> Description:
@@ -45,7 +50,14 @@ def present_film(case: Case, film: Monolayer, mesh: Mesh, summary: Summary) -> P
     for extreme, has_charge_of_that_sign in extremes.items():
         if has_charge_of_that_sign and not film.smeared and _is_off_the_electrode(film, extreme, summary):
             remarks[extreme] = "on a point charge, so it depends on the mesh"
-    return Presentation(as_domain(film, mesh, case.units, charges), remarks, _stack(film, summary))
+    stack = _stack(film)
+    return Presentation(
+        domain=as_domain(film, mesh, case.units, charges),
+        remarks=remarks,
+        stack=stack,
+        framing=_framing(case, film, mesh, stack, summary),
+        markings=_markings(stack),
+    )
 
 
 def _remarks_on_the_scale(film: Monolayer) -> dict[Key, str]:
@@ -70,7 +82,7 @@ def _is_off_the_electrode(film: Monolayer, extreme: Key, summary: Summary) -> bo
     return bool(abs(value - (electrode - film.zero_charge_potential)) > 1e-12)
 
 
-def _stack(film: Monolayer, summary: Summary) -> Stack:
+def _stack(film: Monolayer) -> Stack:
     kinds = [layer.kind for layer in film.layers]
     bands = []
     for index, layer in enumerate(film.layers):
@@ -82,10 +94,72 @@ def _stack(film: Monolayer, summary: Summary) -> Stack:
     for group, height in zip(film.groups, film.heights, strict=True):
         if group.charge or group.reacts:
             groups_at.setdefault(height, []).append(group.name or "head groups")
-    return Stack(
-        bands=tuple(bands),
-        charge_heights={", ".join(names): height for height, names in groups_at.items()},
-        site_spacing=film.site_density**-0.5,
-        site_y=film.lattice.sites[0][1] * film.lattice.cell[1],
-        decay_length=None if film.profile else catalogue.DEBYE_LENGTH().value_in(summary),
+    charge_heights = {", ".join(names): height for height, names in groups_at.items()}
+    return Stack(tuple(bands), charge_heights)
+
+
+def _markings(stack: Stack) -> Markings:
+    names = list(stack.charge_heights)
+    return Markings(
+        charge_name=names[0] if len(names) == 1 else "head groups",
+        projected_axes=("z",),
+        labels_equipotentials=False,  # round a head group they lie too close
+        has_local_ions=False,
+        potential_label="potential vs. bulk",  # since the electrode's may be given on another scale
     )
+
+
+def _framing(case: Case, film: Monolayer, mesh: Mesh, stack: Stack, summary: Summary) -> Framing:
+    """Maps show the head groups of several sites, without the bulk. The profile runs on until the ions have faded."""
+    angstrom = case.units.angstrom
+    domain_top = mesh.axes[2].length
+    heads = _head_height(stack)
+    above_heads = heads + _ABOVE_HEADS * angstrom
+    site_y = film.lattice.sites[0][1] * film.lattice.cell[1]
+
+    dry_height = max(stack.bands_top, *stack.charge_heights.values(), _LEAST_DRY_HEIGHT * angstrom)
+    debye_length = None if film.profile else catalogue.DEBYE_LENGTH().value_in(summary)
+    profile_top = domain_top
+    if debye_length:
+        wet_depth = max(dry_height / 2, _DEBYE_LENGTHS * debye_length)
+        profile_top = min(dry_height + wet_depth, domain_top)
+    whole_cell = {axis.name: axis.span for axis in mesh.named.values()}
+
+    return Framing(
+        planes={"z": min(above_heads, domain_top), "y": site_y},
+        density_planes={"z": min(heads, domain_top)},  # above the head groups there is no fixed charge to see
+        map_ranges=_map_ranges(film, mesh, stack),
+        curve_ranges=whole_cell | {"z": (0.0, profile_top)},
+        detail_lengths={"z": dry_height},
+        notes_cropping=False,
+        is_tiled=True,
+    )
+
+
+def _head_height(stack: Stack) -> float:
+    """That of the first kind of group. Without charged groups, the top of the film."""
+    if stack.charge_heights:
+        return next(iter(stack.charge_heights.values()))
+    return max((band.top for band in stack.bands if band.kind == "film"), default=0.0)
+
+
+def _map_ranges(film: Monolayer, mesh: Mesh, stack: Stack) -> dict[tuple[str, str], tuple[Interval, Interval]]:
+    spacing = film.site_density**-0.5
+    heads = _head_height(stack)
+    bottom = 0.0 if heads < 8 * spacing else heads - 3 * spacing  # a thick film would dwarf its sites
+    dry_tops = [band.top for band in stack.bands if band.kind != "wet"]
+    highest = max([heads, *stack.charge_heights.values(), *dry_tops])
+    top = min(highest + 1.2 * spacing, mesh.axes[2].length)
+
+    def centred(name: str, width: float) -> Interval:
+        """On the site at the origin. A large cell is shown whole, once."""
+        half = max(width, mesh.periods.get(name, 0.0)) / 2
+        return -half, half
+
+    from_above = _SITES_ACROSS * spacing
+    from_the_side = 1.25 * (top - bottom)
+    return {
+        ("x", "y"): (centred("x", from_above), centred("y", from_above)),
+        ("x", "z"): (centred("x", from_the_side), (bottom, top)),
+        ("y", "z"): (centred("y", from_the_side), (bottom, top)),
+    }

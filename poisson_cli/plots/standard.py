@@ -18,34 +18,47 @@ from poisson_cli.results.result import Result
 Picture = tuple[str, Callable[[], Figure]]  # the end of its file's name, and what draws it
 
 
-def _pictures_of(
-    fields: DerivedFields, quantity: FieldQuantity, cuts: Sequence[Cut], window: Window
-) -> Iterator[Picture]:
-    dimension = len(fields.mesh.named)
-    named = {"_".join(f"{name}={position:.10g}" for name, position in cut.items()): cut for cut in cuts}
-    for name, cut in (named or default_cuts(fields, quantity, window)).items():
-        yield name, partial(draw_map if dimension - len(cut) == 2 else draw_curve, fields, quantity, cut, window)
-    if not cuts and {"x", "y"} <= fields.mesh.periods.keys() and dimension == 3:
-        yield "profile", partial(draw_curve, fields, quantity, {}, window)
-
-
-def _window_name(fields: DerivedFields, window: Window) -> str:
-    """With no colon, which Windows forbids."""
-    if window == {axis.name: axis.span for axis in fields.mesh.named.values()}:
-        return "_all"
-    return "".join(f"_{name}={low:.10g}to{high:.10g}" for name, (low, high) in window.items())
+def standard_pictures(result: Result) -> Iterator[Picture]:
+    """Those that `poisson run` draws."""
+    yield from field_pictures(DerivedFields(result), POTENTIAL)
+    yield from history_pictures([History.of(result)])
 
 
 def field_pictures(
     fields: DerivedFields, quantity: FieldQuantity, cuts: Sequence[Cut] = (), window: Window = NO_WINDOW
 ) -> Iterator[Picture]:
     """On the given cuts, or else on those that suit the result."""
-    prefix = "" if quantity is POTENTIAL else f"{quantity.name}_"
-    prefix += "" if fields.iteration is None else f"iteration{fields.iteration}_"
-    suffix = _window_name(fields, window)
-    return ((prefix + name + suffix, draw) for name, draw in _pictures_of(fields, quantity, cuts, window))
+    prefix = _name_prefix(fields, quantity)
+    suffix = _name_suffix(fields, window)
+    named_cuts = {_cut_name(cut): cut for cut in cuts} if cuts else default_cuts(fields, quantity, window)
+    for name, cut in named_cuts.items():
+        draw = draw_map if len(fields.free_axes(cut)) == 2 else draw_curve
+        yield prefix + name + suffix, partial(draw, fields, quantity, cut, window)
+    if not cuts and _has_plane_means(fields):
+        yield f"{prefix}profile{suffix}", partial(draw_curve, fields, quantity, {}, window)
 
 
-def standard_pictures(result: Result) -> Iterator[Picture]:
-    yield from field_pictures(DerivedFields(result), POTENTIAL)
-    yield from history_pictures([History.of(result)])
+def _has_plane_means(fields: DerivedFields) -> bool:
+    periods = fields.mesh.periods
+    return len(fields.mesh.named) == 3 and "x" in periods and "y" in periods
+
+
+def _name_prefix(fields: DerivedFields, quantity: FieldQuantity) -> str:
+    prefix = ""
+    if quantity is not POTENTIAL:
+        prefix += f"{quantity.name}_"
+    if fields.iteration is not None:
+        prefix += f"iteration{fields.iteration}_"
+    return prefix
+
+
+def _cut_name(cut: Cut) -> str:
+    return "_".join(f"{name}={position:.10g}" for name, position in cut.items())
+
+
+def _name_suffix(fields: DerivedFields, window: Window) -> str:
+    """Names the window, with no colon, which Windows forbids."""
+    whole_domain = {axis.name: axis.span for axis in fields.mesh.named.values()}
+    if window == whole_domain:
+        return "_all"
+    return "".join(f"_{name}={low:.10g}to{high:.10g}" for name, (low, high) in window.items())

@@ -57,9 +57,7 @@ def plot(
       poisson plot microstrip.h5 --window x=0:2mm,y=0.5mm:1.5mm
       poisson plot jacobi.h5 sor.h5 -o comparison
     """
-    from poisson_cli.cli.painting import load_matplotlib, paint, stem_of, write_pictures
-
-    load_matplotlib()
+    from poisson_cli.cli.painting import paint, stem_of, write_pictures
     from poisson_cli.plots.curves.histories import History, history_pictures
     from poisson_cli.plots.standard import Picture, field_pictures, standard_pictures
     from poisson_cli.results.derived.cuts import parse_cut
@@ -84,7 +82,7 @@ def plot(
             fields = DerivedFields(result, iteration)
             chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
             cuts = [parse_cut([text], fields.context) for text in slices]
-            window = parse_window(windows, fields.context, tiled=fields.stack is not None)
+            window = parse_window(windows, fields.context, tiled=fields.presentation.framing.is_tiled)
             for quantity in dict.fromkeys(chosen):
                 if caveat := fields.caveat(quantity):
                     warn(f"{path}: {caveat}")

@@ -1,7 +1,6 @@
 """Data and model above their residuals, with a colour for each value of a second input."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +10,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from poisson_cli.plots.curves.sweep_curves import Variation, distinct_colours
-from poisson_cli.plots.frame.figures import axis_label, literal, new_figure, save_figure
-from poisson_cli.plots.frame.style import styled
+from poisson_cli.plots.curves.sweep_curves import Variation, add_grid, distinct_colours
+from poisson_cli.plots.frame.figures import add_title, literal, new_figure, save_figure
+from poisson_cli.plots.frame.numbers import axis_label
+from poisson_cli.plots.frame.style import WARNING_COLOUR, styled
 
-_MOST_LABELS, _MANY_POINTS = 12, 600
+_MOST_LABELS = 12
+_MANY_POINTS = 600  # more are drawn as specks, without error bars
+_CIRCLES = {"marker": "o", "ms": 3, "mfc": "none", "mew": 0.7, "ls": "", "rasterized": False}
+_SPECKS = {"marker": ".", "ms": 1.5, "mew": 0, "ls": "", "rasterized": True}
+_MODEL_WIDTH = 1.1  # points
+_LEAST_RELATIVE_SPAN = 1e-2  # a narrower axis would show only rounding
 
 
 @dataclass(frozen=True)
@@ -25,59 +30,23 @@ class FitCurve:
     data: np.ndarray
     errors: np.ndarray | None
     residuals: np.ndarray
-    line: np.ndarray
-    model: np.ndarray  # at `line`
+    line: np.ndarray  # the positions at which the model is drawn
+    model: np.ndarray
 
 
 @dataclass(frozen=True)
 class FitColumn:
+    """A panel of curves, and one of their residuals."""
+
     along: Variation
     name: str
     unit: str
     family: str  # what the curves differ in
     curves: Sequence[FitCurve]
 
-
-def _draw_column(upper: Axes, lower: Axes, column: FitColumn) -> None:
-    is_dense = sum(len(curve.data) for curve in column.curves) > _MANY_POINTS
-    dots: dict[str, Any] = (
-        {"marker": ".", "ms": 1.5, "mew": 0} if is_dense else {"marker": "o", "ms": 3, "mfc": "none", "mew": 0.7}
-    )
-    dots |= {"ls": "", "rasterized": is_dense}
-    colours, alone = distinct_colours(len(column.curves)), len(column.curves) == 1
-    for curve, colour in zip(column.curves, colours, strict=True):
-        errors = None if is_dense else curve.errors
-        upper.errorbar(curve.positions, curve.data, errors, color=colour, elinewidth=0.5, **dots)
-        lower.errorbar(curve.positions, curve.residuals, errors, color=colour, elinewidth=0.5, **dots)
-        mark = "_" if len(curve.line) == 1 else ""
-        upper.plot(curve.line, curve.model, color="black" if alone else colour, lw=1.1, marker=mark, ms=12, zorder=3)
-    low, high = upper.get_ylim()
-    if high - low < (least := 1e-2 * abs(high)):  # a narrower axis would show only rounding
-        upper.set_ylim(low - least, high + least)
-    lower.axhline(0, color="0.3", lw=0.7)
-    upper.set_ylabel(axis_label(literal(column.name), column.unit))
-    lower.set(xlabel=column.along.label, ylabel="data − model" + f"\n({column.unit})" * bool(column.unit))
-    if column.along.logarithmic and min(column.along.values) > 0:
-        lower.set_xscale("log")
-    for panel in (upper, lower):
-        panel.grid(color="0.92", linewidth=0.5)
-    sample: dict[str, Any] = dots | {"ms": 3, "rasterized": False}
-    key = {
-        "data": Line2D([], [], color=colours[0] if alone else "0.3", **sample),
-        "model": Line2D([], [], color="black" if alone else "0.3", lw=1.1),
-    }
-    if not alone:
-        key[literal(column.family) + " (some)" * (len(colours) > _MOST_LABELS)] = Line2D([], [], ls="")
-        for number in np.unique(np.linspace(0, len(colours) - 1, _MOST_LABELS).round().astype(int)):
-            key[literal(column.curves[number].label)] = Line2D([], [], color=colours[number], lw=2.5)
-    upper.legend(
-        list(key.values()),
-        list(key),
-        numpoints=8 if is_dense else 1,
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        borderaxespad=0,
-    )
+    @property
+    def is_dense(self) -> bool:
+        return sum(len(curve.data) for curve in self.curves) > _MANY_POINTS
 
 
 @styled()
@@ -91,9 +60,67 @@ def draw_fit_columns(columns: Sequence[FitColumn], title: str, warning: str, pat
         row, place = divmod(number, across)
         upper = figure.add_subplot(grid[2 * row, place])
         upper.tick_params(labelbottom=False)
-        _draw_column(upper, figure.add_subplot(grid[2 * row + 1, place], sharex=upper), column)
+        lower = figure.add_subplot(grid[2 * row + 1, place], sharex=upper)
+        _draw_curves(upper, lower, column)
+        _set_axes(upper, lower, column)
+        _add_key(upper, column)
         if warning:
-            upper.set_title(warning, color="#c00000", size=9, weight="bold")
-    if title:
-        figure.suptitle("\n".join(map(literal, textwrap.wrap(title, 70 * across, max_lines=2))), fontsize=10)
+            upper.set_title(warning, color=WARNING_COLOUR, size=9, weight="bold")
+    add_title(figure, title, 70 * across)
     save_figure(figure, path)
+
+
+def _point_style(column: FitColumn) -> dict[str, Any]:
+    return _SPECKS if column.is_dense else _CIRCLES
+
+
+def _draw_curves(upper: Axes, lower: Axes, column: FitColumn) -> None:
+    points = _point_style(column)
+    for curve, colour in zip(column.curves, distinct_colours(len(column.curves)), strict=True):
+        errors = None if column.is_dense else curve.errors
+        upper.errorbar(curve.positions, curve.data, errors, color=colour, elinewidth=0.5, **points)
+        lower.errorbar(curve.positions, curve.residuals, errors, color=colour, elinewidth=0.5, **points)
+        model_colour = "black" if len(column.curves) == 1 else colour
+        marker = "_" if len(curve.line) == 1 else ""  # one point makes no line
+        upper.plot(curve.line, curve.model, color=model_colour, lw=_MODEL_WIDTH, marker=marker, ms=12, zorder=3)
+
+
+def _set_axes(upper: Axes, lower: Axes, column: FitColumn) -> None:
+    low, high = upper.get_ylim()
+    least_span = _LEAST_RELATIVE_SPAN * abs(high)
+    if high - low < least_span:
+        upper.set_ylim(low - least_span, high + least_span)
+    upper.set_ylabel(axis_label(literal(column.name), column.unit))
+    lower.axhline(0, color="0.3", lw=0.7)
+    lower.set_ylabel(f"data − model\n({column.unit})" if column.unit else "data − model")
+    lower.set_xlabel(column.along.label)
+    if column.along.logarithmic and min(column.along.values) > 0:
+        lower.set_xscale("log")
+    add_grid(upper)
+    add_grid(lower)
+
+
+def _add_key(panel: Axes, column: FitColumn) -> None:
+    count = len(column.curves)
+    colours = distinct_colours(count)
+    points: dict[str, Any] = _point_style(column) | {"ms": 3, "rasterized": False}
+    key = {
+        "data": Line2D([], [], color=colours[0] if count == 1 else "0.3", **points),
+        "model": Line2D([], [], color="black" if count == 1 else "0.3", lw=_MODEL_WIDTH),
+    }
+    if count > 1:
+        subheading = literal(column.family)
+        if count > _MOST_LABELS:
+            subheading += " (some)"
+        key[subheading] = Line2D([], [], ls="")
+        evenly_chosen = np.linspace(0, count - 1, _MOST_LABELS).round().astype(int)
+        for number in np.unique(evenly_chosen):
+            key[literal(column.curves[number].label)] = Line2D([], [], color=colours[number], lw=2.5)
+    panel.legend(
+        list(key.values()),
+        list(key),
+        numpoints=8 if column.is_dense else 1,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        borderaxespad=0,
+    )

@@ -1,10 +1,11 @@
-"""What the axis of a curve calls a case key."""
+"""What the axis of a curve calls a case key. A result's label comes from its `Description` instead."""
 
 from collections.abc import Iterable
 
 from poisson_cli.casefile.overrides import canonical_key, resolved_value
 from poisson_cli.problem.case import Case
 
+_ZERO_CHARGE_KEY = "electrode.zero_charge_potential"
 # Any other key is shown as it is, since it may be one of several alike.
 _KEY_WORDS = {
     "sam.thickness": "film thickness",
@@ -35,8 +36,11 @@ _KEY_WORDS = {
 
 def key_label(case: Case, key: str, varied: Iterable[str]) -> str:
     """`varied` are all the keys that change within the picture."""
-    canonical, zero = canonical_key(case, key), "electrode.zero_charge_potential"
-    if canonical == "electrode.potential":
-        has_own_scale = resolved_value(case, zero) or zero in (canonical_key(case, other) for other in varied)
-        return f"electrode potential vs. {'reference' if has_own_scale else 'bulk'}"
-    return _KEY_WORDS.get(canonical, key)
+    canonical = canonical_key(case, key)
+    if canonical != "electrode.potential":
+        return _KEY_WORDS.get(canonical, key)
+    # A potential of zero charge puts the electrode's potential on the scale of some reference electrode.
+    zero_is_varied = any(canonical_key(case, other) == _ZERO_CHARGE_KEY for other in varied)
+    if zero_is_varied or resolved_value(case, _ZERO_CHARGE_KEY):
+        return "electrode potential vs. reference"
+    return "electrode potential vs. bulk"

@@ -1,1 +1,1 @@
-"""What every picture shares: style, page, heading and numbers."""
+"""What every picture shares: the style, the page, numbers on axes, and the file."""

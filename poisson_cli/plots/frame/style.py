@@ -11,6 +11,7 @@ from matplotlib.font_manager import fontManager
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+WARNING_COLOUR = "#c00000"
 DOTS_PER_INCH = 200
 KEY_SIZE = 8  # points
 _STYLE: dict[Any, Any] = {
@@ -52,6 +53,8 @@ def _settings() -> dict[Any, Any]:
 def styled() -> Iterator[None]:
     """For all that builds, measures or renders a figure: matplotlib reads its settings at each of those stages."""
     changes = {key: value for key, value in _settings().items() if matplotlib.rcParams[key] != value}
-    with matplotlib.rc_context(changes) if changes else nullcontext(), warnings.catch_warnings():
+    # A nested call finds nothing to change, and is spared the copy of every setting that `rc_context` makes.
+    settings = matplotlib.rc_context(changes) if changes else nullcontext()
+    with settings, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the picture itself shows a box for each
         yield

@@ -36,7 +36,6 @@ class MapObjects:
     def __init__(self, view: View, mark_charges: bool) -> None:
         self._view = view
         self.key: dict[str, Artist] = {}
-        domain = view.fields.domain
 
         self._conductors_by_fill: dict[str, _Outline] = {}
         for (name, shapes), fill in zip(_conductor_groups(view).items(), _METALS, strict=False):
@@ -45,9 +44,7 @@ class MapObjects:
                 self._conductors_by_fill[fill] = outline
                 self.key[name] = Patch(fc=fill, ec="black", lw=0.8)
 
-        # A film's layers have marks of their own.
-        dielectrics = () if view.fields.stack else domain.dielectrics
-        self._dielectrics = _Outline(view, [dielectric.shape for dielectric in dielectrics])
+        self._dielectrics = _Outline(view, view.fields.presentation.markings.outlines)
         if self._dielectrics.has_edge:
             self.key["edge of a dielectric"] = Line2D([], [], color="black", lw=0.8, ls="dashed")
 
@@ -202,12 +199,12 @@ def _conductor_name(conductor: Conductor, unit: str) -> str:
 
 
 def _charges_in_plane(view: View) -> np.ndarray:
-    """Rows of (across, up) for point charges within half a step of the plane. From above, all head groups count."""
+    """Rows of (across, up) for point charges within half a step of the plane, or projected on to it."""
     mesh = view.fields.mesh
     points = [charge for charge in view.fields.domain.charges if isinstance(charge, PointCharge) and charge.charge]
     positions = np.array([point.position for point in points]).reshape(-1, len(mesh.named))
     for column, axis in enumerate(mesh.named.values()):
-        if axis.name not in view.cut or (view.fields.stack and axis.name == "z"):
+        if axis.name not in view.cut or axis.name in view.fields.presentation.markings.projected_axes:
             continue
         distance = positions[:, column] - view.cut[axis.name]
         if axis.periodic:
@@ -233,9 +230,7 @@ def _with_periodic_images(view: View, positions: np.ndarray) -> np.ndarray:
 
 
 def _charge_name(view: View, positions: np.ndarray) -> str:
-    stack = view.fields.stack
-    if stack:
-        names = list(stack.charge_heights)
-        return names[0] if len(names) == 1 else "head groups"
+    if name := view.fields.presentation.markings.charge_name:
+        return name
     is_off_axis = view.fields.domain.turns and positions[:, 0].all()
     return "ring of charge" if is_off_axis else "point charge"

@@ -10,16 +10,23 @@ from matplotlib.transforms import IdentityTransform
 
 
 class _NearestPixels(AxesImage):
-    """matplotlib's own resampling goes through floats, and takes longer than all the rest of a map's panel."""
+    """Nearest-neighbour resampling of bytes. matplotlib's goes through floats, and is slower than the rest of a map."""
 
     def make_image(self, renderer: RendererBase, magnification: float = 1.0, unsampled: bool = False) -> Any:
         if unsampled:  # a vector format, which embeds the pixels as they are
             return super().make_image(renderer, magnification, unsampled)
-        corners = np.round(self.get_window_extent(renderer).get_points() * magnification).astype(int)
-        pixels = np.ascontiguousarray(self.get_array()).view(np.uint32)
-        for axis, count in enumerate((corners[1] - corners[0])[::-1]):
-            pixels = pixels.take((2 * np.arange(count) + 1) * pixels.shape[axis] // (2 * count), axis)
-        return pixels.view(np.uint8), *(corners[0] / magnification), IdentityTransform()
+        corners = self.get_window_extent(renderer).get_points() * magnification
+        (left, bottom), (right, top) = np.round(corners).astype(int)
+        pixels = np.ascontiguousarray(self.get_array()).view(np.uint32)  # one number for each pixel's four bytes
+        rows, columns, _ = pixels.shape
+        pixels = pixels.take(_nearest(rows, top - bottom), axis=0)
+        pixels = pixels.take(_nearest(columns, right - left), axis=1)
+        return pixels.view(np.uint8), left / magnification, bottom / magnification, IdentityTransform()
+
+
+def _nearest(old_count: int, new_count: int) -> np.ndarray:
+    """For each new pixel of a row, the old one that holds its centre."""
+    return (2 * np.arange(new_count) + 1) * old_count // (2 * new_count)
 
 
 def show_pixels(panel: Axes, colours: np.ndarray, extent: tuple[float, float, float, float]) -> None:

@@ -9,69 +9,36 @@ from poisson_cli.mesh.rectilinear import Axis, Mesh
 from poisson_cli.plots.conductor_sides import field_by_sides, jumps_at_conductors
 from poisson_cli.plots.frame.numbers import ShownUnit, drawable
 from poisson_cli.plots.frame.style import DOTS_PER_INCH
-from poisson_cli.plots.subject.framing import framed
-from poisson_cli.presentation import Stack
+from poisson_cli.plots.subject.framing import map_ranges
 from poisson_cli.problem.shapes import Interval
 from poisson_cli.results.derived.cuts import Cut
 from poisson_cli.results.derived.field_quantities import FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
 from poisson_cli.results.derived.windows import NO_WINDOW, Window
 
-_WIDEST, _TALLEST = 4.6, 3.7  # inches
-_MOST_ELONGATED = 4.0
-_SITES_ACROSS = 4
-
-
-def _stack_windows(fields: DerivedFields, stack: Stack, axes: list[Axis]) -> list[Interval]:
-    """The range of each axis for a monolayer: several cells across, and in z the head groups without the bulk."""
-    spacing, heads = stack.site_spacing, stack.focus
-    bottom = 0.0 if heads < 8 * spacing else heads - 3 * spacing
-    dry = [band.top for band in stack.bands if band.kind != "wet"]
-    top = min(max([*stack.charge_heights.values(), heads, *dry]) + 1.2 * spacing, fields.mesh.axes[2].length)
-    across = 1.25 * (top - bottom) if axes[1].name == "z" else _SITES_ACROSS * spacing
-    windows = []
-    for axis in axes:
-        # Centred on the site at the origin. A large cell is shown whole, once.
-        half = max(across, axis.length) / 2
-        windows.append((bottom, top) if axis.name == "z" else (-half, half))
-    return windows
-
-
-def _resample_keeping_peaks(values: np.ndarray, axis: Axis, positions: np.ndarray, index: int) -> np.ndarray:
-    """Nearest-neighbour resampling along one axis that keeps peaks narrower than a pixel.
-
-    A cell narrower than a pixel replaces the value of the pixel that holds it, if its magnitude is larger.
-    """
-    values = np.moveaxis(values, index, 0)
-    cells = axis.cell_edges[1:-1].searchsorted(axis.folded(positions)) % axis.size
-    pixels, pitch = values[cells], positions[1] - positions[0]
-    offsets = axis.nodes - (positions[0] - pitch / 2)
-    nearest = np.floor((offsets % axis.length if axis.periodic else offsets) / pitch * (1 - 1e-9) + 1e-9).astype(int)
-    for cell in np.flatnonzero((np.add(*axis.reaches) < pitch) & (nearest >= 0) & (nearest < len(pixels))):
-        np.copyto(pixels[nearest[cell]], values[cell], where=np.abs(values[cell]) > np.abs(pixels[nearest[cell]]))
-    return np.moveaxis(pixels, 0, index)
+_WIDEST = 4.6  # inches
+_TALLEST = 3.7
+_MOST_ELONGATED = 4.0  # of a map that is drawn to scale
+_TALL_ASPECT = 1.5  # height over width, of maps that are not
+_WIDE_ASPECT = 0.5
 
 
 @dataclass(frozen=True)
 class View:
-    """Of a map that is mirrored about its axis, the right half."""
+    """The plane and the ranges of one map. If that is mirrored about its axis, this is the right half."""
 
     fields: DerivedFields
     cut: Cut
     axes: list[Axis]  # across, and up
-    windows: list[Interval]
-    length: ShownUnit
-    _at_nodes: dict[FieldQuantity, np.ndarray] = field(default_factory=dict)
+    windows: list[Interval]  # the range of each
+    length: ShownUnit  # in which the panel is drawn
+    _node_values: dict[FieldQuantity, np.ndarray] = field(default_factory=dict)  # a cache
 
     @classmethod
     def of(cls, fields: DerivedFields, cut: Cut, window: Window = NO_WINDOW) -> "View":
         axes = fields.free_axes(cut)
-        if fields.stack:
-            defaults = _stack_windows(fields, fields.stack, axes)
-            windows = [window.get(axis.name, default) for axis, default in zip(axes, defaults, strict=True)]
-        else:
-            windows = framed(fields, axes, window)
-        return cls(fields, cut, axes, windows, ShownUnit.of_lengths(fields, *windows[0], *windows[1]))
+        across, up = map_ranges(fields, axes, window)
+        return cls(fields, cut, axes, [across, up], ShownUnit.of_lengths(fields, *across, *up))
 
     @property
     def ranges(self) -> Window:
@@ -84,62 +51,100 @@ class View:
     @property
     def sides(self) -> np.ndarray:
         """For each half of the map, the factors from positions across and up to those on its panel."""
-        return np.array([(1, 1), (-1, 1)][: 1 + self.is_mirrored]) / self.length.size
+        signs = [(1, 1), (-1, 1)] if self.is_mirrored else [(1, 1)]
+        return np.array(signs) / self.length.size
 
     @property
-    def _aspect(self) -> float:
+    def _true_aspect(self) -> float:
+        """Height over width, with both halves."""
         (left, right), (bottom, top) = self.windows
         return (top - bottom) / (right - left) / len(self.sides)
 
     @property
     def to_scale(self) -> bool:
-        return 1 / _MOST_ELONGATED <= self._aspect <= _MOST_ELONGATED
+        return 1 / _MOST_ELONGATED <= self._true_aspect <= _MOST_ELONGATED
 
     @property
     def inches(self) -> tuple[float, float]:
-        aspect = self._aspect if self.to_scale else 1.5 if self._aspect > 1 else 0.5
-        width = min(_WIDEST, _TALLEST / aspect)
-        return width / len(self.sides), width * aspect
+        """The width and the height."""
+        aspect = self._true_aspect
+        if not self.to_scale:
+            aspect = _TALL_ASPECT if aspect > 1 else _WIDE_ASPECT
+        full_width = min(_WIDEST, _TALLEST / aspect)
+        return full_width / len(self.sides), full_width * aspect
 
     def pixels(self, per_inch: float = DOTS_PER_INCH) -> list[np.ndarray]:
         """The positions of the pixels' centres, across and up."""
         return [
-            np.linspace(*window, 2 * int(inches * per_inch) + 1)[1::2]
-            for window, inches in zip(self.windows, self.inches, strict=True)
+            cell_centres(low, high, int(inches * per_inch))
+            for (low, high), inches in zip(self.windows, self.inches, strict=True)
         ]
 
     def unfolded(self, raster: np.ndarray, sign: int = 1) -> np.ndarray:
-        """Rows of pixels, with their mirror image if the map has one."""
-        return np.concatenate([sign * raster[..., ::-1], raster], axis=-1) if self.is_mirrored else raster
+        """Rows of pixels, with their mirror image, times `sign`, if the map has one."""
+        if not self.is_mirrored:
+            return raster
+        return np.concatenate([sign * raster[..., ::-1], raster], axis=-1)
 
-    def _nodes(self, quantity: FieldQuantity) -> np.ndarray:
-        if quantity not in self._at_nodes:
-            self._at_nodes[quantity] = drawable(self.fields.on_cut(quantity, self.cut))
-        return self._at_nodes[quantity]
+    def _at_nodes(self, quantity: FieldQuantity) -> np.ndarray:
+        if quantity not in self._node_values:
+            self._node_values[quantity] = drawable(self.fields.on_cut(quantity, self.cut))
+        return self._node_values[quantity]
 
-    def in_sight(self, quantity: FieldQuantity) -> np.ndarray:
-        """The values at the nodes that the map shows."""
-        chosen = [
-            ((axis.nodes - low) % axis.length <= high - low)
-            if axis.periodic
-            else (axis.nodes >= low) & (axis.nodes <= high)
-            for axis, (low, high) in zip(self.axes, self.windows, strict=True)
-        ]
-        return self._nodes(quantity)[np.ix_(*chosen)]
+    def at_visible_nodes(self, quantity: FieldQuantity) -> np.ndarray:
+        is_visible = []
+        for axis, (low, high) in zip(self.axes, self.windows, strict=True):
+            if axis.periodic:
+                is_visible.append((axis.nodes - low) % axis.length <= high - low)
+            else:
+                is_visible.append((axis.nodes >= low) & (axis.nodes <= high))
+        return self._at_nodes(quantity)[np.ix_(*is_visible)]
 
     @np.errstate(all="ignore")
     def raster(self, quantity: FieldQuantity, positions: list[np.ndarray]) -> np.ndarray:
-        """Rows of pixels, from the bottom up."""
+        """Rows of pixels, from the bottom up. `positions` are their centres, across and up."""
         fields = self.fields
+        across, up = positions
         if fields.is_graded and quantity.kind != "density":
             values = fields.between_nodes(quantity, fields.positions(self.cut, positions))
-            return drawable(values).reshape(len(positions[0]), -1).T
-        if jumps_at_conductors(fields, quantity):
-            return drawable(field_by_sides(fields, quantity, self.cut, positions)).T
-        values = self._nodes(quantity)
-        if quantity.smooth:
-            coords = {axis.name: each for axis, each in zip(self.axes, positions, strict=True)}
-            return resampled(Mesh.of(self.axes), values, coords).T
-        for index, axis in enumerate(self.axes):
-            values = _resample_keeping_peaks(values, axis, positions[index], index)
+            values = drawable(values).reshape(len(across), len(up))
+        elif jumps_at_conductors(fields, quantity):
+            values = drawable(field_by_sides(fields, quantity, self.cut, positions))
+        elif quantity.smooth:
+            coordinates = {self.axes[0].name: across, self.axes[1].name: up}
+            values = resampled(Mesh.of(self.axes), self._at_nodes(quantity), coordinates)
+        else:
+            values = self._at_nodes(quantity)
+            for index, axis in enumerate(self.axes):
+                values = _resample_keeping_peaks(values, axis, positions[index], index)
         return values.T
+
+
+def cell_centres(low: float, high: float, count: int) -> np.ndarray:
+    """Of `count` equal cells that fill a range."""
+    edges_and_centres = np.linspace(low, high, 2 * count + 1)
+    return edges_and_centres[1::2]
+
+
+def _resample_keeping_peaks(values: np.ndarray, axis: Axis, positions: np.ndarray, index: int) -> np.ndarray:
+    """Nearest-neighbour resampling along one axis that keeps peaks narrower than a pixel.
+
+    A cell narrower than a pixel replaces the value of the pixel that holds it, if its magnitude is larger.
+    """
+    values = np.moveaxis(values, index, 0)
+    cell_of_pixel = axis.cell_edges[1:-1].searchsorted(axis.folded(positions)) % axis.size
+    pixels = values[cell_of_pixel]
+
+    pitch = positions[1] - positions[0]
+    offsets = axis.nodes - (positions[0] - pitch / 2)
+    if axis.periodic:
+        offsets = offsets % axis.length
+    # The small terms keep a node on either edge of the map within it.
+    pixel_of_cell = np.floor(offsets / pitch * (1 - 1e-9) + 1e-9).astype(int)
+    is_on_map = (pixel_of_cell >= 0) & (pixel_of_cell < len(pixels))
+    reach_below, reach_above = axis.reaches
+    is_narrow = reach_below + reach_above < pitch
+    for cell in np.flatnonzero(is_narrow & is_on_map):
+        pixel_row = pixels[pixel_of_cell[cell]]
+        np.copyto(pixel_row, values[cell], where=np.abs(values[cell]) > np.abs(pixel_row))
+    return np.moveaxis(pixels, 0, index)

@@ -1,1 +1,1 @@
-"""What a picture shows unless told: which part of the domain, and which planes."""
+"""What a picture of a result shows unless told: which planes and ranges, and what its heading says."""

@@ -1,4 +1,8 @@
-"""The part of the domain that a picture shows: the device and its surroundings, if the box would dwarf it."""
+"""The part of the domain that a picture shows.
+
+The user's window comes first, and then the case's `Framing`. Failing those, it is the device and its surroundings, if
+the whole domain would dwarf them.
+"""
 
 import numpy as np
 
@@ -11,75 +15,129 @@ from poisson_cli.problem.shapes import Interval
 from poisson_cli.results.derived.fields import DerivedFields
 from poisson_cli.results.derived.windows import Window
 
-DEBYE_LENGTHS = 5  # in which the ions fade
-_LEAST_GAIN = 1.6  # in magnification, that is worth leaving a part out for
+_DEBYE_LENGTHS = 5  # in which the ions fade
+_LEAST_MAGNIFICATION = 1.6  # that is worth leaving a part out for
 _NEAR_FACE = 4.0  # in sizes of the device: a held face within it is one of its electrodes
-_NEARLY_WHOLE = 0.75
+_NEARLY_WHOLE = 0.75  # of an axis
+
+Landmarks = dict[str, list[float]]  # by axis, positions that belong to the device
 
 
-def _varies_everywhere(domain: Domain) -> bool:
-    spread = [each.density for each in domain.charges if isinstance(each, VolumeCharge) and each.shape is None]
-    return bool(spread) or isinstance(domain.permittivity, Formula)
+def map_ranges(fields: DerivedFields, axes: list[Axis], window: Window) -> list[Interval]:
+    """Across, and up."""
+    across, up = axes
+    preset = fields.presentation.framing.map_ranges.get((across.name, up.name))
+    if preset is None:
+        return _ranges_round_device(fields, axes, window)
+    return [window.get(axis.name, default) for axis, default in zip(axes, preset, strict=True)]
 
 
-def _extent(fields: DerivedFields, bodies: list[Body], index: int) -> list[float]:
-    """Positions along one axis that belong to the device."""
-    domain, axis = fields.domain, fields.mesh.axes[index]
-    found = inner_ends(bodies, fields.mesh, index).tolist()
-    faces = dict(zip(axis.span, (domain.boundaries[f"{axis.name}_{side}"] for side in ("min", "max")), strict=True))
-    if domain.electrolyte:  # ions gather at a charged face
-        found += [at for at, face in faces.items() if face.kind in ("potential", "surface_charge") and face.value]
+def curve_range(fields: DerivedFields, axis: Axis, window: Window) -> Interval:
+    preset = fields.presentation.framing.curve_ranges.get(axis.name)
+    if preset is None:
+        return _ranges_round_device(fields, [axis], window)[0]
+    return window.get(axis.name, preset)
+
+
+def _ranges_round_device(fields: DerivedFields, axes: list[Axis], window: Window) -> list[Interval]:
+    whole = [window.get(axis.name, axis.span) for axis in axes]
+    if all(axis.name in window for axis in axes):
+        return whole
+    frame = {**_device_frame(fields), **window}
+    close_up = [frame.get(axis.name, axis.span) for axis in axes]
+    is_worth_it = _longest_side(axes, whole) >= _LEAST_MAGNIFICATION * _longest_side(axes, close_up)
+    return close_up if is_worth_it else whole
+
+
+def _longest_side(axes: list[Axis], ranges: list[Interval]) -> float:
+    """A radius counts twice, since it is mirrored."""
+    return max((high - low) * (2 if axis.turns else 1) for axis, (low, high) in zip(axes, ranges, strict=True))
+
+
+def _device_frame(fields: DerivedFields) -> Window:
+    """The device, with a margin of its own size. An axis along which it has no end is left out."""
+    domain = fields.domain
+    if _has_no_quiet_part(domain):
+        return {}
+    bodies = bodies_of(domain, fields.mesh)
+    landmarks: Landmarks = {}
+    for index, axis in fields.mesh.named.items():
+        if not axis.periodic and (positions := _landmarks_along(fields, bodies, index)):
+            landmarks[axis.name] = positions
+    _include_nearest_held_face(domain, landmarks)
+
+    margin = max(_device_size(landmarks), _ion_reach(fields))
+    frame = {}
+    for name, positions in landmarks.items():
+        start, end = domain.spans[name]
+        low = max(min(positions) - margin, start)
+        high = min(max(positions) + margin, end)
+        if 1e-6 < (high - low) / (end - start) < _NEARLY_WHOLE:
+            frame[name] = (float(low), float(high))
+    return frame
+
+
+def _has_no_quiet_part(domain: Domain) -> bool:
+    if domain.dimension == 1 and not domain.electrolyte:
+        return True  # between flat layers with no ions, nothing fades with distance
+    is_charged_throughout = any(isinstance(charge, VolumeCharge) and charge.shape is None for charge in domain.charges)
+    return is_charged_throughout or isinstance(domain.permittivity, Formula)
+
+
+def _landmarks_along(fields: DerivedFields, bodies: list[Body], index: int) -> list[float]:
+    axis = fields.mesh.axes[index]
+    start, end = axis.span
+    faces = {
+        start: fields.domain.boundaries[f"{axis.name}_min"],
+        end: fields.domain.boundaries[f"{axis.name}_max"],
+    }
+    positions: list[float] = inner_ends(bodies, fields.mesh, index).tolist()
+    if fields.domain.electrolyte:  # ions gather at a charged face
+        positions += [at for at, face in faces.items() if face.kind in ("potential", "surface_charge") and face.value]
     if axis.turns:
-        return [axis.span[0], *found] if found else []
-    # A body that stands on a face is shown down to its foot. Those that run through both faces have no end to show.
-    (start, end), near = axis.span, 1e-7 * axis.length
-    reached = {(body.lower[index] < start + near, body.upper[index] > end - near) for body in bodies}
-    feet = [at for at, alone in ((start, (True, False)), (end, (False, True))) if alone in reached]
-    return found + [at for at in feet if len(feet) == 1 and faces[at].kind != "open"]
+        return [start, *positions] if positions else []
+    foot = _face_stood_on(bodies, axis, index)
+    if foot is not None and faces[foot].kind != "open":
+        positions.append(foot)
+    return positions
+
+
+def _face_stood_on(bodies: list[Body], axis: Axis, index: int) -> float | None:
+    """The position of the face on which bodies stand, if just one has any. A body that reaches both stands on none."""
+    start, end = axis.span
+    tolerance = 1e-7 * axis.length
+    feet = set()
+    for body in bodies:
+        reaches_start = body.lower[index] < start + tolerance
+        reaches_end = body.upper[index] > end - tolerance
+        if reaches_start != reaches_end:
+            feet.add(start if reaches_start else end)
+    return feet.pop() if len(feet) == 1 else None
+
+
+def _include_nearest_held_face(domain: Domain, landmarks: Landmarks) -> None:
+    held_faces = domain.faces("potential")
+    candidates = []
+    for name, positions in landmarks.items():
+        for side, at in zip(("min", "max"), domain.spans[name], strict=True):
+            if f"{name}_{side}" in held_faces:
+                gap = min(abs(position - at) for position in positions)
+                candidates.append((gap, name, at))
+    if candidates:
+        gap, name, at = min(candidates)
+        if gap <= _NEAR_FACE * _device_size(landmarks):
+            landmarks[name].append(at)
+
+
+def _device_size(landmarks: Landmarks) -> float:
+    """Its largest extent, which along r is a diameter."""
+    extents = [np.ptp(positions) * (2 if name == "r" else 1) for name, positions in landmarks.items()]
+    return max(extents, default=0.0)
 
 
 def _ion_reach(fields: DerivedFields) -> float:
     if fields.domain.electrolyte is None:
         return 0.0
-    solvent = float(fields.cut.permittivity.on_grid(fields.mesh.thinned()).max())
-    return DEBYE_LENGTHS * Ions.of(fields.domain.electrolyte, fields.units).debye_length(solvent)
-
-
-def device_frame(fields: DerivedFields) -> Window:
-    """The device, with a margin of its own size. An axis along which it has no end is left out."""
-    domain, mesh = fields.domain, fields.mesh
-    # Between flat layers with no ions, nothing fades with distance.
-    if _varies_everywhere(domain) or (domain.dimension == 1 and not domain.electrolyte):
-        return {}
-    bodies = bodies_of(domain, mesh)
-    found = {axis.name: _extent(fields, bodies, index) for index, axis in mesh.named.items() if not axis.periodic}
-    extents = {name: positions for name, positions in found.items() if positions}
-
-    def size() -> float:
-        return max((np.ptp(each) * (2 if name == "r" else 1) for name, each in extents.items()), default=0.0)
-
-    held = [(name[0], domain.spans[name[0]][name.endswith("max")]) for name in domain.faces("potential")]
-    gaps = [(np.abs(np.subtract(extents[name], at)).min(), name, at) for name, at in held if name in extents]
-    if gaps and (nearest := min(gaps))[0] <= _NEAR_FACE * size():
-        extents[nearest[1]].append(nearest[2])
-    margin, frame = max(size(), _ion_reach(fields)), {}
-    for name, positions in extents.items():
-        start, end = domain.spans[name]
-        low, high = max(min(positions) - margin, start), min(max(positions) + margin, end)
-        if 1e-6 < (high - low) / (end - start) < _NEARLY_WHOLE:
-            frame[name] = float(low), float(high)
-    return frame
-
-
-def framed(fields: DerivedFields, axes: list[Axis], window: Window) -> list[Interval]:
-    """The range of each axis of a picture of a general case. Those in `window` are as it says."""
-
-    def longest(ranges: list[Interval]) -> float:
-        return max((high - low) * (2 if axis.turns else 1) for axis, (low, high) in zip(axes, ranges, strict=True))
-
-    whole = [window.get(axis.name, axis.span) for axis in axes]
-    if all(axis.name in window for axis in axes):
-        return whole
-    frame = {**device_frame(fields), **window}
-    close = [frame.get(axis.name, axis.span) for axis in axes]
-    return close if longest(whole) >= _LEAST_GAIN * longest(close) else whole
+    solvent_permittivity = float(fields.cut.permittivity.on_grid(fields.mesh.thinned()).max())
+    ions = Ions.of(fields.domain.electrolyte, fields.units)
+    return _DEBYE_LENGTHS * ions.debye_length(solvent_permittivity)

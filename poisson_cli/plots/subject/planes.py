@@ -1,5 +1,8 @@
 """The planes and lines on which a result is drawn."""
 
+import statistics
+from collections.abc import Mapping
+
 import numpy as np
 
 from poisson_cli.plots.subject.bodies import Body, bodies_of, inner_ends
@@ -9,62 +12,82 @@ from poisson_cli.results.derived.field_quantities import FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields
 from poisson_cli.results.derived.windows import Window
 
-_ABOVE_HEADS = 1.5  # Å, about where an ion touches a head group
-
-
-def _centre_along(fields: DerivedFields, bodies: list[Body], index: int) -> float:
-    """That which most bodies share, the first of equals. If none has one, the middle of them all."""
-    axis, centres = fields.mesh.axes[index], []
-    for body in bodies:
-        sizes = body.upper - body.lower
-        is_wall = sizes[index] < np.delete(sizes, index).min() / 2  # a plane within it would show nothing else
-        if body.has_centre[index] and not is_wall and len(inner_ends([body], fields.mesh, index)):
-            low, high = np.nan_to_num([body.lower[index], body.upper[index]], neginf=axis.span[0], posinf=axis.span[1])
-            centres.append(float(axis.folded((low + high) / 2)))
-    if centres:
-        _, which, counts = np.unique(np.round(np.divide(centres, axis.length), 6), False, True, True)
-        return centres[counts[which].argmax()]
-    ends = inner_ends(bodies, fields.mesh, index)
-    low, high = (ends.min(), ends.max()) if len(ends) and np.ptp(ends) else axis.span
-    return float(low + high) / 2
-
-
-def _focus(fields: DerivedFields) -> list[float]:
-    """The largest point charge, or else the centres of the bodies."""
-    if points := [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]:
-        position = np.array(max(points, key=lambda point: abs(point.charge)).position)
-        return list(fields.mesh.folded(position).tolist())
-    bodies = bodies_of(fields.domain, fields.mesh)
-    return [_centre_along(fields, bodies, index) for index in range(3)]
-
-
-def _planes(fields: DerivedFields, quantity: FieldQuantity) -> dict[str, tuple[str, float]]:
-    if fields.stack is None:
-        x, y, z = _focus(fields)
-        return {"xy": ("z", z), "xz": ("y", y), "yz": ("x", x)}
-    # Above the head groups there is no fixed charge to see.
-    above = 0.0 if quantity.kind == "density" else _ABOVE_HEADS * fields.units.angstrom
-    height = min(fields.stack.focus + above, fields.mesh.axes[2].length)
-    return {"xy": ("z", height), "xz": ("y", fields.stack.site_y)}
-
-
-def _has_free_axis_of_symmetry(fields: DerivedFields) -> bool:
-    radius = fields.mesh.axes[0]
-    if not radius.turns or radius.span[0] > 0:
-        return False
-    return not fields.cut.metal or not fields.cut.metal.labels_on_grid(fields.positions({"r": 0.0})).all()
+_PLANE_NAMES = {"z": "xy", "y": "xz", "x": "yz"}  # by their normal axes
 
 
 def default_cuts(fields: DerivedFields, quantity: FieldQuantity, window: Window) -> dict[str, Cut]:
     """By the ends of their files' names. A plane that would miss the window goes through its middle instead."""
-    if len(fields.mesh.named) == 1:
+    axis_count = len(fields.mesh.named)
+    if axis_count == 1:
         return {"profile": {}}
-    if len(fields.mesh.named) == 2:
-        # On the axis, the radial field is zero.
-        has_profile = quantity.component != "r" and _has_free_axis_of_symmetry(fields)
-        return {"map": {}, "profile": {"r": window.get("r", (0.0,))[0]}} if has_profile else {"map": {}}
+
     cuts: dict[str, Cut] = {}
-    for plane, (name, position) in _planes(fields, quantity).items():
-        low, high = window.get(name, (position, position))
-        cuts[plane] = {name: position if low <= position <= high else (low + high) / 2}
+    if axis_count == 2:
+        cuts["map"] = {}
+        # On the axis, the radial field is zero.
+        if quantity.component != "r" and _has_free_axis_of_symmetry(fields):
+            innermost = window["r"][0] if "r" in window else 0.0
+            cuts["profile"] = {"r": innermost}
+        return cuts
+
+    for normal, position in _planes(fields, quantity).items():
+        low, high = window.get(normal, (position, position))
+        cuts[_PLANE_NAMES[normal]] = {normal: position if low <= position <= high else (low + high) / 2}
     return cuts
+
+
+def _has_free_axis_of_symmetry(fields: DerivedFields) -> bool:
+    """Whether r = 0 lies in the domain, and not wholly in conductors."""
+    radius = fields.mesh.axes[0]
+    if not radius.turns or radius.span[0] > 0:
+        return False
+    metal = fields.cut.metal
+    return not metal or not metal.labels_on_grid(fields.positions({"r": 0.0})).all()
+
+
+def _planes(fields: DerivedFields, quantity: FieldQuantity) -> Mapping[str, float]:
+    """The position of each, by its normal axis."""
+    framing = fields.presentation.framing
+    planes = framing.planes
+    if not planes:
+        x, y, z = _centre_of_device(fields)
+        planes = {"z": z, "y": y, "x": x}
+    if quantity.kind == "density":
+        return {**planes, **framing.density_planes}
+    return planes
+
+
+def _centre_of_device(fields: DerivedFields) -> list[float]:
+    """The largest point charge, or else the centres of the bodies."""
+    points = [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]
+    if points:
+        largest = max(points, key=lambda point: abs(point.charge))
+        return list(fields.mesh.folded(np.array(largest.position)).tolist())
+    bodies = bodies_of(fields.domain, fields.mesh)
+    return [_centre_along(fields, bodies, index) for index in range(3)]
+
+
+def _centre_along(fields: DerivedFields, bodies: list[Body], index: int) -> float:
+    """The centre that most bodies share, and of equals the first. If no body has one, the middle of them all."""
+    axis = fields.mesh.axes[index]
+    start, end = axis.span
+    centres = []
+    for body in bodies:
+        ends_in_domain = len(inner_ends([body], fields.mesh, index)) > 0
+        if body.has_centre[index] and ends_in_domain and not _is_wall(body, index):
+            low, high = np.nan_to_num([body.lower[index], body.upper[index]], neginf=start, posinf=end)
+            centres.append(float(axis.folded((low + high) / 2)))
+    if centres:
+        rounded = np.round(np.divide(centres, axis.length), 6).tolist()
+        commonest = statistics.mode(rounded)
+        return centres[rounded.index(commonest)]
+    ends = inner_ends(bodies, fields.mesh, index)
+    if len(ends) and ends.min() < ends.max():
+        return float(ends.min() + ends.max()) / 2
+    return float(start + end) / 2
+
+
+def _is_wall(body: Body, index: int) -> bool:
+    """Whether it is thin along this axis, so that a plane within it would show nothing else."""
+    sizes = body.upper - body.lower
+    return bool(sizes[index] < np.delete(sizes, index).min() / 2)

@@ -118,8 +118,8 @@ class DerivedFields:
         return [COMPONENTS[name] for name in self.mesh.coords]
 
     def name_of(self, quantity: FieldQuantity) -> str:
-        """For an axis. An electrode's potential may be given on another scale, so a stack's potential names its own."""
-        return "potential vs. bulk" if self.stack and quantity is POTENTIAL else quantity.label
+        """For an axis."""
+        return self.presentation.markings.potential_label if quantity is POTENTIAL else quantity.label
 
     def free_axes(self, cut: Cut) -> list[Axis]:
         return [axis for axis in self.mesh.named.values() if axis.name not in cut]
