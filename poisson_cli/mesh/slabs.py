@@ -11,7 +11,7 @@ import numpy as np
 from poisson_cli.mesh.rectilinear import Mesh, Shape3
 from poisson_cli.mesh.row_field import RowField
 
-_NODES_AT_ONCE = 250_000
+NODES_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class Slab:
         return rows[field.index[x, y]]
 
 
-def slabs_of(mesh: Mesh, axis: int = 0, nodes_at_once: int | None = None) -> Iterator[Slab]:
-    """Slabs that cover the mesh. Each has at most `nodes_at_once` nodes (250,000 by default), or else one plane."""
+def slabs_of(mesh: Mesh, axis: int = 0, nodes_at_once: int = NODES_AT_ONCE) -> Iterator[Slab]:
+    """Slabs that cover the mesh. Each has at most `nodes_at_once` nodes, or else one plane."""
     plane_count = mesh.shape[axis]
-    thickness = max(1, (nodes_at_once or _NODES_AT_ONCE) * plane_count // mesh.size)
+    thickness = max(1, nodes_at_once * plane_count // mesh.size)
     for start in range(0, plane_count, thickness):
         yield Slab(mesh, axis, start, min(start + thickness, plane_count))

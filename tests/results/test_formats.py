@@ -17,7 +17,6 @@ from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
 from poisson_cli import CaseError
 from poisson_cli.results.derived.field_quantities import CHARGE, FIELD, POTENTIAL
 from poisson_cli.results.derived.fields import DerivedFields
-from poisson_cli.results.exports import grid_axes
 from poisson_cli.results.exports.formats import write_export
 from poisson_cli.results.exports.request import ExportRequest
 
@@ -191,11 +190,10 @@ def charged_ball(name):
 
 
 @pytest.mark.parametrize("name", BALLS)
-def test_a_volume_is_made_from_any_mesh(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(grid_axes, "_USUAL_CELLS", 20_000)
-
+def test_a_volume_is_made_from_any_mesh(name, tmp_path):
     def read_back(quantity):
-        notes = write_export(ExportRequest(DerivedFields(charged_ball(name)), quantity, {}), tmp_path / "a.dx")
+        request = ExportRequest(DerivedFields(charged_ball(name)), quantity, {}, default_cells=20_000)
+        notes = write_export(request, tmp_path / "a.dx")
         assert "resampled" in str(notes)
         return Grid(str(tmp_path / "a.dx"))
 

@@ -9,7 +9,6 @@ from scipy.constants import epsilon_0
 from solving import MONOLAYER, solved
 
 from poisson_cli import CaseError
-from poisson_cli.mesh import slabs
 from poisson_cli.results.derived.cuts import parse_cut
 from poisson_cli.results.derived.field_quantities import (
     CHARGE,
@@ -157,14 +156,15 @@ def test_the_ions_balance_the_film_and_match_their_concentrations(film):
 
 
 @pytest.mark.parametrize("quantity", [each for each in QUANTITIES if each.component != "r"], ids=lambda each: each.name)
-def test_cuts_along_any_axis_agree_with_the_whole(quantity, monkeypatch):
+def test_cuts_along_any_axis_agree_with_the_whole(quantity):
     case = OBSTACLES | {"domain": {"x": [0, 3], "y": [0, 2], "z": [0, 1]}, "mesh": {"spacing": 0.25}}
     case["boundaries"] = OBSTACLES["boundaries"] | {"z": "insulating"}
     case["conductors"], case["charges"] = OBSTACLES["conductors"][1:], [{"point": [0.1, 1, 0.3], "charge": 1}]
     case["dielectrics"] = [{"ball": {"center": [0, 0.5, 0.5], "radius": 0.6}, "permittivity": 30}]
-    fields = DerivedFields(solved(case, criterion="none", max_iterations=4))
-    whole = fields.on_cut(quantity, {})
-    monkeypatch.setattr(slabs, "_NODES_AT_ONCE", 100)
+    result = solved(case, criterion="none", max_iterations=4)
+    whole = DerivedFields(result).on_cut(quantity, {})
+    fields = DerivedFields(result, nodes_at_once=100)
+    assert len(list(fields.slabs())) > 1
     np.testing.assert_array_equal(fields.on_cut(quantity, {}), whole)
     for index, (name, nodes) in enumerate(fields.mesh.coords.items()):
         planes = [fields.on_cut(quantity, {name: node}) for node in nodes]

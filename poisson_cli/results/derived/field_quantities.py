@@ -1,4 +1,7 @@
-"""The quantities that can be drawn or exported: their names, units and spellings."""
+"""The quantities that can be drawn or exported: their names, units and spellings.
+
+The command line lists them in its help, so this module loads no arrays.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,7 +13,9 @@ from poisson_cli.problem.unit_systems import UnitSystem
 
 @dataclass(frozen=True)
 class FieldQuantity:
-    name: str
+    """Something that has a value at every point of the domain."""
+
+    name: str  # as `--quantity` spells it
     label: str
     kind: Literal["potential", "field", "density", "permittivity"]
     aliases: tuple[str, ...] = ()
@@ -18,7 +23,7 @@ class FieldQuantity:
 
     @property
     def smooth(self) -> bool:
-        """Whether it runs on between the nodes. The others belong to a node's whole cell."""
+        """Whether it may be interpolated between nodes. Any other is taken as constant over each node's cell."""
         return self.kind in ("potential", "field")
 
     def unit(self, units: UnitSystem) -> str:
@@ -55,7 +60,7 @@ _SPELLINGS = {folded(word): quantity for quantity in QUANTITIES for word in (qua
 
 
 def quantity_named(word: str, axes: tuple[str, ...]) -> FieldQuantity:
-    """For a result with these axes."""
+    """The quantity that a user's word names, for a result with these axes."""
     available = [quantity for quantity in QUANTITIES if quantity.component in ("", *axes)]
     found = _SPELLINGS.get(folded(word))
     if found is not None and found in available:
@@ -64,5 +69,7 @@ def quantity_named(word: str, axes: tuple[str, ...]) -> FieldQuantity:
         cause = f"this result has no {found.component} axis"
     else:
         guess = nearest(word, {spelling: quantity.name for spelling, quantity in _SPELLINGS.items()})
-        cause = f"{shown(word)} is not a quantity" + (f" (did you mean {guess}?)" if guess else "")
+        cause = f"{shown(word)} is not a quantity"
+        if guess:
+            cause += f" (did you mean {guess}?)"
     raise CaseError(Finding(f"{cause}; use {listed(quantity.name for quantity in available)}", place="--quantity"))

@@ -1,6 +1,6 @@
 """CSV tables. They hold none of the user's text, so no cell can become a formula, and are ASCII for spreadsheets."""
 
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -9,37 +9,60 @@ from poisson_cli.results.derived.ion_profiles import ion_profiles
 from poisson_cli.results.exports.request import ExportRequest, ascii_unit
 
 _ROWS_AT_ONCE = 50_000
-_Column = tuple[str, str, np.ndarray]  # name, unit, values
 
 
-def _profile_columns(request: ExportRequest) -> list[_Column]:
-    fields, axis = request.fields, request.fields.mesh.axes[2]
-    columns = [(axis.name, fields.units.length, axis.nodes)]
-    for quantity in (request.quantity, *request.components):
-        columns.append((quantity.name, quantity.unit(fields.units), fields.plane_means(quantity)))
-    if request.quantity is POTENTIAL and (ions := ion_profiles(fields)):
-        columns += [(f"{ions.name} of {species}", ions.unit, values) for species, values in ions.curves.items()]
-    return columns
+class _Column(NamedTuple):
+    name: str
+    unit: str
+    values: np.ndarray
+
+    @property
+    def heading(self) -> str:
+        return f"{self.name} ({ascii_unit(self.unit)})" if self.unit else self.name
+
+
+def write_csv(request: ExportRequest, stream: BinaryIO) -> list[str]:
+    """A row for each node of a slice or of a result with two axes. Any other gives a profile along its last axis."""
+    axis_count = len(request.fields.mesh.named)
+    if request.cut or axis_count == 2:
+        _write_table(_node_columns(request), stream)
+        return []
+    _write_table(_profile_columns(request), stream)
+    if axis_count == 3:
+        return ["the table holds means over x and y; --slice gives a plane or a line"]
+    return []
 
 
 def _node_columns(request: ExportRequest) -> list[_Column]:
     fields = request.fields
     grid = fields.mesh.grid(fields.positions(request.cut))
-    spread = np.broadcast_arrays(*grid.values())
-    columns = [(name, fields.units.length, values.ravel()) for name, values in zip(grid, spread, strict=True)]
+    columns = []
+    for name, coordinates in zip(grid, np.broadcast_arrays(*grid.values()), strict=True):
+        columns.append(_Column(name, fields.units.length, coordinates.ravel()))
     for quantity in (request.quantity, *request.components):
-        columns.append((quantity.name, quantity.unit(fields.units), fields.on_cut(quantity, request.cut).ravel()))
+        values = fields.on_cut(quantity, request.cut)
+        columns.append(_Column(quantity.name, quantity.unit(fields.units), values.ravel()))
     return columns
 
 
-def write_csv(request: ExportRequest, stream: BinaryIO) -> list[str]:
-    dimension = len(request.fields.mesh.named)
-    is_profile = dimension != 2 and not request.cut
-    columns = _profile_columns(request) if is_profile else _node_columns(request)
-    headings = (f"{name} ({ascii_unit(unit)})" if unit else name for name, unit, _ in columns)
-    stream.write(f"{','.join(headings)}\n".encode())
-    row = ",".join(["%r"] * len(columns)) + "\n"
-    for start in range(0, len(columns[0][2]), _ROWS_AT_ONCE):
-        block = np.column_stack([values[start : start + _ROWS_AT_ONCE] for _, _, values in columns]) + 0.0
-        stream.write((row * len(block) % tuple(block.ravel().tolist())).encode())
-    return ["the table holds means over x and y; --slice gives a plane or a line"] * (is_profile and dimension == 3)
+def _profile_columns(request: ExportRequest) -> list[_Column]:
+    fields = request.fields
+    axis = fields.mesh.axes[2]
+    columns = [_Column(axis.name, fields.units.length, axis.nodes)]
+    for quantity in (request.quantity, *request.components):
+        columns.append(_Column(quantity.name, quantity.unit(fields.units), fields.plane_means(quantity)))
+    ions = ion_profiles(fields) if request.quantity is POTENTIAL else None
+    if ions is not None:
+        columns += [_Column(f"{ions.name} of {species}", ions.unit, values) for species, values in ions.curves.items()]
+    return columns
+
+
+def _write_table(columns: list[_Column], stream: BinaryIO) -> None:
+    headings = ",".join(column.heading for column in columns)
+    stream.write(f"{headings}\n".encode())
+    row_format = ",".join(["%r"] * len(columns)) + "\n"  # the shortest digits that give the number back
+    for start in range(0, len(columns[0].values), _ROWS_AT_ONCE):
+        rows = np.column_stack([column.values[start : start + _ROWS_AT_ONCE] for column in columns])
+        rows = rows + 0.0  # turns −0 into 0
+        text = (row_format * len(rows)) % tuple(rows.ravel().tolist())
+        stream.write(text.encode())

@@ -13,56 +13,79 @@ from poisson_cli.results.exports.uniform_grid import UniformGrid
 from poisson_cli.text.quantities import parse_quantity
 from poisson_cli.text.units import LENGTH
 
-_BOHR = parse_quantity("1 bohr", LENGTH, MOLECULAR)
-_OXYGEN, _NITROGEN, _DUMMY = 8, 7, 0
+_BOHR = parse_quantity("1 bohr", LENGTH, MOLECULAR)  # in Å
+_VALUES_PER_LINE = 6
+
+# Atomic numbers.
+_DUMMY = 0
+_NITROGEN = 7
+_OXYGEN = 8
 
 
-def _column(value: float) -> str:
-    """Twelve characters, for readers that count them, with as many digits as fit."""
-    if value and not 1e-3 <= abs(value) < 1e8:
-        return f" {value:11.{4 if value < 0 else 5}E}"
-    return f" {value:.10f}"[:12]
+def write_cube(request: ExportRequest, stream: BinaryIO) -> list[str]:
+    grid = UniformGrid(request)
+    units = request.fields.units
+    bohrs = grid.angstroms / _BOHR
+    content = request.quantity.name
+    if unit := request.quantity.unit(units):
+        content += f" in {unit}"
+    content += ", lengths in bohr"
 
+    atoms = _atom_lines(request.fields, grid.origin, bohrs)
+    if not atoms:  # readers expect at least one
+        atoms = [_header_line(_DUMMY, np.zeros(4))]
+    step_vectors = np.diag(grid.steps * bohrs)
+    header = [
+        comment(request.heading),
+        comment(ascii_unit(content)),
+        _header_line(len(atoms), np.zeros(3)),
+        *(_header_line(count, vector) for count, vector in zip(grid.shape, step_vectors, strict=True)),
+        *atoms,
+    ]
+    stream.write("".join(f"{line}\n" for line in header).encode())
 
-def _line(count: int, values: Iterable[float]) -> str:
-    return f"{count:5d}{''.join(map(_column, values))}"
+    row_format = _row_format(grid.shape[2])
+    for plane in grid.planes():
+        stream.writelines(row_format % tuple(row) for row in plane.tolist())
+
+    notes = [*grid.notes(), f"the cube holds the {content}"]
+    if grid.origin.any():
+        coordinates = ", ".join(f"{value:g}" for value in grid.origin)
+        corner = f"({coordinates}) {units.length}".rstrip()
+        notes.append(f"the corner {corner} is the cube's origin")
+    return notes
 
 
 def _atom_lines(fields: DerivedFields, origin: np.ndarray, bohrs: float) -> list[str]:
     """Point charges as atoms: nitrogen if positive, and otherwise oxygen. `bohrs` is bohr per unit of length."""
     points = [charge for charge in fields.domain.charges if isinstance(charge, PointCharge)]
-    if fields.domain.turns:  # a ring or a shell is no atom
-        points = [point for point in points if not point.position[0]]
+    if fields.domain.turns:  # away from r = 0 a point is a ring or a shell, and no atom
+        points = [point for point in points if point.position[0] == 0]
     if not points:
         return []
-    positions = fields.mesh.folded(fields.mesh.lifted(np.array([point.position for point in points]))).T - origin
-    in_e = 1.0 if fields.units == REDUCED else fields.units.coulombs / ELEMENTARY_CHARGE
-    return [
-        _line(_NITROGEN if point.charge > 0 else _OXYGEN, (point.charge * in_e, *position))
-        for point, position in zip(points, positions * bohrs, strict=True)
-    ]
+    mesh = fields.mesh
+    positions = mesh.folded(mesh.to_3d(np.array([point.position for point in points]))).T - origin
+    elementary_charges = 1.0 if fields.units == REDUCED else fields.units.coulombs / ELEMENTARY_CHARGE
+    lines = []
+    for point, position in zip(points, positions * bohrs, strict=True):
+        element = _NITROGEN if point.charge > 0 else _OXYGEN
+        lines.append(_header_line(element, (point.charge * elementary_charges, *position)))
+    return lines
 
 
-def write_cube(request: ExportRequest, stream: BinaryIO) -> list[str]:
-    grid, units = UniformGrid(request), request.fields.units
-    bohrs, unit = grid.angstroms / _BOHR, request.quantity.unit(units)
-    content = f"{request.quantity.name}{f' in {unit}' if unit else ''}, lengths in bohr"
-    notes = [*grid.notes, f"the cube holds the {content}"]
-    if grid.origin.any():
-        corner = ", ".join(f"{value:g}" for value in grid.origin)
-        notes.append(f"the corner ({corner}) {units.length}".rstrip() + " is the cube's origin")
-    # Readers expect at least one atom.
-    atoms = _atom_lines(request.fields, grid.origin, bohrs) or [_line(_DUMMY, np.zeros(4))]
-    header = [
-        comment(request.heading),
-        comment(ascii_unit(content)),
-        _line(len(atoms), np.zeros(3)),
-        *(_line(count, step) for count, step in zip(grid.shape, np.diag(grid.steps * bohrs), strict=True)),
-        *atoms,
-    ]
-    stream.write("".join(f"{line}\n" for line in header).encode())
-    full_lines, rest = divmod(grid.shape[2], 6)
-    row = (b" %12.5E" * 6 + b"\n") * full_lines + (b" %12.5E" * rest + b"\n") * bool(rest)
-    for block in grid.blocks():
-        stream.writelines(row % tuple(values) for values in block.tolist())
-    return notes
+def _header_line(integer: int, values: Iterable[float]) -> str:
+    return f"{integer:5d}" + "".join(map(_header_column, values))
+
+
+def _header_column(value: float) -> str:
+    """Twelve characters, for readers that count them, with as many digits as fit."""
+    if value == 0 or 1e-3 <= abs(value) < 1e8:
+        return f" {value:.10f}"[:12]
+    decimals = 4 if value < 0 else 5
+    return f" {value:11.{decimals}E}"
+
+
+def _row_format(count: int) -> bytes:
+    """For the values along z at one x and y, which start on a new line."""
+    line_lengths = [min(_VALUES_PER_LINE, count - start) for start in range(0, count, _VALUES_PER_LINE)]
+    return b"".join(b" %12.5E" * length + b"\n" for length in line_lengths)

@@ -19,30 +19,11 @@ component "data" value 3
 """
 
 
-def _conversion(request: ExportRequest, angstroms: float) -> tuple[float, str]:
-    """The factor from the case's unit to the file's, and the words for the latter."""
-    units, electrolyte = request.fields.units, request.fields.domain.electrolyte
-    if units == REDUCED:
-        return 1.0, ""
-    temperature = electrolyte.temperature if electrolyte else Electrolyte.temperature
-    per_volt = ELEMENTARY_CHARGE / (BOLTZMANN * temperature)
-    return {
-        "potential": (per_volt, f" in kT/e at {temperature:g} K"),
-        "field": (per_volt / angstroms, f" in kT/e/Å at {temperature:g} K"),
-        "density": (units.coulombs / ELEMENTARY_CHARGE / angstroms**3, " in e/Å³"),
-        "permittivity": (1.0, ""),
-    }[request.quantity.kind]
-
-
-def _numbers(values: Iterable[float]) -> str:
-    """PyMOL reads no more than 20 characters of each."""
-    return " ".join(f"{value:.10e}" for value in values)
-
-
 def write_opendx(request: ExportRequest, stream: BinaryIO) -> list[str]:
     grid = UniformGrid(request)
-    factor, unit = _conversion(request, grid.angstroms)
-    content, counts = f"{request.quantity.name}{unit}, lengths in Å", " ".join(map(str, grid.shape))
+    factor, unit_words = _conversion(request, grid.angstroms)
+    content = f"{request.quantity.name}{unit_words}, lengths in Å"
+    counts = " ".join(map(str, grid.shape))
     header = [
         f"# {comment(request.heading)}",
         f"# {comment(ascii_unit(content))}",
@@ -53,13 +34,39 @@ def write_opendx(request: ExportRequest, stream: BinaryIO) -> list[str]:
         f"object 3 class array type double rank 0 items {math.prod(grid.shape)} data follows",
     ]
     stream.write("".join(f"{line}\n" for line in header).encode())
-    waiting: list[float] = []
-    for block in grid.blocks(factor):
-        waiting += block.ravel().tolist()
-        lines = len(waiting) // 3
-        stream.write(b"%.8e %.8e %.8e\n" * lines % tuple(waiting[: 3 * lines]))
-        del waiting[: 3 * lines]
-    if waiting:
-        stream.write(f"{_numbers(waiting)}\n".encode())
+    _write_values(grid.planes(factor), stream)
     stream.write(_FOOTER)
-    return [*grid.notes, f"the DX file holds the {content}"]
+    return [*grid.notes(), f"the DX file holds the {content}"]
+
+
+def _conversion(request: ExportRequest, angstroms: float) -> tuple[float, str]:
+    """The factor from the case's unit to the file's, and the words for the latter."""
+    units = request.fields.units
+    if units == REDUCED:
+        return 1.0, ""
+    electrolyte = request.fields.domain.electrolyte
+    temperature = electrolyte.temperature if electrolyte else Electrolyte.temperature
+    per_volt = ELEMENTARY_CHARGE / (BOLTZMANN * temperature)
+    return {
+        "potential": (per_volt, f" in kT/e at {temperature:g} K"),
+        "field": (per_volt / angstroms, f" in kT/e/Å at {temperature:g} K"),
+        "density": (units.coulombs / ELEMENTARY_CHARGE / angstroms**3, " in e/Å³"),
+        "permittivity": (1.0, ""),
+    }[request.quantity.kind]
+
+
+def _write_values(planes: Iterable[np.ndarray], stream: BinaryIO) -> None:
+    """Three to a line. A line may run on from one plane into the next."""
+    unwritten: list[float] = []
+    for plane in planes:
+        unwritten += plane.ravel().tolist()
+        line_count = len(unwritten) // 3
+        stream.write((b"%.8e %.8e %.8e\n" * line_count) % tuple(unwritten[: 3 * line_count]))
+        del unwritten[: 3 * line_count]
+    if unwritten:
+        stream.write(f"{_numbers(unwritten)}\n".encode())
+
+
+def _numbers(values: Iterable[float]) -> str:
+    """PyMOL reads no more than 20 characters of each."""
+    return " ".join(f"{value:.10e}" for value in values)

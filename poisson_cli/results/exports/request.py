@@ -19,8 +19,9 @@ def ascii_unit(unit: str) -> str:
 def comment(text: str) -> str:
     """One short line of printable ASCII, whatever the text holds."""
     letters = unicodedata.normalize("NFKD", " ".join(text.split()))
-    kept = (letter if " " <= letter <= "~" else "?" for letter in letters if not unicodedata.combining(letter))
-    return "".join(kept)[:_LONGEST_COMMENT]
+    unaccented = (letter for letter in letters if not unicodedata.combining(letter))
+    printable = "".join(letter if " " <= letter <= "~" else "?" for letter in unaccented)
+    return printable[:_LONGEST_COMMENT]
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,26 @@ class ExportRequest:
     fields: DerivedFields
     quantity: FieldQuantity
     cut: Cut
+    # The rest shape a uniform grid. Lengths are in the case's unit.
     z_spacing: float | None = None
     z_max: float | None = None
     spacing: float | None = None
     window: Window = field(default_factory=dict)
+    default_cells: int = 1_000_000  # of a graded or revolved result, if no spacing is given: a file of about 15 MB
 
     @property
     def grid_options(self) -> list[str]:
         """Those that were given, of the options that shape a uniform grid."""
         values = {"--spacing": self.spacing, "--z-spacing": self.z_spacing, "--z-max": self.z_max}
-        return [option for option, value in values.items() if value is not None] + ["--window"] * bool(self.window)
+        given = [option for option, value in values.items() if value is not None]
+        if self.window:
+            given.append("--window")
+        return given
+
+    @property
+    def limits_z(self) -> bool:
+        """Whether the user said where z ends."""
+        return self.z_max is not None or "z" in self.window
 
     @property
     def components(self) -> list[FieldQuantity]:
@@ -47,5 +58,5 @@ class ExportRequest:
     @property
     def heading(self) -> str:
         """The case's title, preceded by a notice for an unfinished solve, a snapshot or a run of set length."""
-        parts = unfinished_state(self.fields.summary), self.fields.stage, self.fields.case.title
-        return "; ".join(filter(None, parts)) or "poisson result"
+        parts = [unfinished_state(self.fields.summary), self.fields.stage, self.fields.case.title]
+        return "; ".join(part for part in parts if part) or "poisson result"
