@@ -1,7 +1,7 @@
 """The product against an assembly of its own equations that shares no code with it.
 
 The cases have no symmetry, no two axes have one step, and no feature lies on a node. Curved dielectrics are
-checked against closed forms, in tests/geometry.
+checked against closed forms, in test_curved_dielectrics.py.
 """
 
 import random
