@@ -17,8 +17,6 @@ from poisson_cli.geometry.surface_band import SurfaceBand
 from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
 
-# TEMPORARY: use poisson_cli.mesh.interpolation.point_weights (other folders import it from here)
-
 
 def plane_weights(mesh: Mesh, index: int, plane: int) -> np.ndarray:
     """The area that each node has of one plane of nodes, as an array that broadcasts. It is zero off the plane."""

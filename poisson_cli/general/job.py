@@ -11,9 +11,8 @@ import numpy as np
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.diagnostics import imbalance
 from poisson_cli.discretise.open_faces import FarField
-from poisson_cli.discretise.readings.edge_defects import are_near_curved_metal, missing_fluxes
-from poisson_cli.discretise.readings.probe_fields import read_fields
-from poisson_cli.discretise.readings.probes import read_potential
+from poisson_cli.discretise.readings.deferred_correction import are_near_curved_metal, missing_fluxes
+from poisson_cli.discretise.readings.probes import read_fields, read_potential
 from poisson_cli.discretise.sources.sheets import sheets_of
 from poisson_cli.general.model import with_floating_potentials
 from poisson_cli.general.resolution import crowding_warnings

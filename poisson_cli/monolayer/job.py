@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from poisson_cli.discretise.cloud_in_cell import point_weights
 from poisson_cli.discretise.diagnostics import imbalance
-from poisson_cli.discretise.readings.probe_fields import read_fields
+from poisson_cli.discretise.readings.probes import read_fields
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.general_form import as_domain, fixed_charges, missed_peaks, tabulated_charge, wet_part

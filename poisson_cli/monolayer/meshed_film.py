@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from poisson_cli.discretise.assembly import assemble
-from poisson_cli.discretise.cloud_in_cell import plane_weights, point_weights
+from poisson_cli.discretise.cloud_in_cell import plane_weights
 from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.mesh.row_field import RowField
 from poisson_cli.monolayer.general_form import as_domain, missed_peaks, site_positions

@@ -5,7 +5,7 @@ import pytest
 from commands import CONFIGS
 
 from poisson_cli import load_case
-from poisson_cli.discretise.cloud_in_cell import point_weights
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
 from poisson_cli.monolayer.lattice.lattice_sums import LatticeSums

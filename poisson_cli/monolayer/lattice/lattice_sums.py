@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from poisson_cli.discretise.cloud_in_cell import point_weights
+from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, Shape3
 from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
 from poisson_cli.monolayer.lattice.two_ports import Medium
