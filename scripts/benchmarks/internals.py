@@ -11,13 +11,14 @@ from poisson_cli import Case, load_case
 from poisson_cli.discretise.assembly import assemble
 from poisson_cli.discretise.system import System
 from poisson_cli.geometry.cut_mesh import CutMesh
+from poisson_cli.machine import available_cores
 from poisson_cli.problem.case import SolverSettings
 from poisson_cli.run.plan import make_plan
 from poisson_cli.solvers.iteration import SolveRecord
 from poisson_cli.solvers.operators.row_order import merge_rows
 from poisson_cli.solvers.relaxation.point_methods import Relaxation
 from poisson_cli.solvers.solver import Solver
-from poisson_cli.solvers.threads import set_thread_count
+from poisson_cli.solvers.threads import using_threads
 
 
 def _system(case: Case) -> System:
@@ -29,6 +30,12 @@ def _system(case: Case) -> System:
     )
 
 
+def _iterate(solver: Solver, settings: SolverSettings) -> None:
+    status = solver.iterate(settings, SolveRecord(), lambda measure: None).status
+    if not status.finished:
+        raise InvalidMeasurement(f"a solve ended as {status.value}")
+
+
 def deposited_charge(case: Case) -> float:
     """Put the case on its mesh, and add up the charge there."""
     return _system(case).charge.total() * case.units.epsilon0
@@ -36,31 +43,25 @@ def deposited_charge(case: Case) -> float:
 
 def assembly_and_solve_seconds(case: Case) -> tuple[float, float]:
     """Processor time on one thread: from the case to its equations, and from there to a converged potential."""
-    set_thread_count(1)
-    record, start = SolveRecord(), process_time()
-    system = _system(case)
-    assembled, solver = process_time(), Solver(system)
-    solver.start_from(np.zeros(()))
-    status = solver.iterate(case.solver, record, lambda measure: None).status
-    set_thread_count(None)
-    if not status.finished:
-        raise InvalidMeasurement(f"a solve ended as {status.value}")
-    return assembled - start, process_time() - assembled
+    with using_threads(1):
+        start = process_time()
+        system = _system(case)
+        assembled = process_time()
+        solver = Solver(system)
+        solver.start_from(np.zeros(()))
+        _iterate(solver, case.solver)
+        return assembled - start, process_time() - assembled
 
 
 def method_seconds(case: CaseData, threads: int) -> float:
     """From the equations and their start to a converged potential, with the method's own set-up and error checks."""
     loaded = load_case(case)
-    record, solver = SolveRecord(), Solver(_system(loaded))
+    solver = Solver(_system(loaded))
     solver.start_from(None if "sam" in case else np.zeros(()))
-    set_thread_count(threads)
-    start = perf_counter()
-    status = solver.iterate(loaded.solver, record, lambda measure: None).status
-    seconds = perf_counter() - start
-    set_thread_count(None)
-    if not status.finished:
-        raise InvalidMeasurement(f"a solve ended as {status.value}")
-    return seconds
+    with using_threads(min(threads, available_cores())):
+        start = perf_counter()
+        _iterate(solver, loaded.solver)
+        return perf_counter() - start
 
 
 def layered_equations(case: CaseData) -> LayeredEquations:
@@ -78,7 +79,8 @@ class Sweeper:
     def __init__(self, case: CaseData, omega: float, planar_start: bool) -> None:
         solver = Solver(_system(load_case(case)))
         solver.start_from(None if planar_start else np.zeros(()))
-        self._phi, settings = solver._phi, SolverSettings("sor", omega=omega, plane_correction=False)
+        self._phi = solver._phi
+        settings = SolverSettings("sor", omega=omega, plane_correction=False)
         self._relaxation = Relaxation(solver._equations, self._phi, settings, lambda: None)
 
     def sweep(self, count: int) -> None:

@@ -21,7 +21,8 @@ _CYCLES = {
     "non-Galerkin, Jacobi, skipping": (1, 1, 1),
     "non-Galerkin, red-black, skipping": (1, 2, 1),
 }
-_FIRST_GUESS, _MOST_ITERATIONS = 12, 100
+_FIRST_GUESS = 12  # iterations
+_MOST_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ class Driver:
         )
         if not (config and shutil.which("mpicc") and shutil.which("mpirun")):
             raise MissingPeer("hypre is missing: apt install gcc libhypre-dev openmpi-bin, or set HYPRE_DIR")
-        program, source, libraries = folder / "hypre_driver", Path(__file__).with_name("hypre_driver.c"), prefix / "lib"
+        program = folder / "hypre_driver"
+        source = Path(__file__).with_name("hypre_driver.c")
+        libraries = prefix / "lib"
         paths = (f"-I{config.parent}", f"-L{libraries}", f"-Wl,-rpath,{libraries}")
         run(["mpicc", "-O3", source, "-o", program, *paths, "-lHYPRE", "-lm"], folder)
         return cls(program, re.findall(r'HYPRE_RELEASE_VERSION "(.+)"', config.read_text())[0])
@@ -47,12 +50,14 @@ class TunedHypre:
     """The fastest cycle, stopped at the first iteration within `tolerance` of the exact solution."""
 
     def __init__(self, driver: Driver, equations: LayeredEquations, tolerance: float, repeats: int) -> None:
-        self._program, self._folder = driver.program, driver.program.parent
-        self._exact, self._tolerance = equations.exact_solution(), tolerance
+        self._program = driver.program
+        self._folder = driver.program.parent
+        self._exact = equations.exact_solution()
+        self._tolerance = tolerance
         np.concatenate([*equations.profiles, equations.rhs.ravel()]).tofile(self._folder / "equations")
         counts = {cycle: count for cycle in _CYCLES if (count := self._fewest_iterations(cycle))}
         if not counts:
-            raise InvalidMeasurement(f"no context of hypre reaches {tolerance:g} V in {_MOST_ITERATIONS} iterations")
+            raise InvalidMeasurement(f"no cycle of hypre reaches {tolerance:g} V in {_MOST_ITERATIONS} iterations")
         times = medians(repeats, *(lambda item=item: self._attempt(*item)[0] for item in counts.items()))
         _, (self.cycle, self.iterations) = min(zip(times, counts.items(), strict=True))
         self.error = math.nan
@@ -65,7 +70,8 @@ class TunedHypre:
 
     def _attempt(self, cycle: str, iterations: int) -> tuple[float, float]:
         """Seconds and error."""
-        output, shape = self._folder / "solution", self._exact.shape
+        output = self._folder / "solution"
+        shape = self._exact.shape
         output.write_bytes(b"")
         command = [*MPIRUN, self._program, "equations", output, *shape, iterations, *_CYCLES[cycle]]
         seconds = float(run(command, self._folder, LOCAL_MPI).stdout)
@@ -74,12 +80,17 @@ class TunedHypre:
     def _fewest_iterations(self, cycle: str) -> int | None:
         """Narrow a bracket, guessing from the mean rate of convergence so far."""
         first_error = float(np.abs(self._exact).max())
-        too_few, enough, guess = 0, _MOST_ITERATIONS + 1, _FIRST_GUESS
+        too_few = 0
+        enough = _MOST_ITERATIONS + 1
+        guess = _FIRST_GUESS
         while enough - too_few > 1:
             _, error = self._attempt(cycle, guess)
             if not error < first_error:  # CG breaks down where the cycle is not positive definite
                 return None
-            too_few, enough = (too_few, guess) if error <= self._tolerance else (guess, enough)
+            if error <= self._tolerance:
+                enough = guess
+            else:
+                too_few = guess
             needed = guess * math.log(self._tolerance / first_error) / math.log(error / first_error)
             guess = min(max(round(needed), too_few + 1), enough - 1)
         return enough if enough <= _MOST_ITERATIONS else None

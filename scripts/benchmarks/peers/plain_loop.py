@@ -12,12 +12,13 @@ def plain_sweeps(phi: np.ndarray, rhs: np.ndarray, profiles: tuple[np.ndarray, .
     for half_sweep in range(2 * count):
         for i in range(nx):
             for j in range(ny):
-                east, north = (i + 1) % nx, (j + 1) % ny
+                east = (i + 1) % nx
+                north = (j + 1) % ny
                 for k in range((i + j + half_sweep) % 2, nz, 2):
-                    pull = (
+                    neighbours = (
                         to_next_x[k] * (phi[i - 1, j, k] + phi[east, j, k])
                         + to_next_y[k] * (phi[i, j - 1, k] + phi[i, north, k])
                         + to_next_z[k - 1] * phi[i, j, k - 1]
                         + to_next_z[k] * phi[i, j, k + 1]
                     )
-                    phi[i, j, k] += omega * ((pull + rhs[i, j, k]) / diagonal[k] - phi[i, j, k])
+                    phi[i, j, k] += omega * ((neighbours + rhs[i, j, k]) / diagonal[k] - phi[i, j, k])

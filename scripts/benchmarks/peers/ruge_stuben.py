@@ -44,12 +44,15 @@ def solve_with_pyamg(equations: LayeredEquations, tolerance: float) -> Arrival:
         import pyamg
     except ImportError:
         raise MissingPeer("PyAMG is missing: pip install pyamg") from None
-    matrix, exact = _matrix(equations), equations.exact_solution().ravel()
-    iterations, start = 0, perf_counter()
+    matrix = _matrix(equations)
+    exact = equations.exact_solution().ravel()
+    iterations = 0
+    start = perf_counter()
 
     def inspect(solution: np.ndarray) -> None:
         nonlocal iterations, start
-        iterations, paused = iterations + 1, perf_counter()
+        paused = perf_counter()
+        iterations += 1
         if (error := largest_error(solution, exact)) <= tolerance:
             raise Arrival(pyamg.__version__, paused - start, iterations, error)
         start += perf_counter() - paused

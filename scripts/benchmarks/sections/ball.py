@@ -46,7 +46,8 @@ def measure(bench: Bench) -> Report:
         _ours(bench, side_nodes)  # compiles what this size needs
         sides = interleaved(repeats, partial(_ours, bench, side_nodes), partial(apbs.solve, side_nodes))
         (seconds, peak, error), (apbs_seconds, apbs_peak, apbs_error) = (_digest(runs, exact) for runs in sides)
-        size, against = f"{side_nodes}³", f"APBS {duration(apbs_seconds)}"
+        size = f"{side_nodes}³"
+        against = f"APBS {duration(apbs_seconds)}"
         yield Row(f"{size}: speed-up", duration(seconds), against, apbs_seconds / seconds, at_least(speed_up))
         yield Row(
             f"{size}: error", f"{error:+.2%}", f"APBS {apbs_error:+.2%}", abs(error / apbs_error), at_most(_LIKE_ERROR)

@@ -28,7 +28,8 @@ def measure(bench: Bench) -> Report:
     nodes = all_nodes(graded)
     cells = 4 * round((nodes ** (1 / 3) - 1) / 4)  # which puts the cube's faces on nodes
     uniform, tiny = (_unit_cube({"potential": 0}, {"cells": count}) for count in (cells, 16))
-    sides, counts = (graded, uniform), (nodes, (cells + 1) ** 3)
+    sides = (graded, uniform)
+    counts = (nodes, (cells + 1) ** 3)
     footprints = [Footprint.of(case, tiny, case, bench.folder) for case in sides]
     if not abs((charge := footprints[0].solve.summary["charge.cube"]) / _CAPACITANCE - 1) < 0.01:
         raise InvalidMeasurement(f"the cube's capacitance is {charge}, not {_CAPACITANCE}")

@@ -12,7 +12,8 @@ _KEY = "head_plane_potential"
 def measure(bench: Bench) -> Report:
     shapes = bench.size((240, 416, 1002), (48, 84, 250)), (8, 14, 40), (64, 112, 255)
     footprint = Footprint.of(*(monolayer(shape, "nonlinear", "auto") for shape in shapes), bench.folder)
-    summary, seconds = footprint.solve.summary, footprint.solve.process.seconds
+    summary = footprint.solve.summary
+    seconds = footprint.solve.process.seconds
     coarse = solve(bundled(DEFAULT_CASE, "auto"), bench.folder).summary[_KEY]
     name = f"Monolayer, nonlinear, `{summary['method']}`, {summary['nodes']:,} nodes"
     yield Row(

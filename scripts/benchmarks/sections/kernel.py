@@ -39,8 +39,10 @@ def _our_rate(bench: Bench, shape: Shape, model: str) -> Callable[[], float]:
 
 def _plain_rate(bench: Bench, shape: Shape) -> Callable[[], float]:
     """Once it has been seen to do the same work as ours."""
-    case, phi = monolayer(shape, "linear", "sor"), np.zeros(shape)
-    equations, ours = layered_equations(case), Sweeper(case, _OMEGA, planar_start=False)
+    case = monolayer(shape, "linear", "sor")
+    equations = layered_equations(case)
+    phi = np.zeros(shape)
+    ours = Sweeper(case, _OMEGA, planar_start=False)
     sweep = partial(plain_sweeps, phi, equations.rhs, equations.profiles, _OMEGA)
     sweep(_SWEEPS_PER_CALL)
     ours.sweep(_SWEEPS_PER_CALL)
@@ -65,7 +67,8 @@ def measure(bench: Bench) -> Report:
         whole_solve_rate,
         *probes.values(),
     )
-    limit, size = max(bandwidths) / _BYTES_PER_UPDATE, dimensions(shape)
+    limit = max(bandwidths) / _BYTES_PER_UPDATE
+    size = dimensions(shape)
     against = f"{figure(max(bandwidths) / 1e9)} GB/s allow {_rate(limit)}"
     yield Row(
         f"Linear sweep, {size}: speed-up", _rate(linear), f"plain loop {_rate(plain)}", linear / plain, at_least(4)

@@ -7,7 +7,9 @@ from benchmarks.cases import CONFIGS, CaseData, ball, bundled, charged_ball, gro
 from benchmarks.footprint import Footprint
 from benchmarks.table import Report, Row, at_most
 
-_LAYERED_SOR, _GENERAL_MULTIGRID = 48, 130  # bytes a node
+# The most bytes a node.
+_LAYERED_SOR = 48
+_GENERAL_MULTIGRID = 130
 
 
 def _sheet(side_nodes: int) -> CaseData:
@@ -22,7 +24,8 @@ def _large_ball(side_nodes: int) -> CaseData:
 
 def _cases(bench: Bench) -> Iterator[tuple[str, list[CaseData], int | None]]:
     """A name, the case on its measured and on its tiny mesh, and the most bytes a node."""
-    films, cubes = (bench.size((80, 140, 360), (32, 56, 160)), (8, 14, 40)), (bench.size(161, 49), 17)
+    films = (bench.size((80, 140, 360), (32, 56, 160)), (8, 14, 40))
+    cubes = (bench.size(161, 49), 17)
     for method, limit in (("sor", _LAYERED_SOR), ("fft", None), ("multigrid", _GENERAL_MULTIGRID)):
         for model in ("linear", "nonlinear"):
             yield f"Monolayer, {model}, `{method}`", [monolayer(shape, model, method) for shape in films], limit

@@ -8,7 +8,8 @@ from benchmarks.commands import solve, solve_seconds
 from benchmarks.table import Report, Row, at_most, dimensions, duration
 
 _METHOD = "multigrid"
-_MOST_GROWTH, _MOST_ITERATIONS = 3, 24
+_MOST_GROWTH = 3  # iterations, from the coarsest mesh to the finest
+_MOST_ITERATIONS = 24
 
 
 def _iterations(bench: Bench, case: CaseData) -> int:

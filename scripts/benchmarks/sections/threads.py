@@ -10,7 +10,8 @@ from benchmarks.cases import monolayer, two_conductors
 from benchmarks.internals import all_nodes, method_seconds
 from benchmarks.table import Report, Row, at_least, duration
 
-_PAYING_NODES, _SPEED_UP = 1_000_000, 1.3
+_PAYING_NODES = 1_000_000
+_SPEED_UP = 1.3
 _NOISE = 0.05  # small meshes run the same code on any number of threads, so a ratio of 1 must pass
 _FILMS = (20, 36, 160), (28, 48, 180), (36, 64, 224), (48, 84, 249), (80, 140, 360)
 _CUBES = 49, 65, 81, 101, 161
@@ -31,8 +32,15 @@ def measure(bench: Bench) -> Report:
     ]
     for name, case in cases:
         method_seconds(case, THREADS)  # loads the kernels
-        sides = [partial(work, each) for work in (partial(method_seconds, case), _products) for each in (THREADS, 1)]
-        (several, one, shared, alone), nodes = medians(3 * bench.repeats, *sides), all_nodes(case)
-        what, target = f"{name}, {nodes:,} nodes: speed-up", _SPEED_UP if nodes >= _PAYING_NODES else 1 - _NOISE
+        several, one, shared, alone = medians(
+            3 * bench.repeats,
+            partial(method_seconds, case, THREADS),
+            partial(method_seconds, case, 1),
+            partial(_products, THREADS),
+            partial(_products, 1),
+        )
+        nodes = all_nodes(case)
+        what = f"{name}, {nodes:,} nodes: speed-up"
+        target = _SPEED_UP if nodes >= _PAYING_NODES else 1 - _NOISE
         against = f"one thread {duration(one)}; matrix products gain {alone / shared:.2f}"
         yield Row(what, duration(several), against, one / several, at_least(target))
