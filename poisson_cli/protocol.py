@@ -64,8 +64,6 @@ class Model(Protocol):
     @property
     def description(self) -> Description: ...
 
-    def result_keys(self) -> list[str]: ...  # TEMPORARY: use description.keys
-
     def plan_mesh(self) -> Meshing: ...
 
     def structure(self, mesh: Mesh | None = None) -> Structure:

@@ -58,9 +58,6 @@ class GeneralModel:
             matrix_title="differential capacitance matrix" if domain.electrolyte else "capacitance matrix",
         )
 
-    def result_keys(self) -> list[str]:  # TEMPORARY: use description.keys
-        return [key.text for key in self.description.keys]
-
     def plan_mesh(self) -> Meshing:
         return plan_general_mesh(self.case, self.domain)
 

@@ -30,9 +30,6 @@ class FilmModel:
     def description(self) -> Description:
         return describe_film(self.case, self.film)
 
-    def result_keys(self) -> list[str]:  # TEMPORARY: use description.keys
-        return [key.text for key in self.description.keys]
-
     def plan_mesh(self) -> Meshing:
         return film_meshing(self.film, self.case)
 

@@ -77,3 +77,8 @@ def listed(words: Iterable[str], conjunction: str = "or") -> str:
 def plural(noun: str, count: int) -> str:
     """The noun as it is written after `count`."""
     return noun if count == 1 else f"{noun}s"
+
+
+def without_numbers(message: str) -> str:
+    """The message with `#` for each number, so that messages of one kind compare equal."""
+    return re.sub(r"-?\d[\d.,]*(e[+-]?\d+)?", "#", message)

@@ -73,7 +73,7 @@ def test_a_fit_uses_the_extrapolated_results(tmp_path):
     case = device({"r": [0, 1]}, "open", symmetry="spherical", charges=[ball([0], 0.6, density=1)], probes={"p": [0]})
     outcome = fitted(write_case(tmp_path, case), [table], "charges.0.ball.radius")
     assert outcome.status == "converged"
-    assert outcome.trial.values[0] == pytest.approx(0.7, abs=1e-4)
+    assert outcome.values[0] == pytest.approx(0.7, abs=1e-4)
 
 
 def test_converge_halves_a_graded_mesh(tmp_path):

@@ -12,7 +12,7 @@ from studies.fit.made_up import write_case
 
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.plots.curves.sweep_curves import Variation
-from poisson_cli.studies.fit.parameters import parameters_of, parse_freed
+from poisson_cli.studies.fit.parameters import FreeKey, parameters_of
 
 FILM = {
     "sam": {"thickness": 12, "permittivity": 3, "lattice": {"square": 10}, "smeared": True},
@@ -77,7 +77,7 @@ def test_a_salt_series_from_zero_is_drawn_by_decades(values, expected):
 
 
 def test_a_fitted_concentration_varies_by_ratios():
-    (salt,) = parameters_of(load_case(FILM, {"electrolyte.concentration": 1e-4}), [parse_freed("electrolyte.conc")], [])
+    (salt,) = parameters_of(load_case(FILM, {"electrolyte.concentration": 1e-4}), [FreeKey("electrolyte.conc")], [])
     assert salt.value_at(1 - np.log(10)) == pytest.approx(1e-5)
 
 

@@ -10,10 +10,11 @@ from poisson_cli.cli.options import PATH, case_argument, json_option, quiet_opti
 from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, note_compiling, report_finding
 from poisson_cli.cli.terminal.progress import ProgressLine
 from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
-from poisson_cli.problem.errors import CaseError, Finding
 
 if TYPE_CHECKING:
-    from poisson_cli.studies.fit.fitting import Fit, FitOutcome
+    from poisson_cli.studies.fit.fitting import FitProblem
+    from poisson_cli.studies.fit.objective import Progress
+    from poisson_cli.studies.fit.outcome import FitOutcome
 
 
 @click.command(short_help="Fit a case's keys to measured tables, with error bars.")
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 @click.argument("tables", metavar="DATA...", type=PATH, nargs=-1, required=True)
 @click.option(
     "--free",
-    "freed",
+    "free_keys",
     multiple=True,
     metavar="KEY[=START[:LOW:HIGH]]",
     help="A dotted key to fit. With none, the model is only drawn over the data.",
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 def fit(
     case_file: Path,
     tables: tuple[Path, ...],
-    freed: tuple[str, ...],
+    free_keys: tuple[str, ...],
     columns: tuple[str, ...],
     area: str | None,
     scan_rate: str | None,
@@ -61,19 +62,36 @@ def fit(
     Example:
       poisson fit film.yaml curve.csv --free sam.permittivity --free sam.pKa=5:2:9
     """
+    from poisson_cli.casefile.overrides import parse_assignments
     from poisson_cli.studies.fit.fit_files import require_folder
-    from poisson_cli.studies.fit.fitting import Fit, FitRequest
+    from poisson_cli.studies.fit.fitting import FitRequest, interrupted_outcome, prepare_fit
+    from poisson_cli.studies.fit.objective import Progress
+    from poisson_cli.studies.fit.parameters import parse_free_key
+    from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
+    from poisson_cli.tables.vocabulary import parse_column
 
-    study = Fit(FitRequest(case_file, tables, freed, columns, area, scan_rate, assignments))
+    request = FitRequest(
+        case=case_file,
+        tables=tables,
+        free=[parse_free_key(text) for text in free_keys],
+        overrides=parse_assignments(assignments),
+        columns=dict(map(parse_column, columns)),
+        area=None if area is None else parse_area(area),
+        scan_rate=None if scan_rate is None else parse_scan_rate(scan_rate),
+    )
+    problem = prepare_fit(request)
     folder = output or Path(f"{case_file.stem}_fit")
     require_folder(folder, tables)
-    for each in () if quiet else study.notes:
-        note(each)
-    with_picture = study.case.output.plots and not no_plots
+    if not quiet:
+        for text in problem.notes:
+            note(text)
+
+    with_picture = problem.case.output.plots and not no_plots
+    progress = Progress()
     try:
-        outcome = _run(study, jobs, max_steps, with_picture, quiet)
+        outcome = _run_showing_progress(problem, progress, jobs, max_steps, with_picture, quiet)
     except Stopped:
-        if (best := study.so_far()) is not None:
+        if best := interrupted_outcome(problem, progress):
             _report(best, folder, with_picture, as_json, quiet)
         raise
     _report(outcome, folder, with_picture, as_json, quiet)
@@ -83,15 +101,20 @@ def fit(
         sys.exit(NOT_CONVERGED)
 
 
-def _run(study: "Fit", jobs: int | None, max_steps: int, with_picture: bool, quiet: bool) -> "FitOutcome":
+def _run_showing_progress(
+    problem: "FitProblem", progress: "Progress", jobs: int | None, max_steps: int, with_picture: bool, quiet: bool
+) -> "FitOutcome":
     from poisson_cli.machine import job_count
     from poisson_cli.solvers.kernels.toolchain.jit import compile_clock
-    from poisson_cli.studies.fit.predictions import NoPrediction
+    from poisson_cli.studies.fit.fit_data import NoPrediction
+    from poisson_cli.studies.fit.fitting import run_fit
 
     def tick(done: int, total: int) -> None:
         allow_stops()  # acts on a signal that a library's callback swallowed
-        steps, misfit = study.progress()
-        line.show(f"step {steps + 1}" + ("" if misfit is None else f", misfit {misfit:.3%}"), done / total, None)
+        text = f"step {progress.steps + 1}"
+        if progress.best:
+            text += f", misfit {progress.best.misfit:.3%}"
+        line.show(text, done / total, None)
 
     def compiling(will_be_cached: bool) -> None:
         if not quiet:
@@ -99,28 +122,31 @@ def _run(study: "Fit", jobs: int | None, max_steps: int, with_picture: bool, qui
 
     try:
         with ProgressLine(quiet) as line, compile_clock(compiling):
-            return study.run(job_count(jobs), max_steps, with_picture, tick)
+            return run_fit(
+                problem,
+                jobs=job_count(jobs),
+                max_steps=max_steps,
+                with_fine_curves=with_picture,
+                progress=progress,
+                tick=tick,
+            )
     except NoPrediction as failure:
-        if failure.is_refusal:
-            raise CaseError(
-                Finding(f"the case is not valid for this row: {failure.reason}", place=failure.place)
-            ) from None
         error(f"{failure.place}: there is no model for this row: {failure.reason}; try other starting values")
         sys.exit(NOT_CONVERGED)
 
 
 def _report(outcome: "FitOutcome", folder: Path, with_picture: bool, as_json: bool, quiet: bool) -> None:
-    from poisson_cli.cli.terminal.fit_report import distinct_warnings, fit_json, fit_text
+    from poisson_cli.cli.terminal.fit_report import fit_text
     from poisson_cli.cli.terminal.summaries import print_json
     from poisson_cli.studies.fit.fit_files import write_fit
 
     defer_stops()
     # Printed first, so that a full disk does not lose the values.
     if as_json:
-        print_json(fit_json(outcome))
+        print_json(outcome.summary)
     elif not quiet:
         click.echo(fit_text(outcome))
-    for finding in distinct_warnings(outcome):
+    for finding in outcome.warnings:
         report_finding(finding, quiet)
     paths = write_fit(outcome, folder, with_picture)
     if not quiet:

@@ -12,9 +12,9 @@ from poisson_cli.cli.options import PATH, case_argument, set_option
 from poisson_cli.cli.terminal.messages import FAILED, NOT_CONVERGED, error, note
 from poisson_cli.cli.terminal.progress import ProgressLine
 from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
-from poisson_cli.cli.terminal.sweep_listener import TerminalListener, without_numbers
+from poisson_cli.cli.terminal.sweep_listener import TerminalListener
 from poisson_cli.problem.errors import failure_text
-from poisson_cli.problem.spelling import listed
+from poisson_cli.problem.spelling import listed, without_numbers
 
 if TYPE_CHECKING:
     from poisson_cli.studies.sweep.points import SweepPoint

@@ -1,6 +1,5 @@
 """Following a sweep from the command line: one progress line, and each kind of message once."""
 
-import re
 import time
 from dataclasses import replace
 
@@ -8,11 +7,7 @@ from poisson_cli.cli.terminal.messages import note, note_compiling, report_findi
 from poisson_cli.cli.terminal.progress import ProgressLine
 from poisson_cli.cli.terminal.signals import allow_stops
 from poisson_cli.problem.errors import Finding
-
-
-def without_numbers(message: str) -> str:
-    """The message with `#` for each number, so that messages of one kind compare equal."""
-    return re.sub(r"-?\d[\d.,]*(e[+-]?\d+)?", "#", message)
+from poisson_cli.problem.spelling import without_numbers
 
 
 class TerminalListener:

@@ -82,11 +82,6 @@ class Dataset:
             for (axis, fixed), (rows, positions) in groups.items()
         ]
 
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        """The values less the weighted mean of their quantity, times their weights."""
-        means = np.bincount(self.key_of, values * self.weights**2) / np.bincount(self.key_of, self.weights**2)
-        return np.asarray((values - means[self.key_of]) * self.weights)
-
     def place_of(self, row: int) -> str:
         return f"{self.tables[self.table_of[row]].path}:{self.lines[row]}"
 

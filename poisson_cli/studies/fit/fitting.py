@@ -1,201 +1,166 @@
-"""A fit from its files to its outcome."""
+"""A fit from its files to its outcome: `run_fit(prepare_fit(request))`. Neither prints or writes anything."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
-
-import numpy as np
 
 from poisson_cli.casefile.loading import load_case
-from poisson_cli.casefile.overrides import canonical_key, parse_assignments, resolved_value, unit_label
+from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_label
 from poisson_cli.casefile.schema.reading import Started
-from poisson_cli.casefile.sources import read_case
-from poisson_cli.models import model_of
+from poisson_cli.casefile.sources import CaseSource, read_case
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import CaseError, Finding, Note
-from poisson_cli.problem.spelling import listed, shown
+from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.spelling import shown
 from poisson_cli.studies.fit.batches import BatchSolver
-from poisson_cli.studies.fit.data.dataset import Dataset, Series
-from poisson_cli.studies.fit.data.measurements import (
-    Measurements,
-    matched_columns,
-    parse_column,
-    read_measurements,
-)
-from poisson_cli.studies.fit.optimiser import Optimiser, Trial
-from poisson_cli.studies.fit.parameters import Parameter, parameters_of, parse_freed
-from poisson_cli.studies.fit.predictions import Predictor
-from poisson_cli.studies.fit.uncertainty import Uncertainty
-from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
+from poisson_cli.studies.fit.case_tables import matched_columns, read_measurements
+from poisson_cli.studies.fit.equilibrium.data import EquilibriumData
+from poisson_cli.studies.fit.fit_data import CaseFamily, FitData, NoPrediction, Prediction
+from poisson_cli.studies.fit.objective import Objective, Progress
+from poisson_cli.studies.fit.optimiser import Optimum, minimise
+from poisson_cli.studies.fit.outcome import FitOutcome, Status
+from poisson_cli.studies.fit.parameters import FreeKey, Parameter, parameters_of
+from poisson_cli.studies.fit.uncertainty import estimate_uncertainty, unknown_uncertainty
+from poisson_cli.tables.measurements import Measurements
+from poisson_cli.tables.vocabulary import COLUMN_PLACE
 
-_MANY_SOLVES = 2000
-_SMOOTH_POINTS = 150
 # These shape a film's curves even where the case does not name them.
 _EASILY_MISSED = ("electrolyte.stern_thickness", "electrolyte.stern_permittivity", "electrode.zero_charge_potential")
 
 
-class FitRequest(NamedTuple):
-    case_file: Path
+@dataclass(frozen=True)
+class FitRequest:
+    case: str | os.PathLike[str] | Mapping[str, object] | CaseSource
     tables: Sequence[Path]
-    freed: Sequence[str]
-    columns: Sequence[str]
-    area: str | None
-    scan_rate: str | None
-    assignments: Sequence[str]
+    free: Sequence[FreeKey] = ()  # with none, the model is only compared with the data
+    overrides: Mapping[str, object] = field(default_factory=dict)  # as for `load_case`
+    columns: Mapping[str, str] = field(default_factory=dict)  # keys by their headings, where those do not say
+    area: float | None = None  # m²
+    scan_rate: float | None = None  # V/s
 
 
 @dataclass(frozen=True, eq=False)
-class FitOutcome:
-    status: Literal["converged", "completed", "not-converged", "interrupted"]
-    case: Case  # with the fitted values
-    data: Dataset
+class FitProblem:
+    """A request that has been read and checked."""
+
+    case: Case  # with the starting values
+    family: CaseFamily
     parameters: Sequence[Parameter]
-    trial: Trial
-    steps: int
-    uncertainty: Uncertainty | None = None
-    failure: str = ""
-    warnings: Sequence[Finding] = ()
-    smooth: Mapping[Series, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-
-    @property
-    def residuals(self) -> np.ndarray:
-        return np.asarray(self.data.values - self.trial.model)
-
-    @property
-    def errors(self) -> np.ndarray:
-        """NaN where there is none. Away from the minimum, they would mean nothing."""
-        if self.uncertainty is None or self.failure:
-            return np.full(len(self.parameters), np.nan)
-        return self.uncertainty.errors
-
-    def unit_of(self, key: str) -> str:
-        description = model_of(self.case).description
-        return description.unit(description.key(key))
-
-    def label_of(self, key: str) -> str:
-        description = model_of(self.case).description
-        return description.label(description.key(key))
-
-    def rms_by_key(self) -> dict[str, float]:
-        return {key: rms(self.residuals[self.data.key_of == number]) for number, key in enumerate(self.data.keys)}
+    data: Sequence[FitData]
+    notes: Sequence[str]  # on how the data were read
 
 
-def rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+def prepare_fit(request: FitRequest) -> FitProblem:
+    """Raises `CaseError` for any mistake in the input. It loads no compiled code."""
+    source = read_case(request.case)
+    starts = {free.key: Started(free.start) for free in request.free if free.start is not None}
+    overrides = {**request.overrides, **starts}
+    case = load_case(source, overrides)
+
+    tables = _read_tables(request, case)
+    data = EquilibriumData(case, tables)
+    parameters = parameters_of(case, request.free, data.input_ranges)
+
+    notes = list(dict.fromkeys(f"{table.path}: {note}" for table in tables for note in table.notes))
+    notes += data.notes(case, is_fitted=bool(parameters))
+    family = CaseFamily(source, overrides, [parameter.key for parameter in parameters])
+    return FitProblem(case, family, parameters, [data], notes)
+
+
+def run_fit(
+    problem: FitProblem,
+    *,
+    jobs: int = 1,
+    max_steps: int = 100,
+    with_fine_curves: bool = False,
+    progress: Progress | None = None,
+    tick: Callable[[int, int], None] = lambda done, total: None,
+) -> FitOutcome:
+    """Find the values that fit best, on up to `jobs` processes.
+
+    `with_fine_curves` solves the model between the rows too, for a picture. `progress` is kept up to date. `tick` is
+    told often how many of the present batches of solves are done, and of how many; it may raise to end the fit.
+    If there is no model at the start, raises `CaseError` where a row makes the case invalid, and else `NoPrediction`.
+    """
+    progress = progress or Progress()
+    solver = BatchSolver(problem.family.source, jobs, tick)
+    try:
+        predictors = [data.predictor(problem.family, solver) for data in problem.data]
+        objective = Objective(problem.data, predictors, progress)
+        optimum = minimise(objective, problem.parameters, max_steps, progress)
+        predictions = [predictor.final_prediction(optimum.values, with_fine_curves) for predictor in predictors]
+    except NoPrediction as failure:
+        if failure.is_refusal:
+            message = f"the case is not valid for this row: {failure.reason}"
+            raise CaseError(Finding(message, place=failure.place)) from None
+        raise
+    finally:
+        solver.close()
+
+    return FitOutcome(
+        status=_status(optimum),
+        case=problem.family.case_at(optimum.values),
+        parameters=optimum.parameters,
+        values=optimum.values,
+        data=problem.data,
+        predictions=predictions,
+        steps=progress.steps,
+        uncertainty=estimate_uncertainty(optimum, objective.observations, _held_defaults(problem)),
+        failure=optimum.failure,
+    )
+
+
+def interrupted_outcome(problem: FitProblem, progress: Progress) -> FitOutcome | None:
+    """The best values of a fit that was stopped, if it had found any. Nothing more is solved."""
+    best = progress.best
+    if best is None:
+        return None
+    return FitOutcome(
+        status="interrupted",
+        case=problem.family.case_at(best.values),
+        parameters=problem.parameters,
+        values=best.values,
+        data=problem.data,
+        predictions=[Prediction(model) for model in best.models],
+        steps=progress.steps,
+        uncertainty=unknown_uncertainty(len(best.values)),
+    )
 
 
 def _read_tables(request: FitRequest, case: Case) -> list[Measurements]:
-    columns = dict(map(parse_column, request.columns))
-    area = None if request.area is None else parse_area(request.area)
-    scan_rate = None if request.scan_rate is None else parse_scan_rate(request.scan_rate)
-    matched = set[str]().union(*(matched_columns(path, case, columns) for path in request.tables))
-    if unmatched := [heading for heading in columns if heading not in matched]:
-        message = f"no table has a column headed {shown(unmatched[0])}; give a heading as it stands, or a number from 1"
-        raise CaseError(Finding(message, place="--column"))
-    return [table for path in request.tables for table in read_measurements(path, case, columns, area, scan_rate)]
+    matched: set[str] = set()
+    for path in request.tables:
+        matched |= matched_columns(path, case, request.columns)
+    for heading in request.columns:
+        if heading not in matched:
+            message = f"no table has a column headed {shown(heading)}; give a heading as it stands, or a number from 1"
+            raise CaseError(Finding(message, place=COLUMN_PLACE))
+
+    tables = []
+    for path in request.tables:
+        tables += read_measurements(path, case, request.columns, request.area, request.scan_rate)
+    return tables
 
 
-class Fit:
-    """Making one reads and checks all its input, and loads no compiled code."""
+def _status(optimum: Optimum) -> Status:
+    if optimum.failure:
+        return "not-converged"
+    return "converged" if optimum.parameters else "completed"
 
-    def __init__(self, request: FitRequest) -> None:
-        freed = list(map(parse_freed, request.freed))
-        self._source = read_case(request.case_file)
-        starts = {each.key: Started(each.start) for each in freed if each.start}
-        self._overrides: dict[str, object] = {**parse_assignments(request.assignments), **starts}
-        self.case = load_case(self._source, self._overrides)
-        tables = _read_tables(request, self.case)
-        self.notes = list(dict.fromkeys(f"{table.path}: {note}" for table in tables for note in table.notes))
-        self.data = Dataset([self._checked(table) for table in tables])
-        if "capacitance" in self.data.keys and "total_capacitance" in {*model_of(self.case).result_keys()} - {
-            *self.data.keys
-        }:
-            remedy = "if it was measured slowly enough for the couple to follow, add --column HEADING=total_capacitance"
-            self.notes.append(f"capacitance leaves out the faradaic charge; {remedy}")
-        self.parameters = parameters_of(self.case, freed, self.data.inputs)
-        if len(self.data.keys) > 1 and self.data.errors is None and freed:
-            self.notes.append("with no errors given, each measured quantity is weighted by 1 over its own spread")
-        self._optimiser: Optimiser | None = None
 
-    def _checked(self, table: Measurements) -> Measurements:
-        known = model_of(self.case).result_keys()
-        if table.key == "total_capacitance" and table.key not in known:
-            table = replace(table, key="capacitance")  # which is the total, where no charge passes
-        if table.key.startswith("ionised_fraction") and table.values.max() > 2:
-            message = f"{table.key} reaches {table.values.max():g}; if it is in percent, add (%) to its heading"
-            raise CaseError(Finding(message, place=str(table.path)))
-        output = {"capacitance": "capacitance", "force": "forces"}.get(table.key.partition(".")[0], "")
-        if output and "." in table.key and "domain" in self.case.resolved and not getattr(self.case.output, output):
-            raise CaseError(Finding(f"{table.key} needs --set output.{output}=true", place=str(table.path)))
-        if table.key not in known:
-            message = (
-                f"this case has no result {table.key}; with --column, choose among {listed(known, 'and')}, or ignore"
-            )
-            raise CaseError(Finding(message, place=str(table.path)))
-        return table
-
-    def _case_at(self, trial: Trial) -> Case:
-        fitted = {parameter.key: value for parameter, value in zip(self.parameters, trial.values, strict=True)}
-        return load_case(self._source, self._overrides | fitted)
-
-    def _held_defaults(self) -> list[str]:
-        if "sam" not in self.case.resolved:
-            return []
-        moving = {*self.data.inputs, *(canonical_key(self.case, parameter.key) for parameter in self.parameters)}
-        values = {key: resolved_value(self.case, key) for key in _EASILY_MISSED if key not in moving}
-        return [
-            f"{key} (held at {f'{value:g} {unit_label(self.case, key)}'.rstrip()})"
-            for key, value in values.items()
-            if isinstance(value, int | float)
-        ]
-
-    def so_far(self) -> FitOutcome | None:
-        """The best values yet, of a fit that is running or was interrupted."""
-        if self._optimiser is None or (best := self._optimiser.best) is None:
-            return None
-        return FitOutcome("interrupted", self._case_at(best), self.data, self.parameters, best, self._optimiser.steps)
-
-    def progress(self) -> tuple[int, float | None]:
-        """The steps taken, and the least weighted rms residual so far over the weighted size of the data."""
-        if self._optimiser is None or (best := self._optimiser.best) is None:
-            return 0, None
-        weights = self.data.weights
-        return self._optimiser.steps, rms((best.model - self.data.values) * weights) / (
-            rms(self.data.values * weights) or 1
-        )
-
-    def run(self, jobs: int, max_steps: int, smooth: bool, tick: Callable[[int, int], None]) -> FitOutcome:
-        """Raises `NoPrediction` if there is no model at the start. `smooth` asks for curves to draw."""
-        solver = BatchSolver(self._source, jobs, tick)
+def _held_defaults(problem: FitProblem) -> list[str]:
+    """Those of the easily missed keys that neither the fit nor the data vary, each with its value."""
+    case = problem.case
+    varied = {canonical_key(case, parameter.key) for parameter in problem.parameters}
+    for data in problem.data:
+        varied.update(data.input_ranges)
+    held = []
+    for key in _EASILY_MISSED:
         try:
-            predictor = Predictor(
-                self._source, self._overrides, [each.key for each in self.parameters], self.data, solver
-            )
-            optimiser = self._optimiser = Optimiser(self.parameters, self.data, predictor, max_steps)
-            optimum = optimiser.run()
-            predictor.predict([optimum.trial.values], with_warnings=True)
-            curves = predictor.smooth_curves(optimum.trial.values, _SMOOTH_POINTS) if smooth else {}
-        finally:
-            solver.close()
-        uncertainty = Uncertainty(optimum, self.data, self._held_defaults())
-        warnings = [*predictor.warnings, *map(Finding, () if optimum.failure else uncertainty.warnings)]
-        if predictor.solves_per_prediction > _MANY_SOLVES:
-            remedy = "if an input only wavers, leave it out with --column HEADING=ignore"
-            warnings.append(
-                Note(
-                    f"the rows differ so much that each step took {predictor.solves_per_prediction:,} solves; {remedy}"
-                )
-            )
-        return FitOutcome(
-            "not-converged" if optimum.failure else "converged" if self.parameters else "completed",
-            self._case_at(optimum.trial),
-            self.data,
-            optimum.parameters,
-            optimum.trial,
-            optimiser.steps,
-            uncertainty,
-            optimum.failure,
-            warnings,
-            curves,
-        )
+            value = resolved_value(case, key)
+        except CaseError:  # this case has no such key
+            continue
+        if key not in varied and isinstance(value, int | float):
+            amount = f"{value:g} {unit_label(case, key)}".rstrip()
+            held.append(f"{key} (held at {amount})")
+    return held

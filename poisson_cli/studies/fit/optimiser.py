@@ -1,4 +1,8 @@
-"""Least squares by SciPy's trust-region reflective method, in passes over which the meshes stay fixed."""
+"""Bounded least squares by SciPy's trust-region reflective method.
+
+A change of mesh is a jump in the residuals, which the method cannot follow. So it descends in passes, and the meshes
+are chosen again only between them. All is in the variables of `Parameter`, in which a unit is a large change.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,197 +10,242 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from poisson_cli.studies.fit.data.dataset import Dataset
-from poisson_cli.studies.fit.local_model import LocalModel
-from poisson_cli.studies.fit.parameters import Limit, Parameter
-from poisson_cli.studies.fit.predictions import NoPrediction, Predictor
+from poisson_cli.problem.spelling import plural
+from poisson_cli.studies.fit.fit_data import NoPrediction
+from poisson_cli.studies.fit.linearisation import Linearisation, linearise
+from poisson_cli.studies.fit.objective import Objective, Progress
+from poisson_cli.studies.fit.parameters import START_VARIABLE, Limit, Parameter
 
-# In the optimiser's variables. Central differences are for the error bars.
-_FORWARD_STEP, _CENTRAL_STEP = 1e-4, 1e-3
-_MOST_PASSES, _MOST_MESHINGS, _MOST_SHIFTS = 6, 3, 25
-_POOR = 0.2  # residuals over the data's own spread
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    values: list[float]
-    model: np.ndarray  # at each row
+_FORWARD_STEP = 1e-4  # of the differences that guide the descent
+_CENTRAL_STEP = 1e-3  # of those that give the error bars
+_LOOK_AHEAD = 1e-2  # how far beyond a key's value the case is checked for a limit of its own
+_START_MARGIN = 1e-2  # from a bound, since from the bound itself the method would only creep away
+_MOST_PASSES = 6
+_MOST_REMESHINGS = 2  # after the first choice, since two meshes may each call for the other
+_POOR_FIT = 0.2  # the residuals' norm, over that of the data about their mean
+_MOST_SHIFTS = 25  # of one key, in the search for a better start
+_FLAT = 1e-12  # a model that varies by less than this share of the data has no shape but rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     parameters: list[Parameter]  # with any limits that the case turned out to have
-    trial: Trial
-    local: LocalModel
+    values: list[float]
+    linearisation: Linearisation
     failure: str  # why it did not converge, or nothing
 
 
-class Optimiser:
-    def __init__(self, parameters: Sequence[Parameter], data: Dataset, predictor: Predictor, max_steps: int) -> None:
-        self._parameters, self._data, self._predictor, self._max_steps = list(parameters), data, predictor, max_steps
-        # Residuals of about 1, since the optimiser's test of the gradient is absolute.
-        self._norm = float(np.linalg.norm(data.values * data.weights)) or 1.0
-        self._known: dict[bytes, np.ndarray | NoPrediction] = {}
-        self.best: Trial | None = None
-        """The nearest to the data so far, which an interrupted fit keeps."""
-        self.steps = 0
+def minimise(objective: Objective, parameters: Sequence[Parameter], max_steps: int, progress: Progress) -> Optimum:
+    """Counts its steps in `progress`. Raises `NoPrediction` if there is no model at the start."""
+    return _Optimiser(objective, parameters, max_steps, progress).run()
 
-    def _values(self, variables: np.ndarray) -> list[float]:
-        return [parameter.value_at(each) for parameter, each in zip(self._parameters, variables, strict=True)]
 
-    def _bounds(self) -> np.ndarray:
-        limits = [[each.variable_at(each.low.value), each.variable_at(each.high.value)] for each in self._parameters]
-        return np.array(limits).reshape(-1, 2).T
+class _Optimiser:
+    def __init__(
+        self, objective: Objective, parameters: Sequence[Parameter], max_steps: int, progress: Progress
+    ) -> None:
+        self._objective = objective
+        self._parameters = list(parameters)
+        self._max_steps = max_steps
+        self._progress = progress
+        self._data_norm = float(np.linalg.norm(objective.observations.weighted_values)) or 1.0
+        self._cache: dict[bytes, np.ndarray | NoPrediction] = {}  # residuals on the present meshes, by their point
 
-    def _weighted(self, model: np.ndarray) -> np.ndarray:
-        return (model - self._data.values) * self._data.weights
+    def run(self) -> Optimum:
+        low, high = self._bounds()
+        margin = np.minimum(_START_MARGIN, (high - low) / 4)
+        point = np.clip(START_VARIABLE, low + margin, high - margin)
+        self._remesh(point)
+        if self._parameters:
+            point = self._descend_in_passes(point)
+        linearisation = self._linearise(point)
+        return Optimum(self._parameters, self._values(point), linearisation, self._failure(linearisation))
 
-    def _predictions(self, points: Sequence[np.ndarray]) -> list[np.ndarray | NoPrediction]:
-        missing = [point for point in points if point.tobytes() not in self._known]
-        for point, model in zip(missing, self._predictor.predict(list(map(self._values, missing))), strict=True):
-            self._known[point.tobytes()] = model
-        return [self._known[point.tobytes()] for point in points]
+    def _descend_in_passes(self, point: np.ndarray) -> np.ndarray:
+        for number in range(_MOST_PASSES):
+            point = self._descend_from_best_start(point) if number == 0 else self._descend(point)
+            if self._is_out_of_steps:
+                break
+            if number < _MOST_REMESHINGS and self._remesh(point):
+                continue
+            linearisation = self._linearise(point)
+            has_new_limits = self._add_limits(point, linearisation.step)
+            if linearisation.is_at_minimum and not has_new_limits:
+                break
+        return point
 
-    def _model(self, variables: np.ndarray) -> np.ndarray:
-        (model,) = self._predictions([variables])
-        if isinstance(model, NoPrediction):
-            raise model
-        if self.best is None or np.linalg.norm(self._weighted(model)) < np.linalg.norm(self._weighted(self.best.model)):
-            self.best = Trial(self._values(variables), model)
-        return model
+    def _descend(self, start: np.ndarray) -> np.ndarray:
+        """The residuals are divided by the data's norm, since the method's test of the gradient is absolute."""
 
-    def _residuals(self, variables: np.ndarray) -> np.ndarray:
-        """NaN where there is no model, which makes the optimiser take a shorter step."""
-        self.steps += variables.tobytes() not in self._known
-        try:
-            return self._weighted(self._model(variables)) / self._norm
-        except NoPrediction:
-            return np.full(len(self._data.values), np.nan)
+        def residuals(point: np.ndarray) -> np.ndarray:
+            if point.tobytes() not in self._cache:
+                self._progress.steps += 1
+            try:
+                return self._residuals(point) / self._data_norm
+            except NoPrediction:  # NaN makes the method try a shorter step
+                return np.full_like(self._objective.observations.weighted_values, np.nan)
 
-    def _jacobian(self, variables: np.ndarray, central: bool) -> np.ndarray:
-        """Of the weighted residuals. A side that is out of range, or has no model, is replaced by the other."""
-        here, (low, high) = self._model(variables), self._bounds()
-        shifts = np.diag(np.minimum(_CENTRAL_STEP if central else _FORWARD_STEP, (high - low) / 2))
-        sides: list[list[tuple[float, np.ndarray]]] = [[] for _ in variables]
-        for sign in (1, -1):
-            moved = {
-                number: variables + sign * shift for number, shift in enumerate(shifts) if central or not sides[number]
-            }
-            moved = {number: point for number, point in moved.items() if low[number] <= point[number] <= high[number]}
-            for number, model in zip(moved, self._predictions(list(moved.values())), strict=True):
-                if isinstance(model, np.ndarray):
-                    sides[number].append((sign * shifts[number, number], model))
-        slopes = [np.mean([(model - here) / step for step, model in found] or [0 * here], axis=0) for found in sides]
-        return np.array(slopes).reshape(len(variables), len(here)).T * self._data.weights[:, None]
+        def jacobian(point: np.ndarray) -> np.ndarray:
+            return self._jacobian(point, central=False) / self._data_norm
 
-    def _descend(self, variables: np.ndarray) -> np.ndarray:
+        evaluations = self._max_steps - self._progress.steps + 1  # that at the start is no step
         found = least_squares(
-            self._residuals,
-            variables,
-            lambda point: self._jacobian(point, central=False) / self._norm,
-            tuple(self._bounds()),
-            ftol=1e-7,
-            xtol=1e-6,
-            gtol=1e-12,
-            max_nfev=self._max_steps - self.steps + 1,
+            residuals, start, jacobian, self._bounds(), ftol=1e-7, xtol=1e-6, gtol=1e-12, max_nfev=evaluations
         )
         return np.asarray(found.x)
 
-    def _shifted_start(self, start: np.ndarray) -> np.ndarray:
-        """Each key that places a feature is moved to where the model's shape is most like the data's."""
-        (low, high), data, best = self._bounds(), self._data, start
+    @property
+    def _is_out_of_steps(self) -> bool:
+        return self._progress.steps >= self._max_steps
 
-        def likeness(model: np.ndarray | NoPrediction) -> float:
-            if isinstance(model, NoPrediction) or not np.ptp(model):
-                return -np.inf
-            return float(np.corrcoef(data.centred(model), data.centred(data.values))[0, 1])
-
-        for number, parameter in enumerate(self._parameters):
-            places = [table.inputs[parameter.along] for table in data.tables if parameter.along in table.inputs]
-            if places:
-                ends = np.clip(
-                    list(map(parameter.variable_at, (min(map(np.min, places)), max(map(np.max, places))))),
-                    low[number],
-                    high[number],
-                )
-                shifts = np.linspace(ends[0], ends[1], min(int(2 * (ends[1] - ends[0])) + 2, _MOST_SHIFTS))
-                points = [best, *(np.where(np.arange(len(best)) == number, shift, best) for shift in shifts)]
-                best = points[int(np.argmax(list(map(likeness, self._predictions(points)))))]
-        return best
-
-    def _first_descent(self, start: np.ndarray) -> np.ndarray:
-        """A wave that starts far from the data's leads nowhere, so a poor fit is tried again from a better place."""
-        found, data = self._descend(start), self._data
-        spread = np.linalg.norm(data.centred(data.values))
-        if self.steps >= self._max_steps or not 0 < _POOR * spread < np.linalg.norm(self._weighted(self._model(found))):
-            return found
-        if (other := self._shifted_start(start)) is start:
-            return found
-        return min(found, self._descend(other), key=lambda point: np.linalg.norm(self._weighted(self._model(point))))
-
-    def _add_limits(self, variables: np.ndarray, local: LocalModel) -> bool:
-        """Where the case's own rules stop a key on its way, make that a bound, so that the others can still move."""
-        added = False
-        for number in np.flatnonzero(local.step):
-            parameter, direction = (
-                self._parameters[number],
-                np.eye(len(variables))[number] * np.sign(local.step[number]),
-            )
-            if reason := self._predictor.refusal(self._values(variables + 10 * _CENTRAL_STEP * direction)):
-                limit = Limit(parameter.value_at(variables[number]), f"beyond which the case is refused ({reason})")
-                lower = local.step[number] < 0
-                if limit.value != (parameter.high if lower else parameter.low).value:
-                    self._parameters[number] = (
-                        replace(parameter, low=limit) if lower else replace(parameter, high=limit)
-                    )
-                    added = True
-        return added
-
-    def _local_model(self, variables: np.ndarray) -> LocalModel:
-        low, high = self._bounds()
-        jacobian, residuals = self._jacobian(variables, central=True), self._weighted(self._model(variables))
-        return LocalModel(jacobian, residuals, low - variables, high - variables, self._norm)
-
-    def _remesh(self, variables: np.ndarray) -> bool:
-        if changed := self._predictor.settle(self._values(variables)):
-            self._known.clear()
-            earlier, self.best = self.best, None
-            try:
-                self._model(variables)
-            finally:
-                self.best = self.best or earlier
-        return changed
-
-    def run(self) -> Optimum:
-        """Raises `NoPrediction` if there is no model at the start."""
-        low, high = self._bounds()
-        # From a bound the method would only creep away.
-        margin = np.minimum(0.01, (high - low) / 4)
-        variables = np.clip(1.0, low + margin, high - margin)
-        self._remesh(variables)
-        for number in range(_MOST_PASSES if self._parameters else 0):
-            variables = self._descend(variables) if number else self._first_descent(variables)
-            if self.steps >= self._max_steps:
-                break
-            if number < _MOST_MESHINGS - 1 and self._remesh(variables):
-                continue
-            local = self._local_model(variables)
-            if not self._add_limits(variables, local) and local.is_at_minimum:
-                break
-        local = self._local_model(variables)
-        trial = Trial(self._values(variables), self._model(variables))
-        return Optimum(self._parameters, trial, local, self._failure(local))
-
-    def _failure(self, local: LocalModel) -> str:
-        for parameter, side in zip(self._parameters, local.bound_sides, strict=True):
-            if side and not (limit := parameter.low if side < 0 else parameter.high).reason:
+    def _failure(self, linearisation: Linearisation) -> str:
+        for parameter, side in zip(self._parameters, linearisation.bound_sides, strict=True):
+            if side and parameter.limit(side).only_stops_runaway:
                 towards = "zero" if side < 0 else "infinity"
-                found = f"{limit.value:.3g} {parameter.unit}".rstrip()
+                stop = f"{parameter.limit(side).value:.3g} {parameter.unit}".rstrip()
                 remedy = "hold it fixed, or give it a range"
-                return f"{parameter.key} runs away towards {towards}, and was stopped at {found}; {remedy}"
-        if local.is_at_minimum:
+                return f"{parameter.key} runs away towards {towards}, and was stopped at {stop}; {remedy}"
+        if linearisation.is_at_minimum:
             return ""
-        if self.steps >= self._max_steps:
+        if self._is_out_of_steps:
+            steps = self._progress.steps
             remedy = "start again from fit.yaml, or raise --max-steps"
-            return f"it was still improving after {self.steps} step{'s' * (self.steps != 1)}; {remedy}"
+            return f"it was still improving after {steps} {plural('step', steps)}; {remedy}"
         return "it stalled short of the minimum; try other starting values, or free fewer keys"
+
+    # Residuals and their derivatives.
+
+    def _values(self, point: np.ndarray) -> list[float]:
+        return [parameter.value_at(variable) for parameter, variable in zip(self._parameters, point, strict=True)]
+
+    def _evaluate(self, points: Sequence[np.ndarray]) -> list[np.ndarray | NoPrediction]:
+        missing = [point for point in points if point.tobytes() not in self._cache]
+        found = self._objective.residuals([self._values(point) for point in missing])
+        for point, residuals in zip(missing, found, strict=True):
+            self._cache[point.tobytes()] = residuals
+        return [self._cache[point.tobytes()] for point in points]
+
+    def _residuals(self, point: np.ndarray) -> np.ndarray:
+        (residuals,) = self._evaluate([point])
+        if isinstance(residuals, NoPrediction):
+            raise residuals
+        return residuals
+
+    def _distance(self, point: np.ndarray) -> float:
+        """From the model to the data."""
+        return float(np.linalg.norm(self._residuals(point)))
+
+    def _remesh(self, point: np.ndarray) -> bool:
+        if not self._objective.remesh(self._values(point)):
+            return False
+        self._cache.clear()
+        self._residuals(point)  # raises if these meshes give no model
+        return True
+
+    def _jacobian(self, point: np.ndarray, central: bool) -> np.ndarray:
+        """By finite differences. A side that is out of bounds, or has no model, is replaced by the other."""
+        low, high = self._bounds()
+        steps = np.minimum(_CENTRAL_STEP if central else _FORWARD_STEP, (high - low) / 2)
+        variables = range(len(point))
+        forward = self._slopes(point, steps, variables)
+        backward = self._slopes(point, -steps, [index for index in variables if central or index not in forward])
+
+        jacobian = np.zeros((len(self._residuals(point)), len(point)))
+        for index in variables:
+            slopes = [side[index] for side in (forward, backward) if index in side]
+            if slopes:
+                jacobian[:, index] = np.mean(slopes, axis=0)
+        return jacobian
+
+    def _slopes(self, point: np.ndarray, steps: np.ndarray, indices: Sequence[int]) -> dict[int, np.ndarray]:
+        """One-sided differences, for those of the variables that have a model one step away."""
+        low, high = self._bounds()
+        here = self._residuals(point)
+        ahead = point + steps
+        in_bounds = [index for index in indices if low[index] <= ahead[index] <= high[index]]
+        found = self._evaluate([_with_variable(point, index, ahead[index]) for index in in_bounds])
+        return {
+            index: (there - here) / steps[index]
+            for index, there in zip(in_bounds, found, strict=True)
+            if not isinstance(there, NoPrediction)
+        }
+
+    def _linearise(self, point: np.ndarray) -> Linearisation:
+        low, high = self._bounds()
+        jacobian = self._jacobian(point, central=True)
+        return linearise(jacobian, self._residuals(point), low - point, high - point, self._data_norm)
+
+    # Bounds.
+
+    def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        low = np.array([each.variable_at(each.low.value) for each in self._parameters])
+        high = np.array([each.variable_at(each.high.value) for each in self._parameters])
+        return low, high
+
+    def _add_limits(self, point: np.ndarray, step: np.ndarray) -> bool:
+        """Where the case's own rules stop a key on its way, make that a bound, so that the others can still move."""
+        has_added = False
+        for index in np.flatnonzero(step).tolist():
+            side = np.sign(step[index])
+            ahead = _with_variable(point, index, point[index] + side * _LOOK_AHEAD)
+            reason = self._objective.refusal(self._values(ahead))
+            parameter = self._parameters[index]
+            value = parameter.value_at(point[index])
+            if reason and value != parameter.limit(-side).value:  # the range must not shrink to a point
+                limit = Limit(value, f"beyond which the case is refused ({reason})")
+                self._parameters[index] = replace(parameter, low=limit) if side < 0 else replace(parameter, high=limit)
+                has_added = True
+        return has_added
+
+    # A second start.
+
+    def _descend_from_best_start(self, start: np.ndarray) -> np.ndarray:
+        """A wave that starts far from the data's leads nowhere, so a poor fit is tried again from a better place."""
+        found = self._descend(start)
+        if self._is_out_of_steps or not self._is_poor(found):
+            return found
+        other_start = self._aligned_with_data(start)
+        if other_start is start:
+            return found
+        return min(found, self._descend(other_start), key=self._distance)
+
+    def _is_poor(self, point: np.ndarray) -> bool:
+        observations = self._objective.observations
+        spread = float(np.linalg.norm(observations.centred(observations.weighted_values)))
+        return spread > 0 and self._distance(point) > _POOR_FIT * spread
+
+    def _aligned_with_data(self, point: np.ndarray) -> np.ndarray:
+        """Each key that places a wave is moved, in turn, to where the model's shape is most like the data's."""
+        for index in range(len(point)):
+            candidates = [point, *(_with_variable(point, index, shift) for shift in self._shifts(index))]
+            likenesses = [self._likeness(residuals) for residuals in self._evaluate(candidates)]
+            point = candidates[int(np.argmax(likenesses))]
+        return point
+
+    def _shifts(self, index: int) -> list[float]:
+        """Values of one variable, about half a unit apart, that move its wave across the data."""
+        parameter = self._parameters[index]
+        covered = self._objective.input_range(parameter.shifts_along)
+        if covered is None:
+            return []
+        low, high = self._bounds()
+        first, last = np.clip([parameter.variable_at(end) for end in covered], low[index], high[index])
+        count = min(int(2 * (last - first)) + 2, _MOST_SHIFTS)
+        return list(np.linspace(first, last, count))
+
+    def _likeness(self, residuals: np.ndarray | NoPrediction) -> float:
+        """The correlation of the model with the data, in which neither its size nor its offset counts."""
+        if isinstance(residuals, NoPrediction):
+            return -np.inf
+        observations = self._objective.observations
+        data = observations.centred(observations.weighted_values)
+        model = observations.centred(observations.weighted_values + residuals)
+        if np.linalg.norm(model) < _FLAT * self._data_norm:
+            return -np.inf
+        return float(np.corrcoef(model, data)[0, 1])
+
+
+def _with_variable(point: np.ndarray, index: int, variable: float) -> np.ndarray:
+    moved = point.copy()
+    moved[index] = variable
+    return moved

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_label, value_type_of
 from poisson_cli.casefile.schema.block_types import ValueOrBlock
@@ -16,141 +15,174 @@ from poisson_cli.problem.spelling import shown
 from poisson_cli.text import units
 from poisson_cli.text.quantities import parse_quantity
 
-_FORM = "write KEY, KEY=START or KEY=START:LOW:HIGH"
+# Not 0, since SciPy takes the first radius of its trust region from the size of the start.
+START_VARIABLE = 1.0
+
+_FORMS = "write KEY, KEY=START or KEY=START:LOW:HIGH"
 # A quantity that must be positive may change by this factor either way before it counts as having run away.
-_FURTHEST = 1e4
-# A change that matters in a film, for a key that may start from zero.
-_PLACED_ALONG = {
+_RUNAWAY_FACTOR = 1e4
+# The keys that shift a wave or a step, by their last word, each with the input along which they do.
+_SHIFTS_ALONG = {
     "formal_potential": "electrode.potential",
     "zero_charge_potential": "electrode.potential",
     "pKa": "electrolyte.pH",
 }
 
 
-class Freed(NamedTuple):
-    """One --free, as typed. A part that was left out is empty."""
+@dataclass(frozen=True)
+class FreeKey:
+    """A key to fit. As in a case, a value is a number in the case's units, or a text with a unit such as "1 nm"."""
 
     key: str
-    start: str
-    low: str
-    high: str
+    start: float | str | None = None  # the case's value, by default
+    low: float | str | None = None  # the key's physical range, by default
+    high: float | str | None = None
 
 
-def parse_freed(text: str) -> Freed:
+def parse_free_key(text: str) -> FreeKey:
+    """From KEY, KEY=START or KEY=START:LOW:HIGH. A part that is left empty keeps its default."""
     key, equals, given = map(str.strip, text.replace("＝", "=").partition("="))
-    parts = [part.strip() for part in given.split(":")]
+    parts = [part.strip() or None for part in given.split(":")]
     if not key or len(parts) not in (1, 3) or (equals and not any(parts)):
-        raise CaseError(Finding(f"found {shown(text)}; {_FORM}", place=FREE_PLACE))
-    return Freed(key, *parts, *[""] * (3 - len(parts)))
+        raise CaseError(Finding(f"found {shown(text)}; {_FORMS}", place=FREE_PLACE))
+    return FreeKey(key, *parts)
 
 
-class Limit(NamedTuple):
+@dataclass(frozen=True)
+class Limit:
     value: float
-    reason: str  # empty where the limit only stops a runaway
+    reason: str = ""  # for a message, if the fit ends there
+
+    @property
+    def only_stops_runaway(self) -> bool:
+        return not self.reason
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """The optimiser's variable is 1 at the start, and one unit of it is a large change: `scale`, or a factor e."""
+    """A free key, and its variable in the optimiser. One unit of that is a large change: `scale`, or a factor e."""
 
-    key: str  # as typed
+    key: str  # as it was given
     unit: str
     start: float
     scale: float | None  # None: the variable is a logarithm
     low: Limit
     high: Limit
-    along: str  # the input along which it places a wave or a step, if any
+    shifts_along: str  # the input along which it shifts a wave or a step, if any
 
     def value_at(self, variable: float) -> float:
-        value = self.start + self.scale * (variable - 1) if self.scale else self.start * math.exp(variable - 1)
+        change = variable - START_VARIABLE
+        value = self.start * math.exp(change) if self.scale is None else self.start + self.scale * change
         return min(max(float(value), self.low.value), self.high.value)
 
     def variable_at(self, value: float) -> float:
-        return 1 + ((value - self.start) / self.scale if self.scale else math.log(value / self.start))
+        change = math.log(value / self.start) if self.scale is None else (value - self.start) / self.scale
+        return START_VARIABLE + change
 
-    def slope_at(self, variable: float) -> float:
-        return self.scale or self.value_at(variable)
+    def slope_at(self, value: float) -> float:
+        """The derivative of the value by the variable."""
+        return value if self.scale is None else self.scale
 
-
-def _quantity_of(case: Case, key: str) -> Quantity:
-    held = value_type_of(case, key)
-    while isinstance(held, WordOr | ValueOrBlock):
-        held = held.other if isinstance(held, WordOr) else held.value
-    if canonical_key(case, key).startswith(("mesh", "solver", "output")):
-        raise CaseError("this key sets how the case is solved; free a physical one")
-    if not isinstance(held, Quantity):
-        raise CaseError("this key does not hold one number that can vary smoothly; free one that does")
-    return held
+    def limit(self, side: int) -> Limit:
+        """The lower for a negative side, and the upper for a positive one."""
+        return self.low if side < 0 else self.high
 
 
-def _varies_by_ratio(held: Quantity, start: float) -> bool:
-    """A concentration may be 0, but it acts through its logarithm."""
-    return held.sign == "positive" or (held.kind(3) == units.CONCENTRATION and start > 0)
+def parameters_of(case: Case, free: Sequence[FreeKey], inputs: Iterable[str]) -> list[Parameter]:
+    """`case` already has the starting values. `inputs` are the keys that the data set."""
+    why_taken = dict.fromkeys(inputs, "a column of the data sets it; add --column HEADING=ignore, or free another key")
+    parameters = []
+    for free_key in free:
+        try:
+            canonical = canonical_key(case, free_key.key)
+            if canonical in why_taken:
+                raise CaseError(why_taken[canonical])
+            why_taken[canonical] = "it is freed twice; keep one"
+            parameters.append(_parameter(case, free_key))
+        except CaseError as error:
+            mistake = error.args[0]
+            message = mistake.message if isinstance(mistake, Finding) else str(error)
+            raise CaseError(Finding(message, free_key.key, FREE_PLACE)) from None
+    return parameters
 
 
-def _physical_limits(case: Case, key: str, held: Quantity, start: float) -> tuple[Limit, Limit]:
-    low, high = Limit(-math.inf, ""), Limit(math.inf, "")
-    if _varies_by_ratio(held, start):
-        low, high = Limit(start / _FURTHEST, ""), Limit(start * _FURTHEST, "")
-    elif held.sign == "non-negative":
-        low = Limit(0.0, "the least that it can be")
-    if canonical_key(case, key).endswith("permittivity") and case.units.length and start >= 1:
-        low = Limit(1.0, "that of a vacuum")
-    return low, Limit(held.most, "the most that it can be") if held.most < math.inf else high
-
-
-def _scale(case: Case, key: str, kind: units.QuantityKind, start: float, width: float) -> float:
-    if canonical_key(case, key).endswith(("pKa", "pH")):
-        return min(1.0, width)
-    if scales := model_of(case).description.input_scales:
-        usual = parse_quantity(scales.get(kind.si, "0.1"), kind, case.units)
-        # A potential's zero is arbitrary, so its size says nothing.
-        return min(usual if kind == units.POTENTIAL else max(usual, abs(start)), width)
-    if not start and width == math.inf:
-        raise CaseError(f"a start of 0 does not show how large it may be; {_FORM}, with another start or a range")
-    return min(abs(start), width) or width
-
-
-def _parameter(case: Case, freed: Freed) -> Parameter:
-    key, held = freed.key, _quantity_of(case, freed.key)
-    kind, start = held.kind(case.dimension), resolved_value(case, key)
+def _parameter(case: Case, free_key: FreeKey) -> Parameter:
+    key = free_key.key
+    quantity = _quantity_of(case, key)
+    kind = quantity.kind(case.dimension)
+    unit = unit_label(case, key)
+    start = resolved_value(case, key)
     if not isinstance(start, float):
         raise CaseError(f"the case has no number here to start from; give one, as in --free {key}=START")
-    low, high = _physical_limits(case, key, held, start)
+
+    low, high = _physical_limits(case, key, quantity, start)
     # A bound may narrow the physical range, and may replace a limit that only stops a runaway.
-    if freed.low:
-        given = parse_quantity(freed.low, kind, case.units)
-        if given > low.value or (given > 0 and not low.reason):
+    if free_key.low is not None:
+        given = parse_quantity(free_key.low, kind, case.units)
+        if given > low.value or (given > 0 and low.only_stops_runaway):
             low = Limit(given, "the lower bound given")
-    if freed.high:
-        given = parse_quantity(freed.high, kind, case.units)
-        if given < high.value or not high.reason:
+    if free_key.high is not None:
+        given = parse_quantity(free_key.high, kind, case.units)
+        if given < high.value or high.only_stops_runaway:
             high = Limit(given, "the upper bound given")
-    unit = unit_label(case, key)
     if not (low.value <= start <= high.value and low.value < high.value):
         found = f"{start:g} {unit}".rstrip()
         raise CaseError(
             f"it starts at {found}, and the range is {low.value:g} to {high.value:g}; give a range around the start"
         )
-    scale = None if _varies_by_ratio(held, start) else _scale(case, key, kind, start, high.value - low.value)
-    along = _PLACED_ALONG.get(canonical_key(case, key).rpartition(".")[2], "")
-    return Parameter(key, unit, start, scale, low, high, along)
+
+    scale = None
+    if not _varies_by_ratio(quantity, start):
+        scale = _large_change(case, key, kind, start, high.value - low.value)
+    last_word = canonical_key(case, key).rpartition(".")[2]
+    return Parameter(key, unit, start, scale, low, high, _SHIFTS_ALONG.get(last_word, ""))
 
 
-def parameters_of(case: Case, freed: Sequence[Freed], inputs: Iterable[str]) -> list[Parameter]:
-    """`case` already has the starting values. `inputs` are the keys that the tables set."""
-    parameters, taken = (
-        [],
-        dict.fromkeys(inputs, "a column of the data sets it; add --column HEADING=ignore, or free another key"),
-    )
-    for each in freed:
-        try:
-            canonical = canonical_key(case, each.key)
-            if canonical in taken:
-                raise CaseError(taken[canonical])
-            taken[canonical] = "it is freed twice; keep one"
-            parameters.append(_parameter(case, each))
-        except CaseError as error:
-            message = getattr(error.args[0], "message", str(error))
-            raise CaseError(Finding(message, each.key, FREE_PLACE)) from None
-    return parameters
+def _quantity_of(case: Case, key: str) -> Quantity:
+    """The type of the number that the key holds, where it may also hold a word or a block."""
+    value_type = value_type_of(case, key)
+    while isinstance(value_type, WordOr | ValueOrBlock):
+        value_type = value_type.other if isinstance(value_type, WordOr) else value_type.value
+    if canonical_key(case, key).startswith(("mesh", "solver", "output")):
+        raise CaseError("this key sets how the case is solved; free a physical one")
+    if not isinstance(value_type, Quantity):
+        raise CaseError("this key does not hold one number that can vary smoothly; free one that does")
+    return value_type
+
+
+def _varies_by_ratio(quantity: Quantity, start: float) -> bool:
+    """A concentration may be 0, but it acts through its logarithm."""
+    is_concentration = quantity.kind(3) == units.CONCENTRATION
+    return quantity.sign == "positive" or (is_concentration and start > 0)
+
+
+def _physical_limits(case: Case, key: str, quantity: Quantity, start: float) -> tuple[Limit, Limit]:
+    low = Limit(-math.inf)
+    high = Limit(math.inf)
+    if _varies_by_ratio(quantity, start):
+        low = Limit(start / _RUNAWAY_FACTOR)
+        high = Limit(start * _RUNAWAY_FACTOR)
+    elif quantity.sign == "non-negative":
+        low = Limit(0.0, "the least that it can be")
+    has_real_units = bool(case.units.length)
+    if canonical_key(case, key).endswith("permittivity") and has_real_units and start >= 1:
+        low = Limit(1.0, "that of a vacuum")
+    if quantity.most < math.inf:
+        high = Limit(quantity.most, "the most that it can be")
+    return low, high
+
+
+def _large_change(case: Case, key: str, kind: units.QuantityKind, start: float, width: float) -> float:
+    """The scale of a key that varies linearly. It is never more than `width`, that of the key's range."""
+    if canonical_key(case, key).endswith(("pKa", "pH")):
+        return min(1.0, width)
+    if usual_changes := model_of(case).description.input_scales:
+        change = parse_quantity(usual_changes.get(kind.si, "0.1"), kind, case.units)
+        if kind != units.POTENTIAL:  # a potential's zero is arbitrary, so its size says nothing
+            change = max(change, abs(start))
+        return min(change, width)
+    if start:
+        return min(abs(start), width)
+    if width == math.inf:
+        raise CaseError(f"a start of 0 does not show how large it may be; {_FORMS}, with another start or a range")
+    return width

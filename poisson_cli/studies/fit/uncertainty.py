@@ -1,117 +1,175 @@
-"""Standard errors and correlations of a fit, and what should make a reader doubt them."""
+"""Standard errors and correlations of a fit, and what should make a reader doubt them.
+
+The covariance of the variables is s² (JᵀJ)⁻¹, where s² is the variance of a weighted residual.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from poisson_cli.problem.spelling import listed
-from poisson_cli.studies.fit.data.dataset import Dataset
+from poisson_cli.studies.fit.fit_data import Observations, rms
+from poisson_cli.studies.fit.linearisation import Linearisation
 from poisson_cli.studies.fit.optimiser import Optimum
+from poisson_cli.studies.fit.parameters import Parameter
 
-_ENTANGLED = 0.995  # a correlation
-_UNLIKELY = 1e-3  # a probability
+_STRONG_CORRELATION = 0.995
+_SHARED_NULL_SPACE = 1e-3  # an entry of the null projector above this ties two keys together
+_LEAST_P_VALUE = 1e-3  # of χ², for the data's errors to be believed
 _MESH_ERROR = 3e-4  # of the data's size; residuals below it show the mesh, not the physics
+_NORMAL_MEDIAN = 0.6745  # the median of |x| for a normal x, in standard deviations
+_OUTLIER = 8  # standard deviations
+_MOST_OUTLIERS = 1 / 15  # of the residuals; more than that are a feature of the curve
+_SIGNIFICANT = 3  # standard deviations
 
 
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
-    def __init__(self, optimum: Optimum, data: Dataset, held: Sequence[str] = ()) -> None:
-        """`held` names keys that may be to blame for a misfit."""
-        self._held = held
-        self._optimum, self._data, local = optimum, data, optimum.local
-        self.warnings: list[str] = []
-        squares = float(local.residuals @ local.residuals)
-        self.reduced_chi_square = squares / local.freedom if data.errors is not None and local.freedom > 0 else None
-        variance = self._variance(squares, local.freedom)
-        parameters, values = optimum.parameters, optimum.trial.values
-        slopes = np.array(
-            [each.slope_at(each.variable_at(value)) for each, value in zip(parameters, values, strict=True)]
+    errors: np.ndarray  # in the case's units; NaN where there is none
+    correlations: np.ndarray  # likewise
+    reduced_chi_square: float | None = None  # if the data have errors
+    warnings: Sequence[str] = ()
+
+
+def unknown_uncertainty(count: int, reduced_chi_square: float | None = None) -> Uncertainty:
+    """For `count` keys away from their minimum, where error bars would mean nothing."""
+    return Uncertainty(np.full(count, np.nan), np.full((count, count), np.nan), reduced_chi_square)
+
+
+def estimate_uncertainty(optimum: Optimum, observations: Observations, suspects: Sequence[str]) -> Uncertainty:
+    """`suspects` names keys that were held, and may be to blame for a misfit."""
+    linearisation = optimum.linearisation
+    reduced_chi_square = None
+    if observations.has_errors and linearisation.degrees_of_freedom > 0:
+        reduced_chi_square = _sum_of_squares(linearisation) / linearisation.degrees_of_freedom
+    if optimum.failure:
+        return unknown_uncertainty(len(optimum.parameters), reduced_chi_square)
+
+    variance, warnings = _residual_variance(optimum, observations.has_errors)
+    variable_errors = np.sqrt(variance * np.diag(linearisation.inverse))
+    variable_errors[~linearisation.is_determined] = np.nan
+    slopes = [parameter.slope_at(value) for parameter, value in zip(optimum.parameters, optimum.values, strict=True)]
+    errors = variable_errors * slopes
+    correlations = _correlations(linearisation)
+
+    warnings += _parameter_warnings(optimum, errors, correlations)
+    if optimum.parameters:
+        warnings += _residual_warnings(linearisation.residuals, observations, suspects)
+    return Uncertainty(errors, correlations, reduced_chi_square, warnings)
+
+
+def _sum_of_squares(linearisation: Linearisation) -> float:
+    return float(linearisation.residuals @ linearisation.residuals)
+
+
+def _residual_variance(optimum: Optimum, has_errors: bool) -> tuple[float, list[str]]:
+    """s², and warnings. It is 1 if the data have errors that can be believed, and otherwise Σr² / (N − p)."""
+    freedom = optimum.linearisation.degrees_of_freedom
+    if freedom <= 0:
+        if has_errors:
+            return 1.0, []
+        warning = (
+            "there are no more rows than the fit can match exactly, so nothing shows their scatter and "
+            "there are no error bars; add rows, or an error column"
         )
-        spreads = np.sqrt(np.where(local.is_determined, np.diag(local.inverse), np.nan))
-        self.errors = slopes * spreads * math.sqrt(variance)
-        """NaN where there is none."""
-        self.correlations = (local.inverse / np.outer(spreads, spreads)).clip(-1, 1)
-        # Keys that the data cannot tell apart at all move together exactly.
-        lost = np.sqrt(np.where(np.diag(local.unseen) >= 1e-4, np.diag(local.unseen), np.nan))
-        self.correlations = np.where(
-            np.isnan(self.correlations), local.unseen / np.outer(lost, lost), self.correlations
-        )
-        self.warnings += [*self._of_parameters(spreads * math.sqrt(variance)), *self._of_residuals()]
+        return math.nan, [warning]
 
-    def _variance(self, squares: float, freedom: int) -> float:
-        """Of a weighted residual: 1 if the data have errors that can be believed, and otherwise s² = Σr² / (N − p)."""
-        if self._data.errors is None:
-            if freedom <= 0 and self._optimum.parameters:
-                self.warnings.append(
-                    "there are no more rows than the fit can match exactly, so nothing shows their scatter and "
-                    "there are no error bars; add rows, or an error column"
-                )
-            return squares / freedom if freedom > 0 else math.nan
-        if freedom <= 0 or chdtrc(freedom, squares) > _UNLIKELY:
-            return 1.0
-        ratio = math.sqrt(squares / freedom)
-        widened = ", and the error bars have been widened by as much" * bool(self._optimum.parameters)
-        self.warnings.append(f"the residuals are {ratio:.3g} times as large as the errors given{widened}")
-        return squares / freedom
+    squares = _sum_of_squares(optimum.linearisation)
+    variance = squares / freedom
+    if not has_errors:
+        return variance, []
+    p_value = chdtrc(freedom, squares)  # of the χ² test
+    if p_value > _LEAST_P_VALUE:
+        return 1.0, []
+    warning = f"the residuals are {math.sqrt(variance):.3g} times as large as the errors given"
+    if optimum.parameters:
+        warning += ", and the error bars have been widened by as much"
+    return variance, [warning]
 
-    def _of_parameters(self, spreads: np.ndarray) -> Iterator[str]:
-        parameters, local = self._optimum.parameters, self._optimum.local
-        tangled = np.abs(self.correlations) > _ENTANGLED
-        tangled |= np.abs(local.unseen) > 1e-3
-        said: set[int] = set()
-        for number, parameter in enumerate(parameters):
-            partners = set(np.flatnonzero(tangled[number]).tolist()) | {number}
-            if side := local.bound_sides[number]:
-                limit = parameter.low if side < 0 else parameter.high
-                if limit.reason:
-                    found = f"{limit.value:.6g} {parameter.unit}".rstrip()
-                    yield (
-                        f"{parameter.key} ended on a bound: {found}, {limit.reason}. It has no error bar, and those of "
-                        "the others hold only with it there"
-                    )
-            elif not local.has_effect[number]:
-                yield f"{parameter.key} has no effect here, so its value means nothing; hold it, or start it elsewhere"
-            elif len(partners) > 1:
-                if not partners <= said:
-                    names = listed([parameters[each].key for each in sorted(partners)], "and")
-                    strongest = max((self.correlations[number, each] for each in partners - {number}), key=abs)
-                    how = (
-                        f"their correlation is {strongest:.4f}"
-                        if local.is_determined[number]
-                        else "only a combination is fitted"
-                    )
-                    remedy = "Fix one, or add data that depend on them differently"
-                    yield f"the data cannot tell {names} apart: {how}. {remedy}"
-                said |= partners
-            elif self._is_vague(number, spreads[number]):
-                yield f"the data hardly fix {parameter.key}, so its error bar is only a rough guide"
 
-    def _is_vague(self, number: int, spread: float) -> bool:
-        """Whether its error is over half of a positive value, or over a large change in any other."""
-        parameter, value = self._optimum.parameters[number], self._optimum.trial.values[number]
-        return bool(self.errors[number] > value / 2 if parameter.low.value >= 0 and not parameter.along else spread > 1)
+def _correlations(linearisation: Linearisation) -> np.ndarray:
+    """Keys that the data cannot tell apart at all are correlated as they move together in the null space."""
+    determined = _normalised(linearisation.inverse, linearisation.is_determined).clip(-1, 1)
+    degenerate = _normalised(linearisation.null_projector, linearisation.is_degenerate)
+    return np.where(np.isnan(determined), degenerate, determined)
 
-    def _of_residuals(self) -> Iterator[str]:
-        data, residuals = self._data, self._optimum.local.residuals
-        size = np.abs(data.values * data.weights).max()
-        if not self._optimum.parameters or np.sqrt(np.mean(residuals**2)) < _MESH_ERROR * size:
-            return
-        typical = np.median(np.abs(residuals)) / 0.6745  # the standard deviation, if they are normal
-        far = np.flatnonzero(np.abs(residuals) > 8 * typical)
-        if 0 < len(far) <= len(residuals) / 15:
-            worst = data.place_of(int(np.abs(residuals).argmax()))
-            count = f"{len(far)} rows lie" if len(far) > 1 else "one row lies"
-            yield f"the residuals are not noise: {count} far beyond the scatter of the rest, the worst at {worst}"
-            residuals = residuals.clip(-3 * typical, 3 * typical)
-        # Von Neumann's ratio: neighbours in noise differ as much as any two values do.
-        tracks = [residuals[rows] for rows in data.tracks() if len(rows) > 1]
-        pairs = sum(len(track) - 1 for track in tracks)
-        differences = sum(float(np.sum(np.diff(track) ** 2)) for track in tracks)
-        correlation = 1 - differences / pairs / (2 * np.mean(np.concatenate(tracks) ** 2)) if pairs else 0.0
-        if correlation * math.sqrt(pairs + 3) > 3:
-            remedy = f". Try freeing {listed(self._held)}" if self._held else ""
+
+def _normalised(matrix: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """Scaled to a diagonal of 1, with NaN in the rows and columns that are not kept."""
+    sizes = np.sqrt(np.where(is_kept, np.diag(matrix), np.nan))
+    return np.asarray(matrix / np.outer(sizes, sizes))
+
+
+def _parameter_warnings(optimum: Optimum, errors: np.ndarray, correlations: np.ndarray) -> Iterator[str]:
+    linearisation = optimum.linearisation
+    are_tied = np.abs(correlations) > _STRONG_CORRELATION
+    are_tied |= np.abs(linearisation.null_projector) > _SHARED_NULL_SPACE
+    already_named: set[int] = set()
+    for index, parameter in enumerate(optimum.parameters):
+        partners = set(np.flatnonzero(are_tied[index]).tolist()) - {index}
+        if side := linearisation.bound_sides[index]:
+            limit = parameter.limit(side)
+            value = f"{limit.value:.6g} {parameter.unit}".rstrip()
             yield (
-                f"the residuals are not noise: neighbours have a correlation of {correlation:.2f}. The model misses "
-                f"something, or the fit is in a local minimum; the error bars assume noise, and are too small{remedy}"
+                f"{parameter.key} ended on a bound: {value}, {limit.reason}. It has no error bar, and those of "
+                "the others hold only with it there"
             )
+        elif not linearisation.has_effect[index]:
+            yield f"{parameter.key} has no effect here, so its value means nothing; hold it, or start it elsewhere"
+        elif partners:
+            group = partners | {index}
+            if group <= already_named:
+                continue
+            already_named |= group
+            names = listed([optimum.parameters[member].key for member in sorted(group)], "and")
+            how = "only a combination is fitted"
+            if linearisation.is_determined[index]:
+                strongest = max((correlations[index, partner] for partner in partners), key=abs)
+                how = f"their correlation is {strongest:.4f}"
+            yield f"the data cannot tell {names} apart: {how}. Fix one, or add data that depend on them differently"
+        elif _is_vague(parameter, optimum.values[index], errors[index]):
+            yield f"the data hardly fix {parameter.key}, so its error bar is only a rough guide"
+
+
+def _is_vague(parameter: Parameter, value: float, error: float) -> bool:
+    """Whether the error is over half of a positive amount, or over a large change in any other value."""
+    is_amount = parameter.low.value >= 0 and not parameter.shifts_along
+    return bool(error > value / 2 if is_amount else error > parameter.slope_at(value))
+
+
+def _residual_warnings(residuals: np.ndarray, observations: Observations, suspects: Sequence[str]) -> Iterator[str]:
+    if rms(residuals) < _MESH_ERROR * np.abs(observations.weighted_values).max():
+        return
+
+    sizes = np.abs(residuals)
+    deviation = np.median(sizes) / _NORMAL_MEDIAN  # a standard deviation that outliers do not move
+    outliers = np.count_nonzero(sizes > _OUTLIER * deviation)
+    if 0 < outliers <= _MOST_OUTLIERS * len(residuals):
+        worst = observations.place_of(int(sizes.argmax()))
+        count = f"{outliers} rows lie" if outliers > 1 else "one row lies"
+        yield f"the residuals are not noise: {count} far beyond the scatter of the rest, the worst at {worst}"
+        residuals = residuals.clip(-3 * deviation, 3 * deviation)  # or they would hide a trend
+
+    correlation, standard_error = _serial_correlation([residuals[curve] for curve in observations.curves])
+    if correlation > _SIGNIFICANT * standard_error:
+        remedy = f". Try freeing {listed(suspects)}" if suspects else ""
+        yield (
+            f"the residuals are not noise: neighbours have a correlation of {correlation:.2f}. The model misses "
+            f"something, or the fit is in a local minimum; the error bars assume noise, and are too small{remedy}"
+        )
+
+
+def _serial_correlation(curves: Sequence[np.ndarray]) -> tuple[float, float]:
+    """The correlation of neighbours along the curves, and its standard error if they are noise.
+
+    By von Neumann's ratio: in noise, the mean square of the difference of neighbours is twice that of the values.
+    """
+    curves = [curve for curve in curves if len(curve) > 1]
+    if not curves:
+        return 0.0, math.inf
+    differences = np.concatenate([np.diff(curve) for curve in curves])
+    ratio = np.mean(differences**2) / np.mean(np.concatenate(curves) ** 2)
+    return float(1 - ratio / 2), 1 / math.sqrt(len(differences) + 3)

@@ -8,7 +8,8 @@ import numpy as np
 import yaml
 from commands import poisson
 
-from poisson_cli.studies.fit.fitting import Fit, FitRequest
+from poisson_cli.studies.fit.fitting import FitRequest, prepare_fit, run_fit
+from poisson_cli.studies.fit.parameters import parse_free_key
 
 BARE = {"sam": {"thickness": 0}, "electrolyte": {"concentration": 0.1, "model": "steric", "ion_size": 6}}
 FILM = {"sam": {"thickness": 12, "charge": 0, "smeared": True}, "electrolyte": {"concentration": 0.1}}
@@ -27,10 +28,16 @@ def write_case(folder, case):
     return folder / "case.yaml"
 
 
-def fitted(case, tables, *freed, columns=(), area=None, scan_rate=None, assignments=(), max_steps=100):
-    """In this process."""
-    request = FitRequest(case, tables, freed, columns, area, scan_rate, assignments)
-    return Fit(request).run(1, max_steps, False, lambda done, total: None)
+def fitted(case, tables, *free, max_steps=100, **options):
+    """In this process. `free` are as typed after --free, and `options` are those of a `FitRequest`."""
+    request = FitRequest(case, tables, [parse_free_key(text) for text in free], **options)
+    return run_fit(prepare_fit(request), max_steps=max_steps)
+
+
+def column(outcome, heading):
+    """As fit.csv would hold it."""
+    ((data, prediction),) = outcome.comparisons
+    return np.array(data.table(outcome.case, prediction)[heading])
 
 
 def fit_json(*arguments, cwd, status=0):

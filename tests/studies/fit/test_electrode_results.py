@@ -7,7 +7,7 @@ from scipy.constants import epsilon_0
 from studies.fit.made_up import fitted, write_case, write_table
 
 from poisson_cli import CaseError, load_case
-from poisson_cli.studies.fit.data.measurements import read_measurements
+from poisson_cli.studies.fit.case_tables import read_measurements
 
 SPHERES = device(
     {"r": [0, 2], "z": [-4, 4]},
@@ -56,7 +56,7 @@ def test_the_charge_of_a_floating_plate_from_its_potential_and_the_pull_on_it(tm
     }
     case = write_case(tmp_path, PLATE | {"output": {"forces": True}, "mesh": {"cells": 32}})
     outcome = fitted(case, [write_table(tmp_path / "data.csv", columns)], "conductors.0.charge")
-    assert outcome.trial.values == pytest.approx([charge], rel=1e-5)
+    assert outcome.values == pytest.approx([charge], rel=1e-5)
 
 
 def test_a_result_that_was_not_asked_for_names_its_key(tmp_path):

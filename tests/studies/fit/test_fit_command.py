@@ -16,8 +16,8 @@ from reference import Film, Group, solve
 from studies.fit.made_up import fit_json, fitted, rows_of, write_table
 
 from poisson_cli.plots.curves import fit_curves
-from poisson_cli.studies.fit.fit_files import with_error
-from poisson_cli.studies.fit.fit_picture import draw_fit
+from poisson_cli.studies.fit.fit_files import draw_fit
+from poisson_cli.studies.fit.outcome import with_error
 
 CASE, DATA = CONFIGS / "ferrocene.yaml", CONFIGS / "made_up_voltammogram.csv"
 TRUTH = {"sam.groups.ferrocene.formal_potential": 0.34, "sam.groups.0.share": 0.15, "sam.layers.0.permittivity": 2.6}
@@ -107,7 +107,7 @@ def test_a_dead_worker_does_not_end_the_fit(tmp_path):
 def test_the_picture_has_a_curve_for_each_salt_in_the_units_of_the_field(tmp_path, monkeypatch):
     figures = []
     monkeypatch.setattr(fit_curves, "save_figure", lambda figure, path: figures.append(figure))
-    outcome = fitted(CASE, [DATA], area="0.2cm2", scan_rate="50mV/s", assignments=["sam.smeared=true"])
+    outcome = fitted(CASE, [DATA], area=0.2e-4, scan_rate=0.05, overrides={"sam.smeared": True})
     draw_fit(outcome, tmp_path / "fit.png")
     upper, lower = figures[0].axes
     assert (upper.get_ylabel(), lower.get_xlabel()) == (
@@ -117,7 +117,8 @@ def test_the_picture_has_a_curve_for_each_salt_in_the_units_of_the_field(tmp_pat
     labels = [text.get_text() for text in upper.get_legend().get_texts()]
     assert labels == ["data", "model", "salt concentration", "0.01 mol/L", "1 mol/L"]
     drawn = np.concatenate([container[0].get_ydata() for container in upper.containers])
-    nanoamperes = outcome.data.values * outcome.data.directions * 0.2e-4 * 0.05 * 1e9
+    rows = outcome.data[0].rows
+    nanoamperes = rows.values * rows.directions * 0.2e-4 * 0.05 * 1e9
     assert np.sort(drawn) == pytest.approx(np.sort(nanoamperes))
 
 

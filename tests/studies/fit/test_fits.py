@@ -6,21 +6,22 @@ from commands import CONFIGS, CONFIGS_WITH_A_MESH
 from reference import Film, Group, closed_forms, hexagonal_coverage, solve
 from scipy.interpolate import CubicSpline
 from solving import MONOLAYER, solved
-from studies.fit.made_up import BARE, FILM, fitted, said, write_case, write_table
+from studies.fit.made_up import BARE, FILM, column, fitted, said, write_case, write_table
 from tables.instrument_files import WRITERS, write_clean
 
 from poisson_cli import CaseError
 from poisson_cli.models import model_of
-from poisson_cli.monolayer import scans
 from poisson_cli.quantities.catalogue import SOLVER_KEYS
 from poisson_cli.results.contents import context_of
-from poisson_cli.studies.fit.predictions import NoPrediction
+from poisson_cli.studies.fit.batches import BatchSolver
+from poisson_cli.studies.fit.fitting import FitRequest, prepare_fit
 
 POTENTIALS = np.linspace(-0.6, 0.6, 25)
 COUPLE = {
     "sam": {"thickness": 10, "coverage": "2e-10 mol/cm2", "charge": 0, "formal_potential": 0.15, "smeared": True},
     "electrolyte": {"concentration": 0.1},
 }
+SCAN = {"area": 0.3e-4, "scan_rate": 0.02}
 
 
 def bare_curve(concentration, shift=0.0, **changes):
@@ -56,20 +57,21 @@ def test_several_tables_with_their_own_inputs(tmp_path):
         "electrode.pzc",
     ]
     outcome = fitted(write_case(tmp_path, BARE), tables, *freed)
-    assert outcome.trial.values == pytest.approx([30, 9, 6, -0.07], rel=3e-4)
+    assert outcome.values == pytest.approx([30, 9, 6, -0.07], rel=3e-4)
     assert (outcome.status, list(outcome.warnings)) == ("converged", [])
 
 
-def test_a_lattice_titration_gives_back_its_pka_and_stern_thickness(tmp_path):
-    phs = np.linspace(3, 11, 9)
+@pytest.mark.parametrize("rows", [9, pytest.param(30, marks=pytest.mark.slow)])
+def test_a_lattice_titration_gives_back_its_pka_and_stern_thickness(tmp_path, rows):
+    phs = np.linspace(3, 11, rows)
     film = {"groups": (Group(-1, pka=5.4),), "stern": 3.8, "electrode_potential": 0}
     fractions = [solve(Film(**film, ph=ph)).fractions[0] for ph in phs]
     table = write_table(tmp_path / "data.csv", {"pH": phs, "ionised_fraction": fractions})
     outcome = fitted(
-        CONFIGS / "titration.yaml", [table], "sam.pKa", "electrolyte.stern_thickness", assignments=["mesh.spacing=0.6"]
+        CONFIGS / "titration.yaml", [table], "sam.pKa", "electrolyte.stern_thickness", overrides={"mesh.spacing": 0.6}
     )
     assert outcome.status == "converged"
-    assert outcome.trial.values == pytest.approx([5.4, 3.8], abs=0.01)
+    assert outcome.values == pytest.approx([5.4, 3.8], abs=0.01)
 
 
 @pytest.mark.parametrize("smeared", [False, True])
@@ -78,25 +80,23 @@ def test_the_model_is_what_a_run_gives(tmp_path, smeared, key):
     potentials, changes = [0.45, 0.2, 0.38, 0.2], {"sam.smeared": smeared, "mesh.spacing": 0.8}
     unit = {"total_capacitance": "F/m2", "site_potential": "V"}.get(key, "M")
     table = write_table(tmp_path / "data.csv", {"potential (V)": potentials, f"{key} ({unit})": 1})
-    outcome = fitted(
-        CONFIGS / "ferrocene.yaml", [table], assignments=[f"{name}={value}" for name, value in changes.items()]
-    )
+    outcome = fitted(CONFIGS / "ferrocene.yaml", [table], overrides=changes)
     runs = [
         solved(CONFIGS / "ferrocene.yaml", changes, {"electrode.potential": each}).summary[key] for each in potentials
     ]
     assert outcome.status == "completed"
-    assert outcome.trial.model == pytest.approx(runs, rel=1e-4)
+    assert column(outcome, "model") == pytest.approx(runs, rel=1e-4)
 
 
 @pytest.mark.parametrize("model", ["nonlinear", "linear", "fixed"])
 def test_a_scan_of_a_lattice_that_does_not_react(tmp_path, model):
     potentials, changes = [-0.4, 0.1, 0.7], {"electrolyte.model": model, "mesh.spacing": 0.8}
     table = write_table(tmp_path / "data.csv", {"potential (V)": potentials, "electrode_charge (C/m2)": 0})
-    outcome = fitted(MONOLAYER, [table], assignments=[f"{name}={value}" for name, value in changes.items()])
+    outcome = fitted(MONOLAYER, [table], overrides=changes)
     runs = [
         solved(MONOLAYER, changes, {"electrode.potential": each}).summary["electrode_charge"] for each in potentials
     ]
-    assert outcome.trial.model == pytest.approx(runs, rel=1e-4)
+    assert column(outcome, "model") == pytest.approx(runs, rel=1e-4)
 
 
 def test_unlike_quantities_are_fitted_together(tmp_path):
@@ -109,8 +109,8 @@ def test_unlike_quantities_are_fitted_together(tmp_path):
         "electrode_charge (µC/cm2)": [100 * film.electrode_charge for film in films],
     }
     table = write_table(tmp_path / "data.csv", {"pH": range(3, 10), **columns})
-    outcome = fitted(CONFIGS / "titration.yaml", [table], "sam.pKa", "sam.share", assignments=["sam.smeared=true"])
-    assert outcome.trial.values == pytest.approx([5.5, 0.6], rel=5e-4)
+    outcome = fitted(CONFIGS / "titration.yaml", [table], "sam.pKa", "sam.share", overrides={"sam.smeared": True})
+    assert outcome.values == pytest.approx([5.5, 0.6], rel=5e-4)
 
 
 def test_a_general_case(tmp_path):
@@ -124,7 +124,7 @@ def test_a_general_case(tmp_path):
     charges = 8.8541878188e-12 / (edges / 4.4 + 1e-3 - edges)
     table = write_table(tmp_path / "data.csv", {"dielectrics.0.box.x.1 (m)": edges, "charge.x_max (C/m2)": charges})
     outcome = fitted(write_case(tmp_path, case), [table], "dielectrics.0.permittivity")
-    assert outcome.trial.values == pytest.approx([4.4], rel=1e-5)
+    assert outcome.values == pytest.approx([4.4], rel=1e-5)
 
 
 def voltammogram(rows):
@@ -143,48 +143,66 @@ def voltammogram(rows):
 
 
 def fit_wave(folder, table):
-    options = {"area": "0.3cm2", "scan_rate": "20mV/s"}
-    return fitted(write_case(folder, COUPLE), [table], "sam.formal_potential", "sam.coverage", **options)
+    return fitted(write_case(folder, COUPLE), [table], "sam.formal_potential", "sam.coverage", **SCAN)
 
 
-def test_a_long_voltammogram_takes_few_solves(tmp_path, monkeypatch):
-    solves, solve_at = [], scans._SheetScan.solve_at
-    monkeypatch.setattr(scans._SheetScan, "solve_at", lambda *given: solves.append(1) or solve_at(*given))
+def test_a_long_voltammogram_is_fitted_through_a_spline(tmp_path):
     outcome = fit_wave(tmp_path, write_clean(tmp_path / "data.csv", *voltammogram(10_000)))
-    assert outcome.trial.values == pytest.approx([0.2, 1e-10], rel=2e-4)
-    assert np.abs(outcome.residuals).max() < 5e-4 * outcome.data.values.max()
-    assert len(solves) < 5000
+    assert outcome.values == pytest.approx([0.2, 1e-10], rel=2e-4)
+    assert np.abs(column(outcome, "residual")).max() < 5e-4 * column(outcome, "data").max()
+
+
+def test_a_long_voltammogram_takes_few_solves(tmp_path):
+    table = write_clean(tmp_path / "data.csv", *voltammogram(10_000))
+    problem = prepare_fit(FitRequest(COUPLE, [table], overrides={"sam.formal_potential": 0.2}, **SCAN))
+    solver = CountingSolver(problem.family.source)
+    predictor = problem.data[0].predictor(problem.family, solver)
+    predictor.remesh([])
+    solver.solves = 0
+    (model,) = predictor.predict([[]])
+    assert len(model) == 10_000
+    assert 0 < solver.solves < 300
+
+
+class CountingSolver(BatchSolver):
+    def __init__(self, source):
+        super().__init__(source, jobs=1, tick=lambda done, total: None)
+        self.solves = 0
+
+    def solve(self, batches):
+        self.solves += sum(len(batch.points) for batch in batches)
+        return super().solve(batches)
 
 
 @pytest.mark.parametrize("start", [-0.1, 0.55])
 def test_a_wave_that_starts_far_from_the_data_is_still_found(tmp_path, start):
     table = write_clean(tmp_path / "data.csv", *voltammogram(60))
     freed = f"sam.formal_potential={start}", "sam.coverage"
-    outcome = fitted(write_case(tmp_path, COUPLE), [table], *freed, area="0.3cm2", scan_rate="20mV/s")
-    assert outcome.trial.values == pytest.approx([0.2, 1e-10], rel=3e-4)
+    outcome = fitted(write_case(tmp_path, COUPLE), [table], *freed, **SCAN)
+    assert outcome.values == pytest.approx([0.2, 1e-10], rel=3e-4)
 
 
 def test_one_number_is_a_table(tmp_path):
     (tmp_path / "one.csv").write_text(f"C (uF/cm2)\n{100 * plain_film(14)[12]:.6f}\n".replace(".", ","))
     outcome = fitted(write_case(tmp_path, FILM), [tmp_path / "one.csv"], "sam.thickness")
-    assert outcome.trial.values == pytest.approx([14], rel=1e-4)
+    assert outcome.values == pytest.approx([14], rel=1e-4)
     assert said(outcome, "there are no error bars")
 
 
 def test_a_row_at_the_potential_of_zero_charge_draws_no_warning(tmp_path):
     shifted = write_table(tmp_path / "data.csv", {"potential (V)": POTENTIALS - 0.45, "capacitance (F/m2)": 0.5})
-    assert not fitted(write_case(tmp_path, BARE), [shifted], assignments=["electrode.pzc=-0.45"]).warnings
+    assert not fitted(write_case(tmp_path, BARE), [shifted], overrides={"electrode.pzc": -0.45}).warnings
 
 
 def test_each_instrument_gives_the_fit_of_a_clean_table(tmp_path):
     time, potential, current = voltammogram(240)
     scan = time, potential, current + np.random.default_rng(3).normal(0, 2e-9, len(time))
     clean = fit_wave(tmp_path, write_clean(tmp_path / "clean.csv", *scan))
-    assert np.abs(np.subtract(clean.trial.values, [0.2, 1e-10]) / clean.errors).max() < 3
+    assert np.abs(np.subtract(clean.values, [0.2, 1e-10]) / clean.uncertainty.errors).max() < 3
     for name, write in WRITERS.items():
         outcome = fit_wave(tmp_path, write(tmp_path / name, *scan))
-        assert outcome.trial.values == pytest.approx(clean.trial.values, rel=1e-5), name
-        assert outcome.errors == pytest.approx(clean.errors, rel=1e-3), name
+        assert outcome.values == pytest.approx(clean.values, rel=1e-5), name
+        assert outcome.uncertainty.errors == pytest.approx(clean.uncertainty.errors, rel=1e-3), name
 
 
 def plain_film(thickness=12.0, permittivity=3.0):
@@ -197,10 +215,10 @@ def test_thickness_and_permittivity_cannot_be_told_apart(tmp_path, rows):
     noisy = plain_film(14, 2.5) + np.random.default_rng(4).normal(0, 1e-5, len(POTENTIALS))
     table = write_table(tmp_path / "data.csv", {"potential (V)": POTENTIALS[:rows], "capacitance (F/m2)": noisy[:rows]})
     outcome = fitted(write_case(tmp_path, FILM), [table], "sam.thickness", "sam.permittivity")
-    thickness, permittivity = outcome.trial.values
+    thickness, permittivity = outcome.values
     assert outcome.status == "converged"
     assert len(said(outcome, "cannot tell sam.thickness and sam.permittivity apart")) == 1
-    assert np.isnan(outcome.errors).all()
+    assert np.isnan(outcome.uncertainty.errors).all()
     assert outcome.uncertainty.correlations[0, 1] == pytest.approx(1, abs=1e-3)
     assert thickness / permittivity == pytest.approx(14 / 2.5, rel=2e-3)
 
@@ -217,9 +235,9 @@ def test_thickness_and_permittivity_cannot_be_told_apart(tmp_path, rows):
 def test_a_value_on_a_bound_is_named(tmp_path, freed, truth, value, words):
     outcome = fitted(write_case(tmp_path, FILM), [film_table(tmp_path, plain_film(**truth))], freed)
     assert outcome.status == "converged"
-    assert outcome.trial.values == pytest.approx([value], abs=0.02)
+    assert outcome.values == pytest.approx([value], abs=0.02)
     assert said(outcome, words) == said(outcome, "ended on a bound") != []
-    assert np.isnan(outcome.errors).all()
+    assert np.isnan(outcome.uncertainty.errors).all()
 
 
 def test_a_limit_of_the_case_becomes_a_bound_and_the_rest_still_fit(tmp_path):
@@ -228,15 +246,15 @@ def test_a_limit_of_the_case_becomes_a_bound_and_the_rest_still_fit(tmp_path):
     table = write_table(
         tmp_path / "data.csv", {"pH": phs, "electrode_charge (C/m2)": [each.electrode_charge for each in films]}
     )
-    fixed = ["sam.smeared=true", "sam.groups.amine.pKa=null"]
+    fixed = {"sam.smeared": True, "sam.groups.amine.pKa": None}
     outcome = fitted(
-        CONFIGS / "mixed_film.yaml", [table], "sam.groups.acid.share", "sam.groups.acid.pKa", assignments=fixed
+        CONFIGS / "mixed_film.yaml", [table], "sam.groups.acid.share", "sam.groups.acid.pKa", overrides=fixed
     )
     held = fitted(
-        CONFIGS / "mixed_film.yaml", [table], "sam.groups.acid.pKa", assignments=[*fixed, "sam.groups.acid.share=0.7"]
+        CONFIGS / "mixed_film.yaml", [table], "sam.groups.acid.pKa", overrides=fixed | {"sam.groups.acid.share": 0.7}
     )
     assert outcome.status == "converged"
-    assert outcome.trial.values == pytest.approx([0.7, *held.trial.values], abs=2e-3)
+    assert outcome.values == pytest.approx([0.7, *held.values], abs=2e-3)
     assert said(outcome, "make them 1 or less")
 
 
@@ -244,9 +262,9 @@ def test_a_key_that_changes_nothing_is_named(tmp_path):
     outcome = fitted(
         write_case(tmp_path, FILM), [film_table(tmp_path, plain_film(11))], "sam.thickness", "sam.charge_offset"
     )
-    assert outcome.trial.values[0] == pytest.approx(11, rel=1e-4)
+    assert outcome.values[0] == pytest.approx(11, rel=1e-4)
     assert said(outcome, "sam.charge_offset has no effect here")
-    assert np.isnan(outcome.errors).tolist() == [False, True]
+    assert np.isnan(outcome.uncertainty.errors).tolist() == [False, True]
 
 
 def test_residuals_that_are_not_noise_are_named(tmp_path):
@@ -295,8 +313,8 @@ def test_bad_data(tmp_path):
     with pytest.raises(CaseError, match="no error column"):
         fitted(case, [plain, write_table(tmp_path / "sd.csv", {"potential (V)": [0, 1], "C (F/m2)": 1, "error": 1})])
     with pytest.raises(CaseError, match="no table has a column headed 'Cs'"):
-        fitted(case, [plain], columns=["Cs=capacitance"])
-    with pytest.raises(NoPrediction, match=r"salt\.csv:3: electrolyte\.concentration"):
+        fitted(case, [plain], columns={"Cs": "capacitance"})
+    with pytest.raises(CaseError, match=r"salt\.csv:3: the case is not valid for this row: electrolyte\.concentration"):
         fitted(case, [write_table(tmp_path / "salt.csv", {"c (M)": [1, -1, 2], "C (F/m2)": 1})])
 
 

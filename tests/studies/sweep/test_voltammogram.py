@@ -12,7 +12,7 @@ from poisson_cli.cli import curve_painting
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.quantities.catalogue import IONISED_FRACTION, read_key
-from poisson_cli.studies.fit.data.measurements import read_measurements
+from poisson_cli.studies.fit.case_tables import read_measurements
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.curve_choice import _picture_name
 from poisson_cli.studies.sweep.folder import opened
