@@ -71,7 +71,7 @@ class Stack:
 
 @dataclass(frozen=True)
 class Framing:
-    """Where pictures look unless told. Whatever is left out is found from the domain's shapes and charges."""
+    """Where pictures and exports look unless told. What is left out is found from the shapes and charges."""
 
     planes: Mapping[str, float] = field(default_factory=dict)  # of the maps of a 3-D result, by their normal axes
     density_planes: Mapping[str, float] = field(default_factory=dict)  # where a charge density needs others
@@ -82,6 +82,8 @@ class Framing:
     detail_lengths: Mapping[str, float] = field(default_factory=dict)
     notes_cropping: bool = True  # whether to say that a picture shows only part. Not if the program chose the domain
     is_tiled: bool = False  # whether `--window` may reach beyond a periodic face
+    # Whether a uniform export keeps the mesh's first step in z and leaves out the bulk, in place of a coarser step.
+    crops_exports: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ class Presentation:
     stack: Stack | None = None
     framing: Framing = Framing()
     markings: Markings = Markings()
+    has_coarse_cells: bool = False  # some are too large for linear interpolation between the nodes
 
     def stack_along(self, axis: str) -> Stack | None:
         """The layers that a picture with this axis cuts through."""

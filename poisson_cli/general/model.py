@@ -129,8 +129,12 @@ class GeneralModel:
         remarks = {}
         if self.domain.singular_charges:
             remarks[catalogue.CHARGE_ENERGY()] = "includes the point charges' own energy on this mesh"
-        markings = Markings(outlines=tuple(dielectric.shape for dielectric in self.domain.dielectrics))
-        return Presentation(with_floating_potentials(self.domain, summary), remarks, markings=markings)
+        return Presentation(
+            domain=with_floating_potentials(self.domain, summary),
+            remarks=remarks,
+            markings=Markings(outlines=tuple(dielectric.shape for dielectric in self.domain.dielectrics)),
+            has_coarse_cells=self.case.mesh.graded,
+        )
 
 
 @np.errstate(all="ignore")

@@ -57,6 +57,7 @@ def present_film(case: Case, film: Monolayer, mesh: Mesh, summary: Summary) -> P
         stack=stack,
         framing=_framing(case, film, mesh, stack, summary),
         markings=_markings(stack),
+        has_coarse_cells=False,  # the mesh is fine wherever the potential bends
     )
 
 
@@ -133,6 +134,7 @@ def _framing(case: Case, film: Monolayer, mesh: Mesh, stack: Stack, summary: Sum
         detail_lengths={"z": dry_height},
         notes_cropping=False,
         is_tiled=True,
+        crops_exports=True,
     )
 
 

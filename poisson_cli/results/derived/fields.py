@@ -50,7 +50,6 @@ class DerivedFields:
         self.description = self.model.description
         self.presentation = self.model.presentation(self.mesh, self.summary)
         self.domain = self.presentation.domain
-        self.stack = self.presentation.stack
 
         potential = result.potential if iteration is None else _snapshot(result, iteration)
         self.phi = potential.reshape(self.mesh.shape)
@@ -64,8 +63,8 @@ class DerivedFields:
 
     @property
     def is_graded(self) -> bool:
-        """Whether some cells are too large for linear interpolation. A stack's are small wherever φ bends."""
-        return self.stack is None and self.case.mesh.graded
+        """Whether some cells are too large for linear interpolation."""
+        return self.presentation.has_coarse_cells
 
     @property
     def components(self) -> list[FieldQuantity]:
@@ -198,7 +197,8 @@ class DerivedFields:
     def caveat(self, quantity: FieldQuantity) -> str:
         """A warning if the result is of format 1, and its potential does not satisfy the equations as now assembled."""
         residual = RESIDUAL().value_in(self.summary)
-        if self.context.format_version > 1 or quantity.kind != "density" or self.stack or not residual:
+        may_differ = self.context.format_version == 1 and self.presentation.stack is None
+        if not may_differ or quantity.kind != "density" or not residual:
             return ""
         final = self if self.iteration is None else DerivedFields(self._result)
         if np.abs(final.on_cut(DIFFERENCE, {})).max() <= 2 * self.units.epsilon0 * residual:

@@ -56,7 +56,7 @@ def grid_axes(request: ExportRequest) -> list[GridAxis]:
             axes.append(_with_exact_step(source, low, high, asked_step))
         elif _is_even(source) and not source.turns and not fields.is_graded:
             axes.append(_on_own_nodes(source, low, high))
-        elif fields.stack:
+        elif fields.presentation.framing.crops_exports:
             axes.append(_through_stack(request, source, low, high))
         else:
             axes.append(_with_exact_ends(source, low, high, asked_step or default_step))

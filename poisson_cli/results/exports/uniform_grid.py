@@ -57,13 +57,13 @@ class UniformGrid:
         counts = " × ".join(map(str, self.shape))
         grid = f"{counts} points, {self._lengths(*self.steps)} apart"
         advice = "a .vtr file keeps the mesh as it is"
-        if not self._fields.stack and not self._request.grid_options:
+        if not self._fields.presentation.framing.crops_exports and not self._request.grid_options:
             advice = f"--spacing and --window choose others, and {advice}"
         return f"this format needs uniform spacing, so the result was resampled to {grid}; {advice}"
 
     def _is_cut_short(self) -> bool:
         """Whether the grid leaves out some of the bulk above a stack, though the user did not ask for that."""
-        if not self._fields.stack or self._request.limits_z:
+        if not self._fields.presentation.framing.crops_exports or self._request.limits_z:
             return False
         z = self._axes[2]
         return bool(z.planes[-1] + z.step <= z.source.nodes[-1])
