@@ -18,9 +18,9 @@ HOLDING = """
 import os, re
 from poisson_cli.cli import resuming
 from poisson_cli.results import replacing
-from poisson_cli.studies.sweep import schedule
+from poisson_cli.studies.sweep import study
 replacing._PAUSES = ()
-schedule._TABLE_SECONDS = schedule._SOLVING_PER_WRITING = resuming._SOLVING_PER_SAVING = 0
+study.TABLE_SECONDS = study.SOLVING_PER_WRITING = resuming.SOLVING_PER_SAVING = 0
 def replace(source, target, free=os.replace):
     if re.search({!r}, str(target)):
         raise PermissionError(13, "Access is denied", str(source), None, str(target))

@@ -64,7 +64,8 @@ def export(
     if target.exists() and target.samefile(result_file):
         raise CaseError(f"cannot write {target}: it is the result file itself; name another")
     fields = DerivedFields(result, iteration)
-    chosen, cut = quantity_named(quantity, tuple(result.coords)), parse_cut(slices, fields.context)
+    chosen = quantity_named(quantity, tuple(result.coords))
+    cut = parse_cut(slices, fields.context)
     request = ExportRequest(
         fields,
         chosen,

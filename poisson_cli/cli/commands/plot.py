@@ -1,6 +1,7 @@
 """`poisson plot`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -9,6 +10,11 @@ from poisson_cli.cli.terminal.messages import warn
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.results.derived.field_quantities import POTENTIAL, QUANTITIES, quantity_named
 
+if TYPE_CHECKING:
+    from poisson_cli.plots.standard import Picture
+    from poisson_cli.results.result import Result
+
+_FORMATS = ("png", "svg", "pdf")
 QUANTITY_HELP = f"{', '.join(quantity.name for quantity in QUANTITIES)}.  [default: potential]"
 iteration_option = click.option(
     "--iteration", type=click.IntRange(min=0), metavar="N", help="Use the snapshot that output.snapshots kept."
@@ -30,8 +36,8 @@ iteration_option = click.option(
 @iteration_option
 @click.option(
     "--format",
-    "suffix",
-    type=click.Choice(["png", "svg", "pdf"], case_sensitive=False),
+    "file_format",
+    type=click.Choice(_FORMATS, case_sensitive=False),
     default="png",
     show_default=True,
     help="The kind of file.",
@@ -44,7 +50,7 @@ def plot(
     slices: tuple[str, ...],
     windows: tuple[str, ...],
     iteration: int | None,
-    suffix: str,
+    file_format: str,
     quiet: bool,
 ) -> None:
     """Draw the pictures of OUT.h5. Given several results, overlay their residual and action histories.
@@ -57,41 +63,63 @@ def plot(
       poisson plot microstrip.h5 --window x=0:2mm,y=0.5mm:1.5mm
       poisson plot jacobi.h5 sor.h5 -o comparison
     """
-    from poisson_cli.cli.painting import paint, stem_of, write_pictures
+    from poisson_cli.cli.output_paths import stem_of
+    from poisson_cli.cli.painting import paint, painting_processes, write_pictures
     from poisson_cli.plots.curves.histories import History, history_pictures
-    from poisson_cli.plots.standard import Picture, field_pictures, standard_pictures
-    from poisson_cli.results.derived.cuts import parse_cut
-    from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
-    from poisson_cli.results.derived.windows import parse_window
+    from poisson_cli.plots.standard import standard_pictures
+    from poisson_cli.results.derived.fields import unfinished_state
     from poisson_cli.results.result import load_result
 
     has_choices = bool(quantities or slices or windows) or iteration is not None
     stems = [(folder or path.parent) / stem_of(path).name for path in result_files]
-    if folder and folder.suffix.lower() in (".png", ".svg", ".pdf") and not folder.is_dir():
+    if folder and folder.suffix.lower().removeprefix(".") in _FORMATS and not folder.is_dir():
         raise CaseError(f"-o names a folder, and {folder} looks like a picture; give a folder, and --format")
     if has_choices and len(set(stems)) < len(set(result_files)):
         raise CaseError("two results have the same name, and so would their pictures; leave out -o, or rename one")
-    written, histories = [], []
+
+    written = []
+    histories = []
     for path, stem in zip(result_files, stems, strict=True):
         result = load_result(path)
         histories.append(History.of(result, str(path)))
         if state := unfinished_state(result.summary):
             warn(f"{path} is {state}")
-        pictures: list[Picture] = []
         if has_choices:
-            fields = DerivedFields(result, iteration)
-            chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
-            cuts = [parse_cut([text], fields.context) for text in slices]
-            window = parse_window(windows, fields.context, tiled=fields.presentation.framing.is_tiled)
-            for quantity in dict.fromkeys(chosen):
-                if caveat := fields.caveat(quantity):
-                    warn(f"{path}: {caveat}")
-                pictures += field_pictures(fields, quantity, cuts, window)
+            pictures = _chosen_pictures(result, path, quantities, slices, windows, iteration)
         elif len(result_files) == 1:
-            pictures += standard_pictures(result)
-        written += write_pictures(paint(pictures, suffix, result.potential.size), stem)
+            pictures = list(standard_pictures(result))
+        else:
+            continue  # several results are only compared
+        painted = paint(pictures, file_format, painting_processes(result.potential.size))
+        written += write_pictures(painted, stem)
     if len(histories) > 1:
-        compared = stems[0].with_name(f"{stems[0].name}_compared")
-        written += write_pictures(paint(history_pictures(histories), suffix), compared)
+        painted = paint(history_pictures(histories), file_format, painting_processes())
+        written += write_pictures(painted, stems[0].with_name(f"{stems[0].name}_compared"))
     if not quiet:
         click.echo(f"wrote {', '.join(map(str, written))}", err=True)
+
+
+def _chosen_pictures(
+    result: "Result",
+    path: Path,
+    quantities: tuple[str, ...],
+    slices: tuple[str, ...],
+    windows: tuple[str, ...],
+    iteration: int | None,
+) -> list["Picture"]:
+    """Those that the options ask for."""
+    from poisson_cli.plots.standard import field_pictures
+    from poisson_cli.results.derived.cuts import parse_cut
+    from poisson_cli.results.derived.fields import DerivedFields
+    from poisson_cli.results.derived.windows import parse_window
+
+    fields = DerivedFields(result, iteration)
+    chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
+    cuts = [parse_cut([text], fields.context) for text in slices]
+    window = parse_window(windows, fields.context, tiled=fields.presentation.framing.is_tiled)
+    pictures: list[Picture] = []
+    for quantity in dict.fromkeys(chosen):  # each once
+        if caveat := fields.caveat(quantity):
+            warn(f"{path}: {caveat}")
+        pictures += field_pictures(fields, quantity, cuts, window)
+    return pictures

@@ -1,7 +1,6 @@
 """`poisson run`."""
 
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,6 @@ from poisson_cli.cli.terminal.signals import allow_stops
 
 if TYPE_CHECKING:
     from poisson_cli.results.result import Result
-    from poisson_cli.run.plan import RunPlan
 
 
 @click.command(short_help="Solve a case, and write the result and its pictures.")
@@ -46,12 +44,12 @@ def run(
     from poisson_cli.casefile.loading import load_case
     from poisson_cli.casefile.overrides import parse_assignments
     from poisson_cli.cli.output_paths import partial_path, partials_of, result_path
-    from poisson_cli.cli.painting import standard_painter, stem_of, write_pictures
-    from poisson_cli.cli.resuming import find_state, holds_state_of
+    from poisson_cli.cli.resuming import SavingObserver, find_state, load_state, remove_states
+    from poisson_cli.cli.terminal.progress import ProgressLine
     from poisson_cli.cli.terminal.summaries import print_summary
     from poisson_cli.results.contents import context_of
     from poisson_cli.run.plan import make_plan
-    from poisson_cli.run.solve import failure_message
+    from poisson_cli.run.solve import failure_message, run_plan
     from poisson_cli.solvers.threads import set_thread_count
 
     overrides = parse_assignments(assignments)
@@ -59,53 +57,45 @@ def run(
     plan = make_plan(case)
     target = result_path(plan, case_file, overrides, output)
     partial = partial_path(target)
-    state = find_state(case, partial, [] if output or case.output.file else partials_of(case_file)) if resume else None
+    state_file = None
+    if resume:
+        has_default_name = not (output or case.output.file)
+        state_file = find_state(case, partial, others=partials_of(case_file) if has_default_name else [])
     for finding in plan.warnings:
         report_finding(finding, quiet)
-    set_thread_count(threads)
-    with standard_painter(plan.mesh.size) if case.output.plots and not no_plots else nullcontext() as painted:
-        result = _solve(plan, quiet, partial, _resumed(state, partial, quiet) if resume else None)
 
-        failure = failure_message(result)
-        written = partial if failure else target
-        try:
-            result.save(written)
-        finally:  # the numbers outlive a full disk
-            if as_json or not quiet:
-                print_summary(result.summary, context_of(result), as_json)
-        for spent in {state, partial} - {written}:
-            if spent and spent.exists() and holds_state_of(spent, case):
-                spent.unlink(missing_ok=True)
-        if result.summary["status"] == "interrupted":
-            note(f"the state is in {partial}; the same command with --resume continues from it")
-        allow_stops()
-        pictures = write_pictures(painted(result), stem_of(written)) if painted else []
+    set_thread_count(threads)
+    resumed = load_state(state_file, partial, quiet) if resume else None
+    with ProgressLine(quiet) as line:
+        result = run_plan(plan, SavingObserver(plan, line, quiet, partial), resumed)
+    del resumed  # the pictures may need its memory
+
+    failure = failure_message(result)
+    result_file = partial if failure else target
+    try:
+        result.save(result_file)
+    finally:  # the numbers outlive a full disk
+        if as_json or not quiet:
+            print_summary(result.summary, context_of(result), as_json)
+    remove_states(case, [path for path in (state_file, partial) if path and path != result_file])
+    if result.summary["status"] == "interrupted":
+        note(f"the state is in {partial}; the same command with --resume continues from it")
+    allow_stops()
+
+    written = [result_file]
+    if case.output.plots and not no_plots:
+        written += _write_pictures(result, result_file)
     if not quiet:
-        click.echo(f"\nwrote {', '.join(map(str, [written, *pictures]))}", err=True)
+        click.echo(f"\nwrote {', '.join(map(str, written))}", err=True)
     if failure:
-        error(failure + (f". {target} is still the earlier result" if target.exists() else ""))
+        error(f"{failure}. {target} is still the earlier result" if target.exists() else failure)
         sys.exit(NOT_CONVERGED)
 
 
-def _resumed(state: Path | None, expected: Path, quiet: bool) -> "Result | None":
-    from poisson_cli.results.result import load_result
+def _write_pictures(result: "Result", result_file: Path) -> list[Path]:
+    from poisson_cli.cli.output_paths import stem_of
+    from poisson_cli.cli.painting import paint, painting_processes, write_pictures
+    from poisson_cli.plots.standard import standard_pictures
 
-    earlier = load_result(state) if state else None
-    if earlier is None:
-        message = f"there is no {expected}, so the solve starts from the beginning"
-    elif earlier.summary["status"] == "diverged":
-        earlier, message = None, f"the solve in {state} diverged, so this one starts from the beginning"
-    else:
-        message = f"resuming {state} at iteration {earlier.summary['iterations']}"
-    if not quiet:
-        note(message)
-    return earlier
-
-
-def _solve(plan: "RunPlan", quiet: bool, partial: Path, resumed: "Result | None") -> "Result":
-    from poisson_cli.cli.resuming import SavingObserver
-    from poisson_cli.cli.terminal.progress import ProgressLine
-    from poisson_cli.run.solve import run_plan
-
-    with ProgressLine(quiet) as line:
-        return run_plan(plan, SavingObserver(plan, line, quiet, partial), resumed)
+    painted = paint(standard_pictures(result), "png", painting_processes(result.potential.size))
+    return write_pictures(painted, stem_of(result_file))

@@ -1,25 +1,24 @@
 """`poisson sweep`."""
 
 import sys
-from collections import Counter
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from poisson_cli.cli.options import PATH, case_argument, set_option
+from poisson_cli.cli.terminal.digits import counted
 from poisson_cli.cli.terminal.messages import FAILED, NOT_CONVERGED, error, note
 from poisson_cli.cli.terminal.progress import ProgressLine
 from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
-from poisson_cli.cli.terminal.sweep_listener import TerminalListener
-from poisson_cli.problem.errors import failure_text
-from poisson_cli.problem.spelling import listed, without_numbers
+from poisson_cli.problem.errors import CaseError, Finding, failure_text
+from poisson_cli.problem.spelling import listed
 
 if TYPE_CHECKING:
-    from poisson_cli.studies.sweep.points import SweepPoint
-    from poisson_cli.studies.sweep.schedule import Sweep
-    from poisson_cli.studies.sweep.tasks import Workers
+    from poisson_cli.studies.sweep.currents import SlowScan
+    from poisson_cli.studies.sweep.folder import Folder
+    from poisson_cli.studies.sweep.grid import ParameterGrid
+    from poisson_cli.studies.sweep.study import Sweep
 
 
 @click.command(short_help="Solve a case over ranges of values, and write a table and curves.")
@@ -65,79 +64,64 @@ def sweep(
     Example:
       poisson sweep case.yaml --vary sam.thickness=8:20:13 --vary electrolyte.concentration=1mM:1M:4:log -o study
     """
-    from poisson_cli.cli.curve_painting import curve_painter
-    from poisson_cli.cli.terminal.table_units import units_line
-    from poisson_cli.studies.sweep.currents import VOLTAMMOGRAM_HINT, has_redox_wave, read_scan, require_scanned_film
-    from poisson_cli.studies.sweep.folder import opened
-    from poisson_cli.studies.sweep.grid import read_grid
-    from poisson_cli.studies.sweep.points import survey
-    from poisson_cli.studies.sweep.schedule import Sweep
+    from poisson_cli.cli.terminal.sweep_report import TerminalListener, failures_of, units_line
+    from poisson_cli.studies.sweep.study import SweepOptions, open_sweep
 
-    scan = read_scan(area, scan_rate)
-    grid = read_grid(case_file, assignments, variations)
-    with ProgressLine(quiet) as line:
-        watching = TerminalListener(line, quiet)
-        points, case = survey(grid, scheduler is None, watching)
-        if scan:
-            require_scanned_film(grid, case, points)
-        elif has_redox_wave(grid, case, points):
-            watching.note(VOLTAMMOGRAM_HINT)
-        # In a study of the solver or the mesh, each point's own count is a result.
-        may_start_warm = not grid.varies_numerics(case)
-        with (
-            curve_painter(grid, case, scan) if case.output.plots and not no_plots else nullcontext() as write_curves,
-            _workers(scheduler, jobs, points, may_start_warm, watching) as workers,
-            opened(output) as folder,
-        ):
-            if folder.make_room(points):
-                watching.note(f"the files of another sweep were moved to {folder.earlier}")
-            study = Sweep(grid, points, folder, not no_fields, watching, scan)
-            _solve(study, workers)
-            pictures = write_curves(study) if write_curves else []
-            failed, failures = _failures(study)
-            units = "" if quiet else units_line(study, case)
+    scan = _read_scan(area, scan_rate)
+    grid = _read_grid(case_file, assignments, variations)
+    options = SweepOptions(folder=output, keep_fields=not no_fields, scan=scan, jobs=jobs, scheduler=scheduler)
+    with ProgressLine(quiet) as line, open_sweep(grid, options, TerminalListener(line, quiet)) as study:
+        folder = study.folder
+        assert folder is not None
+        _solve(study, folder)
+        pictures = _write_pictures(study, folder) if study.case.output.plots and not no_plots else []
+        failed, failure_messages = failures_of(study)
+        units = "" if quiet else units_line(study)
+
     if not quiet:
-        click.echo(f"{_counted(len(points), 'point')}: {study.solved:,} solved now, {failed:,} failed")
-    if not quiet and not folder.displaced:
+        click.echo(f"{counted(len(grid), 'point')}: {study.solved:,} solved now, {failed:,} failed")
+    if not quiet and not folder.table_errors:
         if units:
             click.echo(f"units of the table: {units}", err=True)
-        named = [str(path) for path in pictures if path == folder.voltammogram]
-        curves = [_counted(len(pictures) - len(named), "curve")] * (len(pictures) > len(named))
-        click.echo(f"wrote {listed([str(folder.table), *named, *curves], 'and')}", err=True)
-    for failure in failures:
-        error(failure)
-    if failed or folder.displaced:
-        sys.exit(FAILED if folder.displaced else NOT_CONVERGED)
+        click.echo(f"wrote {_files_text(folder, pictures)}", err=True)
+    for message in failure_messages:
+        error(message)
+    if folder.table_errors:
+        sys.exit(FAILED)
+    if failed:
+        sys.exit(NOT_CONVERGED)
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _read_scan(area: str | None, scan_rate: str | None) -> "SlowScan | None":
+    from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
+    from poisson_cli.studies.sweep.currents import SlowScan
+
+    if area is None and scan_rate is None:
+        return None
+    if area is None:
+        raise CaseError(Finding("a current needs the area too; add it, as in --area 0.2cm2", place="--scan-rate"))
+    if scan_rate is None:
+        raise CaseError(Finding("a current needs the scan rate too; add it, as in --scan-rate 50mV/s", place="--area"))
+    return SlowScan(parse_area(area), parse_scan_rate(scan_rate))
 
 
-def _workers(
-    scheduler: str | None,
-    jobs: int | None,
-    points: "list[SweepPoint]",
-    may_start_warm: bool,
-    watching: TerminalListener,
-) -> "AbstractContextManager[Workers]":
-    if scheduler is not None:
-        from poisson_cli.studies.sweep.workers.cluster import connected
+def _read_grid(case_file: Path, assignments: tuple[str, ...], variations: tuple[str, ...]) -> "ParameterGrid":
+    """From the text of each --set and --vary."""
+    from poisson_cli.casefile.overrides import parse_assignments, parse_variation
+    from poisson_cli.studies.sweep.grid import make_grid, variation_error
 
-        return connected(scheduler, jobs, watching)
-    from poisson_cli.machine import available_bytes, job_count
-    from poisson_cli.solvers.threads import thread_count
-    from poisson_cli.studies.sweep.workers.local import LocalWorkers, has_room_for_neighbours
-
-    jobs, memory = job_count(jobs), available_bytes()
-    warm = may_start_warm and has_room_for_neighbours([point.memory for point in points], jobs, memory)
-    return nullcontext(LocalWorkers(jobs, thread_count(), memory, warm, watching))
+    values_by_key = {}
+    for key, values in map(parse_variation, variations):
+        if key in values_by_key:
+            raise variation_error(key, "this key is varied twice; give all its values in one --vary")
+        values_by_key[key] = values
+    return make_grid(case_file, values_by_key, parse_assignments(assignments))
 
 
-def _solve(study: "Sweep", workers: "Workers") -> None:
+def _solve(study: "Sweep", folder: "Folder") -> None:
     """Solve the missing points. However that ends, the table is written with the finished ones."""
     try:
-        study.solve_missing(workers)
+        study.solve_missing()
     except Stopped:
         done = sum(1 for _ in study.rows())
         note(f"{done:,} of {len(study.points):,} points are finished; the same command solves the rest")
@@ -145,22 +129,41 @@ def _solve(study: "Sweep", workers: "Workers") -> None:
     finally:
         defer_stops()
         study.write_table()
-        for failure in study.folder.displaced:
+        for failure in folder.table_errors:
             error(failure_text(failure))
     allow_stops()
 
 
-def _failures(study: "Sweep") -> tuple[int, list[str]]:
-    """How many points failed, and a message for each kind of reason."""
-    from poisson_cli.studies.sweep.points import point_label
+def _write_pictures(study: "Sweep", folder: "Folder") -> list[Path]:
+    from poisson_cli.cli.painting import paint, painting_processes, write_picture, write_pictures
+    from poisson_cli.studies.sweep.curve_choice import choose_pictures
 
-    counts: Counter[str] = Counter()
-    examples: dict[str, str] = {}
-    for point, outcome in study.rows():
-        if outcome.reason:
-            counts[kind := without_numbers(outcome.reason)] += 1
-            examples.setdefault(kind, f"{point_label(point.typed)}: {outcome.reason}")
-    return counts.total(), [
-        f"{_counted(count, 'point')} failed, {'first ' * (count > 1)}at {examples[kind]}"
-        for kind, count in counts.items()
-    ]
+    chosen = choose_pictures(study)
+    for omission in chosen.omissions:
+        study.listener.note(omission)
+    drawings = dict(chosen.curves)
+    if chosen.voltammogram:
+        drawings[folder.voltammogram.stem] = chosen.voltammogram
+    if chosen.omissions and not drawings:
+        return []
+
+    # Dask's client has busy threads, and a fork could inherit a lock that one of them holds.
+    processes = 1 if study.options.scheduler else painting_processes()
+    painted = paint(drawings.items(), "png", processes)
+    voltammogram = painted.pop(folder.voltammogram.name, None)
+    folder.remove_curves()
+    paths = write_pictures(painted, folder.curve_stem)
+    if voltammogram:
+        paths.append(write_picture(voltammogram, folder.voltammogram))
+    return paths
+
+
+def _files_text(folder: "Folder", pictures: list[Path]) -> str:
+    """The curves are counted rather than named."""
+    parts = [str(folder.table)]
+    if folder.voltammogram in pictures:
+        parts.append(str(folder.voltammogram))
+    curves = [path for path in pictures if path != folder.voltammogram]
+    if curves:
+        parts.append(counted(len(curves), "curve"))
+    return listed(parts, "and")

@@ -6,7 +6,9 @@ import click
 
 from poisson_cli.problem.errors import Finding, Note
 
-FAILED, BAD_INPUT, NOT_CONVERGED = 1, 2, 3
+FAILED = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
 
 def _say(label: str, colour: str, message: str) -> None:

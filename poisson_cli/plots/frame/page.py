@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from poisson_cli.plots.frame.figures import literal, new_figure, text_width
 from poisson_cli.plots.frame.numbers import ShownUnit, power_of_ten, value_range
-from poisson_cli.plots.frame.style import KEY_SIZE, WARNING_COLOUR, styled
+from poisson_cli.plots.frame.style import KEY_SIZE, WARNING_COLOUR
 
 CURVE_WIDTH = 4.9  # of a panel of curves
 CURVE_HEIGHT = 3.0
@@ -171,10 +171,3 @@ def set_decade_axis(panel: Axes, label: str, exponents: np.ndarray) -> None:
     panel.set_ylabel(label)
     panel.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=ROUND_STEPS))
     panel.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: power_of_ten(exponent)))
-
-
-@styled()
-def load_fonts() -> None:
-    """Draw a page that goes nowhere, so that the first real one finds matplotlib's caches full."""
-    page = Page(Heading("title", "detail"), 1.0, [0.2], key=["key"])
-    page.figure.draw_without_rendering()

@@ -8,7 +8,6 @@ from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.quantities.catalogue import CAPACITANCE, TOTAL_CAPACITANCE
-from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
 from poisson_cli.studies.sweep.grid import ParameterGrid
 from poisson_cli.studies.sweep.points import SweepPoint
 
@@ -22,18 +21,11 @@ class SlowScan:
 
     def current(self, summary: Summary | None) -> float | None:
         """In amperes, on the scan to higher potentials."""
-        capacitance = summary.get("total_capacitance", summary.get("capacitance")) if summary else None
+        if summary is None:
+            return None
+        has_couple = TOTAL_CAPACITANCE().text in summary
+        capacitance = (TOTAL_CAPACITANCE() if has_couple else CAPACITANCE()).value_in(summary)
         return None if capacitance is None else float(capacitance * self.area * self.rate)
-
-
-def read_scan(area: str | None, scan_rate: str | None) -> SlowScan | None:
-    if area is None and scan_rate is None:
-        return None
-    if area is None:
-        raise CaseError(Finding("a current needs the area too; add it, as in --area 0.2cm2", place="--scan-rate"))
-    if scan_rate is None:
-        raise CaseError(Finding("a current needs the scan rate too; add it, as in --scan-rate 50mV/s", place="--area"))
-    return SlowScan(parse_area(area), parse_scan_rate(scan_rate))
 
 
 def potential_axis(grid: ParameterGrid, case: Case) -> int | None:
@@ -43,8 +35,11 @@ def potential_axis(grid: ParameterGrid, case: Case) -> int | None:
 
 
 def _is_scanned(grid: ParameterGrid, case: Case, points: Sequence[SweepPoint]) -> bool:
+    """Whether the electrode takes a range of potentials."""
     axis = potential_axis(grid, case)
-    potentials = set() if axis is None else {point.values[axis] for point in points}
+    if axis is None:
+        return False
+    potentials = {point.values[axis] for point in points}
     return len(potentials) > 1 and None not in potentials
 
 

@@ -1,9 +1,10 @@
-"""Choosing what a sweep's curves show."""
+"""Choosing a sweep's pictures: a curve for each result that changes along it, and its voltammogram."""
 
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,7 @@ from poisson_cli.models import model_of
 from poisson_cli.plots.curves.key_labels import key_label
 from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
 from poisson_cli.plots.frame.numbers import ShownUnit, with_unit
-from poisson_cli.problem.case import Case, Summary
+from poisson_cli.presentation import Description
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.catalogue import MATRIX_ENTRY, physical_keys
 from poisson_cli.quantities.description import Key
@@ -29,70 +30,146 @@ from poisson_cli.quantities.significance import (
 from poisson_cli.results.file_names import safe_stem, shortened
 from poisson_cli.results.prefixed_units import prefixed_unit
 from poisson_cli.studies.sweep.currents import SlowScan, potential_axis
-from poisson_cli.studies.sweep.grid import NUMERICAL_BLOCKS, ParameterGrid
-from poisson_cli.studies.sweep.points import VariedValue
+from poisson_cli.studies.sweep.study import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TOO_MANY_PANELS = f"no curves are drawn, since they would need more than {MOST_PANELS} panels"
-NO_VOLTAMMOGRAM = f"no voltammogram is drawn, since it would need more than {MOST_PANELS} panels"
-# Release 1.0.0 drew no name with capitals among these, so they need no hash for its sake.
+Drawing = Callable[[], "Figure"]
+Columns = dict[Key, np.ndarray]  # each array has an axis for each varied key
+
+_LEAST_RELATIVE_CHANGE = 1e-5  # a smaller one is noise
+_MOST_SINGLE_ENTRIES = 6  # of a capacitance matrix, for a picture each
+# A file's name gets a hash if it has capitals. These are spared it, since no name of release 1.0.0 changes by that.
 _PLAINLY_NAMED = (catalogue.APPARENT_PKA, catalogue.PH, catalogue.IONISED_FRACTION)
-_NOISE = 1e-5  # relative
-_MOST_ENTRIES = 6  # of a capacitance matrix, for a picture each
 
 
-def _variations(
-    grid: ParameterGrid, case: Case, points: Sequence[tuple[VariedValue, ...]], shape: tuple[int, ...]
-) -> list[Variation]:
+@dataclass
+class SweepPictures:
+    curves: dict[str, Drawing] = field(default_factory=dict)  # by the ends of their files' names
+    voltammogram: Drawing | None = None
+    omissions: list[str] = field(default_factory=list)  # what is not drawn, and why
+
+
+def choose_pictures(sweep: Sweep) -> SweepPictures:
+    """Nothing is drawn yet. A picture has one varied key along x, a line for each value of the next, and panels."""
+    pictures = SweepPictures()
+    variations = _variations(sweep)
+    axes = _axes_by_prominence(variations)
+    too_many_panels = f"would need more than {MOST_PANELS} panels"
+    if _has_room_for_panels(variations, axes):
+        pictures.curves = _curves(sweep, variations, axes)
+    else:
+        pictures.omissions.append(f"no curves are drawn, since they {too_many_panels}")
+
+    scan = sweep.options.scan
+    if scan is None:
+        return pictures
+    currents = [scan.current(summary) for summary in sweep.summaries()]
+    if any(current is not None for current in currents):
+        potential = potential_axis(sweep.grid, sweep.case)
+        potential_first = sorted(axes, key=lambda axis: axis != potential)
+        if _has_room_for_panels(variations, potential_first):
+            pictures.voltammogram = _voltammogram(sweep, scan, currents, variations, potential_first)
+        else:
+            pictures.omissions.append(f"no voltammogram is drawn, since it {too_many_panels}")
+    return pictures
+
+
+def _variations(sweep: Sweep) -> list[Variation]:
+    """One for each axis of the grid."""
+    grid = sweep.grid
+    case = sweep.case
     variations = []
     for axis, key in enumerate(grid.variations):
-        stride = math.prod(shape[axis + 1 :])
-        values = [point[axis] for point in points[: stride * shape[axis] : stride]]
+        stride = math.prod(grid.shape[axis + 1 :])
+        values = [sweep.points[step * stride].values[axis] for step in range(grid.shape[axis])]
         if canonical_key(case, key) == "sam.smeared":
             values = ["smeared" if value else "lattice" for value in values]
         variations.append(Variation(key_label(case, key, grid.variations), unit_label(case, key), values))
     return variations
 
 
-def _by_prominence(variations: list[Variation]) -> list[int]:
-    """The axes of the grid: the one to run along x, the one for colours, and those for panels."""
-    ranks = [(len(each.values) == 1, not each.numeric, -len(each.values)) for each in variations]
-    return sorted(range(len(ranks)), key=ranks.__getitem__)
+def _axes_by_prominence(variations: list[Variation]) -> list[int]:
+    """Numbers come before words, and then many values before few. A key with one value comes last."""
+
+    def rank(axis: int) -> tuple[bool, bool, int]:
+        count = len(variations[axis].values)
+        return count == 1, not variations[axis].numeric, -count
+
+    return sorted(range(len(variations)), key=rank)
 
 
-def _hidden_keys(case: Case, varied: set[str]) -> set[Key]:
-    model = model_of(case)
+def _has_room_for_panels(variations: list[Variation], axes: list[int]) -> bool:
+    return math.prod(len(variations[axis].values) for axis in axes[2:]) <= MOST_PANELS
+
+
+def _curves(sweep: Sweep, variations: list[Variation], axes: list[int]) -> dict[str, Drawing]:
+    description = model_of(sweep.case).description
+    columns, bars = _informative_columns(sweep)
+    keys = _keys_worth_a_curve(sweep, columns, bars, variations)
+    along_x, *others = (variations[axis].shown_by(description) for axis in axes)
+    curves: dict[str, Drawing] = {}
+
+    # In the picture of a matrix's row the lines stand for its entries, so every key but the first makes panels.
+    has_room_for_rows = math.prod(len(variation.values) for variation in others) <= MOST_PANELS
+    rows = _matrix_rows(description, keys) if has_room_for_rows else {}
+    for row, entries in rows.items():
+        values = np.stack([columns[key].transpose(axes) for key in entries.values()], axis=1)
+        shown = _in_shown_unit(description, MATRIX_ENTRY(row), f"capacitance of {row}", values)
+        row_variations = [along_x, Variation("to", "", list(entries)), *others]
+        curves[_file_ending(MATRIX_ENTRY(row), columns)] = partial(draw_curves, shown, row_variations, sweep.case.title)
+
+    mirrored = mirrored_entries(description.matrix_rows)
+    for key in keys:
+        is_in_a_row = bool(rows) and key.quantity is MATRIX_ENTRY
+        if key in mirrored or is_in_a_row:
+            continue
+        shown = _in_shown_unit(description, key, description.label(key), columns[key].transpose(axes))
+        curves[_file_ending(key, columns)] = partial(draw_curves, shown, [along_x, *others], sweep.case.title)
+    return curves
+
+
+def _in_shown_unit(description: Description, key: Key, label: str, values: np.ndarray) -> CurveValues:
+    """In the unit that people are shown for this key, with a prefix that suits the values."""
+    unit, factor = description.shown_unit(description.unit(key))
+    unit, prefix_factor = prefixed_unit(unit, factor * float(np.nanmax(np.abs(values))))
+    return CurveValues(label, unit, values * factor * prefix_factor)
+
+
+def _hidden_keys(sweep: Sweep) -> set[Key]:
+    """Those that get no curve, whatever their values."""
+    model = model_of(sweep.case)
     description = model.description
+    varied_blocks = sweep.grid.varied_blocks(sweep.case)
     hidden = set(description.mesh_dependent)
-    if not varied & NUMERICAL_BLOCKS:
+    if not sweep.grid.varies_numerics(sweep.case):
         hidden.add(catalogue.ITERATIONS())
-    if "sam" not in varied:  # or else other points may have groups
+    if "sam" not in varied_blocks:  # or else other points may have the groups that the first lacks
         hidden |= description.uninformative
-    if "mesh" not in varied:
+    if "mesh" not in varied_blocks:
         without_limit = model.without_limit(model.plan_mesh().plan.build())
         hidden |= entries_of_meeting_faces(description.matrix_rows, without_limit)
         hidden |= without_limit.keys() & {catalogue.FIELD_ENERGY()}
     return hidden
 
 
-def _columns(
-    summaries: Iterable[Summary | None], shape: tuple[int, ...], case: Case, hidden: set[Key]
-) -> tuple[dict[Key, np.ndarray], dict[Key, np.ndarray]]:
-    """The values and the bars of each result that tells something at some point, as arrays over the grid.
+def _informative_columns(sweep: Sweep) -> tuple[Columns, Columns]:
+    """The values and the error bars of each result that is more than noise at some point.
 
     A missing value is NaN, and a missing bar is zero.
     """
-    model = model_of(case)
-    values: dict[Key, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
-    bars: dict[Key, np.ndarray] = defaultdict(lambda: np.zeros(shape))
+    model = model_of(sweep.case)
+    shape = sweep.grid.shape
+    hidden = _hidden_keys(sweep)
+    values: Columns = defaultdict(lambda: np.full(shape, np.nan))
+    bars: Columns = defaultdict(lambda: np.zeros(shape))
     informative: set[Key] = set()
-    for index, summary in zip(np.ndindex(shape), summaries, strict=False):
+    for index, summary in zip(np.ndindex(shape), sweep.summaries(), strict=True):
         if summary is None:
             continue
-        keys = [catalogue.ITERATIONS(), *physical_keys(summary)]
-        keys = [key for key in keys if key not in hidden and key.value_in(summary) is not None]
+        candidates = [catalogue.ITERATIONS(), *physical_keys(summary)]
+        keys = [key for key in candidates if key not in hidden and key.value_in(summary) is not None]
         for key in keys:
             values[key][index] = key.value_in(summary)
             bars[key][index] = key.bar_in(summary) or 0.0
@@ -102,102 +179,67 @@ def _columns(
     return {key: column for key, column in values.items() if key in informative}, bars
 
 
-def _changes(values: np.ndarray, bars: np.ndarray | float) -> bool:
-    return bool(np.nanmax(values - bars) - np.nanmin(values + bars) > _NOISE * np.nanmax(np.abs(values)))
-
-
-def _repeats_a_key(values: np.ndarray, variations: list[Variation]) -> bool:
-    """Whether a result merely equals one of the varied inputs. `values` has an axis for each variation."""
-    known = ~np.isnan(values)
-    return any(
-        np.all(np.isclose(np.moveaxis(values, axis, -1), each.values, _NOISE, 0), where=np.moveaxis(known, axis, -1))
-        for axis, each in enumerate(variations)
-        if each.numeric
-    )
-
-
-def _picture_name(key: Key, keys: Iterable[Key]) -> str:
-    """The end of a curve's file name. A hash keeps apart keys that differ only in unsafe characters or in capitals."""
-    text = key.text
-    stem = shortened(safe_stem(text))
-    is_alone = not any(other != key and other.text.lower() == text.lower() for other in keys)
-    is_plain = stem == text.lower() or (stem == text and is_alone and key.quantity in _PLAINLY_NAMED)
-    digest = "" if is_plain else f"_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
-    return stem + digest
-
-
-def _matrix_rows(case: Case, keys: list[Key]) -> dict[str, dict[str, Key]]:
-    """For a matrix with too many entries for a picture each: those of each row, by the column's name."""
-    names = model_of(case).description.matrix_rows
-    if sum(key.quantity is MATRIX_ENTRY for key in {*keys} - mirrored_entries(names)) <= _MOST_ENTRIES:
-        return {}
-    rows = {row: {name: key for name in names if (key := MATRIX_ENTRY(row, name)) in keys} for row in names}
-    # A row with no diagonal entry, such as a face's, is left out if the others hold all of it.
-    return {
-        row: entries
-        for row, entries in rows.items()
-        if row in entries or any(name not in rows[name] for name in entries)
-    }
-
-
-def chosen_curves(
-    grid: ParameterGrid, case: Case, points: Sequence[tuple[VariedValue, ...]], summaries: Iterable[Summary | None]
-) -> dict[str, Callable[[], "Figure"]] | None:
-    """What draws each result that changes along the sweep, by name. None for `TOO_MANY_PANELS`.
-
-    `case` is any point's, and `points` has the varied values of each.
-    """
-    shape = tuple(map(len, grid.variations.values()))
-    variations = _variations(grid, case, points, shape)
-    order = _by_prominence(variations)
-    if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
-        return None
-    description = model_of(case).description
-    varied = {canonical_key(case, key).partition(".")[0] for key in grid.variations}
-    columns, bars = _columns(summaries, shape, case, _hidden_keys(case, varied))
-    keys = [key for key in columns if not _repeats_a_key(columns[key], variations)]
+def _keys_worth_a_curve(sweep: Sweep, columns: Columns, bars: Columns, variations: list[Variation]) -> list[Key]:
+    """Those that change by more than their error bars. If none does, the flat lines show that."""
+    keys = [key for key in columns if not _repeats_an_input(columns[key], variations)]
     # In a study of the mesh or the solver, the changes within the bars are the subject.
-    is_numerical = bool(varied & NUMERICAL_BLOCKS)
-    keys = [key for key in keys if _changes(columns[key], 0.0 if is_numerical else bars[key])] or keys
-    along, *others = (variations[axis].shown_by(description) for axis in order)
-
-    curves: dict[str, Callable[[], Figure]] = {}
-
-    def add(key: Key, label: str, values: np.ndarray, family: list[Variation]) -> None:
-        unit, factor = description.shown_unit(description.unit(key))
-        unit, multiple = prefixed_unit(unit, factor * float(np.nanmax(np.abs(values))))
-        quantity = CurveValues(label, unit, values * factor * multiple)
-        curves[_picture_name(key, columns)] = partial(draw_curves, quantity, [along, *family, *others], case.title)
-
-    rows = _matrix_rows(case, keys) if math.prod(shape) <= MOST_PANELS * shape[order[0]] else {}
-    for row, entries in rows.items():
-        values = np.stack([columns[key].transpose(order) for key in entries.values()], axis=1)
-        add(MATRIX_ENTRY(row), f"capacitance of {row}", values, [Variation("to", "", [*entries])])
-    mirrored = mirrored_entries(model_of(case).description.matrix_rows)
-    keys = [key for key in keys if not (key in mirrored or (rows and key.quantity is MATRIX_ENTRY))]
-    for key in keys:
-        add(key, description.label(key), columns[key].transpose(order), [])
-    return curves
+    ignores_bars = sweep.grid.varies_numerics(sweep.case)
+    changing = [key for key in keys if _changes(columns[key], 0.0 if ignores_bars else bars[key])]
+    return changing or keys
 
 
-def chosen_voltammogram(
-    grid: ParameterGrid,
-    case: Case,
-    points: Sequence[tuple[VariedValue, ...]],
-    currents: Sequence[float | None],
-    scan: SlowScan,
-) -> Callable[[], "Figure"] | None:
-    """What draws the currents, of which some must be known, against the potential. None for `NO_VOLTAMMOGRAM`."""
-    shape, potential = tuple(map(len, grid.variations.values())), potential_axis(grid, case)
-    variations = _variations(grid, case, points, shape)
-    order = sorted(_by_prominence(variations), key=lambda axis: axis != potential)
-    if math.prod(shape[axis] for axis in order[2:]) > MOST_PANELS:
-        return None
-    values = np.array(currents, float).reshape(shape).transpose(order)
-    unit = ShownUnit.fitting("A", float(np.nanmax(np.abs(values))))
+def _changes(values: np.ndarray, bars: np.ndarray | float) -> bool:
+    certain_change = np.nanmax(values - bars) - np.nanmin(values + bars)
+    return bool(certain_change > _LEAST_RELATIVE_CHANGE * np.nanmax(np.abs(values)))
+
+
+def _repeats_an_input(values: np.ndarray, variations: list[Variation]) -> bool:
+    """Whether a result merely equals one of the varied keys."""
+    for axis, variation in enumerate(variations):
+        if not variation.numeric:
+            continue
+        along_key = np.moveaxis(values, axis, -1)
+        is_equal = np.isclose(along_key, variation.values, rtol=_LEAST_RELATIVE_CHANGE, atol=0)
+        if np.all(is_equal | np.isnan(along_key)):
+            return True
+    return False
+
+
+def _file_ending(key: Key, all_keys: Collection[Key]) -> str:
+    """A hash keeps apart keys that differ only in unsafe characters, or in capitals, which some file systems ignore."""
+    stem = shortened(safe_stem(key.text))
+    if stem == key.text.lower():
+        return stem
+    has_twin = any(other != key and other.text.lower() == key.text.lower() for other in all_keys)
+    if stem == key.text and key.quantity in _PLAINLY_NAMED and not has_twin:
+        return stem
+    return f"{stem}_{hashlib.sha256(key.text.encode()).hexdigest()[:4]}"
+
+
+def _matrix_rows(description: Description, keys: list[Key]) -> dict[str, dict[str, Key]]:
+    """For a matrix with too many entries for a picture each: those among `keys`, by row and then by column."""
+    names = description.matrix_rows
+    distinct_entries = {key for key in keys if key.quantity is MATRIX_ENTRY} - mirrored_entries(names)
+    if len(distinct_entries) <= _MOST_SINGLE_ENTRIES:
+        return {}
+    rows = {}
+    for row in names:
+        rows[row] = {column: MATRIX_ENTRY(row, column) for column in names if MATRIX_ENTRY(row, column) in keys}
+
+    def is_needed(row: str) -> bool:
+        """A row with no diagonal entry, such as a face's, is left out if rows that have one hold all of it."""
+        return row in rows[row] or any(column not in rows[column] for column in rows[row])
+
+    return {row: entries for row, entries in rows.items() if is_needed(row)}
+
+
+def _voltammogram(
+    sweep: Sweep, scan: SlowScan, currents: list[float | None], variations: list[Variation], axes: list[int]
+) -> Drawing:
+    amperes = np.array(currents, float).reshape(sweep.grid.shape).transpose(axes)
+    unit = ShownUnit.fitting("A", float(np.nanmax(np.abs(amperes))))
     settings = f"{with_unit(scan.area * 1e4, 'cm²')} at {with_unit(scan.rate * 1e3, 'mV/s')}"
     remark = f"{settings}, in the slow (reversible) limit"
-    quantity = CurveValues("current, anodic positive", unit.text, values / unit.size, is_cycled=True, remark=remark)
-    return partial(
-        draw_curves, quantity, [variations[axis].shown_by(model_of(case).description) for axis in order], case.title
-    )
+    shown = CurveValues("current, anodic positive", unit.text, amperes / unit.size, is_cycled=True, remark=remark)
+    description = model_of(sweep.case).description
+    return partial(draw_curves, shown, [variations[axis].shown_by(description) for axis in axes], sweep.case.title)

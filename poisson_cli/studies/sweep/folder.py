@@ -14,63 +14,76 @@ from typing import BinaryIO
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.results.file_names import KEPT
 from poisson_cli.results.replacing import kept_copy, remove_abandoned, require_writable
-from poisson_cli.studies.sweep.currents import SlowScan
+from poisson_cli.studies.spreadsheets import write_spreadsheet
 from poisson_cli.studies.sweep.identity import HASH_LENGTH
 from poisson_cli.studies.sweep.ledger import Ledger
 from poisson_cli.studies.sweep.points import SweepPoint
-from poisson_cli.studies.sweep.summary_table import Rows, has_currents, hashes_in, write_table
+from poisson_cli.studies.sweep.summary_table import has_currents, hashes_in
 from poisson_cli.studies.sweep.tasks import Outcome
 
-CURVE_PREFIX = "curve_"
-_TABLE, _LEDGER, _EARLIER = "summary.csv", ".points.jsonl", "earlier"
+_TABLE = "summary.csv"
+_LEDGER = ".points.jsonl"
+# How the name of a point's result file ends. The first group is its case hash.
 _RESULT_END = re.compile(rf"_([0-9a-f]{{{HASH_LENGTH}}})({re.escape(KEPT)}\w+)?(\.partial)?\.h5$")
 
 
 class Folder:
     def __init__(self, path: Path, ledger: Ledger) -> None:
-        self.path, self.table, self.earlier, self.ledger = path, path / _TABLE, path / _EARLIER, ledger
+        self.path = path
+        self.ledger = ledger
+        self.table = path / _TABLE
+        self.earlier = path / "earlier"
+        self.curve_stem = path / "curve"
         self.voltammogram = path / "voltammogram.png"
-        self.displaced: list[OSError] = []  # why the latest table is under another name
+        self.table_errors: list[OSError] = []  # why the latest table is under another name, if it is
 
-    def write_table(self, varied_keys: list[str], rows: Rows, scan: SlowScan | None) -> None:
+    def write_table(self, cells: Iterable[Iterable[object]]) -> None:
         """A spreadsheet that holds the table does not stop the sweep. Only the latest copy beside it is kept."""
-        outdated, self.displaced = self.displaced, write_table(self.table, varied_keys, rows, scan)
-        for copy in filter(None, map(kept_copy, outdated)):
-            with suppress(OSError):
-                copy.unlink()
+        earlier_errors = self.table_errors
+        self.table_errors = write_spreadsheet(self.table, cells)
+        for error in earlier_errors:
+            if outdated_copy := kept_copy(error):
+                with suppress(OSError):
+                    outdated_copy.unlink()
 
     def outcome(self, point: SweepPoint) -> Outcome | None:
         """The point's recorded outcome, if any. Its `file` is blank if that file has gone."""
-        found = self.ledger.get(point.case_hash)
-        return replace(found, file="") if found and found.file and not (self.path / found.file).is_file() else found
+        outcome = self.ledger.get(point.case_hash)
+        if outcome and outcome.file and not (self.path / outcome.file).is_file():
+            return replace(outcome, file="")
+        return outcome
 
     def make_room(self, points: Sequence[SweepPoint]) -> bool:
         """Move what belongs to other sweeps to `earlier`, and fetch this one's from there. True if any was moved."""
         hashes = {point.case_hash for point in points}
-        inputs = {point.initial_file.resolve() for point in points if point.initial_file}
-        moves = [
-            (path, self.earlier / path.name)
-            for path, case_hash in _result_files(self.path)
-            if case_hash not in hashes and path.resolve() not in inputs
-        ]
-        curves = [*self.path.glob(f"{CURVE_PREFIX}*.png"), *self._own_voltammogram()]
+        inputs = {point.initial_file.resolve() for point in points if point.initial_file}  # these stay where they are
+
+        new_names = {}
+        for path, case_hash in _result_files(self.path):
+            if case_hash not in hashes and path.resolve() not in inputs:
+                new_names[path] = path.name
         if self.table.exists() and not hashes_in(self.table) <= hashes:
             number = next(n for n in itertools.count(1) if not (self.earlier / f"{n}_{_TABLE}").exists())
-            moves += [(path, self.earlier / f"{number}_{path.name}") for path in (*curves, self.table)]
-        for path, target in moves:
+            for path in (*self._curves(), *self._own_voltammogram(), self.table):
+                new_names[path] = f"{number}_{path.name}"
+        for path, name in new_names.items():
             self.earlier.mkdir(exist_ok=True)
-            path.replace(target)
+            path.replace(self.earlier / name)
+
         for path, case_hash in _result_files(self.earlier):
             if case_hash in hashes and path.resolve() not in inputs:
                 path.replace(self.path / path.name)
-        return bool(moves)
+        return bool(new_names)
+
+    def _curves(self) -> list[Path]:
+        return list(self.path.glob(f"{self.curve_stem.name}_*.png"))
 
     def _own_voltammogram(self) -> list[Path]:
         """Beside a table with no currents, a picture of that name is the user's."""
         return [self.voltammogram] if self.voltammogram.is_file() and has_currents(self.table) else []
 
     def remove_curves(self) -> None:
-        _remove_pictures(self.path.glob(f"{CURVE_PREFIX}*.png"))
+        _remove_pictures(self._curves())
 
     def remove_voltammogram(self) -> None:
         _remove_pictures(self._own_voltammogram())
@@ -83,6 +96,7 @@ def _remove_pictures(paths: Iterable[Path]) -> None:
 
 
 def _result_files(folder: Path) -> list[tuple[Path, str]]:
+    """Each with its case hash."""
     names = os.listdir(folder) if folder.is_dir() else []
     return [(folder / name, found[1]) for name in names if (found := _RESULT_END.search(name))]
 

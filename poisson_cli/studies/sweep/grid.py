@@ -1,30 +1,38 @@
-"""The Cartesian product of the `--vary` lists, and the case at each of its points."""
+"""The Cartesian product of the varied values, and the case at each of its points."""
 
 import itertools
+import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 from poisson_cli.casefile.loading import load_case
-from poisson_cli.casefile.overrides import canonical_key, parse_assignments, parse_variation
-from poisson_cli.casefile.schema.reading import VARIATION_PLACE, Varied
+from poisson_cli.casefile.overrides import canonical_key
+from poisson_cli.casefile.schema.reading import OVERRIDE_PLACE, VARIATION_PLACE, Varied
 from poisson_cli.casefile.sources import CaseSource, read_case
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_SWEEP_POINTS
 
-NUMERICAL_BLOCKS = {"solver", "mesh"}
+_NUMERICAL_BLOCKS = {"solver", "mesh"}
 
 
 @dataclass(frozen=True)
 class ParameterGrid:
+    """Made by `make_grid`. Where a method takes a `case`, any of the grid's will do."""
+
     source: CaseSource
-    assignments: Mapping[str, str]
-    variations: Mapping[str, Sequence[Varied]]
+    overrides: Mapping[str, object]  # the same for every point
+    variations: Mapping[str, Sequence[Varied]]  # as text, since the points and their files are named after them
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.variations.values())
 
     def __len__(self) -> int:
-        return math.prod(map(len, self.variations.values()))
+        return math.prod(self.shape)
 
     def __iter__(self) -> Iterator[dict[str, Varied]]:
         """The values typed for each point. The last key changes fastest."""
@@ -32,37 +40,62 @@ class ParameterGrid:
             yield dict(zip(self.variations, values, strict=True))
 
     def case_at(self, typed: Mapping[str, str]) -> Case:
-        return load_case(self.source, {**self.assignments, **typed})
+        return load_case(self.source, {**self.overrides, **typed})
+
+    def varied_blocks(self, case: Case) -> set[str]:
+        """The top-level case keys under which something is varied."""
+        return {canonical_key(case, key).partition(".")[0] for key in self.variations}
 
     def varies_numerics(self, case: Case) -> bool:
-        """Whether the way of solving is itself under study. `case` is any of the grid's."""
-        return any(canonical_key(case, key).partition(".")[0] in NUMERICAL_BLOCKS for key in self.variations)
+        """Whether the way of solving is itself under study."""
+        return bool(self.varied_blocks(case) & _NUMERICAL_BLOCKS)
+
+    def refuse_overlaps(self, case: Case) -> None:
+        """A variation may change a part of what was given before it, but not overwrite all of it."""
+        earlier = [(key, OVERRIDE_PLACE) for key in self.overrides]
+        for key in self.variations:
+            prefix = f"{canonical_key(case, key)}."
+            for other, option in earlier:
+                if f"{canonical_key(case, other)}.".startswith(prefix):
+                    raise variation_error(key, f"this would overwrite {option} {other}; keep one of the two")
+            earlier.append((key, VARIATION_PLACE))
 
 
-def _refusal(key: str, message: str) -> CaseError:
+def variation_error(key: str, message: str) -> CaseError:
     return CaseError(Finding(message, key, VARIATION_PLACE))
 
 
-def read_grid(case_file: Path, assignments: Sequence[str], variations: Sequence[str]) -> ParameterGrid:
-    """From the text of each --set and --vary."""
-    varied: dict[str, list[Varied]] = {}
-    for key, values in map(parse_variation, variations):
-        if key in varied:
-            raise _refusal(key, "this key is varied twice; give all its values in one --vary")
-        varied[key] = values
-    if (count := math.prod(map(len, varied.values()))) > MAX_SWEEP_POINTS:
-        sizes = " × ".join(f"{len(values):,}" for values in varied.values())
+def _plain(value: Any) -> object:
+    """For JSON, which knows neither paths nor NumPy's numbers and arrays."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a case cannot hold a {type(value).__name__}")
+
+
+def _as_typed(value: object) -> Varied:
+    """As it would be typed after `--vary KEY=`. That text is read as YAML, of which JSON is a part."""
+    if isinstance(value, str):
+        return Varied(value)
+    return Varied(json.dumps(value, default=_plain, ensure_ascii=False))
+
+
+def make_grid(
+    source: "str | os.PathLike[str] | Mapping[str, object] | CaseSource",
+    variations: Mapping[str, Iterable[object]],
+    overrides: Mapping[str, object] | None = None,
+) -> ParameterGrid:
+    """`source` and `overrides` are as for `load_case`. `variations` gives each dotted key a series of such values."""
+    typed = {}
+    for key, values in variations.items():
+        is_series = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        typed[key] = [_as_typed(value) for value in values] if is_series else []
+        if not typed[key]:
+            raise variation_error(key, "give a list of one or more values")
+    count = math.prod(len(values) for values in typed.values())
+    if count > MAX_SWEEP_POINTS:
+        sizes = " × ".join(f"{len(values):,}" for values in typed.values())
         message = f"{sizes} = {count:,} points, and a sweep has at most {MAX_SWEEP_POINTS:,}; use fewer values"
-        raise _refusal("", message)
-    return ParameterGrid(read_case(case_file), parse_assignments(assignments), varied)
-
-
-def refuse_overlaps(grid: ParameterGrid, case: Case) -> None:
-    """A variation may change a part of what was given before it, but not overwrite it. `case` is any of the grid's."""
-    earlier = [(key, "--set") for key in grid.assignments]
-    for key in grid.variations:
-        proper = f"{canonical_key(case, key)}."
-        for other, option in earlier:
-            if f"{canonical_key(case, other)}.".startswith(proper):
-                raise _refusal(key, f"this would overwrite {option} {other}; keep one of the two")
-        earlier.append((key, VARIATION_PLACE))
+        raise variation_error("", message)
+    return ParameterGrid(read_case(source), dict(overrides or {}), typed)

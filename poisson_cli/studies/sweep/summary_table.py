@@ -1,4 +1,4 @@
-"""summary.csv."""
+"""The columns of a sweep's table, and what an existing summary.csv tells of the sweep that wrote it."""
 
 import csv
 from collections.abc import Callable, Iterator
@@ -6,14 +6,14 @@ from pathlib import Path
 
 from poisson_cli.problem.case import Summary
 from poisson_cli.quantities.catalogue import SOLVER_KEYS
-from poisson_cli.studies.spreadsheets import write_spreadsheet
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.points import SweepPoint
 from poisson_cli.studies.sweep.tasks import Outcome
 
 Rows = Callable[[], Iterator[tuple[SweepPoint, Outcome]]]
 
-_HASH, CURRENT_COLUMN = "case_hash", "current"
+_HASH_COLUMN = "case_hash"
+CURRENT_COLUMN = "current"
 
 
 def _trusted_summary(outcome: Outcome) -> Summary:
@@ -22,20 +22,24 @@ def _trusted_summary(outcome: Outcome) -> Summary:
     return {key: value if key in SOLVER_KEYS or is_sound else None for key, value in outcome.summary.items()}
 
 
-def _cells(varied_keys: list[str], rows: Rows, scan: SlowScan | None) -> Iterator[list[object]]:
-    keys = dict.fromkeys(SOLVER_KEYS)
+def table_cells(varied_keys: list[str], rows: Rows, scan: SlowScan | None) -> Iterator[list[object]]:
+    """The headings, and then each row. `rows` is called twice, for the columns and the cells, so it need keep none."""
+    summary_keys = dict.fromkeys(SOLVER_KEYS)
     for _, outcome in rows():
-        keys |= dict.fromkeys(outcome.summary)
-    yield [*varied_keys, *keys, "reason", "warnings", "file", _HASH, *([CURRENT_COLUMN] if scan else [])]
+        summary_keys |= dict.fromkeys(outcome.summary)
+    headings: list[object] = [*varied_keys, *summary_keys, "reason", "warnings", "file", _HASH_COLUMN]
+    if scan:
+        headings.append(CURRENT_COLUMN)
+    yield headings
+
     for point, outcome in rows():
-        summary, warnings = _trusted_summary(outcome), " | ".join(map(str, outcome.warnings))
-        cells = [*point.values, *map(summary.get, keys), outcome.reason, warnings, outcome.file, point.case_hash]
-        yield [*cells, scan.current(summary)] if scan else cells
-
-
-def write_table(path: Path, varied_keys: list[str], rows: Rows, scan: SlowScan | None) -> list[OSError]:
-    """As `write_spreadsheet`. `rows` is called twice, for the columns and the cells, so that it need keep none."""
-    return write_spreadsheet(path, _cells(varied_keys, rows, scan))
+        summary = _trusted_summary(outcome)
+        results = [summary.get(key) for key in summary_keys]
+        warnings = " | ".join(map(str, outcome.warnings))
+        cells = [*point.values, *results, outcome.reason, warnings, outcome.file, point.case_hash]
+        if scan:
+            cells.append(scan.current(summary))
+        yield cells
 
 
 def hashes_in(path: Path) -> set[str | None]:
@@ -44,7 +48,7 @@ def hashes_in(path: Path) -> set[str | None]:
         with path.open(encoding="utf-8", newline="") as stream:
             reader = csv.DictReader(stream)
             headings = [heading for heading in reader.fieldnames or () if heading != CURRENT_COLUMN]
-            return {row[_HASH] for row in reader} if headings[-1:] == [_HASH] else {None}
+            return {row[_HASH_COLUMN] for row in reader} if headings[-1:] == [_HASH_COLUMN] else {None}
     except (ValueError, csv.Error):
         return {None}
 
@@ -53,6 +57,6 @@ def has_currents(path: Path) -> bool:
     """Whether a sweep with a scan rate wrote this table."""
     try:
         with path.open(encoding="utf-8", newline="") as stream:
-            return next(csv.reader(stream), [])[-2:] == [_HASH, CURRENT_COLUMN]
+            return next(csv.reader(stream), [])[-2:] == [_HASH_COLUMN, CURRENT_COLUMN]
     except (OSError, ValueError, csv.Error):
         return False

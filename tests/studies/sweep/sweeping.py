@@ -7,6 +7,10 @@ from pathlib import Path
 from commands import poisson
 from processes import SLAB
 
+from poisson_cli.studies.sweep.curve_choice import choose_pictures
+from poisson_cli.studies.sweep.listener import Listener
+from poisson_cli.studies.sweep.study import SweepOptions, open_sweep
+
 
 def arguments_of(*variations, case=SLAB, options=()):
     """Into the folder `out`, without curves."""
@@ -25,6 +29,14 @@ def table_of(cwd):
 def sweep(*variations, cwd, case=SLAB, options=(), **how):
     """The finished process and its table."""
     return poisson(*arguments_of(*variations, case=case, options=options), cwd=cwd, **how), table_of(cwd)
+
+
+def pictures_of(grid, **options):
+    """The pictures and the rows of a sweep from Python."""
+    with open_sweep(grid, SweepOptions(**options), Listener()) as study:
+        study.solve_missing()
+        headings, *rows = study.table()
+        return choose_pictures(study), [dict(zip(headings, row, strict=True)) for row in rows]
 
 
 def column(rows, key):

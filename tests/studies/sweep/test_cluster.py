@@ -180,7 +180,7 @@ while True:
 # When it has nothing left to do but wait for workers, it freezes the scheduler and loses its patience.
 HASTY = """
 import dask, os, signal
-from poisson_cli.cli.terminal.sweep_listener import TerminalListener
+from poisson_cli.cli.terminal.sweep_report import TerminalListener
 def note(*_):
     os.kill({}, signal.SIGSTOP)
     dask.config.set({{"distributed.comm.timeouts.connect": 0.02}})

@@ -5,17 +5,17 @@ import pytest
 from commands import in_process
 from processes import SLAB
 from studies.fit.made_up import FILM, write_case
-from studies.sweep.sweeping import numbers, sweep, table_of
+from studies.sweep.sweeping import numbers, pictures_of, sweep, table_of
 
 from poisson_cli import load_case
-from poisson_cli.cli import curve_painting
+from poisson_cli.casefile.overrides import parse_variation
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.quantities.catalogue import IONISED_FRACTION, read_key
+from poisson_cli.quantities.catalogue import IONISED_FRACTION
 from poisson_cli.studies.fit.case_tables import read_measurements
 from poisson_cli.studies.sweep.currents import SlowScan
-from poisson_cli.studies.sweep.curve_choice import _picture_name
 from poisson_cli.studies.sweep.folder import opened
+from poisson_cli.studies.sweep.grid import make_grid
 
 FARADAY, RT = 96485.33212, 8.314462618 * 298.15
 COVERAGE, AREA, RATE = 1e-9, 0.5e-4, 0.1  # in SI; so few sites hardly feel each other
@@ -29,7 +29,7 @@ REDOX = {
 SCAN = "--area=0.5cm2", "--scan-rate=100mV/s"
 
 
-def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothing(tmp_path, monkeypatch):
+def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothing(tmp_path):
     case, out = write_case(tmp_path, REDOX), tmp_path / "out"
     varied = "sam.groups.0.electrons=1,2", "electrode.potential=0.4:0:21"
     done, rows = sweep(*varied, cwd=tmp_path, case=case, options=[*SCAN, "--no-fields", "--jobs=1"])
@@ -56,20 +56,15 @@ def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothi
         assert not (out / "earlier").exists()
         return done.stderr, table_of(tmp_path)
 
-    figures = []
-
-    def keep(pictures, kind):
-        figures.append(dict(pictures)["voltammogram"]())
-        return {"voltammogram.png": b"loops"}
-
-    monkeypatch.setattr(curve_painting, "paint", keep)
-    monkeypatch.setattr(curve_painting, "thread_count", lambda: 1)
     _, doubled = again("--area=1cm2", SCAN[1])
     assert numbers(doubled, "current") == pytest.approx(2 * currents.ravel(), rel=1e-12, abs=0)
-    assert (out / "voltammogram.png").read_bytes() == b"loops"
-    (axes,) = figures[0].axes
+    assert (out / "voltammogram.png").read_bytes().startswith(b"\x89PNG")
+    grid = make_grid(case, dict(map(parse_variation, varied)))
+    pictures, _ = pictures_of(grid, folder=out, keep_fields=False, scan=SlowScan(2 * AREA, RATE))
+    figure = pictures.voltammogram()
+    (axes,) = figure.axes
     assert axes.get_ylabel() == "current, anodic positive (nA)"
-    assert "1 cm² at 100 mV/s, in the slow (reversible) limit" in [text.get_text() for text in figures[0].texts]
+    assert "1 cm² at 100 mV/s, in the slow (reversible) limit" in [text.get_text() for text in figure.texts]
     for line, falling in zip(axes.lines, 2e9 * currents, strict=True):
         assert line.get_xdata() == pytest.approx([*potentials[0][::-1], *potentials[0], 0])
         assert line.get_ydata() == pytest.approx([*falling[::-1], *-falling, falling[-1]])
@@ -125,6 +120,11 @@ def test_only_a_couples_fraction_is_called_oxidised():
 
 
 def test_a_curves_name_has_a_hash_only_against_a_clash_or_if_it_always_had():
-    keys = ["apparent_pKa", "ionised_fraction.Os", "ionised_fraction.A", "ionised_fraction.a", "probe.Top"]
-    names = [_picture_name(read_key(key), map(read_key, keys)) for key in keys]
-    assert [name == key for name, key in zip(names, keys, strict=True)] == [True, True, False, True, False]
+    acids = [{"name": name, "charge": -1, "pKa": 5, "share": 0.25} for name in "Aa"]
+    case = REDOX | {"sam": REDOX["sam"] | {"groups": [COUPLE | {"share": 0.5}, *acids]}, "probes": {"Top": 50}}
+    variations = {"electrode.potential": [0.1, 0.3], "electrolyte.pH": [4, 6]}
+    pictures, _ = pictures_of(make_grid(case, variations), jobs=1)
+    assert {"ionised_fraction.Os", "ionised_fraction.a"} <= pictures.curves.keys()
+    for key in ("ionised_fraction.A", "probe.Top"):
+        assert key not in pictures.curves
+        assert any(name.startswith(f"{key}_") for name in pictures.curves)

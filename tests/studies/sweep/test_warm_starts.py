@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from commands import CONFIGS
-from studies.sweep.sweeping import column, numbers, sweep, table_of
+from studies.sweep.sweeping import column, numbers, sweep
 
-from poisson_cli import load_case, load_result, machine
-from poisson_cli.cli.commands.sweep import sweep as sweep_command
+from poisson_cli import load_case, load_result
 from poisson_cli.results.contents import context_of
 from poisson_cli.run.plan import make_plan
 from poisson_cli.run.start import WARM_NOTE, Start, can_start_warm
+from poisson_cli.studies.sweep.grid import make_grid
+from poisson_cli.studies.sweep.study import SweepOptions, run_sweep
 from poisson_cli.studies.sweep.tasks import Neighbour, PointObserver, Task, solve_task
 from poisson_cli.worker_pool import IDLE_WORKER_BYTES
 
@@ -128,16 +128,13 @@ def test_a_sweep_starts_warm_until_a_worker_dies(tmp_path, gate):
 @pytest.mark.parametrize(
     ("variation", "solves_that_fit", "warm"),
     [
-        (f"{SALT}=0.1,0.101", 3, True),
-        (f"{SALT}=0.1,0.101", 1.5, False),
-        ("solver.tolerance=1e-6,1e-7", 3, False),
+        ({SALT: [0.1, 0.101]}, 3, True),
+        ({SALT: [0.1, 0.101]}, 1.5, False),
+        ({"solver.tolerance": [1e-6, 1e-7]}, 3, False),
     ],
 )
-def test_no_point_is_warm_if_memory_is_short_or_the_solver_is_varied(
-    variation, solves_that_fit, warm, tmp_path, monkeypatch
-):
-    needed = make_plan(load_case(*PORE))
-    monkeypatch.setattr(machine, "available_bytes", lambda: IDLE_WORKER_BYTES + solves_that_fit * needed.memory)
-    options = [f"--vary={variation}", *PORE_OPTIONS, "--no-plots", "-o", str(tmp_path / "out")]
-    assert CliRunner().invoke(sweep_command, [str(PORE[0]), *options]).exit_code == 0
-    assert started_warm(load_result(tmp_path / "out" / row["file"]) for row in table_of(tmp_path)) == [False, warm]
+def test_no_point_is_warm_if_memory_is_short_or_the_solver_is_varied(variation, solves_that_fit, warm, tmp_path):
+    path, overrides = PORE
+    memory = IDLE_WORKER_BYTES + solves_that_fit * make_plan(load_case(path, overrides)).memory
+    rows = run_sweep(make_grid(path, variation, overrides), SweepOptions(folder=tmp_path, jobs=1, memory=memory))
+    assert started_warm(load_result(tmp_path / row["file"]) for row in rows) == [False, warm]
