@@ -12,6 +12,7 @@ from poisson_cli.text.units import is_unit
 
 ORDINARY_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,3})?")
 _SEPARATORS = (";", "\t", "|", " ", ",")  # the comma last, since it may be a decimal sign
+_PADDED_CELL = re.compile(r"[\t;,]*[^\t;, ]+[\t;,]+|[\t;,]+[^\t;, ]+")
 _ROWS_SAMPLED = 50  # from the end of the file, which has no preamble
 _CELLS_SAMPLED = 20  # of each row
 _LONGEST_PREAMBLE = 500  # lines
@@ -87,11 +88,15 @@ class _Score(NamedTuple):
 
 
 def find_separator(lines: list[str]) -> str:
-    sample = lines[-_ROWS_SAMPLED:]
+    sample = _without_padding(lines)[-_ROWS_SAMPLED:]
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     best = max(_SEPARATORS, key=scores.__getitem__)
     if best not in " ,":
         return best
+    if best == " " and scores["\t"].regular_rows == scores[" "].regular_rows > 0:
+        has_empty_cells = any("\t\t" in line.strip() for line in sample if is_all_numbers(line.split()))
+        if not has_empty_cells:  # the rows split alike, and only a preamble favours spaces
+            return "\t"
     # Spaces also part the words of a remark, and hide empty cells. So a separator that gives a grid is preferred.
     alternatives = ";\t" if scores[best].regular_rows else ";\t,"
     for separator in alternatives:
@@ -99,6 +104,14 @@ def find_separator(lines: list[str]) -> str:
         if _is_grid(rows) and _has_headings_over(rows, lines, separator):
             return separator
     return best
+
+
+def _without_padding(lines: list[str]) -> list[str]:
+    """Without the last lines, if they have one cell among empty ones, and so do not show the separator at work."""
+    end = len(lines)
+    while end and _PADDED_CELL.fullmatch(lines[end - 1]):
+        end -= 1
+    return lines[:end] or lines
 
 
 def _score(lines: list[str], separator: str) -> _Score:

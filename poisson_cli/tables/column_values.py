@@ -9,16 +9,18 @@ from numpy.typing import NDArray
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import plain
 from poisson_cli.tables.cell_values import CellReader, has_decimal_commas, is_missing, notes_on_capitals
-from poisson_cli.tables.cells import has_number, is_number
+from poisson_cli.tables.cells import ORDINARY_NUMBER, has_number, is_number
 from poisson_cli.tables.columns import Column, TableColumns, example_unit, option
+from poisson_cli.tables.lab_headings import FREQUENCY, PEAK_CURRENTS
 from poisson_cli.tables.roles import ColumnRoles
 from poisson_cli.tables.table import MAX_REPORTED_ROWS, Row
-from poisson_cli.tables.vocabulary import CURRENT, Certainty, Role
+from poisson_cli.tables.vocabulary import CURRENT, TIME, Certainty, Role
 from poisson_cli.text import units
 from poisson_cli.text.numerals import split_number
 
 Floats = NDArray[np.float64]
 
+ADD_THE_AREA = "add the electrode's area, as in --area 0.1241cm2"
 _ROWS_SAMPLED = 50
 _CELLS_SAMPLED = 1000
 
@@ -59,7 +61,7 @@ class ColumnReader:
         taken_as = f"{errors.title} is taken as the standard deviation of {owner.title}"
         if unit == "%" and owner.unit != "%":
             notes.append(f"{taken_as}, in percent of each value")
-            return np.abs(values) * self._convert(errors, "", units.NUMBER) / 100
+            return np.abs(values) * self.convert(errors, "", units.NUMBER) / 100
         if not unit:
             unit = self.unit_of(owner)
             notes.append(f"{taken_as}, in the same unit")
@@ -68,16 +70,17 @@ class ColumnReader:
     def read_context(self, name: str, kind: units.QuantityKind) -> Floats | None:
         """A column that only serves as a check. It is passed over if it cannot be read: times may be dates."""
         column = self.roles.context.get(name)
-        if column is None or not column.unit:
+        if column is None or not self.unit_of(column):
             return None
         try:
-            return self._convert(column, column.unit, kind)
+            return self.convert(column, self.unit_of(column), kind)
         except CaseError:
             return None
 
     def unit_of(self, column: Column) -> str:
         """The heading's unit, or the instrument's, or else the one that every cell carries."""
-        unit = column.unit or self.columns.instrument.implied_units.get(column.key, "")
+        key = "potential" if column.key == self.keys.electrode.potential else column.key
+        unit = column.unit or self.columns.instrument.implied_units.get(key, "")
         if unit:
             return unit
         for cell in self.table.column(column.position):
@@ -87,19 +90,29 @@ class ColumnReader:
                     break
         return unit
 
-    def kind_and_divisor(self, column: Column, unit: str) -> tuple[units.QuantityKind, float]:
-        """What the cells are given as, and what they must be divided by: the electrode's area, or 1."""
+    def is_for_whole_electrode(self, column: Column) -> bool:
+        """Whether the column is in farads or amperes, say, and not in those per area."""
+        _, *whole_electrode = self._kinds(column)
+        return any(units.is_unit_of(self.unit_of(column), kind) for kind in whole_electrode)
+
+    def _kinds(self, column: Column) -> tuple[units.QuantityKind, ...]:
         role: Role = "input" if column.role == "input" else "measured"
-        kind, *whole_electrode = self.columns.vocabulary.kinds(role, column.key)
+        return self.columns.vocabulary.kinds(role, column.key)
+
+    def _kind_and_divisor(self, column: Column, unit: str) -> tuple[units.QuantityKind, float]:
+        """What the cells are given as, and what they must be divided by. Only a capacitance is made per area."""
+        kind, *whole_electrode = self._kinds(column)
         if not (whole_electrode and units.is_unit_of(unit, whole_electrode[0])):
             return kind, 1
+        if column.key not in self.keys.electrode.capacitances:
+            return whole_electrode[0], 1
         if self.area is None:
-            raise self.table.error(f"{column.title} is not per area; add the electrode's area, as in --area 0.1241cm2")
+            raise self.table.error(f"{column.title} is not per area; {ADD_THE_AREA}")
         return whole_electrode[0], self.area
 
     def _has_decimal_commas(self) -> bool:
         """The columns in use decide, since another may hold dates. If they cannot, the others help."""
-        in_use = list(self.roles.inputs)
+        in_use = [*self.roles.inputs, *self.roles.spectrum.values()]
         for measured in self.roles.measured:
             in_use += filter(None, measured)
         cells = [cell for column in in_use for cell in self.table.column(column.position)]
@@ -116,9 +129,13 @@ class ColumnReader:
         table = self.table
         width = len(table.headings)
         widest = max(row.full_width for row in table.rows)
-        if widest < width and (table.headings[-1].name or not table.headings[0].text):
+        has_stray_headings = not all(heading.text for heading in table.headings[widest:])  # beyond a gap
+        if widest < width and not has_stray_headings and (table.headings[-1].name or not table.headings[0].text):
             problem = f"found {width} headings over rows of {widest} cells"
             raise self.columns.error(f"{problem}; give each column one heading")
+        if table.unheaded and not self._headings_begin_at_the_left():
+            problem = f"found {width - table.unheaded} headings over rows of {width} cells"
+            raise table.error(f"{problem}, and cannot tell which column has none; give each column one heading")
         # Spaces do not show which cell is missing, so then none may be.
         least_width = width if table.separator == " " else 1 + self._last_numeric_position()
         mistakes = [
@@ -128,6 +145,28 @@ class ColumnReader:
         ]
         if mistakes:
             raise CaseError(*mistakes[:MAX_REPORTED_ROWS])
+
+    def _headings_begin_at_the_left(self) -> bool:
+        """Whether the first column behaves as its heading says, so that those without one are the last.
+
+        What usually comes first and has no heading is a counter or a time, which rises on every row.
+        """
+        table = self.table
+        cells = table.column(0)
+        if table.separator == "," and not any("." in "".join(row.cells) for row in table.rows):
+            return False  # the commas may be decimal ones
+        if not all(map(ORDINARY_NUMBER.fullmatch, cells)):
+            return False
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+        if np.all(steps == 1):
+            return False
+        first = self.columns.vocabulary.guess(table.headings[0])
+        key = first.key if first else ""
+        if key == TIME:
+            return bool(np.all(steps >= 0))
+        if key == FREQUENCY:
+            return bool(np.all(steps < 0))
+        return key == self.keys.electrode.potential and bool(steps.min() < 0 < steps.max())
 
     def _last_numeric_position(self) -> int:
         """Of the columns that have a number in most rows."""
@@ -141,10 +180,10 @@ class ColumnReader:
 
     def _is_cut_short(self, row: Row) -> bool:
         """Whether a row of numbers ends before anything measured, so that it will be skipped."""
-        return has_number(row.cells) and len(row.cells) <= self.roles.measured[0].values.position
+        return has_number(row.cells) and len(row.cells) <= self.roles.values[0].position
 
     def _read_in(self, column: Column, unit: str, notes: list[str]) -> Floats:
-        kind, divisor = self.kind_and_divisor(column, unit)
+        kind, divisor = self._kind_and_divisor(column, unit)
         wanted_unit = kind.label(self.keys.units)
         is_assumed = bool(wanted_unit) and not unit and not self.columns.instrument.writes_keys
         if unit == "%" and kind == units.NUMBER:
@@ -152,7 +191,7 @@ class ColumnReader:
             divisor = 100
         # Some results have a unit that we cannot convert. It is accepted if it is the very one that is wanted.
         is_inconvertible = unit == plain(wanted_unit) and not units.is_unit(unit)
-        values = self._convert(column, "" if is_inconvertible else unit, kind)
+        values = self.convert(column, "" if is_inconvertible else unit, kind)
         notes += notes_on_capitals(column.title, unit, kind)
         if is_assumed and column.role != "error":
             self._check_bare_numbers(column, kind, values)
@@ -162,8 +201,8 @@ class ColumnReader:
     def _check_bare_numbers(self, column: Column, kind: units.QuantityKind, values: Floats) -> None:
         """Refuses a column with no unit where the assumed one is likely to be wrong."""
         is_by_key = column.certainty == Certainty.WRITTEN_OUT and column.role == "input"  # as --set would read it
-        is_electrical = column.key in (*self.keys.electrode.capacitances, CURRENT)
-        needs_unit = is_electrical or (kind == units.CONCENTRATION and not is_by_key)
+        is_electrical = column.key in (*self.keys.electrode.capacitances, CURRENT, *PEAK_CURRENTS)
+        needs_unit = is_electrical or (kind in (units.CONCENTRATION, units.SCAN_RATE) and not is_by_key)
         plausible = _PLAUSIBLE.get(kind, _Plausible())
         if needs_unit or np.any(values < plausible.low) or np.any(values > plausible.high):
             advice = option(column.selector, column.key, plausible.other_unit or example_unit(kind))
@@ -181,7 +220,8 @@ class ColumnReader:
             advice = f"Mend the heading, or give the unit as in {option(column.selector, key, example_unit(kind))}"
             raise self.columns.error(f"{column.title}: {error}. {advice}") from None
 
-    def _convert(self, column: Column, unit: str, kind: units.QuantityKind) -> Floats:
+    def convert(self, column: Column, unit: str, kind: units.QuantityKind) -> Floats:
+        """The cells, which are in `unit`, in the caller's unit for this kind of quantity."""
         read_cell = self._cell_reader(column, unit, kind)
         values = []
         mistakes = []

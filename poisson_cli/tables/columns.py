@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import folded, listed, plain, shown
 from poisson_cli.tables.cell_values import is_missing
 from poisson_cli.tables.cells import has_number
-from poisson_cli.tables.instruments import INSTRUMENTS, recognise
-from poisson_cli.tables.lab_headings import heading_unit
+from poisson_cli.tables.instruments import INSTRUMENTS, UNKNOWN, Flag, by_signature
+from poisson_cli.tables.lab_headings import heading_unit, is_negated
 from poisson_cli.tables.table import Table
 from poisson_cli.tables.vocabulary import Certainty, Choice, Meaning, MeasurementVocabulary, Role
 from poisson_cli.text.units import QuantityKind, is_unit, parse_unit
+
+_CYCLE = r"(?:cycle|scan)(?:[ _]?(?:number|no\.?|index))?"
+_ZERO = re.compile(r"[+-]?0*[.,]?0*(?:[eE][+-]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Column:
     role: Role
     key: str
     certainty: Certainty
+    is_negated: bool = False  # as -Im(Z) is
 
     @property
     def is_doubtful(self) -> bool:
@@ -46,7 +50,9 @@ class TableColumns:
         self.vocabulary = vocabulary
         headings = table.headings
         spellings = [heading.text for heading in headings] + [heading.label for heading in headings]
-        self.instrument = recognise(spellings, [vocabulary.keys.own_tables, *INSTRUMENTS])
+        self.instrument = table.instrument
+        if self.instrument is UNKNOWN:
+            self.instrument = by_signature(spellings, [vocabulary.keys.own_tables, *INSTRUMENTS])
         # Rows may begin with a separator, and nobody counts the empty column before it.
         used = (position for position, heading in enumerate(headings) if heading.text or any(table.column(position)))
         self.positions = range(next(used, 0), len(headings))
@@ -55,6 +61,25 @@ class TableColumns:
         for name in vocabulary.choices:
             if positions := self._positions_named(name):
                 self.matches[name] = positions
+        # The positions of the columns that say something of each row of a scan.
+        self.cycle = self._marker(_CYCLE)
+        self.overload = self._marker(self.instrument.overload.heading)
+        self.idle = self._marker(self.instrument.idle.heading) if self.instrument.idle else None
+
+    def _marker(self, heading: str) -> int | None:
+        """The column with such a heading, unless --column names it."""
+        named = {position for positions in self.matches.values() for position in positions}
+        for position in self.positions:
+            if position not in named and re.fullmatch(heading, self.table.headings[position].text, re.IGNORECASE):
+                return position
+        return None
+
+    def flagged(self, position: int | None, flag: Flag | None) -> list[bool]:
+        """For each row, whether the column at this position marks it."""
+        if position is None or flag is None:
+            return [False] * len(self.table.rows)
+        raised = re.compile(flag.raised, re.IGNORECASE)
+        return [bool(raised.match(cell)) for cell in self.table.column(position)]
 
     def number(self, position: int) -> str:
         return str(position - self.positions.start + 1)
@@ -82,7 +107,7 @@ class TableColumns:
         else:
             title = f"column {self.number(position)}"
         label = self.table.headings[position].label
-        return Column(position, title, self.selector(position), label, unit, *meaning)
+        return Column(position, title, self.selector(position), label, unit, *meaning, is_negated(label))
 
     def error(self, problem: str) -> CaseError:
         """The problem, followed by a list of the headings."""
@@ -104,7 +129,11 @@ class TableColumns:
     def holds_measurements(self) -> bool:
         meanings = [self.vocabulary.guess(heading) for heading in self.table.headings]
         meanings += [self.vocabulary.choices[name].meaning for name in self.matches if not name.isdecimal()]
-        return any(meaning and meaning.role == "measured" and not meaning.is_doubtful for meaning in meanings)
+        sure = [meaning for meaning in meanings if meaning and not meaning.is_doubtful]
+        return any(meaning.role in ("measured", "spectrum") for meaning in sure)
+
+    def is_all_zero(self, position: int) -> bool:
+        return all(_ZERO.fullmatch(cell) for cell in self.table.column(position))
 
     def candidates(self) -> list[Column]:
         """Every column that has a meaning, chosen or guessed, from left to right."""
@@ -112,10 +141,13 @@ class TableColumns:
         for position in self.positions:
             heading = self.table.headings[position]
             is_dummy = heading.label in self.instrument.dummy_labels
+            is_unknown = heading.label in self.instrument.zero_if_unknown and self.is_all_zero(position)
             is_derived = heading.text in self.instrument.derived_headings
-            if position in columns or is_dummy or is_derived:
+            if position in (*columns, self.overload) or is_dummy or is_unknown or is_derived:
                 continue
             meaning = self.vocabulary.guess(heading)
+            if meaning and self.instrument.block_width and not heading.label:  # the unit is all that it ever gives
+                meaning = meaning.with_certainty(Certainty.PLAIN)
             if meaning and self.has_values(position):
                 columns[position] = self.column(position, meaning, heading_unit(heading))
         return [columns[position] for position in sorted(columns)]
@@ -131,6 +163,8 @@ class TableColumns:
             for position in positions:
                 own_unit = heading_unit(self.table.headings[position])
                 column = self.column(position, choice.meaning, choice.unit or own_unit)
+                if choice.meaning.role == "spectrum":
+                    column = replace(column, is_negated=is_negated(choice.label))
                 if position in chosen:
                     raise self.error(f"--column names {column.title} twice; keep one")
                 if self._contradicts(choice, own_unit):

@@ -15,6 +15,7 @@ _BEFORE_A_UNIT = re.compile(r" in |[\s/,_]+")
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//|!|@) *(?:columns?\s*:)?", re.IGNORECASE)
 _SPACE_WITHIN_A_HEADING = re.compile(r"\s+(?=/)|(?<=/)\s+|(?<=charge) (?=density)", re.IGNORECASE)
 _WORD_WITH_ITS_BRACKETS = re.compile(r"(?:[(\[][^)\]]*[)\]]|\S)+")
+_DOUBLE_PRIME = re.compile(r'(?<=Z)["″”]')  # which is no quotation mark
 _UNIT_ROW_STARTS = tuple(start for instrument in INSTRUMENTS for start in instrument.unit_row_starts)
 _LINES_SEARCHED = 20
 _WORDS_SEARCHED = 20
@@ -119,7 +120,11 @@ def _splittings(line: str, separator: str) -> list[list[str]]:
     text = _COMMENT_MARK.sub("", line)
     at_separator = split_cells(text, separator)
     at_punctuation = [_split_and_strip(text, sign) for sign in ";," if sign in text]
+    if len(at_separator) == 1:  # the whole line may be in quotes
+        text = text.strip().strip('"')
     at_spaces = [_split_at_spaces(text), re.split(r"\s{2,}|\t", text.strip())]
+    if separator == " " and line.startswith(_UNIT_ROW_STARTS):
+        return [["", *split_cells(text.strip(), "\t")], *at_spaces]
     if separator == " ":
         return [*at_spaces, at_separator, *at_punctuation]
     if separator == "\t" and line.startswith(_UNIT_ROW_STARTS):
@@ -167,6 +172,7 @@ def _count_known(headings: list[ColumnHeading]) -> int:
 def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> ColumnHeading:
     """Splits a heading into label and unit: `z`, `z (nm)`, `z [nm]`, `z / nm`, `z, nm`, `z in nm` or `z_nm`."""
     cell = cell[:_LONGEST_HEADING]
+    cell = _DOUBLE_PRIME.sub("''", cell) if cell.count('"') < 2 else cell
     typed = cell.strip().strip('",;')
     text = vocabulary.tidy(plain(cell).strip('",;'))
     if name := vocabulary.name_of(text, ""):

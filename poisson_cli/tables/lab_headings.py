@@ -8,8 +8,21 @@ from poisson_cli.tables.headings import ColumnHeading
 from poisson_cli.tables.instruments import INSTRUMENTS
 from poisson_cli.text import units
 
-# What each quantity may be given as. A second kind is for the whole electrode, and is divided by its area.
-KINDS = {
+# The parts of a spectrum. A minus sign before the label is a part's too: see `is_negated`.
+FREQUENCY = "frequency"
+REAL = "real part"
+IMAGINARY = "imaginary part"
+MODULUS = "modulus"
+PHASE = "phase"
+SPECTRUM_PARTS = (FREQUENCY, REAL, IMAGINARY, MODULUS, PHASE)
+# What is read off a voltammogram.
+HALF_WAVE_POTENTIAL = "half-wave potential"
+PEAK_POTENTIALS = ("anodic peak potential", "cathodic peak potential")
+PEAK_CURRENTS = ("anodic peak current", "cathodic peak current")
+PEAKS = (*PEAK_POTENTIALS, *PEAK_CURRENTS, "peak width")
+
+# What each quantity may be given as. A second kind is for the whole electrode, where the first is per area.
+_KNOWN_BY_UNIT: dict[str, tuple[units.QuantityKind, ...]] = {
     "potential": (units.POTENTIAL,),
     "concentration": (units.CONCENTRATION,),
     "capacitance": (units.CAPACITANCE_PER_AREA, units.CAPACITANCE),
@@ -19,6 +32,16 @@ KINDS = {
     "time": (units.TIME,),
     "scan rate": (units.SCAN_RATE,),
 }
+KINDS = _KNOWN_BY_UNIT | {
+    FREQUENCY: (units.FREQUENCY,),
+    **dict.fromkeys((REAL, IMAGINARY, MODULUS), (units.AREAL_RESISTANCE, units.RESISTANCE)),
+    PHASE: (units.NUMBER,),
+    **dict.fromkeys((HALF_WAVE_POTENTIAL, *PEAK_POTENTIALS, "peak width", "peak separation"), (units.POTENTIAL,)),
+    **dict.fromkeys(PEAK_CURRENTS, (units.CURRENT,)),
+}
+_PEAK = r"p(?:eak|k)?[,.]?"
+_ANODIC = r"(?:a|an|anodic|ox|oxidation)"
+_CATHODIC = r"(?:c|cat|cath|cathodic|red|reduction)"
 # These are matched in lower case, and without spaces, hyphens or underscores.
 _WORDS = {
     "potential": re.compile(r"(electrode|we|measured|applied)?(potential|voltage)(applied)?"),
@@ -30,11 +53,28 @@ _WORDS = {
     "time": re.compile(r"(elapsed)?time"),
     "scan rate": re.compile(r"(scan|sweep)rate"),
     "pH": re.compile(r"(bulk)?ph"),
+    FREQUENCY: re.compile(r"frequency|freq\.?"),
+    REAL: re.compile(r"z['′’]|zr(e|eal)?|re(al)?z|real(part|impedance)?"),
+    IMAGINARY: re.compile(r"z['′’]{2}|zi(m|mg|mag|maginary)?|im(ag|aginary)?z|imag(inary)?(part|impedance)?"),
+    MODULUS: re.compile(r"\|z\||z(mod|abs|mag)|(mod|abs)z|(impedance)?(modulus|magnitude)|impedance"),
+    PHASE: re.compile(r"phase(angle|shift|z|ofz)?|zph(z|i|ase)?|argz"),
+    HALF_WAVE_POTENTIAL: re.compile(r"e(1/2|1⁄2|half|mid)|(halfwave|midpoint)potential"),
+    "anodic peak potential": re.compile(rf"e{_PEAK}{_ANODIC}|e{_ANODIC},?peak|{_ANODIC}peak(potential)?"),
+    "cathodic peak potential": re.compile(rf"e{_PEAK}{_CATHODIC}|e{_CATHODIC},?peak|{_CATHODIC}peak(potential)?"),
+    "anodic peak current": re.compile(rf"i{_PEAK}{_ANODIC}|{_ANODIC}peakcurrent"),
+    "cathodic peak current": re.compile(rf"i{_PEAK}{_CATHODIC}|{_CATHODIC}peakcurrent"),
+    "peak width": re.compile(r"peakwidth|(δ?e)?fwhm|w1/2"),
+    "peak separation": re.compile(r"(δ|∆|d|delta)ep(eak|p)?|peak(separation|splitting)"),
 }
 _INSTRUMENT_WORDS = {word: quantity for instrument in INSTRUMENTS for word, quantity in instrument.words.items()}
 # A symbol means the first of its quantities that fits its unit.
 _SYMBOLS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("E", "e", "U", "V"), ("potential",)),
+    **dict.fromkeys(("E", "e", "U"), ("potential",)),
+    "V": ("potential", "scan rate"),
+    **dict.fromkeys(("v", "ν", "υ"), ("scan rate",)),
+    "f": (FREQUENCY,),
+    "Z": (MODULUS,),
+    **dict.fromkeys(("θ", "φ", "theta", "phi"), (PHASE,)),
     **dict.fromkeys(("I", "i", "J", "j"), ("current",)),
     "C": ("capacitance", "concentration"),
     "c": ("concentration", "capacitance"),
@@ -59,6 +99,9 @@ _REFERENCE = re.compile(
     re.IGNORECASE,
 )
 _EMPTY_BRACKETS = re.compile(r"\s*\(\s*\)|\s*\[\s*\]")
+_MINUS = re.compile(r"(?:-|minus\b|neg(?:ative)?\b\.?)[\s_]*", re.IGNORECASE)
+# Re(M) and |Y| are parts of some complex quantity, and what is in their brackets is no unit.
+_COMPLEX_PART = re.compile(r"-?(?:Re|Im|Phase)\((?![mµunp]?A\))|\|.+\|")
 _INSTRUMENT_MARKS = [mark for instrument in INSTRUMENTS for mark in instrument.heading_marks]
 _MARKS = re.compile("|".join([r"\$", *_INSTRUMENT_MARKS]))  # $ is TeX's
 _INDEX = re.compile(r"(?<=\w)[(\[](\d+)[)\]](?=\.|$|[\s/])")
@@ -71,8 +114,11 @@ def tidy_heading(text: str) -> str:
     text = _REFERENCE.sub("", text)
     text = _EMPTY_BRACKETS.sub("", text)
     text = _MARKS.sub("", text)
+    text = re.sub(r"(?<=[A-Za-z]) ?\(Z\)", "Z", text)  # Re(Z) becomes ReZ, since Z is not a unit
+    text = re.sub(r"(?<=E)_?[({]1/2[)}]", "1/2", text)
     text = _INDEX.sub(r".\1", text)  # valences[0] becomes valences.0, since an index is not a unit
     text = re.sub(r"(?<=[FA])(?=cm\^?-2)", " ", text)  # µFcm-2 becomes µF cm-2
+    text = re.sub(r"(Ω|Ω|[Oo]hms?)-?(?=[cm]?m\^?2)", r"\1 ", text)  # and Ωcm2 becomes Ω cm2
     return text.strip()
 
 
@@ -86,9 +132,19 @@ def is_quantity(label: str) -> bool:
     return label in _SYMBOLS or _quantity_by_word(label) is not None
 
 
+def is_negated(label: str) -> bool:
+    return bool(_MINUS.match(label))
+
+
+def is_complex_part(heading: str) -> bool:
+    return bool(_COMPLEX_PART.match(heading))
+
+
 def _quantity_by_word(label: str) -> str | None:
-    if label.startswith("-"):  # the negative of a quantity is not that quantity
-        return None
+    if is_negated(label):  # the negative of any other quantity is not that quantity
+        rest = _MINUS.sub("", label, count=1)
+        quantity = _SYMBOLS[rest][0] if rest in _SYMBOLS else _quantity_by_word(rest)
+        return quantity if quantity in (IMAGINARY, PHASE) else None
     word = folded(label)
     for quantity, spellings in _WORDS.items():
         if spellings.fullmatch(word):
@@ -115,8 +171,10 @@ def quantity_by_label(label: str, unit: str) -> str | None:
 def quantity_by_unit(unit: str) -> str | None:
     if unit == "C":  # coulombs, unless the label says otherwise
         return None
-    for quantity, kinds in KINDS.items():
-        if any(units.is_unit_of(unit, kind) for kind in kinds):
+    if unit.lower().endswith("hz"):  # and not 1/s, which is more often a rate
+        return FREQUENCY
+    for quantity in _KNOWN_BY_UNIT:
+        if any(units.is_unit_of(unit, kind) for kind in KINDS[quantity]):
             return quantity
     return None
 

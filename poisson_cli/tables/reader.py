@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left, bisect_right
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
@@ -20,8 +21,8 @@ from poisson_cli.tables.cells import (
     is_number,
     trimmed,
 )
-from poisson_cli.tables.headings import ColumnHeading, Vocabulary, find_headings, parse_heading
-from poisson_cli.tables.instruments import INSTRUMENTS
+from poisson_cli.tables.headings import ColumnHeading, HeadingLine, Vocabulary, find_headings, parse_heading
+from poisson_cli.tables.instruments import INSTRUMENTS, by_banner
 from poisson_cli.tables.table import Row, Table, lines_text, usual_width
 from poisson_cli.text.decoding import read_text
 
@@ -39,6 +40,9 @@ _BEGINS_AS_NUMBER = re.compile(r"[+-]?[.,]?\d")
 _NUMBER_OR_STAND_IN = re.compile(r"[+-]?[.,]?\d|nan$|[+-]?inf$|#")
 _DAMAGED_NUMBER = re.compile(r"#.*|n/?a|-*|\S*\d\S*")
 _ROWS_FOR_WIDTH = 200
+_MOST_UNHEADED = 3  # columns
+_LONGEST_HEADER = 1000  # lines
+_LONGEST_HEADER_LINE = 2000  # characters
 
 
 class _TableStart(NamedTuple):
@@ -47,11 +51,12 @@ class _TableStart(NamedTuple):
     line: int
     headings: list[ColumnHeading]
     first_row: Row  # the first with two numbers
+    unheaded: int  # how many columns at the right have no heading
 
 
 def read_table(path: Path, vocabulary: Vocabulary) -> Table:
     """Reads a file that is one table with no gaps: every line from the first row on is a row."""
-    sheet = _Sheet(path, vocabulary)
+    sheet = _Sheet(path, read_text(path).text, vocabulary)
     rows = _data_rows(sheet.rows)
     notes = []
     starts = sheet.table_starts()
@@ -72,17 +77,42 @@ def read_table(path: Path, vocabulary: Vocabulary) -> Table:
     return table
 
 
-def read_tables(path: Path, vocabulary: Vocabulary) -> list[Table]:
+def read_tables(path: Path, text: str, vocabulary: Vocabulary) -> list[Table]:
     """Reads a file in which each line of headings starts a table, rows may lack cells, and words may follow them."""
-    sheet = _Sheet(path, vocabulary)
+    instrument = by_banner(text)
+    for pattern in instrument.clutter:
+        text = re.sub(pattern, _its_line_breaks, text, flags=re.MULTILINE)
+    sheet = _Sheet(path, text, vocabulary, has_units_alone=instrument.block_width > 0)
     if column := sheet.lone_column():
         return [column]
     sheet.rows = [row for row in sheet.rows if not _is_scan_mark(row)]
-    starts = sheet.table_starts()
+
+    tables: list[Table] = []
+    for table in map(_without_footer, _tables_of(sheet)):
+        previous_row = tables[-1].rows[-1].line if tables else 0
+        header = sheet.text_between(previous_row, table.heading_line)
+        title = re.search(instrument.table_title, header.rpartition("\n")[2]) if instrument.table_title else None
+        if tables:  # the settings at the top of the file hold for every table, unless it has its own
+            header += "\n" + tables[0].header
+        subheadings = sheet.text_between(table.heading_line, table.rows[0].line)
+        tables.append(
+            replace(
+                table, header=header, subheadings=subheadings, title=title[1] if title else "", instrument=instrument
+            )
+        )
+    return tables
+
+
+def _its_line_breaks(match: re.Match[str]) -> str:
+    """What is left of dropped text, so that the later lines keep their numbers."""
+    return "\n" * match[0].count("\n")
+
+
+def _tables_of(sheet: "_Sheet") -> list[Table]:
+    starts = sheet.table_starts(_MOST_UNHEADED)
     if not starts:
         rows = _with_incomplete_rows_above(_data_rows(sheet.rows), sheet.rows)
-        return [_without_footer(sheet.table_of(rows, []))]
-
+        return [sheet.table_of(rows, [])]
     tables = []
     ends = [*(start.line for start in starts[1:]), None]
     for start, end in zip(starts, ends, strict=True):
@@ -90,20 +120,23 @@ def read_tables(path: Path, vocabulary: Vocabulary) -> list[Table]:
         first = next(index for index, row in enumerate(rows) if _may_be_data(row.cells))
         notes = sheet.notes_on_preamble(start) if start is starts[0] else []
         notes += _notes_on_subheadings(rows[:first], start.headings)
-        table = Table(path, sheet.separator, start.headings, start.line, rows[first:], notes)
-        tables.append(_without_footer(table))
+        headings = start.headings + [ColumnHeading()] * start.unheaded
+        tables.append(
+            Table(sheet.path, sheet.separator, headings, start.line, rows[first:], notes, unheaded=start.unheaded)
+        )
     return tables
 
 
 class _Sheet:
     """The `lines` of a file that are not blank, with their `line_numbers`, and the `rows` that are not comments."""
 
-    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+    def __init__(self, path: Path, text: str, vocabulary: Vocabulary, has_units_alone: bool = False) -> None:
+        self.has_units_alone = has_units_alone  # a row of units is then the headings, whatever stands above it
         self.path = path
         self.vocabulary = vocabulary
         self.line_numbers: list[int] = []
         self.lines: list[str] = []
-        for number, line in enumerate(_unwrapped(read_text(path).text).split("\n"), 1):
+        for number, line in enumerate(_unwrapped(text).split("\n"), 1):
             if line and not _BLANK_LINE.fullmatch(line):
                 self.line_numbers.append(number)
                 self.lines.append(line)
@@ -127,6 +160,10 @@ class _Sheet:
 
     def text(self, line: int) -> str:
         return self.lines[bisect_left(self.line_numbers, line)]
+
+    def text_between(self, after: int, before: int) -> str:
+        lines = self.lines[bisect_right(self.line_numbers, after) : bisect_left(self.line_numbers, before)]
+        return "\n".join(line[:_LONGEST_HEADER_LINE] for line in lines[-_LONGEST_HEADER:])
 
     def rows_between(self, after: int, before: int | None = None) -> list[Row]:
         """Between two lines, or from one line to the end."""
@@ -167,7 +204,7 @@ class _Sheet:
             rows.append(Row(row.line, [cell], 1))
         return Table(self.path, "\t", [heading], heading_line, rows)
 
-    def table_starts(self) -> list[_TableStart]:
+    def table_starts(self, most_unheaded: int = 0) -> list[_TableStart]:
         """Looks for recognised headings in the lines before each run of numeric rows."""
         numeric = {row.line: row for row in self.rows if has_two_numbers(row.cells)}
         starts = []
@@ -178,13 +215,22 @@ class _Sheet:
             elif word_lines:
                 rows = [numeric[line] for line in run][:_ROWS_FOR_WIDTH]
                 above = [self.text(line) for line in word_lines]
-                try:
-                    found = find_headings(above, usual_width(rows), self.separator, self.vocabulary)
-                except CaseError:
-                    continue
+                width = usual_width(rows)
+                found = self._headings_for(above, width, most_unheaded)
                 if found.position is not None:
-                    starts.append(_TableStart(word_lines[found.position], found.headings, rows[0]))
+                    unheaded = max(0, width - len(found.headings))
+                    starts.append(_TableStart(word_lines[found.position], found.headings, rows[0], unheaded))
         return starts
+
+    def _headings_for(self, above: list[str], width: int, most_unheaded: int) -> HeadingLine:
+        """Known headings for all the columns, or else for all but the last few."""
+        if self.has_units_alone:
+            with suppress(CaseError):
+                return HeadingLine(find_headings(above[-1:], width, self.separator, self.vocabulary).headings, -1)
+        for headed in range(width, max(1, width - most_unheaded - 1), -1):
+            with suppress(CaseError):
+                return find_headings(above, headed, self.separator, self.vocabulary)
+        return HeadingLine([])
 
     def notes_on_preamble(self, start: _TableStart) -> list[str]:
         """A note if rows above the headings look like the table's own."""

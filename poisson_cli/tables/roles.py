@@ -8,12 +8,29 @@ from typing import NamedTuple
 
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import listed, shown
+from poisson_cli.tables.cells import ORDINARY_NUMBER
 from poisson_cli.tables.columns import Column, TableColumns, example_unit, option
 from poisson_cli.tables.headings import ColumnHeading
-from poisson_cli.tables.vocabulary import CURRENT, Certainty, Meaning, Role
+from poisson_cli.tables.instruments import UNKNOWN
+from poisson_cli.tables.lab_headings import (
+    FREQUENCY,
+    HALF_WAVE_POTENTIAL,
+    IMAGINARY,
+    MODULUS,
+    PEAK_POTENTIALS,
+    PEAKS,
+    PHASE,
+    REAL,
+)
+from poisson_cli.tables.vocabulary import CURRENT, SCAN_RATE, Certainty, Meaning, Role
 from poisson_cli.text.units import is_unit
 
 _OPTIONS_SHOWN = 3
+_IMPEDANCE_PAIRS = ((REAL, IMAGINARY), (MODULUS, PHASE))
+_NAME_THE_PARTS = (
+    "export their real and imaginary parts, or their modulus and phase. If the table has them, name them as in "
+    f"{option('HEADING', REAL, 'ohm')} and {option('HEADING', IMAGINARY, 'ohm')}, or '-{IMAGINARY}' for its negative"
+)
 
 
 class MeasuredColumn(NamedTuple):
@@ -25,7 +42,13 @@ class ColumnRoles(NamedTuple):
     inputs: list[Column]
     measured: list[MeasuredColumn]
     context: dict[str, Column]  # the time and the scan rate
+    spectrum: dict[str, Column]  # the frequency and two parts of the impedance, if the table is a spectrum
     notes: list[str]
+
+    @property
+    def values(self) -> list[Column]:
+        """The columns of whatever was measured."""
+        return [*(measured.values for measured in self.measured), *self.spectrum.values()]
 
 
 def assign_roles(columns: TableColumns, has_scan_rate: bool) -> ColumnRoles:
@@ -34,8 +57,13 @@ def assign_roles(columns: TableColumns, has_scan_rate: bool) -> ColumnRoles:
     def with_role(role: Role) -> list[Column]:
         return [column for column in candidates if column.role == role]
 
+    if spectrum := _choose_spectrum(columns, with_role("spectrum"), with_role("measured")):
+        return _roles_in_spectrum(columns, spectrum, with_role("input"), with_role("ignore"))
+
     measured = _choose_measured(columns, with_role("measured"), has_scan_rate)
     inputs = _choose_inputs(columns, with_role("input"))
+    if _has_peaks(measured):
+        inputs += _scan_rate_as_input(columns, with_role("context"), inputs)
     _refuse_doubtful(columns, [*inputs, *measured])
     if not measured:
         raise _nothing_measured(columns, candidates)
@@ -43,12 +71,10 @@ def assign_roles(columns: TableColumns, has_scan_rate: bool) -> ColumnRoles:
     context = _choose_context(with_role("context"))
 
     used = {column.position for column in (*inputs, *measured, *errors.values(), *with_role("ignore"))}
-    unused = [
-        position
-        for position in columns.positions
-        if position not in used and (columns.heading(position) or columns.has_values(position))
-    ]
-    context_positions = {column.position for column in context.values()}
+    unused = _unused(columns, used)
+    context_positions: set[int | None] = {column.position for column in context.values()}
+    if _has_current(measured):
+        context_positions |= {columns.cycle, columns.overload, columns.idle}
     unexplained = [position for position in unused if position not in context_positions]
     _refuse_potential_set_or_measured(columns, inputs, measured)
     _refuse_missing_inputs(columns, inputs, measured, unexplained)
@@ -62,7 +88,74 @@ def assign_roles(columns: TableColumns, has_scan_rate: bool) -> ColumnRoles:
         *_notes_on_likely_errors(columns, without_errors, unused),
     ]
     pairs = [MeasuredColumn(column, errors.get(column.position)) for column in measured]
-    return ColumnRoles(inputs, pairs, context, notes)
+    return ColumnRoles(inputs, pairs, context, {}, notes)
+
+
+def _choose_spectrum(columns: TableColumns, candidates: list[Column], measured: list[Column]) -> dict[str, Column]:
+    """The frequency and two parts of the impedance; or nothing, if the table is no spectrum."""
+    # Some instruments write these columns for every technique, and fill them with zeros.
+    parts = _by_key([column for column in candidates if column.key != FREQUENCY or not _is_idle(columns, column)])
+    pair = next((pair for pair in _IMPEDANCE_PAIRS if parts.keys() >= set(pair)), None)
+    capacitances = [column for column in measured if column.key in columns.vocabulary.keys.electrode.capacitances]
+    if FREQUENCY not in parts:
+        if pair and not _is_idle(columns, parts[pair[0]][0]):
+            advice = f"say which column holds them, as in {option('HEADING', FREQUENCY, 'Hz')}"
+            raise columns.error(f"these are impedances, but no frequencies are found; {advice}")
+        return {}
+
+    frequency = _most_certain(columns, parts[FREQUENCY])[0]
+    is_swept = columns.varies(frequency.position)
+    if not is_swept and any(column.is_chosen for column in capacitances):
+        return {}
+    if pair:
+        return {FREQUENCY: frequency} | {key: _most_certain(columns, parts[key])[0] for key in pair}
+    # Beside a current alone, a frequency is that of a quartz balance or the like.
+    if is_swept and (capacitances or not measured or len(parts) > 1):
+        problem = f"{frequency.title} changes, so this is a spectrum, which is fitted by its impedances"
+        raise columns.error(f"{problem}; {_NAME_THE_PARTS}")
+    return {}
+
+
+def _is_idle(columns: TableColumns, column: Column) -> bool:
+    return columns.is_all_zero(column.position)
+
+
+def _roles_in_spectrum(
+    columns: TableColumns, spectrum: dict[str, Column], candidates: list[Column], ignored: list[Column]
+) -> ColumnRoles:
+    """All else that an instrument writes beside a spectrum follows from it, and is passed over in silence."""
+    is_from_instrument = columns.instrument is not UNKNOWN
+    if is_from_instrument:
+        candidates = [column for column in candidates if not column.is_doubtful]
+    inputs = _choose_inputs(columns, candidates)
+    _refuse_doubtful(columns, inputs)
+    notes = _notes_on_loose_headings(columns, inputs)
+    if not is_from_instrument:
+        used = {column.position for column in (*inputs, *spectrum.values(), *ignored)}
+        notes += _notes_on_unused(columns, _unused(columns, used))
+    return ColumnRoles(inputs, [], {}, spectrum, notes)
+
+
+def _unused(columns: TableColumns, used: set[int]) -> list[int]:
+    return [
+        position
+        for position in columns.positions
+        if position not in used and (columns.heading(position) or columns.has_values(position))
+    ]
+
+
+def _has_peaks(measured: list[Column]) -> bool:
+    return any(column.key in PEAKS for column in measured)
+
+
+def _scan_rate_as_input(columns: TableColumns, context: list[Column], inputs: list[Column]) -> list[Column]:
+    """Peaks depend on the scan rate, which is no more than a check on anything else."""
+    key = columns.vocabulary.keys.input_for(SCAN_RATE)
+    rates = [column for column in context if column.key == SCAN_RATE]
+    if key is None or not rates or any(column.key == key for column in inputs):
+        return []
+    [rate] = _most_certain(columns, rates)
+    return [replace(rate, role="input", key=key, certainty=Certainty.PLAIN)]
 
 
 def _has_current(measured: list[Column]) -> bool:
@@ -102,6 +195,10 @@ def _choose_measured(columns: TableColumns, candidates: list[Column], has_scan_r
             column for column in candidates if not column.is_doubtful or headings[column.position].name is not None
         ]
 
+    # Beside the peaks, a half-wave potential is only their mean.
+    if any(column.key in PEAK_POTENTIALS for column in candidates):
+        candidates = [column for column in candidates if column.key != HALF_WAVE_POTENTIAL or column.is_chosen]
+
     groups = _by_key(candidates)
     capacitances = [column for column in candidates if column.key in electrode.capacitances]
     if CURRENT in groups and capacitances:
@@ -112,8 +209,8 @@ def _choose_measured(columns: TableColumns, candidates: list[Column], has_scan_r
         for key in (CURRENT, *electrode.capacitances):
             groups.pop(key, None)
         groups[CURRENT] = [*currents, *capacitances]
-    elif any(column.is_chosen for column in groups.get(electrode.total_capacitance, ())):
-        # A capacitance that is chosen as the total one replaces a guessed one too.
+    elif any(column.is_chosen and column.key != electrode.capacitance for column in capacitances):
+        # A capacitance that is chosen as the total or the frozen one replaces a guessed one too.
         rivals = groups.get(electrode.capacitance, [])
         groups[electrode.capacitance] = [column for column in rivals if column.certainty > Certainty.PLAIN]
 
@@ -219,12 +316,23 @@ def _nothing_measured(columns: TableColumns, candidates: list[Column]) -> CaseEr
         options = " ".join(option(selector, "KEY") for selector in selectors)
         return columns.error(f"{problem}, as in {options}, where KEY is such as {keys.examples(only_inputs=False)}")
 
+    if len(free) > 2 and _may_be_frequencies(columns.table.column(free[0])):
+        parts = zip(free, (FREQUENCY, REAL, IMAGINARY), ("Hz", "ohm", "ohm"), strict=False)
+        options = " ".join(option(columns.selector(position), key, unit) for position, key, unit in parts)
+        return columns.error(f"{problem}. If this is a spectrum, add {options}")
+
     # With no headings, the likeliest table is of capacitance against potential.
     likely = [columns.column(last, Meaning("measured", keys.electrode.capacitance))]
     if len(free) > 1 and not any(column.role == "input" for column in candidates):
         likely.insert(0, columns.column(free[0], Meaning("input", keys.electrode.potential)))
     options = " ".join(_option_for(columns, column) for column in likely)
     return columns.error(f"{problem}, as in {options}")
+
+
+def _may_be_frequencies(cells: list[str]) -> bool:
+    """Whether they are positive, span decades, and reach higher than any potential in volts."""
+    numbers = [float(cell.replace(",", ".")) for cell in cells if ORDINARY_NUMBER.fullmatch(cell)]
+    return bool(numbers) and min(numbers) > 0 and max(numbers) > max(10, 100 * min(numbers))
 
 
 def _refuse_potential_set_or_measured(columns: TableColumns, inputs: list[Column], measured: list[Column]) -> None:

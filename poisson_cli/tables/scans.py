@@ -1,4 +1,4 @@
-"""Following a voltammogram: the direction of each row, the scan rate that its times give, and the current's sign.
+"""Following a voltammogram: the direction and cycle of each row, the scan rate, and the current's sign.
 
 A leg is a stretch in which the potential runs one way, and a vertex is the row at which it turns.
 The potential may be noisy, or a staircase.
@@ -15,18 +15,23 @@ from poisson_cli.problem.errors import CaseError
 Floats = NDArray[np.float64]
 Directions = NDArray[np.int64]  # +1 where the potential rises, and −1 where it falls
 
-RATE_TOLERANCE = 0.1  # scan rates agree if they are within this share of each other
 _FEWEST_ROWS_PER_LEG = 4  # on average; shuffled rows give about two
-_STRETCHES_PER_LEG = 4  # over which the rate is measured
+_LEVELS = np.linspace(0.05, 0.95, 4)  # shares of a leg, between which the rate is measured
 _SHORTEST_REST = 10  # rows
 _FEWEST_ROWS_FOR_RAGGEDNESS = 10
-_NEGATIVE_SHARE_NOTED = 0.1
+_SHORTEST_CYCLE = 0.25  # of the first
 _KEEP_THE_ORDER = "keep the rows in the order in which they were measured, or add a column of times"
 
 
+class NoScanError(CaseError):
+    """The table holds currents, but is no voltammogram."""
+
+
 class Scan(NamedTuple):
-    directions: Directions
+    order: NDArray[np.intp]  # the rows in the order of measurement
+    directions: Directions  # in that order
     rate: float | None  # V/s, if the rows have times
+    leg_rates: list[float]  # the same for each leg that is long enough to tell
     is_ordered_by_time: bool
     resting_rows: int  # in which the potential is held
 
@@ -34,7 +39,7 @@ class Scan(NamedTuple):
 def follow_scan(potentials: Floats, currents: Floats, times: Floats | None) -> Scan:
     """In the order of the times if that is a scan, and otherwise in the file's: times may restart with each cycle."""
     if np.ptp(potentials) == 0:
-        raise CaseError("the potential never changes, so the current gives no capacitance; give a potential scan")
+        raise NoScanError("the potential never changes, so this is no voltammogram; give a potential scan")
     orders = [np.arange(len(potentials))]
     if times is not None and np.any(np.diff(times) < 0):
         orders.insert(0, np.argsort(times, kind="stable"))
@@ -44,14 +49,16 @@ def follow_scan(potentials: Floats, currents: Floats, times: Floats | None) -> S
         legs = len(ends) - 1
         if legs > 2 and len(ordered) < _FEWEST_ROWS_PER_LEG * legs:
             continue
-        directions = np.empty(len(ordered), dtype=np.int64)
-        directions[order] = _with_turned_vertices(_directions(ordered, ends), currents[order])
         return Scan(
-            directions=directions,
+            order=order,
+            directions=_with_turned_vertices(_directions(ordered, ends), currents[order]),
             rate=None if times is None else _rate(ordered, times[order], ends),
+            leg_rates=[] if times is None else _leg_rates(ordered, times[order], ends),
             is_ordered_by_time=times is not None and order is orders[0],
             resting_rows=_resting_rows(ordered, ends),
         )
+    if times is not None and len(orders) == 1:
+        raise NoScanError("the potential only wavers, so this is no voltammogram; give a potential scan")
     raise CaseError(f"the potential jumps to and fro, so the direction of the scan is unknown; {_KEEP_THE_ORDER}")
 
 
@@ -140,16 +147,42 @@ def _with_turned_vertices(directions: Directions, currents: Floats) -> Direction
 
 
 def _rate(potentials: Floats, times: Floats, ends: list[int]) -> float | None:
-    """The median rate over stretches of the legs, which pauses and jumps do not move."""
+    """The median rate over stretches of the legs, weighted by their spans, so that pauses and jumps do not move it."""
     rates = []
-    row_counts = []
+    spans = []
     for start, stop in pairwise(ends):
-        cuts = np.unique(np.linspace(start, stop, _STRETCHES_PER_LEG + 1).astype(int))
-        for first, last in pairwise(cuts):
+        if stop - start == 1 and len(ends) > 2:  # a jump
+            continue
+        for first, last in pairwise(_stretches(potentials, start, stop)):
             if times[last] > times[first]:
-                rates.append(abs(potentials[last] - potentials[first]) / (times[last] - times[first]))
-                row_counts.append(last - first)
-    return float(np.median(np.repeat(rates, row_counts))) if rates else None
+                spans.append(abs(potentials[last] - potentials[first]))
+                rates.append(spans[-1] / (times[last] - times[first]))
+    if not any(spans):
+        return None
+    return float(np.quantile(rates, 0.5, weights=spans, method="inverted_cdf"))
+
+
+def _stretches(potentials: Floats, start: int, stop: int) -> list[int]:
+    """The rows at which a leg first passes each of `_LEVELS`; or its ends, if it has too few rows for that."""
+    change = potentials[stop] - potentials[start]
+    progress = np.maximum.accumulate((potentials[start : stop + 1] - potentials[start]) * np.sign(change))
+    cuts = start + np.unique(np.searchsorted(progress, _LEVELS * abs(change)))
+    return cuts.tolist() if len(cuts) > 1 else [start, stop]
+
+
+def usual_rate(potentials: Floats, times: Floats) -> float | None:
+    """Of rows in the order of measurement; None if they are too few to tell."""
+    return _rate(potentials, times, _leg_ends(potentials)) if len(potentials) > _SHORTEST_REST else None
+
+
+def _leg_rates(potentials: Floats, times: Floats, ends: list[int]) -> list[float]:
+    """Of the legs that cover much of the range, in enough rows."""
+    rates = []
+    for start, stop in pairwise(ends):
+        is_long = abs(potentials[stop] - potentials[start]) > np.ptp(potentials) / 4
+        if is_long and stop - start > _SHORTEST_REST and (rate := _rate(potentials, times, [start, stop])):
+            rates.append(rate)
+    return rates
 
 
 def _resting_rows(potentials: Floats, ends: list[int]) -> int:
@@ -167,33 +200,50 @@ def _resting_rows(potentials: Floats, ends: list[int]) -> int:
     return int(is_resting.sum())
 
 
-def notes_on_scan(scan: Scan, given_rate: float) -> list[str]:
-    notes = []
-    if scan.rate is not None and abs(given_rate - scan.rate) > RATE_TOLERANCE * scan.rate:
-        rates = f"{scan.rate * 1e3:.3g} mV/s, but --scan-rate is {given_rate * 1e3:.4g} mV/s"
-        notes.append(f"the table's times give a scan rate of {rates}; the latter is used")
-    if scan.resting_rows:
-        notes.append(f"the potential is held in about {scan.resting_rows:,} rows, whose current gives no capacitance")
-    return notes
-
-
-def signed_by_direction(
-    currents: Floats, potentials: Floats, directions: Directions, is_ordered_by_time: bool
-) -> tuple[Floats, list[str]]:
-    """Each current times its direction, in the sign convention that makes a capacitance positive; and notes on that."""
-    signed = currents * directions
+def count_cycles(potentials: Floats, directions: Directions) -> NDArray[np.int64]:
+    """From 1. A cycle ends where the scan passes its starting potential again, in its first direction."""
+    cycles = np.ones(len(potentials), dtype=np.int64)
+    onward = directions[0]
+    beyond_start = onward * (potentials - potentials[0])
+    half_step = np.median(np.abs(np.diff(potentials))) / 2
+    turns = np.flatnonzero((directions[1:] == onward) & (directions[:-1] != onward)) + 1
+    jumps_back = np.flatnonzero(np.diff(beyond_start) < -np.ptp(potentials) / 2) + 1
     is_one_way = np.ptp(directions) == 0
-    if is_one_way and not is_ordered_by_time and _is_ragged(signed):
+    if is_one_way:  # it may be repeated
+        turns = jumps_back
+    starts = [0]
+    for turn in turns:
+        passed = np.flatnonzero(beyond_start[turn:] > half_step)
+        if len(passed):
+            starts.append(int(turn if is_one_way else turn + passed[0]))
+    for start in np.unique(starts[1:]):
+        # A short run beyond the end of the last cycle is not another one.
+        if len(potentials) - start > starts[1] * _SHORTEST_CYCLE:
+            cycles[start:] += 1
+    return cycles
+
+
+def ramp_times(potentials: Floats, directions: Directions, rate: float) -> Floats:
+    """The times, from 0, at which a ramp of this rate reaches each row."""
+    steps = np.diff(potentials)
+    is_turn = np.diff(directions) != 0
+    is_turn[1:] |= is_turn[:-1].copy()  # a vertex may belong to either leg
+    is_rough = np.any((steps * directions[1:] <= 0) & ~is_turn)
+    if is_rough:  # noise or a staircase, which is taken to be sampled at even times
+        path = np.abs(np.diff(potentials[_leg_ends(potentials)])).sum()
+        return np.linspace(0, path / rate, len(potentials))
+    return np.concatenate([[0], np.cumsum(np.abs(steps))]) / rate
+
+
+def runs_against_the_scan(currents: Floats, potentials: Floats, directions: Directions) -> bool:
+    """Whether the currents would give a negative capacitance, as they do if the cathodic one is positive."""
+    return _usual_current(currents * directions, potentials, directions) < 0
+
+
+def refuse_sorted_rows(currents: Floats, scan: Scan) -> None:
+    if np.ptp(scan.directions) == 0 and not scan.is_ordered_by_time and _is_ragged(currents):
         problem = "the current jumps to and fro, as if both directions of a scan were sorted by potential"
         raise CaseError(f"{problem}; {_KEEP_THE_ORDER}")
-    notes = []
-    if _usual_current(signed, potentials, directions) < 0:
-        signed = -signed
-        notes.append("the current is mostly against the scan, as in the US sign convention, so its sign was reversed")
-    negative_share = np.mean(signed < 0)
-    if negative_share > _NEGATIVE_SHARE_NOTED:
-        notes.append(f"{negative_share:.0%} of the rows give a negative capacitance; the current is not all capacitive")
-    return signed + 0.0, notes  # no negative zero
 
 
 def _is_ragged(currents: Floats) -> bool:

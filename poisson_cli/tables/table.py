@@ -9,6 +9,7 @@ from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.limits import MAX_REPORTED_MISTAKES
 from poisson_cli.problem.spelling import plural
 from poisson_cli.tables.headings import ColumnHeading
+from poisson_cli.tables.instruments import UNKNOWN, Instrument
 
 MAX_REPORTED_ROWS = MAX_REPORTED_MISTAKES // 5
 _LINES_NAMED = 5
@@ -18,6 +19,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]  # without the empty ones at the end
     full_width: int  # the number of cells with those
+    part: int = 0  # which of several numbered tables it came from, if they were joined
 
     def cell(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
@@ -32,9 +34,14 @@ class Table:
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
     footer: list[Row] = field(default_factory=list)  # words and totals below the rows
+    header: str = ""  # the text above the headings
+    subheadings: str = ""  # the text between the headings and the rows
+    title: str = ""  # what tells it from the file's other tables
+    instrument: Instrument = UNKNOWN  # by the file's banner
+    unheaded: int = 0  # how many columns at the right the line of headings did not reach
 
     def column(self, position: int) -> list[str]:
-        return [cells[position] if position < len(cells) else "" for _, cells, _ in self.rows]
+        return [row.cell(position) for row in self.rows]
 
     def filled_positions(self) -> list[int]:
         """The columns, within the usual width of a row, that hold anything."""

@@ -17,10 +17,13 @@ from poisson_cli.tables.instruments import Instrument
 from poisson_cli.text.units import NUMBER, QuantityKind, is_unit
 
 COLUMN_PLACE = "--column"
-CURRENT = "current"  # the key of a column of currents, until they are turned into capacitances
+# These columns have the laboratory's word as their key, and so do the parts of a spectrum and of a wave.
+CURRENT = "current"
+TIME = "time"
+SCAN_RATE = "scan rate"
 
 # A column of context, such as the time, only serves to order or check the others.
-Role = Literal["input", "measured", "error", "context", "ignore"]
+Role = Literal["input", "measured", "spectrum", "error", "context", "ignore"]
 
 
 class Certainty(IntEnum):
@@ -51,6 +54,7 @@ class Choice(NamedTuple):
 
     meaning: Meaning
     unit: str
+    label: str = ""  # of the KEY, which may have a minus sign
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,11 @@ class ElectrodeKeys:
     measured_potential: str  # the same quantity, as a result
     capacitance: str
     total_capacitance: str  # with the faradaic charge; this is what a current gives
+    frozen_capacitance: str  # with no reaction at all
 
     @property
-    def capacitances(self) -> tuple[str, str]:
-        return self.capacitance, self.total_capacitance
+    def capacitances(self) -> tuple[str, ...]:
+        return self.capacitance, self.total_capacitance, self.frozen_capacitance
 
 
 class Keys(Protocol):
@@ -72,6 +77,7 @@ class Keys(Protocol):
 
     units: UnitSystem  # in which the numbers are wanted
     megavolts_possible: bool  # if not, MV is mV set in capitals
+    temperature: float  # K, of rows that give none
     electrode: ElectrodeKeys
     own_tables: Instrument  # describes the tables that the caller itself writes
 
@@ -80,6 +86,9 @@ class Keys(Protocol):
 
     def input_for(self, quantity: str) -> str | None:
         """The input that a usual word such as "pH" stands for, if there is one."""
+
+    def result_for(self, quantity: str) -> str:
+        """The result that a feature of a wave, such as "peak width", stands for. It may raise a `CaseError`."""
 
     def kind_of(self, role: Role, key: str) -> QuantityKind:
         """The kind of quantity that an input or a result holds."""
@@ -175,6 +184,8 @@ class MeasurementVocabulary:
         unit = lab_headings.heading_unit(heading)
         quantity = lab_headings.quantity_by_label(label, unit)
         meaning = self.keys.meaning_of(label)
+        if lab_headings.is_complex_part(heading.text) and quantity not in lab_headings.SPECTRUM_PARTS:
+            return None
         if meaning is None and not (unit or quantity) and lab_headings.names_ph(label):
             return self._meaning_of_quantity("pH", Certainty.SET_POINT)  # a plain pH beside it is preferred
 
@@ -198,9 +209,11 @@ class MeasurementVocabulary:
             return None
         if quantity == "capacitance":
             return Meaning("measured", self.keys.electrode.capacitance, certainty)
-        if quantity == CURRENT:
-            return Meaning("measured", CURRENT, certainty)
-        if quantity in ("time", "scan rate"):
+        if quantity in (CURRENT, lab_headings.HALF_WAVE_POTENTIAL, *lab_headings.PEAKS):
+            return Meaning("measured", quantity, certainty)
+        if quantity in lab_headings.SPECTRUM_PARTS:
+            return Meaning("spectrum", quantity, certainty)
+        if quantity in (TIME, SCAN_RATE, "peak separation"):
             return Meaning("context", quantity, certainty)
         key = self.keys.input_for(quantity)
         return Meaning("input", key, certainty) if key else None
@@ -212,7 +225,7 @@ class MeasurementVocabulary:
         typed = parse_heading(key, self)
         meaning = self.guess(typed) if typed.name else None
         if meaning and not meaning.is_doubtful:
-            return Choice(meaning.with_certainty(Certainty.CHOSEN), lab_headings.heading_unit(typed))
+            return Choice(meaning.with_certainty(Certainty.CHOSEN), lab_headings.heading_unit(typed), typed.label)
 
         without_unit = self.guess(typed._replace(unit="")) if meaning else None
         if without_unit and not without_unit.is_doubtful:

@@ -28,6 +28,15 @@ class Decoded(NamedTuple):
 
 
 def read_text(path: Path) -> Decoded:
+    content = read_bytes(path)
+    try:
+        return decode(content)
+    except CaseError as error:
+        raise CaseError(Finding(str(error), place=str(path))) from None
+
+
+def read_bytes(path: Path) -> bytes:
+    """All of a file, or enough to show that it is too large."""
     try:
         with path.open("rb") as file:
             # The file's size is not asked for, since a pipe has none.
@@ -37,10 +46,7 @@ def read_text(path: Path) -> Decoded:
     except (OSError, ValueError) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
         raise CaseError(Finding(f"cannot read the file: {reason}; check the path", place=str(path))) from None
-    try:
-        return decode(content)
-    except CaseError as error:
-        raise CaseError(Finding(str(error), place=str(path))) from None
+    return content
 
 
 def decode(content: bytes) -> Decoded:

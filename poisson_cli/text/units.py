@@ -91,6 +91,7 @@ ELECTRODE_AREA = QuantityKind("an area", "cm²", "cm²", "cm2, mm2 or m2")
 RATE_CONSTANT = QuantityKind("a rate constant", "1/s", "1/s", "/s or s-1")
 FREQUENCY = QuantityKind("a frequency", "Hz", "Hz", "Hz, mHz, kHz or MHz")
 RESISTANCE = QuantityKind("a resistance", "Ω", "Ω", "Ω, kΩ, MΩ or ohm")
+AREAL_RESISTANCE = QuantityKind("a resistance times an area", "Ω m²", "Ω m²", "Ω cm2 or Ω m2")
 MOLECULAR_ENERGY = QuantityKind("an energy", "eV", "eV", "eV, meV or kJ/mol", _ENERGY_PER_MOLE)
 BINDING_CONSTANT = QuantityKind("a binding constant", "L/mol", "L/mol", "L/mol, /M or /mM")
 POINT_CHARGES = {1: SHEET_CHARGE, 2: LINE_CHARGE, 3: CHARGE}  # by the dimension of the case

@@ -356,7 +356,7 @@ def test_times_restore_the_order_of_sorted_rows(read, refusal):
     shuffled = np.random.default_rng(1).permutation(len(time))
     for order in (np.argsort(potential), shuffled, np.arange(len(time))[::-1]):
         [found] = read(scan_table(t=time[order], E=potential[order], I=current[order]))
-        assert (found.values, found.notes) == (pytest.approx(capacitance[order]), ())
+        assert (found.values, found.notes) == (pytest.approx(capacitance), ())
     for order in (np.argsort(potential), shuffled):
         assert "order in which they were measured" in refusal(scan_table(E=potential[order], I=current[order]))
 
@@ -382,14 +382,6 @@ def test_a_steady_current_does_not_reverse_the_sign(read):
 def test_a_held_potential_is_noted(read):
     potential = np.r_[np.zeros(40), np.linspace(0, 0.5, 101)]
     assert "held in about 41 rows" in read(scan_table(E=potential, I=np.full(141, 1e-6)))[0].notes[0]
-
-
-def test_the_times_check_the_scan_rate(read, refusal):
-    time, potential, current, *_ = voltammogram()
-    table = scan_table(t=time, E=potential, I=current)
-    assert read(table, rate=0.0215)[0].notes == ()
-    assert "20 mV/s, but --scan-rate is 50 mV/s" in read(table, rate=0.05)[0].notes[0]
-    assert "disagrees" in refusal("scan rate (mV/s),E/V,I/A\n20,0.1,1\n20,0.2,1\n50,0.1,2\n50,0.2,2\n")
 
 
 @pytest.mark.parametrize("heading", ["buffer pH", "pH of buffer", "pH (measured)", "solution_pH"])

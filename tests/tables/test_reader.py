@@ -6,7 +6,7 @@ from poisson_cli.problem.unit_systems import MOLECULAR
 from poisson_cli.tables.cell_values import has_decimal_commas
 from poisson_cli.tables.headings import parse_heading
 from poisson_cli.tables.profiles import read_profile_table
-from poisson_cli.tables.reader import read_tables
+from poisson_cli.tables.sources import tables_of
 
 
 class Letters:
@@ -37,34 +37,34 @@ def test_a_heading_has_a_label_and_a_unit(text):
 
 def test_each_line_of_headings_opens_a_table(save):
     text = "gain\t2\t3\t4\np\tq\n1\t2\n3\t4\nNEXT\np\tq\tr\nV\tA\ts\n5\t6\t7\nthe end\n"
-    first, second = read_tables(save(text), Letters())
+    first, second = tables_of(save(text), Letters())
     assert (cells_of(first), [row.line for row in first.footer]) == ({3: ["1", "2"], 4: ["3", "4"]}, [5])
     assert (cells_of(second), second.heading_line) == ({8: ["5", "6", "7"]}, 6)
     assert [heading.unit for heading in second.headings] == ["V", "A", "s"]
 
 
 def test_a_hash_in_a_row_of_units_does_not_shift_them(save):
-    [table] = read_tables(save("\tn\tp\tq\n\t#\ts\tV\n\t0\t1\t2\n\t1\t3\t4\n"), Letters())
+    [table] = tables_of(save("\tn\tp\tq\n\t#\ts\tV\n\t0\t1\t2\n\t1\t3\t4\n"), Letters())
     assert [(heading.text, heading.unit) for heading in table.headings[1:]] == [("n", ""), ("p", "s"), ("q", "V")]
 
 
 def test_tabs_keep_empty_cells_in_their_columns(save):
-    [table] = read_tables(save("p\tq\tr\n1\t2\t\n3\t\t4\n5\t6\t\n"), Letters())
+    [table] = tables_of(save("p\tq\tr\n1\t2\t\n3\t\t4\n5\t6\t\n"), Letters())
     assert (table.column(1), table.column(2)) == (["2", "", "6"], ["", "4", ""])
 
 
 def test_numbers_in_a_remark_do_not_make_spaces_the_separator(save):
-    [table] = read_tables(save("name,p,q\nAu 111 run 2 of 3 ,1,2\nAu 111 run 3 of 3 ,3,4\n"), Letters())
+    [table] = tables_of(save("name,p,q\nAu 111 run 2 of 3 ,1,2\nAu 111 run 3 of 3 ,3,4\n"), Letters())
     assert (table.separator, table.column(2)) == (",", ["2", "4"])
 
 
 def test_a_heading_may_be_wrapped_in_its_cell(save):
-    [table] = read_tables(save('"p\n(mV)","q\n(s)"\n1,2\n3,4\n'), Letters())
+    [table] = tables_of(save('"p\n(mV)","q\n(s)"\n1,2\n3,4\n'), Letters())
     assert ([heading.unit for heading in table.headings], list(cells_of(table))) == (["mV", "s"], [4, 5])
 
 
 def test_stray_quotes_swallow_no_rows(save):
-    [table] = read_tables(save('p,q,r\n1,2,"a\n3,4,b\n5,6,c"\n'), Letters())
+    [table] = tables_of(save('p,q,r\n1,2,"a\n3,4,b\n5,6,c"\n'), Letters())
     assert table.column(0) == ["1", "3", "5"]
 
 

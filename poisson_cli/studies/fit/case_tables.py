@@ -1,8 +1,9 @@
 """Reading measured tables for one case: a column may be headed by a key of the case, or of its summary."""
 
+import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from poisson_cli.casefile.editing import resolve_key
@@ -10,13 +11,16 @@ from poisson_cli.casefile.overrides import key_table, resolved_value
 from poisson_cli.casefile.schema.block_types import takes_text
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import listed, plain
 from poisson_cli.quantities import catalogue, dimensions
 from poisson_cli.quantities.description import Key
-from poisson_cli.tables import measurements
+from poisson_cli.tables import reading
 from poisson_cli.tables.instruments import Instrument
-from poisson_cli.tables.measurements import Measurements
+from poisson_cli.tables.lab_headings import HALF_WAVE_POTENTIAL
+from poisson_cli.tables.measurements import Measured, Measurements, Spectrum, Voltammogram
+from poisson_cli.tables.records import ReadOptions
+from poisson_cli.tables.sources import Source
 from poisson_cli.tables.vocabulary import CURRENT, Certainty, ElectrodeKeys, Meaning, Role
 from poisson_cli.text.units import NUMBER, QuantityKind
 
@@ -27,10 +31,11 @@ _INPUT_KEYS = {
     "concentration": "electrolyte.concentration",
     "temperature": "electrolyte.temperature",
     "thickness": "sam.thickness",
+    "scan rate": "voltammogram.scan_rate",
 }
 _SWEEP_SUMMARY = Instrument(
     "poisson sweep",
-    signature=("status", "case_hash"),
+    signatures=(("status", "case_hash"),),
     derived_headings=(CURRENT,),  # from the capacitance beside it
     implied_units={CURRENT: "A"},
     writes_keys=True,
@@ -45,16 +50,27 @@ _LABORATORY_NAMES = {
 }
 
 
+def read_data(source: Source, case: Case, options: ReadOptions) -> list[Measured]:
+    """The voltammograms, spectra and other measured columns of a file, or of a mapping of headings to columns."""
+    return reading.read(source, CaseKeys(case), options)
+
+
 def read_measurements(
-    path: Path, case: Case, columns: Mapping[str, str], area: float | None, scan_rate: float | None
+    source: Source, case: Case, columns: Mapping[str, str], area: float | None, scan_rate: float | None
 ) -> list[Measurements]:
-    """One for each measured column. `columns` maps headings to keys; `area` is in m², and `scan_rate` in V/s."""
-    return measurements.read_measurements(path, CaseKeys(case), columns, area, scan_rate)
+    """For a fit at equilibrium: each current as a capacitance, and the warnings among the notes."""
+    tables = []
+    for found in read_data(source, case, ReadOptions(columns, area, scan_rate)):
+        if isinstance(found, Spectrum):
+            raise CaseError(Finding("this is a spectrum, which a fit at equilibrium cannot use", place=str(found.path)))
+        table = found.as_capacitance(CaseKeys.electrode) if isinstance(found, Voltammogram) else found
+        tables.append(replace(table, notes=(*table.notes, *table.warnings), warnings=()))
+    return tables
 
 
-def matched_columns(path: Path, case: Case, columns: Mapping[str, str]) -> set[str]:
+def matched_columns(source: Source, case: Case, columns: Mapping[str, str]) -> set[str]:
     """The headings of `columns` that name a column of this file."""
-    return measurements.matched_columns(path, CaseKeys(case), columns)
+    return reading.matched_columns(source, CaseKeys(case), columns)
 
 
 class CaseKeys:
@@ -65,6 +81,7 @@ class CaseKeys:
         measured_potential=catalogue.ELECTRODE_POTENTIAL().text,
         capacitance=catalogue.CAPACITANCE().text,
         total_capacitance=catalogue.TOTAL_CAPACITANCE().text,
+        frozen_capacitance="frozen_capacitance",
     )
     own_tables = _SWEEP_SUMMARY
 
@@ -72,6 +89,8 @@ class CaseKeys:
         self.case = case
         self.units = case.units
         self.megavolts_possible = resolved_value(case, "electrolyte") is None  # no electrolyte stands a megavolt
+        temperature = resolved_value(case, _INPUT_KEYS["temperature"])
+        self.temperature = temperature if isinstance(temperature, int | float) else math.nan  # then there is no pH
         self._key_table = key_table(case)
         self._named_results = {plain(key.text): key for key in model_of(case).description.keys if key.names}
 
@@ -116,6 +135,13 @@ class CaseKeys:
     def input_for(self, quantity: str) -> str | None:
         meaning = self._input_meaning(_INPUT_KEYS[quantity])
         return meaning.key if meaning and not meaning.is_doubtful else None
+
+    def result_for(self, quantity: str) -> str:
+        if quantity != HALF_WAVE_POTENTIAL:
+            return quantity.replace(" ", "_")  # the summary has the laboratory's words for the peaks
+        if resolved_value(self.case, POTENTIAL_KEY) != "half":
+            raise CaseError(f"a half-wave potential needs a case that solves for it; add --set {POTENTIAL_KEY}=half")
+        return self.electrode.measured_potential
 
     def kind_of(self, role: Role, key: str) -> QuantityKind:
         if role == "input":

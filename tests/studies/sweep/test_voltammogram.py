@@ -47,8 +47,8 @@ def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothi
     # A fit takes the capacitances, as from any sweep, and the currents in amperes if it is told to.
     table, film = out / "summary.csv", load_case(REDOX)
     assert {"capacitance", "total_capacitance"} <= {each.key for each in read_measurements(table, film, {}, None, None)}
-    found = read_measurements(table, film, {"current": "current"}, AREA, RATE)[-1]
-    assert abs(found.values) == pytest.approx(numbers(rows, "total_capacitance"))
+    scans = read_measurements(table, film, {"current": "current"}, AREA, RATE)[-2:]
+    assert abs(np.concatenate([scan.values for scan in scans])) == pytest.approx(numbers(rows, "total_capacitance"))
 
     def again(*options):
         done = in_process("sweep", case, *(f"--vary={text}" for text in varied), "-o", out, "--no-fields", *options)
