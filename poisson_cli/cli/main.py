@@ -18,13 +18,16 @@ _COMMANDS = ("run", "plot", "check", "info", "example", "sweep", "fit", "converg
 
 
 class _Commands(click.Group):
+    """Imports only the command that is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return (
-            getattr(import_module(f"poisson_cli.cli.commands.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
-        )
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"poisson_cli.cli.commands.{cmd_name}")
+        return getattr(module, cmd_name)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -48,7 +51,7 @@ def _prepare_process() -> None:
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     # Pictures need no window, and matplotlib refuses to load if this names a backend that it lacks.
     os.environ.pop("MPLBACKEND", None)
-    # Importing numba makes 100,000 objects and no garbage.
+    # Importing numba makes 100,000 objects and no garbage, so collecting meanwhile would be wasted time.
     gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

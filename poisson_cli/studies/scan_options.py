@@ -19,16 +19,17 @@ def parse_scan_rate(text: str) -> float:
     return _positive_quantity(text, units.SCAN_RATE, "--scan-rate", "10mV/s")
 
 
-def _positive_quantity(text: str, kind: units.QuantityKind, place: str, example: str) -> float:
+def _positive_quantity(text: str, kind: units.QuantityKind, option: str, example: str) -> float:
+    """In SI. The unit must be given, since no case says what a bare number would mean."""
     try:
-        number = split_number(text)
-        if number is None or not number[1][:1].isalpha():
-            raise CaseError(f"found {shown(text)}; give {kind.name} with its unit, as in {place} {example}")
-        if number[1].startswith("MV"):
+        number, unit = split_number(text) or (None, "")
+        if number is None or not unit[:1].isalpha():
+            raise CaseError(f"found {shown(text)}; give {kind.name} with its unit, as in {option} {example}")
+        if unit.startswith("MV"):
             raise CaseError("MV would be megavolts; write mV")
-        value = float(units.convert(number[0], *units.conversion(number[1], kind, SI)))
+        value = float(units.convert(number, *units.conversion(unit, kind, SI)))
         if not 0 < value < math.inf:
-            raise CaseError(f"found {shown(text)}; give {kind.name} above zero, as in {place} {example}")
+            raise CaseError(f"found {shown(text)}; give {kind.name} above zero, as in {option} {example}")
     except CaseError as error:
-        raise CaseError(Finding(str(error), place=place)) from None
+        raise CaseError(Finding(str(error), place=option)) from None
     return value

@@ -30,14 +30,15 @@ def write_spreadsheet(path: Path, rows: Iterable[Iterable[object]]) -> list[OSEr
     Excel garbles UTF-8 that has no byte-order mark, and to a script the mark is part of the first heading.
     So a table that is not all ASCII gets a copy with one.
     """
-    displaced: list[OSError] = []
-    with going_on_if_kept(displaced), replacing(path) as draft:
+    errors: list[OSError] = []
+    with going_on_if_kept(errors), replacing(path) as draft:
         with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
             csv.writer(stream).writerows(map(_cell, row) for row in rows)
-        if (content := draft.read_bytes()).isascii():
+        content = draft.read_bytes()
+        if content.isascii():
             with suppress(OSError):
                 excel_copy(path).unlink()  # it would show an earlier table
         else:
-            with going_on_if_kept(displaced), replacing(excel_copy(path)) as copy:
+            with going_on_if_kept(errors), replacing(excel_copy(path)) as copy:
                 copy.write_bytes(codecs.BOM_UTF8 + content)
-    return displaced
+    return errors

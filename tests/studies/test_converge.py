@@ -7,8 +7,11 @@ from reference.published import MONOLAYER_TABLE
 from scipy.constants import epsilon_0
 from scipy.special import ellipk
 
+from poisson_cli import ConvergenceError, load_case
 from poisson_cli.protocol import Regularity
+from poisson_cli.quantities.catalogue import PROBE
 from poisson_cli.run.extrapolation import from_halvings
+from poisson_cli.studies.convergence import study_convergence
 
 MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
 
@@ -16,6 +19,23 @@ MONOLAYER = CONFIGS / "cooh_sam_au111.yaml"
 def converged(path, *changes, cwd):
     done = poisson("converge", path, *(f"--set={change}" for change in changes if change), "--json", cwd=cwd)
     return json.loads(done.stdout), done.stderr
+
+
+def test_a_study_from_python_neither_prints_nor_writes(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    study = study_convergence(load_case(CONFIGS / "charged_slab.yaml"), levels=4)
+    middle = study.estimates[PROBE("middle")]
+    assert len(middle.values) == 4
+    assert middle.extrapolated == pytest.approx(5.082341, abs=1e-6)
+    assert study.unsettled_keys() == []
+    assert capfd.readouterr() == ("", "")
+    assert not list(tmp_path.iterdir())
+
+
+def test_from_python_a_failed_solve_is_raised_with_its_state():
+    with pytest.raises(ConvergenceError, match="mesh 1 of 3") as failure:
+        study_convergence(load_case(MONOLAYER, {"solver.max_iterations": 1}))
+    assert failure.value.result.summary["status"] == "iteration-limit"
 
 
 def test_the_default_site_potential(tmp_path):

@@ -2,12 +2,17 @@
 
 import json
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from poisson_cli.cli.options import case_argument, set_option
 from poisson_cli.cli.terminal.messages import report_finding
 from poisson_cli.cli.terminal.piping import print_case
+
+if TYPE_CHECKING:
+    from poisson_cli.mesh.rectilinear import Axis
+    from poisson_cli.run.plan import RunPlan
 
 
 def _print_schema(context: click.Context, option: click.Parameter, wanted: bool) -> None:
@@ -39,8 +44,6 @@ def check(case_file: Path, assignments: tuple[str, ...]) -> None:
     from poisson_cli.casefile.loading import load_case
     from poisson_cli.casefile.overrides import parse_assignments
     from poisson_cli.casefile.writing import case_to_yaml
-    from poisson_cli.cli.terminal.summaries import mesh_text
-    from poisson_cli.run.memory import size_text
     from poisson_cli.run.plan import make_plan
     from poisson_cli.run.solve import dry_run
 
@@ -50,15 +53,30 @@ def check(case_file: Path, assignments: tuple[str, ...]) -> None:
         report_finding(finding)
     for finding in dry_run(plan):
         report_finding(finding)
-    axes = plan.mesh.inner.named.values()
-    first = ", the first of a series that is refined to the accuracy" * bool(case.mesh.accuracy)
-    lines = [f"# mesh: {mesh_text(tuple(axis.size for axis in axes), plan.mesh.inner.size)}{first}"]
-    for axis in axes:
-        steps = " to ".join(dict.fromkeys(f"{step:.4g}" for step in (axis.steps.min(), axis.steps.max())))
-        extent = f"{axis.closed[0]:.6g} to {axis.closed[-1]:.6g} in steps of {steps} {case.units.length}".rstrip()
-        lines.append(f"#   {axis.name}: {extent}{', periodic' * axis.periodic}")
-    if outside := plan.mesh.size - plan.mesh.inner.size:
-        lines.append(f"#   and {outside:,} nodes beyond the open faces")
-    lines.append(f"# method: {plan.method}")
-    lines.append(f"# memory: {size_text(plan.memory)} above that of the idle program{', on that mesh' * bool(first)}")
-    print_case("\n".join([case_to_yaml(case), *lines]))
+    comments = [f"# {line}" for line in _plan_lines(plan)]
+    print_case("\n".join([case_to_yaml(case), *comments]))
+
+
+def _plan_lines(plan: "RunPlan") -> list[str]:
+    from poisson_cli.cli.terminal.summaries import mesh_text
+    from poisson_cli.run.memory import size_text
+
+    inner = plan.mesh.inner
+    axes = inner.named.values()
+    mesh_line = f"mesh: {mesh_text(tuple(axis.size for axis in axes), inner.size)}"
+    memory_line = f"memory: {size_text(plan.memory)} above that of the idle program"
+    if plan.case.mesh.accuracy:
+        mesh_line += ", the first of a series that is refined to the accuracy"
+        memory_line += ", on that mesh"
+    lines = [mesh_line, *(f"  {_axis_text(axis, plan.case.units.length)}" for axis in axes)]
+    if outer_nodes := plan.mesh.size - inner.size:
+        lines.append(f"  and {outer_nodes:,} nodes beyond the open faces")
+    return [*lines, f"method: {plan.method}", memory_line]
+
+
+def _axis_text(axis: "Axis", unit: str) -> str:
+    finest = f"{axis.steps.min():.4g}"
+    coarsest = f"{axis.steps.max():.4g}"
+    steps = finest if finest == coarsest else f"{finest} to {coarsest}"
+    text = f"{axis.name}: {axis.closed[0]:.6g} to {axis.closed[-1]:.6g} in steps of {steps} {unit}".rstrip()
+    return f"{text}, periodic" if axis.periodic else text

@@ -39,15 +39,21 @@ def example(name: str | None, target: Path | None) -> None:
         if target:
             raise CaseError("-o needs the name of an example; leave it out to list them")
         width = max(map(len, cases))
-        click.echo("\n".join(f"{each:<{width}}  {_title(path)}" for each, path in cases.items()))
-    elif path := cases.get(name.lower().removesuffix(".yaml").removesuffix(".csv").replace("-", "_")):
-        if target is None:
-            print_example(path.read_text(encoding="utf-8"))
-            return
-        require_writable(target)
-        with replacing(target) as draft:
-            draft.write_bytes(path.read_bytes())
-    else:
-        guess = nearest(name, {each: each for each in cases})
-        remedy = f"did you mean {guess}?" if guess else f"there are {', '.join(cases)}"
-        raise CaseError(f"there is no example called {name!r}; {remedy}")
+        click.echo("\n".join(f"{stem:<{width}}  {_title(path)}" for stem, path in cases.items()))
+        return
+    path = _case_named(name, cases)
+    if target is None:
+        print_example(path.read_text(encoding="utf-8"))
+        return
+    require_writable(target)
+    with replacing(target) as draft:
+        draft.write_bytes(path.read_bytes())
+
+
+def _case_named(name: str, cases: dict[str, Path]) -> Path:
+    stem = name.lower().removesuffix(".yaml").removesuffix(".csv").replace("-", "_")
+    if stem in cases:
+        return cases[stem]
+    guess = nearest(name, {known: known for known in cases})
+    remedy = f"did you mean {guess}?" if guess else f"there are {', '.join(cases)}"
+    raise CaseError(f"there is no example called {name!r}; {remedy}")

@@ -23,5 +23,8 @@ def info(result_file: Path, as_json: bool) -> None:
 
     summary, warnings, context = read_description(result_file)
     for warning in warnings:
-        (note if warning in context.notes else warn)(warning)
+        if warning in context.notes:
+            note(warning)
+        else:
+            warn(warning)
     print_summary(summary, context, as_json)

@@ -1,6 +1,7 @@
 """The capacitance matrix as a table, in a unit that suits it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from typing import NamedTuple
 
 from poisson_cli.cli.terminal.digits import number_text, rounded_to_bar
 from poisson_cli.presentation import Description
@@ -10,64 +11,87 @@ from poisson_cli.quantities.description import Key
 from poisson_cli.quantities.significance import vanishing_entries
 from poisson_cli.results.prefixed_units import prefixed_unit
 
-_WIDTH, _INDENT = 120, " " * 4
+_LINE_WIDTH = 120
+_INDENT = "    "
 _INFINITE = "-"
 
-Entry = tuple[float, float | None] | None  # with its bar
+
+class _Entry(NamedTuple):
+    value: float
+    bar: float  # zero if it has none
 
 
-def _blocks(rows: list[list[str]], gap: str) -> Iterator[list[str]]:
-    """The table's lines, with as many columns at a time as fit."""
-    labels, *columns = zip(*rows, strict=True)
-    lines = margin = [_INDENT + label.ljust(max(map(len, labels))) for label in labels]
-    for column in columns:
-        width = max(map(len, column))
-        if lines is not margin and len(lines[0] + gap) + width > _WIDTH:
-            yield lines
-            lines = margin
-        lines = [line + gap + cell.rjust(width) for line, cell in zip(lines, column, strict=True)]
-    yield lines
+_Rows = dict[str, list[_Entry | None]]  # by electrode; None stands for an entry that is infinite or not defined
 
 
-def _cell(entry: Entry, factor: float, with_bar: bool) -> str:
-    if entry is None:
-        return _INFINITE
-    value, bar = entry
-    if not bar:
-        return number_text(value * factor)
-    return " ± ".join(rounded_to_bar(value * factor, bar * factor)[: 1 + with_bar])
+def matrix_lines(summary: Summary, description: Description, without_limit: Collection[Key]) -> list[str]:
+    headings, rows = _entries(summary, list(description.matrix_rows), without_limit)
+    known = [entry for row in rows.values() for entry in row if entry]
+    if not known:
+        return ["", f"  {description.matrix_title}: no entry has a value"]
+    largest_value = max(abs(entry.value) for entry in known)
+    largest_bar = max(entry.bar for entry in known)
+    unit, factor = prefixed_unit(description.unit(MATRIX_ENTRY()), largest_value)
+
+    title = f"{description.matrix_title}, in {unit or 'units of ε₀'}"
+    blocks = _blocks(headings, rows, factor, with_bars=True)
+    if len(blocks) > 1 and largest_bar:  # too wide with a bar in each cell
+        _, bar_text = rounded_to_bar(0, largest_bar * factor)
+        title += f", with error bars of at most {bar_text}"
+        blocks = _blocks(headings, rows, factor, with_bars=False)
+    if any(None in row for row in rows.values()):
+        title += f" ({_INFINITE} is infinite)"
+
+    lines = ["", f"  {title}", *blocks[0]]
+    for block in blocks[1:]:
+        lines += ["", *block]
+    return lines
 
 
-def matrix_lines(summary: Summary, description: Description, unlimited: Collection[Key]) -> list[str]:
-    """Faces that meet have no finite capacitance of their own, so they get no rows, and share one column."""
-    every = list(description.matrix_rows)
-    names = [name for name in every if MATRIX_ENTRY(name, name) not in unlimited] or every
-    rest, vanishing = [name for name in every if name not in names], vanishing_entries(summary, every)
-    columns = [(name, [name]) for name in names] + [("the faces", rest)] * bool(rest)
+def _entries(summary: Summary, electrodes: list[str], without_limit: Collection[Key]) -> tuple[list[str], _Rows]:
+    """The columns' headings, and the rows.
 
-    def entry(name: str, others: list[str]) -> Entry:
-        keys = [MATRIX_ENTRY(name, other) for other in others]
-        if any(key in unlimited or key.value_in(summary) is None for key in keys):
+    Faces that meet have no finite capacitance of their own, so they get no rows, and share one column.
+    """
+    with_rows = [name for name in electrodes if MATRIX_ENTRY(name, name) not in without_limit] or electrodes
+    faces = [name for name in electrodes if name not in with_rows]
+    columns = [(name, [name]) for name in with_rows]
+    if faces:
+        columns.append(("the faces", faces))
+    vanishing = vanishing_entries(summary, electrodes)
+
+    def summed_entry(row: str, column_electrodes: list[str]) -> _Entry | None:
+        keys = [MATRIX_ENTRY(row, name) for name in column_electrodes]
+        if any(key in without_limit or key.value_in(summary) is None for key in keys):
             return None
         keys = [key for key in keys if key not in vanishing]
-        return sum(key.value_in(summary) for key in keys), sum(key.bar_in(summary) or 0.0 for key in keys) or None
+        value = sum(key.value_in(summary) for key in keys)
+        bar = sum(key.bar_in(summary) or 0.0 for key in keys)
+        return _Entry(value, bar)
 
-    entries = {name: [entry(name, others) for _, others in columns] for name in names}
-    known = [each for row in entries.values() for each in row if each]
-    heading = description.matrix_title
-    if not known:
-        return ["", f"  {heading}: no entry has a value"]
-    unit = description.unit(MATRIX_ENTRY(names[0], names[0]))
-    unit, factor = prefixed_unit(unit, max(abs(value) for value, _ in known))
+    rows = {row: [summed_entry(row, names) for _, names in columns] for row in with_rows}
+    return [heading for heading, _ in columns], rows
 
-    def table(with_bars: bool) -> list[list[str]]:
-        rows = [[name, *(_cell(each, factor, with_bars) for each in row)] for name, row in entries.items()]
-        return list(_blocks([["", *(name for name, _ in columns)], *rows], " " * (2 + with_bars)))
 
-    heading, blocks = f"{heading}, in {unit or 'units of ε₀'}", table(True)
-    if len(blocks) > 1 and (widest := max(bar or 0.0 for _, bar in known)):
-        heading += f", with error bars of at most {rounded_to_bar(0, widest * factor)[1]}"
-        blocks = table(False)
-    if any(None in row for row in entries.values()):
-        heading += f" ({_INFINITE} is infinite)"
-    return ["", f"  {heading}", *[line for block in blocks for line in ("", *block)][1:]]
+def _cell(entry: _Entry | None, factor: float, with_bar: bool) -> str:
+    if entry is None:
+        return _INFINITE
+    if not entry.bar:
+        return number_text(entry.value * factor)
+    value_text, bar_text = rounded_to_bar(entry.value * factor, entry.bar * factor)
+    return f"{value_text} ± {bar_text}" if with_bar else value_text
+
+
+def _blocks(headings: list[str], rows: _Rows, factor: float, with_bars: bool) -> list[list[str]]:
+    """The table's lines, in blocks of as many columns as fit side by side."""
+    gap = "   " if with_bars else "  "
+    label_width = max(map(len, rows))
+    labels = [_INDENT + label.ljust(label_width) for label in ("", *rows)]
+    blocks: list[list[str]] = []
+    for number, heading in enumerate(headings):
+        cells = [heading, *(_cell(row[number], factor, with_bars) for row in rows.values())]
+        width = max(map(len, cells))
+        fits = bool(blocks) and len(blocks[-1][0]) + len(gap) + width <= _LINE_WIDTH
+        lines = blocks.pop() if fits else labels
+        blocks.append([line + gap + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)])
+    return blocks

@@ -22,7 +22,7 @@ def _may_be_garbled() -> bool:
 
 
 def _with_escapes(line: str) -> str:
-    """A line of YAML with the same values, which are ASCII."""
+    """The same line of YAML, with each value that is not ASCII quoted and escaped."""
     import yaml
 
     for token in reversed(list(yaml.scan(line))):

@@ -7,19 +7,22 @@ from typing import TYPE_CHECKING, Self
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_APPEARS_AFTER, _REFRESH = 0.4, 0.1
+_DELAY_SECONDS = 0.4  # before the line appears
+_REFRESH_SECONDS = 0.1
 
 
 def duration_text(seconds: float) -> str:
+    """In the smallest unit that needs no more than two digits."""
     if seconds < 99.5:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5970 else f"{seconds / 3600:.1f} h"
+    minutes = seconds / 60
+    return f"{minutes:.0f} min" if minutes < 99.5 else f"{seconds / 3600:.1f} h"
 
 
 class ProgressLine:
     def __init__(self, quiet: bool = False) -> None:
         self._shown = not quiet and sys.stderr.isatty()
-        self._due = time.monotonic() + _APPEARS_AFTER
+        self._due = time.monotonic() + _DELAY_SECONDS
         self._display: Progress | None = None
 
     def __enter__(self) -> Self:
@@ -33,10 +36,13 @@ class ProgressLine:
         """`done` is a fraction. Either may be unknown. Cheap enough to call at every step."""
         if not self._shown or time.monotonic() < self._due:
             return
-        self._due = time.monotonic() + _REFRESH
-        display = self._display = self._display or _started_display()
-        left = "" if seconds_left is None else f", {duration_text(seconds_left)} left"
-        display.update(display.task_ids[0], description=text + left, completed=done or 0.0, refresh=True)
+        self._due = time.monotonic() + _REFRESH_SECONDS
+        if self._display is None:
+            self._display = _started_display()
+        if seconds_left is not None:
+            text += f", {duration_text(seconds_left)} left"
+        (task,) = self._display.task_ids
+        self._display.update(task, description=text, completed=done or 0.0, refresh=True)
 
 
 def _started_display() -> "Progress":

@@ -6,13 +6,15 @@ from types import FrameType
 
 
 class Stopped(BaseException):
+    """Like `KeyboardInterrupt`, for either signal."""
+
     def __init__(self, number: int) -> None:
         self.exit_status = 128 + number
 
 
 @dataclass
 class _StopRequest:
-    number: int | None = None
+    number: int | None = None  # of the last signal that came
     deferred: bool = False
 
 
@@ -20,9 +22,9 @@ _request = _StopRequest()
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
-    insisted = _request.number == number == signal.SIGINT
+    is_second_ctrl_c = number == signal.SIGINT and _request.number == signal.SIGINT
     _request.number = number
-    if insisted or not _request.deferred:
+    if is_second_ctrl_c or not _request.deferred:
         raise Stopped(number)
 
 

@@ -17,7 +17,8 @@ _PRESENTATION_FOLDERS = ("cli", "plots")
 @cache
 def program_identity() -> str:
     """The version and a hash of the code behind the numbers, since a checkout changes without a new version."""
-    package, digest = Path(poisson_cli.__file__).parent, hashlib.sha256()
+    package = Path(poisson_cli.__file__).parent
+    digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py"), key=Path.as_posix):
         if path.relative_to(package).parts[0] not in _PRESENTATION_FOLDERS:
             digest.update(path.read_text(encoding="utf-8").encode())
@@ -26,6 +27,7 @@ def program_identity() -> str:
 
 @cache
 def _content_hash(path: Path, size: int, modified: int) -> str:
+    """`size` and `modified` only keep the cache from answering for a file that has changed."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -36,8 +38,7 @@ def case_hash(case: Case) -> str:
     resolved["output"] = resolved["output"] | {"file": None, "plots": None}
     if isinstance(initial := case.solver.initial, Path):
         status = initial.stat()
-        resolved["solver"] = resolved["solver"] | {
-            "initial": _content_hash(initial, status.st_size, status.st_mtime_ns)
-        }
+        content_hash = _content_hash(initial, status.st_size, status.st_mtime_ns)
+        resolved["solver"] = resolved["solver"] | {"initial": content_hash}
     text = json.dumps([program_identity(), resolved], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:HASH_LENGTH]

@@ -8,37 +8,45 @@ from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.studies.sweep.tasks import Outcome
 
 
-def _parsed(line: bytes) -> tuple[str, Outcome]:
+def _to_line(case_hash: str, outcome: Outcome) -> bytes:
+    warnings = [(isinstance(each, Note), each.message, each.key, each.place) for each in outcome.warnings]
+    return json.dumps([case_hash, outcome.summary, outcome.reason, warnings, outcome.file]).encode() + b"\n"
+
+
+def _from_line(line: bytes) -> tuple[str, Outcome]:
     case_hash, summary, reason, warnings, file = json.loads(line)
-    findings = tuple((Note if is_note else Finding)(*parts) for is_note, *parts in warnings)
+    findings = tuple(Note(*parts) if is_note else Finding(*parts) for is_note, *parts in warnings)
     return case_hash, Outcome(summary, reason, findings, file)
 
 
 class Ledger:
-    """Outcomes by case hash, as lines of JSON. Only each line's offset in the file is kept in memory."""
+    """Outcomes by case hash, as lines of JSON. Only each line's offset in the stream is kept in memory."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
-        self._starts: dict[str, int] = {}
-        self._end = stream.seek(0)
+        self._offsets: dict[str, int] = {}
+        self._end = 0
+        stream.seek(0)
         for line in stream:
-            if not line.endswith(b"\n"):
+            if not line.endswith(b"\n"):  # a kill cut it short
                 break
             with suppress(ValueError, TypeError):  # a damaged line is only a point to solve again
-                self._starts[_parsed(line)[0]] = self._end
+                case_hash, _ = _from_line(line)
+                self._offsets[case_hash] = self._end
             self._end += len(line)
         stream.truncate(self._end)
 
     def get(self, case_hash: str) -> Outcome | None:
-        if case_hash not in self._starts:
+        if case_hash not in self._offsets:
             return None
-        self._stream.seek(self._starts[case_hash])
-        return _parsed(self._stream.readline())[1]
+        self._stream.seek(self._offsets[case_hash])
+        _, outcome = _from_line(self._stream.readline())
+        return outcome
 
     def add(self, case_hash: str, outcome: Outcome) -> None:
-        warnings = [(isinstance(each, Note), each.message, each.key, each.place) for each in outcome.warnings]
-        line = json.dumps([case_hash, outcome.summary, outcome.reason, warnings, outcome.file]).encode() + b"\n"
+        line = _to_line(case_hash, outcome)
+        self._stream.seek(self._end)
         self._stream.write(line)
         self._stream.flush()
-        self._starts[case_hash] = self._end
+        self._offsets[case_hash] = self._end
         self._end += len(line)

@@ -8,6 +8,7 @@ import socket
 import sys
 from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -204,26 +205,34 @@ def test_a_point_fails_at_its_fourth_death_and_a_scheduler_that_falls_silent_is_
             assert "lost the scheduler" in run.stderr
 
 
-def test_the_leaving_of_the_last_worker_is_news(monkeypatch):
-    from poisson_cli.studies.sweep.workers import cluster
+def test_the_leaving_of_the_last_worker_is_news(tmp_path):
+    from poisson_cli.studies.sweep.workers.cluster import ClusterWorkers
 
-    monkeypatch.setattr(cluster, "_RECOUNT_SECONDS", 0)
-    counts, notes = iter([{}, {"worker": 2}, {}]), []
-    client = SimpleNamespace(nthreads=lambda **_: next(counts))
-    workers = cluster.ClusterWorkers(client, "", None, SimpleNamespace(note=notes.append))
-    for _ in range(3):
-        workers._tasks_wanted()
+    client = Mock(**{"nthreads.side_effect": [{}, {"worker": 2}, {}]})
+    notes = []
+    workers = ClusterWorkers(client, "", None, SimpleNamespace(note=notes.append), recount_seconds=0)
+    waiting = workers.solve(iter([Task(load_case(SLAB), "", 0, None)]), 1, tmp_path)
+    assert [next(waiting) for _ in range(3)] == [None] * 3
     assert [note.startswith("every worker has left") for note in notes] == [False, True]
 
 
 def test_nothing_that_is_sent_depends_on_the_version_of_python(tmp_path):
     from poisson_cli.studies.sweep.workers.cluster import ClusterWorkers
 
-    sent = []
-    client = SimpleNamespace(submit=lambda *call, pure: sent.append(call))
+    class Future(str):
+        """Unlike a mock, it can be pickled."""
+
+        def add_done_callback(self, callback):
+            pass
+
+        def __reduce__(self):
+            return str, ()
+
+    client = Mock(**{"nthreads.return_value": {"worker": 1}, "submit.return_value": Future()})
     solve(load_case(SLAB)).save(tmp_path / "start.h5")
     case = load_case(SLAB, {"solver.initial": tmp_path / "start.h5", "output.file": "a.h5", "permittivity": "1 + x"})
-    ClusterWorkers(client, "", None, None)._submit(Task(case, "", 0, None))
+    next(ClusterWorkers(client, "", None, None).solve(iter([Task(case, "", 0, None)]), 1, tmp_path))
+    sent = [call.args for call in client.submit.call_args_list]
     # The standard pickle refuses bytecode.
     assert not re.search(rb"pathlib|poisson_cli\.studies\.sweep\.workers\.cluster", pickle.dumps(sent))
     assert [function.__module__ for function, *_ in sent] == ["builtins", "builtins"]

@@ -8,7 +8,8 @@ from studies.sweep.sweeping import column, rows_in
 
 from poisson_cli import CaseError, load_case, load_result, solve
 from poisson_cli.studies.sweep.grid import make_grid
-from poisson_cli.studies.sweep.study import SweepOptions, run_sweep
+from poisson_cli.studies.sweep.listener import Listener
+from poisson_cli.studies.sweep.study import SweepOptions, open_sweep, run_sweep
 
 MIDDLE = 5.082341  # the slab's potential, at a permittivity of 1
 
@@ -31,6 +32,18 @@ def test_the_case_may_be_a_mapping_and_the_values_arrays_or_blocks():
     assert column(rows, "method") == ["fft", "fft"]
     assert column(rows, "nodes") == [101, 101]
     assert column(rows, "probe.middle") == pytest.approx([MIDDLE, MIDDLE / 2], rel=1e-3)
+
+
+def test_finished_rows_may_be_read_while_the_rest_are_solved():
+    class Reading(Listener):
+        def progress(self, stage, done, total):
+            if stage == "solved":
+                next(study.rows(), None)
+
+    with open_sweep(make_grid(SLAB, {"permittivity": [1, 2, 4]}), SweepOptions(jobs=1), Reading()) as study:
+        study.solve_missing()
+        potentials = [summary["probe.middle"] for summary in study.summaries()]
+    assert potentials == pytest.approx([MIDDLE, MIDDLE / 2, MIDDLE / 4], rel=1e-5)
 
 
 def test_a_folder_gets_the_table_and_the_results_and_spares_a_second_solve(tmp_path):

@@ -23,7 +23,7 @@ from poisson_cli.studies.sweep.tasks import Outcome, PointObserver, Task, solve_
 _KERNEL_BYTES = 150e6  # what compiling may add to a process; multigrid's kernels take 130 MB
 
 _memory_freed = threading.Condition()
-_reserved: list[float] = []
+_reserved: list[float] = []  # the bytes of each point that this worker's threads are solving
 
 
 @cache
@@ -36,9 +36,11 @@ def _idle_bytes() -> float:
 
 def _room_before(action: str) -> float:
     """The bytes that points may take before Dask's `pause` or `terminate`, which go by the whole process."""
-    idle, room = _idle_bytes(), available_bytes() + sum(_reserved)
+    idle_bytes = _idle_bytes()
+    room = available_bytes() + sum(_reserved)
     if limit := get_worker().memory_manager.memory_limit:
-        room = min(room, (dask.config.get(f"distributed.worker.memory.{action}") or 1) * limit - idle)
+        fraction = dask.config.get(f"distributed.worker.memory.{action}") or 1  # it is False where that is turned off
+        room = min(room, fraction * limit - idle_bytes)
     return max(room, 0.0)
 
 
@@ -83,7 +85,8 @@ def solve_remotely(identity: str, pickled_task: bytes, initial: bytes | None) ->
             "install the same on both, and restart the worker"
         )
     task: Task = pickle.loads(pickled_task)
-    if task.memory > (room := _room_before("terminate")):
+    room = _room_before("terminate")
+    if task.memory > room:
         sizes = f"it needs {size_text(task.memory)} of memory, and its worker has {size_text(room)} to spare"
         return Outcome(reason=f"{sizes}; give the workers more, or use a coarser mesh"), b""
     set_thread_count(1)  # each of Dask's threads stands for a core
@@ -93,7 +96,10 @@ def solve_remotely(identity: str, pickled_task: bytes, initial: bytes | None) ->
     ):
         folder = Path(name)
         if initial is not None:
-            (copy := folder / "initial.h5").write_bytes(initial)
-            task = replace(task, case=replace(task.case, solver=replace(task.case.solver, initial=copy)))
+            initial_file = folder / "initial.h5"
+            initial_file.write_bytes(initial)
+            solver = replace(task.case.solver, initial=initial_file)
+            task = replace(task, case=replace(task.case, solver=solver))
         outcome = solve_task(task, folder, _UntilCancelled())
-        return outcome, (folder / outcome.file).read_bytes() if outcome.file else b""
+        content = (folder / outcome.file).read_bytes() if outcome.file else b""
+    return outcome, content
