@@ -58,8 +58,8 @@ def _has_edge_off_mesh(shape: Shape, mesh: Mesh) -> bool:
         facets = cuts.crossings.facet[chosen]
         _, normals = scene.distances(facets, points)
         is_off_mesh = scene.curved[facets] | _is_off_nodes(mesh.axes[index], points[index])
-        for ends in (lower, mesh.beside(lower, index, 1)):
-            for nodes in (ends, *(mesh.beside(ends, other, 1) for other in mesh.named)):
+        for ends in (lower, mesh.neighbours(lower, index, 1)):
+            for nodes in (ends, *(mesh.neighbours(ends, other, 1) for other in mesh.named)):
                 notes.append((nodes, scene.originals[facets], normals, is_off_mesh))
     nodes, facets, normals, is_off_mesh = joined_columns(notes)
 

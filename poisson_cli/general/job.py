@@ -237,7 +237,7 @@ class GeneralJob:
     def _correct_beside_metal(self, poll: Poll) -> None:
         """One rough solve for the flux that cut edges miss, which makes the field on a conductor second order."""
         mesh = self._cut.mesh
-        is_needed = are_near_curved_metal(self._cut, mesh.lifted(np.array(list(self._case.probes.values()))))
+        is_needed = are_near_curved_metal(self._cut, mesh.to_3d(np.array(list(self._case.probes.values()))))
         if not is_needed.any():
             return
         charge = RowField.zeros(mesh.shape).plus_at(*missing_fluxes(self._cut, self.solver.potential_at))

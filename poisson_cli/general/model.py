@@ -140,7 +140,7 @@ class GeneralModel:
 @np.errstate(all="ignore")
 def _contrast(domain: Domain, mesh: Mesh) -> float:
     """An estimate of max ε / min ε, from the case's constants and a few samples of its formulas."""
-    samples = Permittivity(domain, mesh.inner).on_grid(mesh.inner.thinned())
+    samples = Permittivity(domain, mesh.inner).on_grid(mesh.inner.sample_nodes())
     values = [each.permittivity for each in domain.dielectrics if isinstance(each.permittivity, float)]
     values += [samples.min(), samples.max()]
     return max(values) / min(values) if min(values) > 0 else 1.0
@@ -181,7 +181,7 @@ def _surface_fields(domain: Domain, mesh: Mesh) -> float:
     scene = Permittivity(domain, mesh.inner).scene
     if len(mesh.named) < 3 or not scene.curved.any():
         return 0.0
-    positions = mesh.inner.thinned()
+    positions = mesh.inner.sample_nodes()
     crossings_per_node = 0.0
     for index, axis in mesh.inner.named.items():
         lines = GridLines(index, positions, *axis.span)

@@ -27,7 +27,7 @@ def refuse_collapsing_ions(case: Case, cut: CutMesh) -> None:
     }
     if not points or not electrolyte or electrolyte.model != "nonlinear":
         return
-    positions = cut.mesh.lifted(np.array([point.position for point in points.values()]))
+    positions = cut.mesh.to_3d(np.array([point.position for point in points.values()]))
     charges = np.array([point.charge for point in points.values()])
     valences = np.array([ion.charge for ion in electrolyte.ions])
     attracts_ions = (np.outer(charges, valences) < 0).any(axis=1)

@@ -87,7 +87,7 @@ def _turn_per_cell(scene: Scene, facets: np.ndarray, points: np.ndarray) -> np.n
 
 def _is_thin_wire(mesh: Mesh, wire: Wire) -> bool:
     """Whether a wire is under `CELLS_ACROSS` thick, by the steps across it at its middle."""
-    middle = mesh.lifted(np.array([wire.start]) / 2 + np.array([wire.end]) / 2)
+    middle = mesh.to_3d(np.array([wire.start]) / 2 + np.array([wire.end]) / 2)
     cosines = np.subtract(wire.end, wire.start) / math.dist(wire.start, wire.end)
     sines = np.sqrt(1 - (cosines**2).clip(max=1))
     steps = _local_steps(mesh, middle)[list(mesh.named), 0]

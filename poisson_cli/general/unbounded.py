@@ -37,11 +37,11 @@ def locate_face(mesh: Mesh, face: str) -> tuple[int, float]:
 @np.errstate(all="ignore")
 def faces_differ(domain: Domain, mesh: Mesh, one: str, other: str) -> bool:
     """Whether two held faces have different potentials where they meet."""
-    on_both = mesh.thinned()
+    on_both = mesh.sample_nodes()
     sizes = []
     for face in (one, other):
         index, position = locate_face(mesh, face)
-        on_face = mesh.thinned()
+        on_face = mesh.sample_nodes()
         on_face[index] = on_both[index] = np.array([position])
         sizes.append(np.nanmax(np.abs(evaluate(domain.boundaries[face].value, mesh, product(on_face)))))
     first = evaluate(domain.boundaries[one].value, mesh, product(on_both))
@@ -98,7 +98,7 @@ def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[Key, str
     if not points:
         return {}
     mesh = cut.mesh
-    positions = mesh.folded(mesh.lifted(np.array([point.position for point in points])))
+    positions = mesh.folded(mesh.to_3d(np.array([point.position for point in points])))
     is_free = cut.metal.labels_at(positions) == 0
     for face in domain.faces("potential"):
         index, position = locate_face(mesh, face)
@@ -112,8 +112,8 @@ def _at_point_charges(case: Case, domain: Domain, cut: CutMesh) -> dict[Key, str
     if (charges > 0).any():
         reasons[catalogue.POTENTIAL_MAX()] = "it is on a point charge"
     for name, probe in case.probes.items():
-        offsets = np.abs(mesh.folded(mesh.lifted(np.array([probe]))) - positions)
-        if (offsets <= 64 * mesh.slack[:, None]).all(axis=0).any():
+        offsets = np.abs(mesh.folded(mesh.to_3d(np.array([probe]))) - positions)
+        if (offsets <= 64 * mesh.tolerances[:, None]).all(axis=0).any():
             reasons[catalogue.PROBE(name)] = "it is on a point charge"
     if len(charges):
         energies = (catalogue.CHARGE_ENERGY(), catalogue.ACTION())

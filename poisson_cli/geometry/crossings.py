@@ -105,10 +105,10 @@ class Crossings:
         line_by_line = np.repeat(labels, np.diff(changes, prepend=0, append=count))
         return np.ascontiguousarray(np.moveaxis(line_by_line.reshape(*lines.shape, -1), 2, lines.axis))
 
-    def pieces(self, line: np.ndarray, low: np.ndarray, high: np.ndarray, slack: float = 0.0) -> Pieces:
-        """Split segments of the lines at their crossings. A crossing within `slack` of a segment's end is left out."""
-        first = self._count_before(line, low + slack)
-        counts = np.maximum(self._count_before(line, high - slack) - first, 0) + 1
+    def pieces(self, line: np.ndarray, low: np.ndarray, high: np.ndarray, tolerance: float = 0.0) -> Pieces:
+        """Split segments of the lines at their crossings. One within `tolerance` of a segment's end is left out."""
+        first = self._count_before(line, low + tolerance)
+        counts = np.maximum(self._count_before(line, high - tolerance) - first, 0) + 1
         segment, index = runs(first, counts)
         firsts = np.cumsum(counts) - counts
         padded = np.concatenate([[0.0], self.position, [0.0]])
@@ -118,10 +118,10 @@ class Crossings:
         end[firsts + counts - 1] = high
         return Pieces(segment, firsts, start, end, self._labels[index])
 
-    def cut_steps(self, ends: np.ndarray, slack: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """The pairs (line, step) in which a crossing lies more than `slack` within a step between two `ends`."""
+    def cut_steps(self, ends: np.ndarray, tolerance: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """The pairs (line, step) in which a crossing lies more than `tolerance` within a step between two `ends`."""
         step = (ends.searchsorted(self.position) - 1).clip(0, len(ends) - 2)
-        is_within = (self.position - ends[step] > slack) & (ends[step + 1] - self.position > slack)
+        is_within = (self.position - ends[step] > tolerance) & (ends[step + 1] - self.position > tolerance)
         keys = (self.line * len(ends) + step)[is_within]
         is_new = np.diff(keys, prepend=-1) > 0
         line, step = np.divmod(keys[is_new], len(ends))

@@ -37,7 +37,8 @@ class EdgeCuts:
         """The crossings of real surfaces within the mesh: their indices, their points, and their edges' lower nodes."""
         crossings = self.crossings
         axis = mesh.axes[self.lines.axis]
-        margin = -axis.slack if axis.periodic else axis.slack  # one on a seam counts, and one on a wall does not
+        # A crossing on a periodic seam counts, and one on a wall does not.
+        margin = -axis.tolerance if axis.periodic else axis.tolerance
         is_within = (crossings.position > axis.closed[0] + margin) & (crossings.position < axis.closed[-1] - margin)
         chosen = np.flatnonzero(is_within & (crossings.facet != NO_FACET))
         line = crossings.line[chosen]
@@ -179,7 +180,7 @@ class CutMesh:
         interfaces = [self._interfaces(index) for index in self.mesh.named]
         beside_metal = [np.zeros(0, np.intp)]
         for index, lower in self.metal_edges.items():
-            beside_metal += [lower, self.mesh.beside(lower, index, 1)]
+            beside_metal += [lower, self.mesh.neighbours(lower, index, 1)]
         band = SurfaceBand(self.permittivity.scene, interfaces, np.concatenate(beside_metal), self.owners)
         return band if any(len(nodes) for nodes in band.edges.values()) else None
 
@@ -188,7 +189,7 @@ class CutMesh:
         cuts = self.dielectric_cuts[index]
         crossings = cuts.crossings
         chosen, points, lower = cuts.located(self.mesh)
-        nudge = 8 * self.mesh.slack[index] * unit_vector(index)
+        nudge = 8 * self.mesh.tolerances[index] * unit_vector(index)
         before = self.permittivity.of_labels(crossings.before[chosen], points - nudge)
         after = self.permittivity.of_labels(crossings.after[chosen], points + nudge)
         # A comparison in a formula is traced everywhere, also where another dielectric hides it.

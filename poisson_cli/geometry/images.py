@@ -24,9 +24,9 @@ class _Continuation:
         face = axis.span[end]
         self.index = index
         self.outward = 1 if end else -1
-        self._nudge = self.outward * 4 * axis.slack
+        self._nudge = self.outward * 4 * axis.tolerance
         self._just_outside = face + self._nudge
-        is_flush = (np.abs(solids.flats(index) - face) <= 4 * axis.slack).any(axis=1)
+        is_flush = (np.abs(solids.flats(index) - face) <= 4 * axis.tolerance).any(axis=1)
         self._is_flush = is_flush[which]
         self._sections = face + np.where(self._is_flush, -2, 2) * self._nudge
         self.goes_on = (solids.lower[index, which] < self._sections) & (self._sections < solids.upper[index, which])
@@ -89,11 +89,11 @@ class Images:
         return self.solids.curved[self.which].any(axis=1)
 
     def chords(
-        self, lines: Lines, slack: np.ndarray, nudges: Sequence[np.ndarray]
+        self, lines: Lines, tolerances: np.ndarray, nudges: Sequence[np.ndarray]
     ) -> Iterator[tuple[Chords, np.ndarray]]:
         """For each nudge of the lines, the chords and their layers. They reach a little past the ends of the lines."""
         axis = lines.axis
-        margin = 16 * slack[:, None]
+        margin = 16 * tolerances[:, None]
         image, line = lines.meeting(self.lower - margin, self.upper + margin)
         if not len(line):
             return
@@ -180,8 +180,8 @@ def _periods_in_range(solids: Solids, index: int, axis: Axis) -> tuple[np.ndarra
     is_bounded = np.isfinite(solids.lower[index])
     lower = np.where(is_bounded, solids.lower[index], start + axis.length / 2)
     upper = np.where(is_bounded, solids.upper[index], start + axis.length / 2)
-    first = np.ceil((start - upper - 32 * axis.slack) / axis.length)
-    last = np.floor((end - lower + 32 * axis.slack) / axis.length)
+    first = np.ceil((start - upper - 32 * axis.tolerance) / axis.length)
+    last = np.floor((end - lower + 32 * axis.tolerance) / axis.length)
     nearest = np.round((start + end - lower - upper) / (2 * axis.length))
     first = np.maximum(first, nearest - solids.image_reach)
     last = np.minimum(last, nearest + solids.image_reach)

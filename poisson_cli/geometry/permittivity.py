@@ -86,11 +86,11 @@ class Permittivity:
         means = self.of_labels(crossings.painted(lines, middles), product(positions))
 
         # Only the steps that a surface cuts have more than one piece.
-        slack = self._mesh.slack[axis]
-        line, step = crossings.cut_steps(ends, slack)
+        tolerance = self._mesh.tolerances[axis]
+        line, step = crossings.cut_steps(ends, tolerance)
         if not len(line):
             return means
-        pieces = crossings.pieces(line, ends[step], ends[step + 1], slack)
+        pieces = crossings.pieces(line, ends[step], ends[step + 1], tolerance)
         shares = (pieces.end - pieces.start) / np.diff(ends)[step][pieces.segment]
         values = self.of_labels(pieces.label, pieces.middles(lines.points(line), axis))
         # NaN carries a value that is not positive through the mean, so that the caller's check sees it.

@@ -42,8 +42,8 @@ def _split_cells(axis: Axis, edges: np.ndarray, breaks: np.ndarray) -> tuple[np.
     """Split the cells between `edges` at `breaks`. Returns each part's lower end, upper end and cell index."""
     breaks = np.sort(breaks[(breaks > edges[0]) & (breaks < edges[-1])])
     next_edge = np.searchsorted(edges, breaks)
-    is_off_edges = np.minimum(breaks - edges[next_edge - 1], edges[next_edge] - breaks) > axis.slack
-    is_new = np.diff(breaks, prepend=-np.inf) > axis.slack
+    is_off_edges = np.minimum(breaks - edges[next_edge - 1], edges[next_edge] - breaks) > axis.tolerance
+    is_new = np.diff(breaks, prepend=-np.inf) > axis.tolerance
     cuts = np.sort(np.concatenate([edges, breaks[is_off_edges & is_new]]))
     lower, upper = cuts[:-1], cuts[1:]
     return lower, upper, np.searchsorted(edges, (lower + upper) / 2) - 1
@@ -59,8 +59,8 @@ def node_rule(axis: Axis, flats: np.ndarray) -> QuadratureRule:
     if len(flats):
         next_face = np.searchsorted(flats, positions).clip(max=len(flats) - 1)
         distance = np.minimum(np.abs(flats[next_face] - positions), np.abs(flats[next_face - 1] - positions))
-        inward = ((lower + upper) / 2 - positions).clip(-8 * axis.slack, 8 * axis.slack)
-        positions = np.where(distance <= 2 * axis.slack, positions + inward, positions)
+        inward = ((lower + upper) / 2 - positions).clip(-8 * axis.tolerance, 8 * axis.tolerance)
+        positions = np.where(distance <= 2 * axis.tolerance, positions + inward, positions)
     return QuadratureRule(positions, axis.measure(lower, upper), cells)
 
 

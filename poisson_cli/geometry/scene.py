@@ -145,7 +145,7 @@ class Scene:
         A grown shape is the union of the chords on lines a little to each side, which serves for any shape.
         """
         signs = [(-1, 1) if self._grown and self.varies[index] and index != axis else (0,) for index in range(3)]
-        return [(self.mesh.slack * combination)[:, None] for combination in itertools.product(*signs)]
+        return [(self.mesh.tolerances * combination)[:, None] for combination in itertools.product(*signs)]
 
     def trace(self, lines: Lines) -> Crossings:
         """Where the label changes along each line."""
@@ -153,17 +153,17 @@ class Scene:
         parts = []
         layers = [np.zeros(0, np.intp)]
         for first_facet, group in self._numbered_groups():
-            for chords, layer in group.chords(lines, self.mesh.slack, nudges):
+            for chords, layer in group.chords(lines, self.mesh.tolerances, nudges):
                 if first_facet:
                     chords.start_facet[chords.start_facet != NO_FACET] += first_facet
                     chords.end_facet[chords.end_facet != NO_FACET] += first_facet
                 parts.append(chords)
                 layers.append(layer)
         chords = joined_chords(parts)
-        slack = self.mesh.slack[lines.axis]
+        tolerance = self.mesh.tolerances[lines.axis]
         if self._grown:
-            chords = chords._replace(start=chords.start - slack, end=chords.end + slack)
-        return overlay(chords, np.concatenate(layers), self._labels, sliver=slack / 2)
+            chords = chords._replace(start=chords.start - tolerance, end=chords.end + tolerance)
+        return overlay(chords, np.concatenate(layers), self._labels, sliver=tolerance / 2)
 
     def pieces(self, segments: Segments) -> Pieces:
         """The segments, split wherever the label changes."""
@@ -183,7 +183,7 @@ class Scene:
         """The points, nudged each way along each axis: far enough to tell the sides of a surface."""
         for index, axis in self.mesh.named.items():
             for sign in (-1, 1):
-                yield self.mesh.folded(points + sign * 8 * axis.slack * unit_vector(index))
+                yield self.mesh.folded(points + sign * 8 * axis.tolerance * unit_vector(index))
 
     def surrounds(self, points: np.ndarray) -> np.ndarray:
         """Whether each point is inside, and not merely on a surface."""

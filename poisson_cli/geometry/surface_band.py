@@ -69,7 +69,7 @@ class SurfaceBand:
     ) -> None:
         self._scene = scene
         self.mesh = mesh = scene.mesh
-        self._slack = min(axis.slack for axis in mesh.named.values())
+        self._tolerance = min(axis.tolerance for axis in mesh.named.values())
 
         interfaces, ends, normals = _without_grazing(scene, by_axis)
         is_curved = scene.curved[interfaces.facet]
@@ -129,7 +129,7 @@ class SurfaceBand:
     def signed_distance(self, places: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """ψ and the normal at points near the nodes. Within rounding of the surface, ψ is zero."""
         distance, normal = self._scene.distances(self.interfaces.facet[self._interface_of[places]], points)
-        return np.where(np.abs(distance) <= self._slack, 0.0, distance), normal
+        return np.where(np.abs(distance) <= self._tolerance, 0.0, distance), normal
 
     @cached_property
     def _curvatures(self) -> np.ndarray:
@@ -215,9 +215,9 @@ class SurfaceBand:
 def _edge_ends(mesh: Mesh, index: int, interfaces: Interfaces) -> np.ndarray:
     """The two nodes of each interface's edge. One that lies on a node has that twice, so rounding picks no edge."""
     axis = mesh.axes[index]
-    ends = np.array([interfaces.lower, mesh.beside(interfaces.lower, index, 1)])
+    ends = np.array([interfaces.lower, mesh.neighbours(interfaces.lower, index, 1)])
     step = np.unravel_index(interfaces.lower, mesh.shape)[index]
-    is_on_node = np.abs(interfaces.points[index] - axis.closed[np.array([step, step + 1])]) <= axis.slack
+    is_on_node = np.abs(interfaces.points[index] - axis.closed[np.array([step, step + 1])]) <= axis.tolerance
     return np.where(is_on_node[::-1], ends[::-1], ends)
 
 
@@ -257,8 +257,8 @@ def _widened(mesh: Mesh, ends: np.ndarray, owners: np.ndarray) -> tuple[dict[int
     seeds = np.flatnonzero(nearby_interface)
     edges = {}
     for index in mesh.named:
-        below = mesh.beside(seeds, index, -1)
-        above = mesh.beside(seeds, index, 1)
+        below = mesh.neighbours(seeds, index, -1)
+        above = mesh.neighbours(seeds, index, 1)
         starts_edge = np.zeros(mesh.size, bool)
         starts_edge[below[below != seeds]] = True
         starts_edge[seeds[above != seeds]] = True
@@ -278,7 +278,7 @@ def _neighbour_directions(mesh: Mesh) -> list[tuple[int, ...]]:
 def _neighbours(mesh: Mesh, nodes: np.ndarray, direction: Sequence[int]) -> np.ndarray:
     for index, step in enumerate(direction):
         if step:
-            nodes = mesh.beside(nodes, index, step)
+            nodes = mesh.neighbours(nodes, index, step)
     return nodes
 
 
@@ -300,7 +300,7 @@ class _Stencil:
             self._lengths[index, 1] = to_next[indices[index]]
             self._lengths[index, -1] = -to_next[indices[index] - 1]
             for sign in (-1, 1):
-                self._strides[index, sign] = mesh.beside(nodes, index, sign) - nodes
+                self._strides[index, sign] = mesh.neighbours(nodes, index, sign) - nodes
         longer_steps = [np.maximum(self._lengths[index, 1], -self._lengths[index, -1]) for index in mesh.named]
         self.cell_size = np.min(longer_steps, axis=0)
 

@@ -191,7 +191,7 @@ class _Report:
         case = self.plan.case
         mesh = self.plan.mesh.inner
         positions = np.array(list(case.probes.values()))
-        potentials, fields = self.job.read_probes(phi, mesh.lifted(positions[:, -len(mesh.named) :]))
+        potentials, fields = self.job.read_probes(phi, mesh.to_3d(positions[:, -len(mesh.named) :]))
         values = {catalogue.PROBE(name): potential for name, potential in zip(case.probes, potentials, strict=True)}
         for number, name in enumerate(case.probes):
             for axis in case.axes:

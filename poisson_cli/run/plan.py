@@ -87,7 +87,7 @@ def _chosen_method(case: Case, is_layered: bool, mesh_plan: MeshPlan) -> MethodN
 
 
 def _require_distinct_nodes(case: Case, mesh: Mesh) -> None:
-    if not all((axis.steps > 1e3 * axis.slack).all() for axis in mesh.named.values()):
+    if not all((axis.steps > 1e3 * axis.tolerance).all() for axis in mesh.named.values()):
         raise case.origin.error(
             "mesh",
             "some cells are too small for double precision to tell their ends apart; check the lengths and their units",

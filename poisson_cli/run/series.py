@@ -98,7 +98,7 @@ def solved_mesh(factor: int, plan: RunPlan, result: Result) -> SolvedMesh:
     phi = result.potential.reshape(mesh.shape)
     scatter = {}
     for name, position in plan.case.probes.items():
-        point = mesh.lifted(np.array([position[-len(mesh.named) :]]))
+        point = mesh.to_3d(np.array([position[-len(mesh.named) :]]))
         scatter[PROBE(name)] = _interpolation_error(mesh, phi, point)
     for extreme, node in ((POTENTIAL_MIN, phi.argmin()), (POTENTIAL_MAX, phi.argmax())):
         indices = np.unravel_index(node, mesh.shape)

@@ -34,8 +34,8 @@ class Ellipsoid(Shape):
 
     @classmethod
     def solids(cls, shapes, mesh):
-        centres = mesh.lifted(np.array([shape.center for shape in shapes]))
-        radii = mesh.lifted(np.array([shape.radii for shape in shapes]))
+        centres = mesh.to_3d(np.array([shape.center for shape in shapes]))
+        radii = mesh.to_3d(np.array([shape.radii for shape in shapes]))
         radii[radii == 0] = np.inf  # along an axis that the case does not have
         yield Ellipsoids(centres, radii), range(len(shapes))
 

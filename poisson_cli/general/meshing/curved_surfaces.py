@@ -88,7 +88,7 @@ def _gaps(requests: Requests, samples: SurfaceSamples, is_metal: np.ndarray) -> 
     order = order_along_lines(line, positions)
     one, other = order[:-1], order[1:]
     lengths = positions[other] - positions[one]
-    is_apart = lengths > 128 * requests.mesh.slack[samples.axis[one]]
+    is_apart = lengths > 128 * requests.mesh.tolerances[samples.axis[one]]
     is_facing = np.abs((samples.normals[:, one] * samples.normals[:, other]).sum(axis=0)) > _FACING
     is_within_metal = (is_metal & (samples.after > 0))[one]
     is_gap = (line[one] == line[other]) & is_apart & is_facing & ~is_within_metal

@@ -127,7 +127,7 @@ def _request_for_bounding_boxes(requests: Requests) -> None:
     """For the solids, from their bounding boxes alone, which is all that there is time for with thousands of them."""
     survey = requests.survey
     named = list(requests.demands)
-    near = 128 * requests.mesh.slack[:, None]
+    near = 128 * requests.mesh.tolerances[:, None]
     for scene, group, shapes in survey.solids():
         lower, upper = survey.clipped(group.lower), survey.clipped(group.upper)
         sizes = group.upper - group.lower
@@ -162,7 +162,7 @@ def _request_for_flat_faces(requests: Requests) -> None:
     for index in requests.demands:
         metal_faces = survey.metal.all_flats(index)
         for position in survey.flat_faces[index][1:-1].tolist():
-            is_metal = np.abs(metal_faces - position).min(initial=np.inf) < 64 * survey.mesh.slack[index]
+            is_metal = np.abs(metal_faces - position).min(initial=np.inf) < 64 * survey.mesh.tolerances[index]
             ion_layer = layer_on_metal if is_metal else requests.ions.anywhere
             requests.limit_at_flat_face(index, position, ion_layer, "electrolyte")
     requests.edges += flat_edges(survey)
@@ -184,7 +184,7 @@ def _place_lines(requests: Requests) -> dict[int, np.ndarray]:
         faces = survey.flat_faces[index]
         edges = np.array([edge.position[index] for edge in requests.edges if index in edge.position])
         # A vertex that is on a flat face, up to rounding, takes that face's line.
-        is_off_faces = np.abs(edges[:, None] - faces).min(axis=1) > 1e5 * survey.mesh.slack[index]
+        is_off_faces = np.abs(edges[:, None] - faces).min(axis=1) > 1e5 * survey.mesh.tolerances[index]
         lines[index] = np.union1d(faces, survey.distinct(index, edges[is_off_faces]))
         if len(lines[index]) <= _MOST_LINES[len(requests.demands)]:
             demands.lines += lines[index].tolist()

@@ -95,10 +95,10 @@ class IonLengths:
         """A floating conductor is taken to spread its charge over half the surface of its bounding box."""
         lower, upper = self._survey.bounds_of(conductor.shape)
         sides = []
-        girths = []
+        metrics = []
         for index, axis in self._survey.mesh.named.items():
             # The survey's own mesh leaves the symmetry out.
             true_axis = replace(axis, turns=self._survey.domain.turns if axis.name == "r" else 0)
             sides.append(float(true_axis.measure(lower[index], upper[index])))
-            girths.append(float(true_axis.girth(upper[index])))
-        return sum(girth * math.prod(sides[:number] + sides[number + 1 :]) for number, girth in enumerate(girths))
+            metrics.append(float(true_axis.metric(upper[index])))
+        return sum(metric * math.prod(sides[:number] + sides[number + 1 :]) for number, metric in enumerate(metrics))

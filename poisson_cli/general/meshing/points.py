@@ -42,7 +42,7 @@ def request_for_points(requests: Requests, probe_positions: list[Point]) -> None
 
 
 def _on_mesh(mesh: Mesh, points: list[Point]) -> np.ndarray:
-    return mesh.folded(mesh.lifted(np.array(points, float).reshape(-1, len(mesh.named))))
+    return mesh.folded(mesh.to_3d(np.array(points, float).reshape(-1, len(mesh.named))))
 
 
 def _request_lines(requests: Requests, index: int, positions: np.ndarray, most: int) -> None:
@@ -69,7 +69,7 @@ def _clearances(requests: Requests, points: np.ndarray, probes: np.ndarray) -> n
         faces = survey.flat_faces[index]
         stride = 1 + len(faces) // _MOST_FACES
         distances = np.abs(points[index, :, None] - faces[::stride])
-        is_apart = distances > 64 * survey.mesh.slack[index]
+        is_apart = distances > 64 * survey.mesh.tolerances[index]
         clearances = np.minimum(clearances, distances.min(axis=1, where=is_apart, initial=np.inf))
 
     neighbours = [probes]

@@ -33,7 +33,7 @@ def _around_edges(
     faces = survey.flat_faces
     positions = [(along_axis[1:] + along_axis[:-1]) / 2 for along_axis in faces]
     for index in (first, second):
-        positions[index] = (faces[index][:, None] + 16 * mesh.slack[index] * np.array([-1, 0, 1])).ravel()
+        positions[index] = (faces[index][:, None] + 16 * mesh.tolerances[index] * np.array([-1, 0, 1])).ravel()
     values = np.broadcast_to(sample(positions), [len(along_axis) for along_axis in positions])
     values = np.moveaxis(values, 3 - first - second, 2)
     values = values.reshape(len(faces[first]), 3, len(faces[second]), 3, -1).transpose(1, 3, 0, 2, 4).copy()
@@ -133,12 +133,12 @@ def vertices(scene: Scene, samples: SurfaceSamples) -> tuple[np.ndarray, np.ndar
     _, kept = np.unique([facets[one], facets[other], *places], axis=1, return_index=True)
     one, other = one[kept], other[kept]
 
-    slack = scene.mesh.slack[[0, 2]].max()
+    tolerance = scene.mesh.tolerances[[0, 2]].max()
     guesses = (points[:, one] + points[:, other]) / 2
-    found, is_vertex = _intersections(scene, facets[one], facets[other], guesses, tolerance=1e3 * slack)
+    found, is_vertex = _intersections(scene, facets[one], facets[other], guesses, tolerance=1e3 * tolerance)
     is_vertex &= np.linalg.norm(found - points[:, one], axis=0) < 2 * reach[one]
     found = found[:, is_vertex]
-    _, distinct = np.unique(np.round(found / (1e4 * slack)), axis=1, return_index=True)
+    _, distinct = np.unique(np.round(found / (1e4 * tolerance)), axis=1, return_index=True)
     return found[:, distinct], facets[one[is_vertex]][distinct]
 
 
@@ -175,7 +175,7 @@ def _vertices_on_wall(scene: Scene, index: int, wall: float, inward: int) -> tup
     along_wall = 2 - index
     low, high = mesh.axes[along_wall].span
     positions = [axis.nodes for axis in mesh.axes]
-    positions[index] = np.array([wall + inward * 16 * mesh.slack[index]])
+    positions[index] = np.array([wall + inward * 16 * mesh.tolerances[index]])
     lines = GridLines(along_wall, positions, low, high)
     crossings = scene.trace(lines)
     kept = (crossings.facet != NO_FACET) & (crossings.position > low) & (crossings.position < high)

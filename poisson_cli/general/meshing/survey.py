@@ -122,7 +122,7 @@ class Survey:
     def distinct(self, index: int, positions: np.ndarray) -> np.ndarray:
         """The positions strictly within the domain along an axis, sorted. Those that differ by rounding become one."""
         low, high = self.lower[index], self.upper[index]
-        near = 64 * self.mesh.slack[index]
+        near = 64 * self.mesh.tolerances[index]
         within = np.sort(positions[(positions > low + near) & (positions < high - near)])
         starts_cluster = np.diff(within, prepend=-np.inf) > near
         ends_cluster = np.diff(within, append=np.inf) > near
@@ -180,7 +180,7 @@ class Survey:
     def _sampled(self, scene: Scene, lines: Segments, spacings: np.ndarray) -> SurfaceSamples:
         axis = lines.axis
         crossings = scene.trace(lines)
-        near = 8 * self.mesh.slack[axis]
+        near = 8 * self.mesh.tolerances[axis]
         kept = (crossings.position > self.lower[axis] + near) & (crossings.position < self.upper[axis] - near)
         kept &= crossings.facet != NO_FACET
         line = crossings.line[kept]

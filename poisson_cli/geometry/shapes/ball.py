@@ -32,7 +32,7 @@ class Ball(Shape):
         if len(axes) == 1:
             yield from Box.solids([Box(ball.bounds(axes)) for ball in shapes], mesh)
             return
-        centres = mesh.lifted(np.array([ball.center for ball in shapes]))
+        centres = mesh.to_3d(np.array([ball.center for ball in shapes]))
         radii = np.array([ball.radius for ball in shapes], float)
         varies = np.array([bool(axis.name) for axis in mesh.axes])
         yield Balls(centres, radii, varies), range(len(shapes))

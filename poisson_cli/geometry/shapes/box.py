@@ -28,7 +28,7 @@ class Box(Shape):
         unbounded = (-np.inf, np.inf)
         spans = [[box.spans.get(axis.name, unbounded) for axis in mesh.axes] for box in shapes]
         lower, upper = np.array(spans, float).T
-        thickening = np.where(lower == upper, 2 * mesh.slack[:, None], 0.0)  # so that a plate has an inside
+        thickening = np.where(lower == upper, 2 * mesh.tolerances[:, None], 0.0)  # so that a plate has an inside
         yield Boxes(lower - thickening, upper + thickening), range(len(shapes))
 
     def bounds(self, axes: Sequence[str]) -> Mapping[str, Interval]:

@@ -81,7 +81,7 @@ def _holes_behind_walls(holes: Scene, lower: np.ndarray, upper: np.ndarray) -> I
             wall = axis.span[end]
             reach = (lower, upper)[end][index]
             is_spanned = np.isinf(reach) or (axis.name == "r" and wall == 0)
-            is_flush = (np.abs(holes.all_flats(index) - wall) <= axis.slack).any()
+            is_flush = (np.abs(holes.all_flats(index) - wall) <= axis.tolerance).any()
             if is_spanned and is_flush:
-                low, high = sorted([wall + outward * axis.slack / 4, wall + outward * axis.length])
+                low, high = sorted([wall + outward * axis.tolerance / 4, wall + outward * axis.length])
                 yield Box({axis.name: (low, high)})

@@ -29,7 +29,7 @@ class Polygon(Shape):
     @classmethod
     def solids(cls, shapes: Sequence[Self], mesh: Mesh) -> Iterator[tuple[Solids, Sequence[int]]]:
         for index, polygon in enumerate(shapes):
-            yield PolygonSolid(mesh.lifted(np.array(polygon.vertices, float))), [index]
+            yield PolygonSolid(mesh.to_3d(np.array(polygon.vertices, float))), [index]
 
     def flaw(self, axes: Sequence[str]) -> str:
         if len(axes) != 2:

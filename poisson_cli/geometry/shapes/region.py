@@ -63,13 +63,13 @@ def jump_regions(formula: Formula) -> list[Region]:
 
 def _solids_of(formula: Formula, mesh: Mesh) -> list["RegionSolid"]:
     """One for each alternative, so that each has a bounding box of its own. Those that are never true are left out."""
-    samples = np.reshape(np.broadcast_arrays(*product(mesh.thinned())), (3, -1))
+    samples = np.reshape(np.broadcast_arrays(*product(mesh.sample_nodes())), (3, -1))
 
     def margin(difference: Steps) -> float:
         """How much a function may change over a few rounding tolerances."""
         slopes = np.abs(_gradient(difference, mesh, samples))
         steepest = slopes.max(axis=1, where=np.isfinite(slopes), initial=0)
-        return 4 * float(mesh.slack @ steepest)
+        return 4 * float(mesh.tolerances @ steepest)
 
     condition = with_thick_equalities(formula.steps, margin)
     solids = [RegionSolid(alternative, mesh) for alternative in alternatives(condition)]
@@ -87,7 +87,7 @@ def _gradient(steps: Steps, mesh: Mesh, points: np.ndarray) -> np.ndarray:
     gradient = np.zeros(points.shape)
     for index, axis in mesh.named.items():
         if axis.name in variables_in(steps):
-            step = max(_GRADIENT_STEP * axis.steps.min(), 1e3 * axis.slack)
+            step = max(_GRADIENT_STEP * axis.steps.min(), 1e3 * axis.tolerance)
             shift = unit_vector(index) * step
             gradient[index] = _values(steps, mesh, points + shift) - _values(steps, mesh, points - shift)
             gradient[index] /= 2 * step
@@ -121,8 +121,8 @@ class RegionSolid(Solids):
             return lower, upper
         for index in varying:
             axis = mesh.axes[index]
-            lower[index] = axis.closed[0] - 64 * axis.slack
-            upper[index] = axis.closed[-1] + 64 * axis.slack
+            lower[index] = axis.closed[0] - 64 * axis.tolerance
+            upper[index] = axis.closed[-1] + 64 * axis.tolerance
         count = round(_BOXES ** (1 / len(varying)))
         while True:
             old_size = upper - lower
@@ -139,7 +139,7 @@ class RegionSolid(Solids):
                 used = np.flatnonzero(may_hold.any(axis=across(index)))
                 lower[index] = cuts[used[0]]
                 upper[index] = cuts[used[-1] + 1]
-            has_shrunk = (upper - lower < _WORTHWHILE_SHRINKING * old_size) & (old_size > mesh.slack[:, None])
+            has_shrunk = (upper - lower < _WORTHWHILE_SHRINKING * old_size) & (old_size > mesh.tolerances[:, None])
             if not has_shrunk.any():
                 return lower, upper
 
@@ -176,7 +176,7 @@ class RegionSolid(Solids):
 
         A stretch is split until the function is monotonic on it. It is undecided if it became too short before that.
         """
-        shortest = self._mesh.axes[lines.axis].slack / 2
+        shortest = self._mesh.axes[lines.axis].tolerance / 2
         most_stretches = max(_MOST_STRETCHES, _MOST_STRETCHES_PER_LINE * len(lines.low))
         line = np.arange(len(lines.low))
         low, high = lines.low, lines.high
@@ -212,7 +212,7 @@ class RegionSolid(Solids):
         sign_near = np.where(from_low, sign_low[kept], sign_high[kept])
 
         points = lines.points(line)
-        precision = 1e-4 * self._mesh.slack[lines.axis]
+        precision = 1e-4 * self._mesh.tolerances[lines.axis]
         halvings = math.ceil(math.log2(np.max(high - low, initial=precision) / precision))
         for _ in range(halvings):
             middle = (near + far) / 2
@@ -247,7 +247,7 @@ class RegionSolid(Solids):
         normals = np.zeros(points.shape)
         for number in np.unique(facet):
             surface = self._surfaces[number]
-            tolerance = 1e4 * self._mesh.slack[self.varies].max()
+            tolerance = 1e4 * self._mesh.tolerances[self.varies].max()
             pending = np.flatnonzero(facet == number)
             feet = points[:, pending]
             for _ in range(_NEWTON_STEPS):
@@ -271,7 +271,9 @@ class RegionSolid(Solids):
         """Along each axis, the zeros of the surface functions that depend on that axis alone."""
         flats = []
         for index, axis in enumerate(self._mesh.axes):
-            line = Segments(index, np.zeros((3, 1)), self.lower[index] - axis.slack, self.upper[index] + axis.slack)
+            low = self.lower[index] - axis.tolerance
+            high = self.upper[index] + axis.tolerance
+            line = Segments(index, np.zeros((3, 1)), low, high)
             positions = [np.zeros(0)]
             for surface in self._surfaces:
                 if variables_in(surface) == {axis.name}:

@@ -89,7 +89,7 @@ class _FluxField:
         across_per_inch, up_per_inch = np.ptp(view.windows, axis=1) / view.inches
         field = field_across + 1j * field_up * (across_per_inch / up_per_inch)
         self._field = np.where(self._is_traceable, field, 0)
-        self._flux_per_field = view.raster(PERMITTIVITY, pixels) * view.axes[0].girth(pixels[0])
+        self._flux_per_field = view.raster(PERMITTIVITY, pixels) * view.axes[0].metric(pixels[0])
 
         potential = view.raster(POTENTIAL, pixels)
         # Round a point, the potential is so steep that most of its range lies within a few pixels.

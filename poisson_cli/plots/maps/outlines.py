@@ -146,7 +146,7 @@ def _sections(view: View, shape: Shape, features: Features, thinnest: float) -> 
     plane = np.array(list(view.cut.values()))
     (images,) = Scene(mesh, [shape]).groups
     for lower, upper in zip(images.lower.T, images.upper.T, strict=True):
-        if ((plane < (lower - mesh.slack)[held]) | (plane > (upper + mesh.slack)[held])).any():
+        if ((plane < (lower - mesh.tolerances)[held]) | (plane > (upper + mesh.tolerances)[held])).any():
             continue
         if features.outline:
             yield np.array(features.outline) - np.min(features.outline, axis=0) + lower[free]
@@ -210,7 +210,7 @@ def _charges_in_plane(view: View) -> np.ndarray:
         if axis.periodic:
             distance = (distance + axis.length / 2) % axis.length - axis.length / 2
         cell, _, _ = axis.locate(positions[:, column])
-        positions = positions[np.abs(distance) <= axis.steps[cell] / 2 + axis.slack]
+        positions = positions[np.abs(distance) <= axis.steps[cell] / 2 + axis.tolerance]
     return positions[:, [name not in view.cut for name in mesh.coords]]
 
 
@@ -222,7 +222,7 @@ def _with_periodic_images(view: View, positions: np.ndarray) -> np.ndarray:
     for column, axis in enumerate(view.axes):
         if axis.periodic:
             positions[:, column] = start[column] + (positions[:, column] - start[column]) % axis.length
-            shifts.append(np.arange(0, end[column] - start[column] + axis.slack, axis.length))
+            shifts.append(np.arange(0, end[column] - start[column] + axis.tolerance, axis.length))
         else:
             shifts.append(np.zeros(1))
     images = np.concatenate([positions + shift for shift in itertools.product(*shifts)])

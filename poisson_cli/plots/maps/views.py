@@ -142,8 +142,8 @@ def _resample_keeping_peaks(values: np.ndarray, axis: Axis, positions: np.ndarra
     # The small terms keep a node on either edge of the map within it.
     pixel_of_cell = np.floor(offsets / pitch * (1 - 1e-9) + 1e-9).astype(int)
     is_on_map = (pixel_of_cell >= 0) & (pixel_of_cell < len(pixels))
-    reach_below, reach_above = axis.reaches
-    is_narrow = reach_below + reach_above < pitch
+    width_below, width_above = axis.half_widths
+    is_narrow = width_below + width_above < pitch
     for cell in np.flatnonzero(is_narrow & is_on_map):
         pixel_row = pixels[pixel_of_cell[cell]]
         np.copyto(pixel_row, values[cell], where=np.abs(values[cell]) > np.abs(pixel_row))

@@ -138,6 +138,6 @@ def _device_size(landmarks: Landmarks) -> float:
 def _ion_reach(fields: DerivedFields) -> float:
     if fields.domain.electrolyte is None:
         return 0.0
-    solvent_permittivity = float(fields.cut.permittivity.on_grid(fields.mesh.thinned()).max())
+    solvent_permittivity = float(fields.cut.permittivity.on_grid(fields.mesh.sample_nodes()).max())
     ions = Ions.of(fields.domain.electrolyte, fields.units)
     return _DEBYE_LENGTHS * ions.debye_length(solvent_permittivity)
