@@ -116,3 +116,19 @@ def smith_white_fraction(ph, pka, sheet, potential=0, film=((12.36, 3),), stern=
         return math.log(f / (1 - f)) - math.log(10) * (ph - pka) - plane(f) / thermal_voltage(298.15)
 
     return brentq(imbalance, 1e-12, 1 - 1e-12, xtol=1e-15)
+
+
+def laviron_peaks(
+    formal_potential, rate_constant, scan_rate, moles, transfer_coefficient=0.5, electrons=1, temperature=298.15
+):
+    """The anodic and the cathodic (potential, faradaic current) of dilute sites, in a scan too fast to be reversible.
+
+    With b = (1 − α) n e/kT going up, and −α n e/kT going down: E = E° + ln(|b| v / k°) / b, and I = n F N b v / 2.718….
+    """
+    per_volt = electrons / thermal_voltage(temperature)
+
+    def peak(slope):
+        potential = formal_potential + math.log(abs(slope) * scan_rate / rate_constant) / slope
+        return potential, electrons * FARADAY * moles * slope * scan_rate / math.e
+
+    return peak((1 - transfer_coefficient) * per_volt), peak(-transfer_coefficient * per_volt)

@@ -80,3 +80,32 @@ TWO_SIZES_TABLE = {-0.5: (-0.338776, 0.502698), 0.1: (0.067793, 0.883987), 0.5: 
 # its thickness to the Stern plane's potential.
 WET_LAYER_TABLE = {50: -0.0558152, 400: -0.0570234}
 WET_LAYER_DONNAN = -0.05941
+
+# Films in time, from a separate stiff integration of the closed forms of Gouy, Chapman and Stern.
+# The film is smeared, 12 Å of ε = 2.5 with a 3 Å Stern layer, in 1 M salt. On 1 cm², it has 1e-10 mol/cm² of a couple
+# of charge 0, with a formal potential of 0.3 V and k° = 10 /s. The scan goes from −0.2 to 0.8 V and back.
+# (One change, the scan rate) to the anodic and the cathodic peak, each in V and µA.
+VOLTAMMOGRAM_TABLE = {
+    ("", 0.1): ((0.35198, 5.3335), (0.34570, -5.3425)),
+    ("", 1): ((0.37929, 52.397), (0.31644, -52.843)),
+    ("", 10): ((0.48122, 488.67), (0.21315, -491.67)),
+    ("transfer_coefficient=0.35", 10): ((0.45638, 571.24), (0.17436, -388.10)),
+    ("reorganisation_energy=0.4", 10): ((0.48413, 427.85), (0.20964, -431.05)),
+    ("cell.resistance=100", 1): ((0.38818, 51.713), (0.30743, -52.080)),
+    ("spread=30 mV", 1): ((0.37395, 46.017), (0.32203, -46.459)),
+    ("pairing=100", 1): ((0.23070, 83.115), (0.13221, -83.114)),
+}
+
+# That film at 0.33 V: its capacitances, and the frequency to its impedance with 10 Ω in series and a leak of 1 MΩ.
+COUPLE_CAPACITANCES = {"frozen_capacitance": 0.0181648, "total_capacitance": 0.521982}
+IMPEDANCE_TABLE = {0.1: 1456.5 - 30430.9j, 10: 527.28 - 336.34j, 1000: 23.421 - 85.431j}
+
+# That film at 4e-10 mol/cm²: (pairing, the salt's concentration) to the potential at which it is half oxidised.
+HALF_WAVE_TABLE = {
+    (0, 0.01): 0.56665,
+    (0, 0.1): 0.50789,
+    (0, 1): 0.45228,
+    (100, 0.01): 0.29822,
+    (100, 0.1): 0.23975,
+    (100, 1): 0.18146,
+}
