@@ -9,16 +9,14 @@ from unittest.mock import ANY
 import pytest
 import yaml
 from commands import in_process
+from releases import FIXTURES, assert_holds, with_numbers
 from studies.sweep.sweeping import column, rows_in
 
 from poisson_cli import CaseError, load_case, load_result, solve
 from poisson_cli.casefile.schema.json_schema import json_schema
 from poisson_cli.cli.main import poisson
 
-RELEASE = Path(__file__).parent / "fixtures" / "release-1.0.0"
-# These tell how a solve went, or how an error is judged. They stay, but their values may change.
-INCIDENTAL = {"omega", "iterations", "solve_seconds", "error_estimate", "residual", "charge_imbalance"}
-INCIDENTAL |= {"case_hash", "error", "order"}
+RELEASE = FIXTURES / "release-1.0.0"
 
 
 def recorded(name):
@@ -31,36 +29,10 @@ def beside_its_cases(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def assert_holds(new, old, place=""):
-    """Mappings may have gained keys. Numbers agree to the solver's tolerance."""
-    if isinstance(old, dict):
-        assert old.keys() <= new.keys(), place
-        for key in old.keys() - INCIDENTAL:
-            # The dipole's charges on these two are zero, within that tolerance.
-            if place != "/dipole" or not key.startswith("charge.y"):
-                assert_holds(new[key], old[key], f"{place}/{key}")
-    elif isinstance(old, list):
-        for one, other in zip(new, old, strict=True):
-            assert_holds(one, other, place)
-    elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=1e-4, abs=0), place
-    else:
-        assert new == old, place
-
-
-def with_numbers(rows):
-    def value(cell):
-        try:
-            return float(cell)
-        except ValueError:
-            return cell
-
-    return [{heading: value(cell) for heading, cell in row.items()} for row in rows]
-
-
 def test_its_python_program_gives_the_same():
     seen = runpy.run_path(str(RELEASE / "program.py"))["main"](Path("cases"))
-    assert_holds(json.loads(json.dumps(seen)), recorded("program"))
+    vanishing = ("/dipole/charge.y_min", "/dipole/charge.y_max")
+    assert_holds(json.loads(json.dumps(seen)), recorded("program"), vanishing=vanishing)
 
 
 def test_its_script_prints_and_writes_the_same():
@@ -126,10 +98,13 @@ TITRATION = {"mesh.spacing": 1, "solver.method": "sor"}
 )
 def test_its_states_resume(case, overrides, output, iteration):
     shutil.copytree(RELEASE / "states", ".", dirs_exist_ok=True)
-    options = [f"--set={key}={value}" for key, value in overrides.items()] + ["-o", output] * bool(output)
+    options = [f"--set={key}={value}" for key, value in overrides.items()]
+    if output:
+        options += ["-o", output]
     done = in_process("run", f"cases/{case}.yaml", *options, "--resume", "--no-plots")
     assert f"at iteration {iteration}" in done.stderr
-    resumed, afresh = load_result(output or f"{case}.h5"), solve(load_case(f"cases/{case}.yaml", overrides))
+    resumed = load_result(output or f"{case}.h5")
+    afresh = solve(load_case(f"cases/{case}.yaml", overrides))
     assert resumed.potential == pytest.approx(afresh.potential, abs=1e-5)
     assert resumed.snapshots.keys() == afresh.snapshots.keys()
     assert len(list(Path().glob("*.partial.h5"))) == 2
