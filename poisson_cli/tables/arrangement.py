@@ -9,6 +9,7 @@ from poisson_cli.tables.headings import ColumnHeading
 from poisson_cli.tables.settings import stated_scan_rate
 from poisson_cli.tables.table import Row, Table, lines_text
 from poisson_cli.tables.vocabulary import CURRENT, MeasurementVocabulary
+from poisson_cli.text.units import is_unit
 
 _NUMBERED_CYCLE = re.compile(r"(?P<stem>.*(?:curve|scan|cycle))\s*(?P<number>\d+)(?P<rest>.*)", re.IGNORECASE)
 
@@ -44,13 +45,23 @@ def _side_by_side(table: Table, vocabulary: MeasurementVocabulary) -> list[Table
         headings = table.headings[start : start + width]
         rows = [_part_of(row, start, len(headings)) for row in table.rows]
         block = replace(table, headings=headings, rows=[row for row in rows if row.cells])
-        if has_titles:
-            block = replace(block, title=titles[start], header=above)
+        header = _header_over(above if has_titles else table.header, table.separator, start, width)
+        block = replace(block, header=header, title=titles[start] if has_titles else table.title)
         if blocks:
             block = replace(block, notes=[], footer=[])
         if block.rows:
             blocks.append(block)
     return blocks
+
+
+def _header_over(header: str, separator: str, start: int, width: int) -> str:
+    """A line that reaches over several blocks holds the settings of each above it. Any other holds for all."""
+    lines = []
+    for line in header.split("\n"):
+        cells = split_cells(line, separator)
+        is_per_block = len(cells) > width and not is_unit(cells[width])  # a unit only ends the cells before it
+        lines.append(" ".join(cells[start : start + width]) if is_per_block else line)
+    return "\n".join(lines)
 
 
 def _part_of(row: Row, start: int, width: int) -> Row:

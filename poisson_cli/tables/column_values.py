@@ -1,6 +1,7 @@
 """Converting the chosen columns of a measured table to arrays in the caller's units, with NaN for an empty cell."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -68,14 +69,20 @@ class ColumnReader:
         return self._read_in(errors, unit, notes)
 
     def read_context(self, name: str, kind: units.QuantityKind) -> Floats | None:
-        """A column that only serves as a check. It is passed over if it cannot be read: times may be dates."""
+        """A column that is not compared, with NaN for any cell that cannot be read: times may be dates."""
         column = self.roles.context.get(name)
         if column is None or not self.unit_of(column):
             return None
         try:
-            return self.convert(column, self.unit_of(column), kind)
+            read_cell = self._cell_reader(column, self.unit_of(column), kind)
         except CaseError:
             return None
+        values = np.full(len(self.table.rows), math.nan)
+        for row, cell in enumerate(self.table.column(column.position)):
+            if is_number(cell):
+                with suppress(CaseError):
+                    values[row] = read_cell(cell)
+        return values
 
     def unit_of(self, column: Column) -> str:
         """The heading's unit, or the instrument's, or else the one that every cell carries."""

@@ -8,6 +8,7 @@ from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import folded, listed, plain, shown
 from poisson_cli.tables.cell_values import is_missing
 from poisson_cli.tables.cells import has_number
+from poisson_cli.tables.headings import ColumnHeading
 from poisson_cli.tables.instruments import INSTRUMENTS, UNKNOWN, Flag, by_signature
 from poisson_cli.tables.lab_headings import heading_unit, is_negated
 from poisson_cli.tables.table import Table
@@ -126,8 +127,14 @@ class TableColumns:
     def varies(self, position: int) -> bool:
         return len(set(self.table.column(position)) - {""}) > 1
 
+    def _guess(self, heading: ColumnHeading) -> Meaning | None:
+        meaning = self.vocabulary.guess(heading)
+        if meaning and self.instrument.block_width and not heading.label:  # the unit is all that it ever gives
+            return meaning.with_certainty(Certainty.PLAIN)
+        return meaning
+
     def holds_measurements(self) -> bool:
-        meanings = [self.vocabulary.guess(heading) for heading in self.table.headings]
+        meanings = [self._guess(heading) for heading in self.table.headings]
         meanings += [self.vocabulary.choices[name].meaning for name in self.matches if not name.isdecimal()]
         sure = [meaning for meaning in meanings if meaning and not meaning.is_doubtful]
         return any(meaning.role in ("measured", "spectrum") for meaning in sure)
@@ -145,9 +152,7 @@ class TableColumns:
             is_derived = heading.text in self.instrument.derived_headings
             if position in (*columns, self.overload) or is_dummy or is_unknown or is_derived:
                 continue
-            meaning = self.vocabulary.guess(heading)
-            if meaning and self.instrument.block_width and not heading.label:  # the unit is all that it ever gives
-                meaning = meaning.with_certainty(Certainty.PLAIN)
+            meaning = self._guess(heading)
             if meaning and self.has_values(position):
                 columns[position] = self.column(position, meaning, heading_unit(heading))
         return [columns[position] for position in sorted(columns)]

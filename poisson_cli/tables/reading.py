@@ -81,7 +81,7 @@ def _warnings_on_scans(found: list[Measured]) -> list[str]:
         return []
     titles = list(dict.fromkeys(shown(scan.title) for scan in scans if scan.title))
     named = f" ({listed(titles, 'and')})" if titles else ""
-    assumed = " at one scan rate" if scans[0].rate_source == "given" else ""
+    assumed = "" if scans[0].rate_source == "times" else " at one scan rate"
     taken = f"the file's {len(scans)} scans{named} are taken to be of one film{assumed}"
     return [f"{taken}; if they are not, save each by itself"]
 

@@ -13,6 +13,7 @@ from poisson_cli.tables.columns import Column, TableColumns
 from poisson_cli.tables.instruments import Sign
 from poisson_cli.tables.references import RHE, SHE, against_she, reference_of
 from poisson_cli.tables.roles import MeasuredColumn, assign_roles
+from poisson_cli.tables.scans import NoScanError
 from poisson_cli.tables.settings import read_settings
 from poisson_cli.tables.table import MAX_REPORTED_ROWS, lines_text
 
@@ -46,7 +47,8 @@ class Records:
         self.options = options
         self.settings = read_settings(self.table, columns.instrument)
         if technique := self.settings.other_technique:
-            raise self.table.error(f"the technique is {shown(technique)}; give a linear or cyclic scan, or a spectrum")
+            message = f"the technique is {shown(technique)}; give a linear or cyclic scan, or a spectrum"
+            raise NoScanError(self.table.finding(self.table.heading_line, message))
         self.roles = assign_roles(columns, has_scan_rate=options.scan_rate is not None)
         self.notes = [*self.table.notes, *self.roles.notes]
         self.warnings: list[str] = []

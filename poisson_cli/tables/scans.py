@@ -17,6 +17,7 @@ Directions = NDArray[np.int64]  # +1 where the potential rises, and −1 where i
 
 _FEWEST_ROWS_PER_LEG = 4  # on average; shuffled rows give about two
 _LEVELS = np.linspace(0.05, 0.95, 4)  # shares of a leg, between which the rate is measured
+_FEWEST_LEVELS = 5  # of a staircase with many rows on each step
 _SHORTEST_REST = 10  # rows
 _FEWEST_ROWS_FOR_RAGGEDNESS = 10
 _SHORTEST_CYCLE = 0.25  # of the first
@@ -40,6 +41,9 @@ def follow_scan(potentials: Floats, currents: Floats, times: Floats | None) -> S
     """In the order of the times if that is a scan, and otherwise in the file's: times may restart with each cycle."""
     if np.ptp(potentials) == 0:
         raise NoScanError("the potential never changes, so this is no voltammogram; give a potential scan")
+    levels = len(np.unique(potentials))
+    if levels < _FEWEST_LEVELS and len(potentials) > _SHORTEST_REST * levels:
+        raise NoScanError("the potential is only stepped, so this is no voltammogram; give a potential scan")
     orders = [np.arange(len(potentials))]
     if times is not None and np.any(np.diff(times) < 0):
         orders.insert(0, np.argsort(times, kind="stable"))

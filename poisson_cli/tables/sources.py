@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +73,7 @@ def _table_of_columns(
     """Its lines are the numbers of its rows, from 1."""
     cells: dict[str, list[str]] = {}
     for heading, column in columns.items():
-        values = np.atleast_1d(np.asarray(column))
-        if values.ndim > 1 or len(values) > MAX_TABLE_ROWS:
-            raise _error(path, f"give {shown(heading)} as one column of at most {MAX_TABLE_ROWS:,} numbers")
+        values = _as_array(path, heading, column)
         if np.iscomplexobj(values):
             unit = parse_heading(heading, vocabulary).unit
             in_unit = f" ({unit})" if unit else ""
@@ -95,6 +94,14 @@ def _table_of_columns(
     rows = [Row(number, trimmed(list(row)), len(cells)) for number, row in enumerate(by_row, 1)]
     headings = [parse_heading(heading, vocabulary) for heading in cells]
     return Table(path, "\t", headings, 1, rows, header=header, instrument=instrument)
+
+
+def _as_array(path: Path, heading: str, column: Any) -> np.ndarray:
+    with suppress(ValueError):  # lists of different lengths
+        values = np.atleast_1d(column)
+        if values.ndim == 1 and len(values) <= MAX_TABLE_ROWS:
+            return values
+    raise _error(path, f"give {shown(heading)} as one column of at most {MAX_TABLE_ROWS:,} numbers")
 
 
 def _as_cells(values: Iterable[Any]) -> list[str]:

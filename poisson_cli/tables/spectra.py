@@ -49,7 +49,7 @@ def read_spectrum(records: Records) -> Spectrum:
         frequencies=frequencies,
         impedances=impedances,
         is_times_area=is_times_area,
-        potentials=_potentials(records, kept, cycles, notes),
+        potentials=_potentials(records, kept, frequencies, cycles, notes),
         area=records.area,
         cycles=cycles,
         inputs=records.other_inputs(kept),
@@ -126,7 +126,7 @@ def _sweeps(frequencies: Floats) -> Integers:
     return sweeps
 
 
-def _potentials(records: Records, kept: Mask, sweeps: Integers, notes: list[str]) -> Floats | None:
+def _potentials(records: Records, kept: Mask, frequencies: Floats, sweeps: Integers, notes: list[str]) -> Floats | None:
     """By a column, or else the header. A measured potential wavers, so a steady sweep is given its median."""
     column = records.inputs.get(records.keys.electrode.potential)
     if column is None:
@@ -135,6 +135,8 @@ def _potentials(records: Records, kept: Mask, sweeps: Integers, notes: list[str]
     potentials = column[kept]
     widest = 0.0
     for rows in np.split(np.arange(len(sweeps)), 1 + np.flatnonzero(np.diff(sweeps))):
+        if len(np.unique(frequencies[rows])) < _MOSTLY * len(rows):  # the potential is stepped at each frequency
+            continue
         spread = np.ptp(potentials[rows])
         if spread <= _STEADY:
             potentials[rows] = np.median(potentials[rows])

@@ -17,6 +17,7 @@ Rows = NDArray[np.intp]
 
 _RATE_SPREAD = 1.2  # the most by which the fastest part of one scan may exceed the slowest
 _SLOWEST_RATE = 1e-6  # V/s; anything slower is a drift
+_MOST_TIMES_MISSING = 0.1  # as a share of the others
 _MOST_AT_REST = 0.8  # of the rows of a scan
 _RATE_SOURCES = {
     "times": "the table's times give",
@@ -46,7 +47,7 @@ class _ScanReader:
         self.notes = list(records.notes)
         self.potentials = records.inputs[records.keys.electrode.potential]
         self.currents, self.errors, self.is_complete = records.read_measured(measured, self.notes)
-        self.times = records.reader.read_context(TIME, units.TIME)
+        self.times = self._filled_times()
         self.rates = self._rates()
 
         columns = records.columns
@@ -58,6 +59,21 @@ class _ScanReader:
             self.notes.append(records.about_rows(is_idle, "left out, in which the potential was not controlled"))
         # Rows with no current still show where the scan turns.
         self.is_scanned = ~np.isnan(self.potentials) & ~is_idle
+
+    def _filled_times(self) -> Floats | None:
+        """A few that are missing are taken from their neighbours, if the rows are in order."""
+        times = self.records.reader.read_context(TIME, units.TIME)
+        if times is None:
+            return None
+        is_missing = np.isnan(times) & ~np.isnan(self.potentials)
+        if not is_missing.any():
+            return times
+        known = np.flatnonzero(~np.isnan(times))
+        if is_missing.sum() >= _MOST_TIMES_MISSING * len(known) or np.any(np.diff(times[known]) < 0):
+            self.notes.append(f"the times are not used: {self.records.about_rows(is_missing, 'without one')}")
+            return None
+        self.notes.append(self.records.about_rows(is_missing, "with no time, which is interpolated"))
+        return np.interp(np.arange(len(times)), known, times[known])
 
     def _rates(self) -> Floats | None:
         """From a column of scan rates, which may be headed by the caller's key."""
@@ -87,7 +103,7 @@ class _ScanReader:
 
     def _by_rate(self, rows: Rows) -> list[Rows]:
         """Parted between cycles whose times give different rates."""
-        times = self._times(rows)
+        times = self.times
         if times is None:
             return [rows]
         scan = self._follow(rows)
@@ -104,12 +120,8 @@ class _ScanReader:
             previous = rate or previous
         return np.split(rows, cuts)
 
-    def _times(self, rows: Rows) -> Floats | None:
-        """They are used only if each of these rows has one."""
-        return None if self.times is None or np.isnan(self.times[rows]).any() else self.times
-
     def _follow(self, rows: Rows) -> Scan:
-        times = self._times(rows)
+        times = self.times
         scan = scans.follow_scan(self.potentials[rows], self.currents[rows], None if times is None else times[rows])
         if scan.resting_rows > _MOST_AT_REST * len(rows) or (scan.rate is not None and scan.rate < _SLOWEST_RATE):
             raise NoScanError("the potential is held in nearly all rows, so this is no voltammogram; give a scan")
@@ -119,7 +131,7 @@ class _ScanReader:
         records = self.records
         notes = list(self.notes)
         warnings = list(records.warnings)
-        times = self._times(rows)
+        times = self.times
         scan = self._follow(rows)
         rows = rows[scan.order]
         rate, rate_source = self._scan_rate(scan, rows, notes, warnings)
