@@ -1,5 +1,7 @@
 """Reading a table of currents as voltammograms, with what the file says of its rate, sign, cycles and overloads."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,7 @@ from poisson_cli.text import units
 Rows = NDArray[np.intp]
 
 _RATE_SPREAD = 1.2  # the most by which the fastest part of one scan may exceed the slowest
+_ROUNDING = 1e-4
 _SLOWEST_RATE = 1e-6  # V/s; anything slower is a drift
 _MOST_TIMES_MISSING = 0.1  # as a share of the others
 _MOST_AT_REST = 0.8  # of the rows of a scan
@@ -73,7 +76,9 @@ class _ScanReader:
             self.notes.append(f"the times are not used: {self.records.about_rows(is_missing, 'without one')}")
             return None
         self.notes.append(self.records.about_rows(is_missing, "with no time, which is interpolated"))
-        return np.interp(np.arange(len(times)), known, times[known])
+        # Beyond the first and last known times, the rows go on at their mean pace.
+        even = np.arange(len(times)) * np.ptp(times[known]) / np.ptp(known)
+        return np.where(is_missing, even + np.interp(np.arange(len(times)), known, (times - even)[known]), times)
 
     def _rates(self) -> Floats | None:
         """From a column of scan rates, which may be headed by the caller's key."""
@@ -186,6 +191,8 @@ class _ScanReader:
         rate = rates[source]
         if source == "times":  # they give it only as well as the potential was measured, so a setting is more exact
             rate = next((rates[other] for other in others if agree(rate, rates[other])), rate)
+        if math.isclose(rate, rates.get("given", 0), rel_tol=_ROUNDING):  # a header may have 49.9999 for 50
+            rate = rates["given"]
 
         used = f"{_RATE_SOURCES[source]} a scan rate of {_rate_text(rate)}"
         for other in others:

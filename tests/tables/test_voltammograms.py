@@ -324,6 +324,6 @@ def test_two_channels_of_gamry(extra, data):
 
 @pytest.mark.parametrize("cell", ["", "NaN", "#VALUE!", "2.5*"])
 def test_one_lost_time_does_not_lose_the_others(cell, data):
-    [found] = data(TIMED.replace("\n2.5,", f"\n{cell},"))
+    [found] = data(TIMED.replace("\n2.5,", f"\n{cell},").replace("\n0.0,", f"\n{cell},"))
     assert_is_the_scan(found)
-    assert "1 row with no time, which is interpolated (line 7)" in found.notes
+    assert "2 rows with no time, which is interpolated (lines 2, 7)" in found.notes
