@@ -182,10 +182,13 @@ def parse_heading(cell: str, vocabulary: Vocabulary, unit_below: str = "") -> Co
         return ColumnHeading(typed, label, bracketed["unit"], vocabulary.name_of(label, ""))
 
     splits = [(text[: gap.start()], text[gap.end() :].replace("_", " ")) for gap in _BEFORE_A_UNIT.finditer(text)]
+    readings = []
     for label, unit in splits:
         is_word = unit.lower() == "in" and not vocabulary.name_of(label, "")  # flow_in is not in inches
         if is_unit(unit) and not is_word:
-            return ColumnHeading(typed, label, unit, vocabulary.name_of(label, unit))
+            readings.append(ColumnHeading(typed, label, unit, vocabulary.name_of(label, unit)))
+    if readings:  # a known label is preferred, since E_p,a / mV is not in amperes per millivolt
+        return next((reading for reading in readings if reading.name), readings[0])
     # A known label may be followed by a unit that we do not know.
     for label, unit in reversed(splits):
         if name := vocabulary.name_of(label, ""):
