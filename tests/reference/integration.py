@@ -1,4 +1,4 @@
-"""The current through a smeared film under any applied potential, by LSODA.
+"""The current through a smeared film under any applied potential, by SciPy's stiff integrators.
 
 The variables are the fractions of the populations that have rates and, behind a resistance, the charge passed.
 The current comes from the slope of the integrator's own polynomial. The rate laws and Ohm's law would multiply the
@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA
 from scipy.special import expit
 
 from .interface import ELECTRODE, Interface
@@ -70,33 +70,45 @@ def _sweep(circuit, variables, start, end, times, tolerance):
 
     # The clock restarts at the corner, or the first tiny steps would be lost in rounding.
     lag = _SHORTEST_RELAXATION * duration
-    fastest = abs(circuit.jacobian(start, variables, lag)).max()
-    solver = LSODA(
+    integrator = _Integrator(
         lambda elapsed, values: circuit.rates(start + elapsed, values, lag),
-        0,
+        lambda elapsed, values: circuit.jacobian(start + elapsed, values, lag),
         variables,
         duration,
-        first_step=0.1 / (fastest + 1e5 / duration),
-        max_step=duration / 200,
-        rtol=tolerance,
-        atol=tolerance / 10,
-        jac=lambda elapsed, values: circuit.jacobian(start + elapsed, values, lag),
+        tolerance,
     )
+    rows = [circuit.row(time, *integrator.at(time - start), slope) for time, slope in zip(times, slopes, strict=True)]
+    variables, _ = integrator.at(duration)
+    return variables, rows
 
-    def advance(elapsed):
-        while solver.t < elapsed and solver.status != "finished":
-            if message := solver.step():
-                raise ArithmeticError(message)
 
-    rows = []
-    for time, slope in zip(times, slopes, strict=True):
-        elapsed = time - start
-        advance(elapsed)
-        nudge = 1e-2 * solver.step_size
-        before, now, after = solver.dense_output()(elapsed + nudge * np.array([-1, 0, 1])).T
-        rows.append(circuit.row(time, now, (after - before) / (2 * nudge), slope))
-    advance(duration)
-    return solver.y, rows
+class _Integrator:
+    """LSODA, which is quick. It starts with Adams' method, and at times never notices the stiffness: then BDF."""
+
+    def __init__(self, rates, jacobian, variables, duration, tolerance):
+        self.rates = rates
+        self.duration = duration
+        self.options = {"jac": jacobian, "max_step": duration / 200, "rtol": tolerance, "atol": tolerance / 10}
+        fastest = abs(jacobian(0, variables)).max()
+        self.solver = LSODA(rates, 0, variables, duration, first_step=0.1 / (fastest + 1e5 / duration), **self.options)
+        self.steps = 0
+
+    def _step(self):
+        self.steps += 1
+        if self.steps > 100_000:
+            raise ArithmeticError("the integration has stalled")
+        if self.steps == 500 and self.solver.t < 1e-4 * self.duration:
+            self.solver = BDF(self.rates, self.solver.t, self.solver.y, self.duration, **self.options)
+        if message := self.solver.step():
+            raise ArithmeticError(message)
+
+    def at(self, time):
+        """The variables and their slopes. Times must not go back."""
+        while self.solver.t < time and self.solver.status != "finished":
+            self._step()
+        nudge = 1e-2 * self.solver.step_size
+        before, now, after = self.solver.dense_output()(time + nudge * np.array([-1, 0, 1])).T
+        return now, (after - before) / (2 * nudge)
 
 
 def _backward_slope(function, time, step):
