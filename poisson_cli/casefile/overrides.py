@@ -13,6 +13,7 @@ from poisson_cli.casefile.schema.block_types import Section
 from poisson_cli.casefile.schema.keys import GENERAL, MONOLAYER
 from poisson_cli.casefile.schema.reading import OVERRIDE_PLACE, VARIATION_PLACE, Varied
 from poisson_cli.casefile.schema.scalar_types import ValueType
+from poisson_cli.casefile.schema.special_types import Spread
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.film import Monolayer
@@ -209,4 +210,6 @@ def unit_label(case: Case, key: str) -> str:
     names, value_type = _resolve(case, key)
     if names == ["solver", "tolerance"]:
         return TOLERANCE_KINDS.get(case.solver.criterion, POTENTIAL).label(case.units)
+    if isinstance(value_type, Spread) and resolved_value(case, ".".join([*names[:-1], "pKa"])) is not None:
+        return ""
     return value_type.kind(case.dimension).label(case.units)

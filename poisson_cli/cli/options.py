@@ -17,3 +17,4 @@ quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warn
 threads_option = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="Use at most N threads.  [default: every core]"
 )
+area_option = click.option("--area", metavar="A", help="The electrode's area, such as 0.12cm2, in place of cell.area.")

@@ -14,13 +14,14 @@ from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions
 
 _WATER_PK = 14.0
-_SHALLOW = 1e-3
+_SHALLOW = 1e-3  # the part of the countercharge that may sit on the far face unremarked
+_CELLS_BETWEEN_SITES = 6
 
 
 def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
     z = mesh.axes[2]
     for name, position in case.probes.items():
-        if position[-1] > z.closed[-1] + z.slack:
+        if position[-1] > z.closed[-1] + z.tolerance:
             top = f"{z.closed[-1]:.4g} {case.units.length}"
             raise case.origin.error(
                 f"probes.{name}",
@@ -29,31 +30,40 @@ def refuse_probes_past_the_bulk(case: Case, mesh: Mesh) -> None:
 
 
 def _head_group_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
-    z, spacing, unit = mesh.axes[2], max(axis.steps[0] for axis in mesh.axes[:2]), case.units.length
-    for group, height in zip(film.groups, film.heights, strict=True):
-        if not (group.charge or group.reacts) or film.electrolyte.model == "fixed" or not film.has_salt:
+    if film.electrolyte.model == "fixed" or not film.has_salt:
+        return
+    z = mesh.axes[2]
+    unit = case.units.length
+    lateral_step = max(axis.steps[0] for axis in mesh.axes[:2])
+    for group in film.groups:
+        if not group.is_charged:
             continue
-        gap, step = film.stern_plane - height, z.steps[z.locate(np.array([height]))[0][0]]
-        if gap < -z.slack and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
-            remedy = "use mesh.graded: false with a fine spacing in z, and check with `poisson converge`"
-            message = f"the graded mesh has steps of {step:.3g} {unit} there, too coarse for their ion layer; {remedy}"
+        height = film.height_of(group)
+        gap = film.stern_plane - height
+        (node_below,), _, _ = z.locate(np.array([height]))
+        step = z.steps[node_below]
+        if gap < -z.tolerance and case.mesh.graded and step > ion_layer_thickness(film, case) / 2:
             yield case.origin.mesh_warning(
-                f"{group.key}.charge_offset", f"the head groups lie among the ions, and {message}"
+                f"{group.key}.charge_offset",
+                f"the head groups lie among the ions, and the graded mesh has steps of {step:.3g} {unit} there, too "
+                "coarse for their ion layer; use mesh.graded: false with a fine spacing in z, and check with "
+                "`poisson converge`",
             )
-        if film.electrolyte.model == "nonlinear" and not film.smeared and gap < CELLS_ACROSS * spacing:
-            message = f"the ions come within {gap:.3g} {unit} of the head groups, which is under"
+        if film.electrolyte.model == "nonlinear" and not film.smeared and gap < CELLS_ACROSS * lateral_step:
             yield case.origin.mesh_warning(
-                "mesh", f"{message} {CELLS_ACROSS} cells; refine the mesh, or use model: steric"
+                "mesh",
+                f"the ions come within {gap:.3g} {unit} of the head groups, which is under {CELLS_ACROSS} cells; "
+                "refine the mesh, or use model: steric",
             )
 
 
 def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Finding]:
     z = mesh.axes[2]
-    first = np.searchsorted(z.nodes, film.stern_plane - z.slack)
+    stern_node = np.searchsorted(z.nodes, film.stern_plane - z.tolerance)
     remedy = "a spacing" if case.mesh.graded else "mesh.graded: true or a spacing"
     if film.has_salt:
-        yield from ion_layer_warning(case, z.steps[first], ion_layer_thickness(film, case), remedy)
-    if not film.smeared and film.has_charged_groups and min(mesh.shape[:2]) < 6 * len(film.lattice.sites) ** 0.5:
+        yield from ion_layer_warning(case, z.steps[stern_node], ion_layer_thickness(film, case), remedy)
+    if film.has_point_charges and min(mesh.shape[:2]) < _CELLS_BETWEEN_SITES * math.sqrt(len(film.lattice.sites)):
         yield case.origin.mesh_warning(
             "mesh", "there are only a few cells between head groups; refine the mesh in x and y"
         )
@@ -62,7 +72,9 @@ def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Fi
 
 def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
     """The pH adds no ions to the model, though the real solution has its H⁺ or OH⁻ and their partners."""
-    name, exponent = ("H⁺", -ph) if ph < _WATER_PK / 2 else ("OH⁻", ph - _WATER_PK)
+    is_acidic = ph < _WATER_PK / 2
+    name = "H⁺" if is_acidic else "OH⁻"
+    exponent = -ph if is_acidic else ph - _WATER_PK  # of its concentration
     strength = sum(ion.charge**2 * ion.concentration for ion in film.electrolyte.ions) / 2
     if not strength or exponent > math.log10(strength / 10) + 1e-6:
         yield case.origin.finding(

@@ -1,4 +1,4 @@
-"""A monolayer, written out as a general problem."""
+"""A monolayer, written out as a general problem. The charge of a plane of groups is in e per site."""
 
 from dataclasses import replace
 
@@ -6,25 +6,47 @@ import numpy as np
 
 from poisson_cli.geometry.shapes.box import Box
 from poisson_cli.mesh.rectilinear import Axis, Mesh
+from poisson_cli.problem.case import Summary
 from poisson_cli.problem.domain import Boundary, Charge, Dielectric, Domain, PlaneCharge, PointCharge, VolumeCharge
 from poisson_cli.problem.film import Monolayer, Profile
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.quantities.catalogue import IONISED_FRACTION, PAIRED_FRACTION
+
+
+def charge_of_sites(film: Monolayer, units: UnitSystem) -> float:
+    """Per area and over ε₀, with one e on every site."""
+    return units.elementary_charge * film.site_density / units.epsilon0
+
+
+def stored_fractions(film: Monolayer, summary: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """The ionised and the paired fraction of each group. They are NaN where a diverged solve left none."""
+    ionised = [IONISED_FRACTION(group.name).value_in(summary) if group.reacts else 1.0 for group in film.groups]
+    paired = [PAIRED_FRACTION(group.name).value_in(summary) if group.pairing else 0.0 for group in film.groups]
+    return np.array(ionised, float), np.array(paired, float)
+
+
+def stored_charges(film: Monolayer, summary: Summary) -> np.ndarray:
+    ionised, paired = stored_fractions(film, summary)
+    return np.array(film.plane_charges(ionised.tolist(), paired.tolist()))
 
 
 def layer_of_steps(film: Monolayer, z: Axis) -> np.ndarray:
     """For each step of the mesh, its place in `film.layers_up_to`."""
-    return np.searchsorted([layer.top for layer in film.layers], (z.nodes[1:] + z.nodes[:-1]) / 2)
+    middles = (z.nodes[1:] + z.nodes[:-1]) / 2
+    return np.searchsorted([layer.top for layer in film.layers], middles)
 
 
 def missed_peaks(film: Monolayer, z: Axis, heights: np.ndarray) -> np.ndarray:
-    """What linear interpolation misses of the peak at a sheet between two planes, per unit of σ/ε₀.
+    """What linear interpolation misses of the peak at a sheet between two nodes, per unit of σ/ε₀.
 
-    There is a row for each of `heights`, and a column for the sheet of each group.
+    There is a row for each of `heights`, and a column for each plane of groups. The peak is a tent within one step.
     """
-    (steps, _, shares), (own_steps, _, own_shares) = z.locate(heights), z.locate(np.array(film.heights))
-    tent = np.minimum.outer(shares, own_shares) * (1 - np.maximum.outer(shares, own_shares))
+    steps, _, shares = z.locate(heights)
+    sheet_steps, _, sheet_shares = z.locate(np.array(film.heights))
+    tent = np.minimum.outer(shares, sheet_shares) * (1 - np.maximum.outer(shares, sheet_shares))
     permittivity = np.array([layer.permittivity for layer in film.layers_up_to(z.length)])[layer_of_steps(film, z)]
-    return np.equal.outer(steps, own_steps) * tent * (z.steps / permittivity)[own_steps]
+    resistance = z.steps / permittivity
+    return np.equal.outer(steps, sheet_steps) * tent * resistance[sheet_steps]
 
 
 def site_positions(film: Monolayer, height: float) -> np.ndarray:
@@ -33,48 +55,55 @@ def site_positions(film: Monolayer, height: float) -> np.ndarray:
     return np.column_stack([lateral, np.full(len(lateral), height)])
 
 
-def head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> tuple[Charge, ...]:
-    """Point charges on a 3-D mesh, and uniform sheets on a 1-D one. `charges` is each group's mean over the sites."""
-    placed = zip(film.heights, charges.tolist(), strict=True)
-    if len(mesh.named) == 1:
-        scale = film.site_density / units.per_surface_charge
-        return tuple(PlaneCharge("z", height, charge * scale) for height, charge in placed)
-    return tuple(PointCharge(tuple(site), charge) for height, charge in placed for site in site_positions(film, height))
+def _head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> list[Charge]:
+    """Point charges on a 3-D mesh, and uniform sheets on a 1-D one."""
+    groups: list[Charge] = []
+    for height, charge in zip(film.heights, (charges * units.elementary_charge).tolist(), strict=True):
+        if len(mesh.named) == 1:
+            groups.append(PlaneCharge("z", height, charge * (film.site_density / units.per_surface_charge)))
+        else:
+            groups += [PointCharge(tuple(site), charge) for site in site_positions(film, height)]
+    return groups
 
 
 def as_domain(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> Domain:
     spans = {axis.name: (float(axis.closed[0]), float(axis.closed[-1])) for axis in mesh.named.values()}
     boundaries = {f"{name}_{side}": Boundary("periodic") for name in spans for side in ("min", "max")}
-    electrode = replace(film.electrode, value=film.electrode_value)
+    boundaries["z_min"] = replace(film.electrode, value=film.electrode_value)
+    boundaries["z_max"] = Boundary("potential")
 
     def below(height: float) -> Box:
         return Box({"z": (-spans["z"][1], height)})
 
-    fixed = (VolumeCharge(layer.density, Box({"z": (layer.bottom, layer.top)})) for layer in film.wet_layers)
+    wet_layers = [VolumeCharge(layer.density, Box({"z": (layer.bottom, layer.top)})) for layer in film.wet_layers]
     return Domain(
         spans=spans,
-        boundaries=boundaries | {"z_min": electrode, "z_max": Boundary("potential")},
+        boundaries=boundaries,
         permittivity=film.water_permittivity,
         dielectrics=tuple(Dielectric(below(layer.top), layer.permittivity) for layer in reversed(film.layers)),
-        charges=(*head_groups(film, mesh, units, charges), *fixed),
+        charges=(*_head_groups(film, mesh, units, charges), *wet_layers),
         electrolyte=replace(film.electrolyte, exclude=(below(film.stern_plane),)) if film.has_salt else None,
     )
 
 
 def tabulated_charge(profile: Profile, z: Axis) -> np.ndarray:
     """The charge per area in each cell: the exact integral of the table, linear between rows and zero outside."""
-    rows, density = np.array(profile.z), np.array(profile.density)
-    running = np.concatenate([[0.0], np.cumsum(np.diff(rows) * (density[1:] + density[:-1]) / 2)])
-    edges = z.cell_edges.clip(rows[0], rows[-1])
-    row = (np.searchsorted(rows, edges, side="right") - 1).clip(max=len(rows) - 2)
-    return np.diff(running[row] + (edges - rows[row]) * (density[row] + np.interp(edges, rows, density)) / 2)
+    heights = np.array(profile.z)
+    density = np.array(profile.density)
+    between_rows = np.diff(heights) * (density[1:] + density[:-1]) / 2
+    below_row = np.concatenate([[0.0], np.cumsum(between_rows)])
+
+    edges = z.cell_edges.clip(heights[0], heights[-1])
+    row = (np.searchsorted(heights, edges, side="right") - 1).clip(max=len(heights) - 2)
+    from_row_to_edge = (edges - heights[row]) * (density[row] + np.interp(edges, heights, density)) / 2
+    return np.diff(below_row[row] + from_row_to_edge)
 
 
 def fixed_charges(film: Monolayer, units: UnitSystem, charges: np.ndarray) -> np.ndarray:
-    """Per area and over ε₀: of each group, given its mean charge on a site, and of each wet layer."""
+    """Per area and over ε₀: of each group, given what it adds to the mean site, and of each wet layer."""
     wet = [layer.density * (layer.top - layer.bottom) for layer in film.wet_layers]
-    return np.append(charges * film.site_density, wet) / units.epsilon0
+    return np.append(charges * units.elementary_charge * film.site_density, wet) / units.epsilon0
 
 
 def wet_part(film: Monolayer, z: Axis, profile: np.ndarray) -> np.ndarray:
-    return profile[z.nodes >= film.stern_plane - z.slack]
+    return profile[z.nodes >= film.stern_plane - z.tolerance]

@@ -1,11 +1,11 @@
 """Solving and measuring a monolayer case.
 
 Beside the case's own mesh stands the smeared sheet, which is nearly free to solve. It gives `model: fixed` its ions,
-and predicts the fractions for each solve on the mesh.
+predicts the groups' charges for each solve on the mesh, and is what a voltammogram follows in time.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,189 +16,282 @@ from poisson_cli.discretise.readings.probes import read_fields
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
+from poisson_cli.monolayer import lattice_correction
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
-from poisson_cli.monolayer.general_form import as_domain, fixed_charges, missed_peaks, tabulated_charge, wet_part
-from poisson_cli.monolayer.ionisation import Ionisation, several_states_warnings
+from poisson_cli.monolayer.equilibrium import Equilibrium, several_states_warnings
+from poisson_cli.monolayer.experiments import Recording, record_spectrum, record_voltammogram
+from poisson_cli.monolayer.general_form import (
+    as_domain,
+    charge_of_sites,
+    fixed_charges,
+    missed_peaks,
+    tabulated_charge,
+    wet_part,
+)
 from poisson_cli.monolayer.meshed_film import MeshedFilm
-from poisson_cli.monolayer.reactions import Reactions, logistic
+from poisson_cli.monolayer.response import LinearResponse
+from poisson_cli.monolayer.sheet import Readout
 from poisson_cli.monolayer.summary import film_summary
+from poisson_cli.monolayer.voltammetry import StateJumps, Voltammetry
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.experiments import Voltammogram
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions, validity_notes
 from poisson_cli.protocol import Measurement, Poll
 from poisson_cli.quantities import catalogue
-from poisson_cli.quantities.description import Key
+from poisson_cli.quantities.description import Key, Quantity
 from poisson_cli.solvers.iteration import SolveRecord, Watcher
-from poisson_cli.solvers.termination import Status, Termination
+from poisson_cli.solvers.termination import Interrupted, Status, Termination
+
+_SHARE_OF_ONE_SOLVE = 0.2  # of the tolerance, where the groups' charges take the rest
 
 
 class FilmJob:
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, earlier: Summary, max_rounds: int = 30) -> None:
+        """`max_rounds` bounds the solves on the mesh that the groups' charges may take to settle."""
+        self._case = case
+        self._film = film
+        self._mesh = mesh
+        self._z = mesh.axes[2]
         self._max_rounds = max_rounds
-        self._case, self._film, self._mesh, self._z = case, film, mesh, mesh.axes[2]
-        self._ions, self._fixed = Ions.of(film.electrolyte, case.units), film.electrolyte.model == "fixed"
-        self._reactions = Reactions(film, case.units)
-        self._meshed = MeshedFilm(case, film, mesh, self._reactions)
-        self.solver = self._meshed.solver
+        self._ions = Ions.of(film.electrolyte, case.units)
+        self._takes_ions_from_sheet = film.electrolyte.model == "fixed" and film.profile is None
+        self._needs_sheet = film.has_variable_charge or self._takes_ions_from_sheet
+        self._fixed_ions: np.ndarray | None = None  # their charge in each cell along z, per area and over ε₀
+        self._voltammogram = Recording()
         self.warnings: list[Finding] = []
-        self._fixed_ions: np.ndarray | None = None
-        self._odds = np.zeros(0)  # of the charges on the mesh
-        if self._reactions.groups:
-            self._ionisation.balance()
-            if earlier:
-                self._ionisation.start_from(self._reactions.stored_fractions(earlier))
-        self._ionise()
+
+        if film.has_variable_charge and earlier:
+            self._equilibrium.start_from(earlier)
+        self._meshed = MeshedFilm(case, self._film_at_present_potential(), mesh)
+        self.solver = self._meshed.solver
+        self._put_charges_on_mesh()
 
     @cached_property
-    def _ionisation(self) -> Ionisation:
-        """Made when first needed, which is only for the summary if nothing reacts."""
+    def _equilibrium(self) -> Equilibrium:
+        """Made when first needed, which is only for the summary if no charge varies."""
         known = None
-        if self.solver.nonlinear and not self._reactions.groups:
+        if self._case.is_nonlinear and not self._needs_sheet:
             # The planar start is the same solve, and spares the commonest case from compiling the sheet's kernel.
-            line = MeshedFilm(self._case, self._film, Mesh.of([self._z]), self._reactions)
-            line.ionise(np.zeros(0))
+            line = MeshedFilm(self._case, self._film, Mesh.of([self._z]))
+            line.set_charges(self._meshed.charges)
             line.solver.start_from(None)
             known = line.solver.plane_means()
-        ionisation = Ionisation(self._film, self._case.units, self._z, self._reactions, known)
-        if sums := ionisation.surroundings.sums:
-            self._meshed.lattice_term = sums.on_mesh(self._mesh) / self._case.units.epsilon0
-        return ionisation
+        return Equilibrium(self._film, self._case.units, self._z, known)
 
-    def _ionise(self) -> None:
-        """Put the sheet's fractions on the mesh."""
-        if self._reactions.groups:
-            self._odds = self._ionisation.odds.copy()
-        if self._film.profile is not None:
-            self._fixed_ions = tabulated_charge(self._film.profile, self._z) / self._case.units.epsilon0
-        elif self._fixed:
-            self._fixed_ions = self._ionisation.sheet.ion_charges()
-        self._meshed.ionise(logistic(self._odds), self._fixed_ions)
+    def _put_charges_on_mesh(self) -> None:
+        film = self._film
+        if film.profile is not None:
+            self._fixed_ions = tabulated_charge(film.profile, self._z) / self._case.units.epsilon0
+        elif self._takes_ions_from_sheet:
+            self._fixed_ions = self._equilibrium.sheet.solver.ion_charges()
+        if film.has_variable_charge:
+            charges = self._equilibrium.sheet.charges
+        else:
+            charges = np.array(film.plane_charges([1.0] * len(film.groups)))
+        self._meshed.set_charges(charges, self._fixed_ions)
+
+    def _follow_sheet(self, earlier_profile: np.ndarray) -> None:
+        """Give the mesh the sheet's new charges, and as a start the change of its potential."""
+        self._put_charges_on_mesh()
+        self.solver.shift_planes(self._equilibrium.sheet.profile - earlier_profile)
+
+    def _readout(self, electrode_charge: float | None = None) -> Readout:
+        self._meshed.use_lattice_sums(self._equilibrium.surroundings.sums)
+        return self._meshed.readout(electrode_charge)
 
     def start_from(self, potential: np.ndarray | None) -> None:
         table = self._film.profile
         if potential is None and table is not None and table.potential is not None:
             potential = along(2, np.interp(self._z.nodes, table.z, table.potential))
-        if potential is None and self._reactions.groups and not self._film.profile and self._ionisation.sheet.converged:
-            potential = along(2, self._ionisation.sheet.plane_means())  # the same solve, and done already
+        if potential is None and self._film.has_variable_charge and self._equilibrium.sheet.converged:
+            potential = along(2, self._equilibrium.sheet.profile)  # the planar start, and done already
         self.solver.start_from(potential)
 
     def move_to(self, film: Monolayer) -> None:
         """Take up the same film at another electrode potential or pH, starting from the present solution."""
-        sheet = self._ionisation.sheet
-        sheet.solve(self._odds)
-        before = sheet.plane_means().copy()
-        self._film = self._meshed.film = film
-        self._ionisation.move_to(film)
-        self._ionise()
-        self.solver.shift_planes(sheet.plane_means() - before)
+        self._equilibrium.sheet.solve_with_charges(self._film_at_present_potential(), self._meshed.charges)
+        earlier_profile = self._equilibrium.sheet.profile.copy()
+        self._film = film
+        self._equilibrium.move_to(film)
+        self._follow_sheet(earlier_profile)
+
+    def _film_at_present_potential(self) -> Monolayer:
+        return self._equilibrium.film_as_solved if self._film.seeks_half_wave else self._film
 
     def solve(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
-        end = (self._solve_with_fractions if self._reactions.groups else self.solver.iterate)(settings, record, watch)
-        needs_sheet = self._reactions.groups or (self._fixed and not self._film.profile)
-        if end.status.finished and needs_sheet and not self._ionisation.sheet.converged:
+        if self._film.has_variable_charge:
+            end = self._solve_with_groups(settings, record, watch)
+        else:
+            end = self.solver.iterate(settings, record, watch)
+        if not end.status.finished:
+            return end
+        if self._needs_sheet and not self._equilibrium.sheet.converged:
             return Termination(Status.DIVERGED, math.inf)
+        if self._film.voltammogram is not None:
+            return replace(end, status=self._scan(self._film.voltammogram, lambda: watch(None)) or end.status)
         return end
 
-    def _solve_with_fractions(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
-        ionisation, meshed = self._ionisation, self._meshed
-        by_error, sheet = settings.criterion == "error", ionisation.sheet
-        tolerance = settings.tolerance if by_error else 1e-6
+    def _solve_with_groups(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """Solve on the mesh, let the sheet predict new charges from what the groups feel there, and repeat."""
+        equilibrium = self._equilibrium
+        sheet = equilibrium.sheet
+        stops_on_error = settings.criterion == "error"
+        tolerance = settings.tolerance if stops_on_error else SolverSettings().tolerance
+        if stops_on_error:
+            settings = replace(settings, tolerance=_SHARE_OF_ONE_SOLVE * tolerance)
+
         for _ in range(self._max_rounds):
-            end = self.solver.iterate(
-                replace(settings, tolerance=0.2 * tolerance) if by_error else settings, record, watch
-            )
+            end = self.solver.iterate(settings, record, watch)
             if end.status is not Status.CONVERGED:
                 return end
-            before = sheet.plane_means().copy()
-            state = meshed.readout(electrode_charge=math.nan)  # no energy depends on it
-            odds_change = ionisation.correct(ionisation.surroundings.energies(state), end.error)
-            # The node on a point charge moves most: by the sheet's change, and by the charge's own potential.
-            own = np.abs(meshed.lattice_term @ (sheet.charges - meshed.charges)).max()
-            shift = float(np.abs(sheet.plane_means() - before).max() + own)
-            # A rare group moves no potential, so its odds are held to the tolerance too.
-            shift = max(
-                shift, odds_change * self._reactions.thermal_voltage / np.abs(self._reactions.valence_steps).max()
-            )
-            if not sheet.converged or shift + end.error * by_error <= tolerance:
-                ionisation.return_to(self._odds)
-                return replace(end, error=end.error + shift)
-            self._ionise()
-            self.solver.shift_planes(sheet.plane_means() - before)
-        at_rounding = shift < 1e-11 * max(map(abs, self.solver.potential_range()))
-        return Termination(Status.STALLED if at_rounding else Status.UNBALANCED, end.error + shift)
+            on_mesh = equilibrium.checkpoint()
+            earlier_profile = sheet.profile.copy()
+            felt = equilibrium.surroundings.felt(self._readout(electrode_charge=math.nan))  # which it does not need
+            felt_change = equilibrium.correct(felt, noise=end.error)
 
-    def fixed_ion_profiles(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        if self._fixed_ions is None:
-            return None, None
-        density = self._fixed_ions * self._case.units.epsilon0 / self._z.widths
-        return density, None if self._film.profile else self._ionisation.sheet.plane_means().copy()
+            # The node on a point charge moves most: by the sheet's change, and by the charge's own potential.
+            own_change = np.abs(self._meshed.lattice_term @ (sheet.charges - self._meshed.charges)).max()
+            potential_change = float(np.abs(sheet.profile - earlier_profile).max() + own_change)
+            # A rare group moves no potential, so what it feels is held to the tolerance too.
+            change = max(potential_change, felt_change)
+            error = change + end.error
+            if not sheet.converged or (error if stops_on_error else change) <= tolerance:
+                equilibrium.return_to(on_mesh)
+                return replace(end, error=error)
+            self._follow_sheet(earlier_profile)
+
+        is_at_rounding = change < 1e-11 * max(map(abs, self.solver.potential_range()))
+        return Termination(Status.STALLED if is_at_rounding else Status.UNBALANCED, error)
+
+    def _scan(self, scan: Voltammogram, poll: Poll) -> Status | None:
+        """Record the voltammogram. Returns a status if that failed."""
+        film = self._film
+        if film.ph == "half":
+            film = replace(film, ph=self._equilibrium.sheet.ph)
+        origin = self._case.origin
+        try:
+            voltammetry = Voltammetry(self._case, film, self._mesh, scan.waveform, poll)
+            self._voltammogram = record_voltammogram(film, scan, voltammetry)
+        except Interrupted:
+            return Status.INTERRUPTED
+        except lattice_correction.UnsolvedLattice:
+            message = "the lattice could not be solved at every potential of the scan; narrow it, or refine the mesh"
+            self.warnings.append(origin.finding("voltammogram", message))
+            return Status.DIVERGED
+        except StateJumps as jump:
+            message = f"the film jumps to another state at {jump.potential:.4g} V, where the current has no bound"
+            self.warnings.append(origin.finding("voltammogram", f"{message}; give a rate_constant or a resistance"))
+            return Status.UNBALANCED
+        if voltammetry.lattice_error > 10 * lattice_correction.TOLERANCE:
+            message = f"the lattice's effect along the scan is known only to about {voltammetry.lattice_error:.1g} V"
+            self.warnings.append(origin.finding("voltammogram", f"{message}; narrow the scan"))
+        return None
+
+    def linear_response(self, state: Readout, poll: Poll) -> LinearResponse | None:
+        equilibrium = self._equilibrium
+        if self.solver.nonlinear:
+            changes = list(self._meshed.responses(poll))
+        elif equilibrium.sheet.converged:
+            # Under linear ions, lateral modes do not couple to the mean, and the sheet's response is exact. Fixed ions
+            # have no response of their own, and take the sheet's.
+            _, changes = equilibrium.sheet.linearised()
+        else:
+            return None
+        return LinearResponse(equilibrium, self._case.units, state, changes)
+
+    def results(self, with_response: bool) -> tuple[dict[Key, float | None], LinearResponse | None]:
+        """Those that a scan gives, which are quick to find."""
+        state = self._readout()
+        response = self.linear_response(state, lambda: None) if with_response else None
+        return film_summary(self._equilibrium, self._case.units, state, response), response
+
+    def measure(self, finished: bool, poll: Poll) -> Measurement:
+        film = self._film
+        charges, on_far_face = self._charges_per_area()
+        state = self._readout(electrode_charge=charges[-1])
+        response = self.linear_response(state, poll) if finished else None
+
+        far_face_is_electrode = not (film.has_salt or film.profile)
+        balancing = [*charges, on_far_face] if far_face_is_electrode else charges
+        values: dict[Key, float | None] = {catalogue.CHARGE_IMBALANCE(): imbalance(sum(balancing), *balancing)}
+        values |= film_summary(self._equilibrium, self._case.units, state, response)
+        values[catalogue.PEAK_CONCENTRATION()] = self._peak_concentration(state.profile)
+        arrays = self._fixed_ion_profiles()
+
+        if film.voltammogram is not None:
+            values |= self._voltammogram.values or dict.fromkeys(peak() for peak in catalogue.PEAKS)
+            arrays |= self._voltammogram.arrays
+        if film.spectrum is not None and response is not None:
+            arrays |= record_spectrum(film.spectrum, film.cell, response).arrays
+        if finished:
+            self.warnings += self.solved_warnings((charges, on_far_face))
+        return Measurement(values, arrays)
+
+    def _charges_per_area(self) -> tuple[list[float], float]:
+        """The fixed charges, the ions' and the electrode's; and the far face's."""
+        on_electrode, on_far_face = self._meshed.face_charges()
+        ions = self._fixed_ions
+        if ions is None:
+            ions = self.solver.ion_charge_by_plane() / self._meshed.area
+        fixed = fixed_charges(self._film, self._case.units, self._equilibrium.group_charges)
+        return [*fixed, ions.sum(), on_electrode], on_far_face
+
+    def _fixed_ion_profiles(self) -> dict[Quantity, np.ndarray]:
+        profiles = {}
+        if self._fixed_ions is not None:
+            profiles[catalogue.ION_DENSITY] = self._fixed_ions * self._case.units.epsilon0 / self._z.widths
+        if self._takes_ions_from_sheet:
+            profiles[catalogue.SMEARED_POTENTIAL] = self._equilibrium.sheet.profile.copy()
+        return profiles
 
     def _peak_concentration(self, means: np.ndarray) -> float:
         """Of any one species, averaged over a plane."""
-        density, smeared = self.fixed_ion_profiles()
-        if density is not None and smeared is None:
+        if self._takes_ions_from_sheet:
+            wet = wet_part(self._film, self._z, self._equilibrium.sheet.profile)
+            return float(self._ions.concentrations(wet).max())
+        if self._film.profile is not None:
+            density = self._fixed_ion_profiles()[catalogue.ION_DENSITY]
             return float(np.abs(density).max() / self._case.units.per_molar / np.abs(self._ions.charges).min())
-        if smeared is not None:
-            return float(self._ions.concentrations(wet_part(self._film, self._z, smeared)).max())
         wet = wet_part(self._film, self._z, means)
         # Each species peaks where the potential is most extreme, unless another crowds it out there.
         peaks = self._ions.concentrations(wet).argmax(axis=0)
         planes = len(means) - len(wet) + np.unique([wet.argmin(), wet.argmax(), *peaks])
         return float(self._ions.concentrations(self.solver.potential_on_planes(planes)).mean(axis=(0, 1)).max())
 
-    def results(
-        self, with_capacitance: bool, poll: Callable[[], None] = lambda: None, electrode_charge: float | None = None
-    ) -> dict[Key, float | None]:
-        ionisation, responses = self._ionisation, []
-        if with_capacitance and self.solver.nonlinear:
-            responses = list(self._meshed.responses(poll))
-        elif with_capacitance and ionisation.sheet.converged:
-            # Under linear ions, lateral modes do not couple to the mean, and the sheet's response is exact. Fixed ions
-            # have no response of their own, and take the sheet's.
-            responses = list(ionisation.sheet.responses())
-        return film_summary(self._film, self._case.units, ionisation, self._meshed.readout(electrode_charge), responses)
+    def solved_warnings(self, charges_per_area: tuple[list[float], float] | None = None) -> Iterator[Finding]:
+        """Finding the charges takes a pass over the mesh, which giving them spares."""
+        case = self._case
+        film = self._film
+        charges, on_far_face = charges_per_area or self._charges_per_area()
+        yield from depth_warnings(case, film, on_far_face, charges)
 
-    def measure(self, finished: bool, poll: Poll) -> Measurement:
-        parts, on_far_face = charges = self._charges_per_area()
-        results = self.results(finished, poll, electrode_charge=parts[-1])
-        if not (self._film.has_salt or self._film.profile):
-            parts = [*parts, on_far_face]  # it is then the counter-electrode
-        summary = {catalogue.CHARGE_IMBALANCE(): imbalance(sum(parts), *parts), **results}
-        summary[catalogue.PEAK_CONCENTRATION()] = self._peak_concentration(self.solver.plane_means())
-        if finished:
-            self.warnings += self.solved_warnings(catalogue.write_summary(summary), charges)
-        profiles = zip(catalogue.PROFILES, self.fixed_ion_profiles(), strict=True)
-        return Measurement(summary, {quantity: values for quantity, values in profiles if values is not None})
-
-    def _charges_per_area(self) -> tuple[list[float], float]:
-        """The fixed charges, the ions' and the electrode's; and the far face's."""
-        on_electrode, on_far_face = self._meshed.face_charges()
-        ionic = self.solver.ion_charge_by_plane() / self._meshed.area if self._fixed_ions is None else self._fixed_ions
-        fixed = fixed_charges(self._film, self._case.units, self._meshed.charges)
-        return [*fixed, ionic.sum(), on_electrode], on_far_face
-
-    def solved_warnings(self, summary: Summary, charges: tuple[list[float], float] | None = None) -> Iterator[Finding]:
-        case, film, means = self._case, self._film, self.solver.plane_means()
-        parts, on_far_face = charges or self._charges_per_area()
-        yield from depth_warnings(case, film, on_far_face, parts)
+        means = self.solver.plane_means()
+        concentration = self._peak_concentration(means)
         wet = wet_part(film, self._z, means)
-        yield from validity_notes(self._ions, wet.min(), wet.max(), self._peak_concentration(means))
-        # A uniform sheet has one state, since its charges only repel each other.
-        rivals = [] if film.smeared else [self._ionisation.rival_states(each) for each in range(len(self._odds))]
-        yield from several_states_warnings(case, film, zip(self._reactions.groups, rivals, strict=False))
-        if "pH" in summary:
-            yield from ph_warnings(case, film, summary["pH"])
+        for profile in self._voltammogram.profiles:  # the ions' law must hold along the scan too
+            wet_in_scan = wet_part(film, self._z, profile)
+            concentration = max(concentration, float(self._ions.concentrations(wet_in_scan).max()))
+            wet = np.append(wet, [wet_in_scan.min(), wet_in_scan.max()])
+        yield from validity_notes(self._ions, wet.min(), wet.max(), concentration)
+
+        yield from several_states_warnings(case, self._equilibrium)
+        if film.ph == "half":
+            yield from ph_warnings(case, film, self._equilibrium.sheet.ph)
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        film, mesh, units, charges = self._film, self._mesh, self._case.units, self._meshed.charges
+        film = self._film
+        mesh = self._mesh
+        units = self._case.units
+        charges = self._meshed.charges
 
         def potentials(points: np.ndarray) -> np.ndarray:
             nodes, weights = point_weights(mesh, points[list(mesh.named)].T)
             values = (phi.reshape(-1)[nodes] * weights).sum(axis=1)
             if film.smeared:
-                values += missed_peaks(film, self._z, points[2]) @ (charges * film.site_density / units.epsilon0)
+                values += missed_peaks(film, self._z, points[2]) @ (charges * charge_of_sites(film, units))
             return values
 
-        cut = CutMesh(as_domain(film, mesh, units, charges), mesh)
+        cut = CutMesh(as_domain(self._film_at_present_potential(), mesh, units, charges), mesh)
         return potentials(points), read_fields(cut, units, phi, points, potentials).values

@@ -1,4 +1,4 @@
-"""A monolayer on the case's own mesh: its charges at any degree of ionisation, and what is read off its potential."""
+"""A monolayer on the case's own mesh: its groups at any charge, and what is read off its potential."""
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
@@ -14,13 +14,14 @@ from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
 from poisson_cli.mesh.row_field import RowField
-from poisson_cli.monolayer.general_form import as_domain, missed_peaks, site_positions
-from poisson_cli.monolayer.reactions import Reactions
-from poisson_cli.monolayer.state import Readout
+from poisson_cli.monolayer.general_form import as_domain, charge_of_sites, missed_peaks, site_positions
+from poisson_cli.monolayer.lattice.lattice_sums import LatticeSums
+from poisson_cli.monolayer.sheet import Readout
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import Origin
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.protocol import Poll
 from poisson_cli.solvers.solver import Solver
 
 
@@ -35,7 +36,7 @@ class _AssemblyInputs:
 
 @lru_cache(maxsize=1)
 def _assembled(inputs: _AssemblyInputs) -> System:
-    domain = as_domain(inputs.film, inputs.mesh, inputs.units, np.zeros(len(inputs.film.groups)))
+    domain = as_domain(inputs.film, inputs.mesh, inputs.units, np.zeros(len(inputs.film.heights)))
     if inputs.film.electrolyte.model == "fixed":
         domain = replace(domain, electrolyte=None)
     return assemble(CutMesh(domain, inputs.mesh), inputs.units, inputs.origin)
@@ -44,85 +45,112 @@ def _assembled(inputs: _AssemblyInputs) -> System:
 def _uncharged_system(case: Case, film: Monolayer, mesh: Mesh) -> System:
     """Without the groups' charges. The last is kept, since every point of a titration has the same."""
     lines = tuple((axis.closed.tobytes(), axis.cell_edges.tobytes()) for axis in mesh.axes)
-    system = _assembled(_AssemblyInputs(replace(film, ph=None), case.units, lines, mesh, case.origin))
+    system = _assembled(_AssemblyInputs(film.without_chemistry(), case.units, lines, mesh, case.origin))
     # A solver reorders the coefficients in place. They are single rows.
     return replace(system, mesh=mesh, coefficients=deepcopy(system.coefficients))
 
 
 class MeshedFilm:
-    """A `FilmState`."""
+    """Charges of planes are in e per site, and other charges are per area and over ε₀."""
 
-    def __init__(self, case: Case, film: Monolayer, mesh: Mesh, reactions: Reactions) -> None:
-        self._case, self.film, self._mesh, self._reactions = case, film, mesh, reactions
-        self.charges = np.zeros(len(film.groups))
-        system, z = _uncharged_system(case, film, mesh), mesh.axes[2]
-        self._ions, self._first_edge = system.ions, float(system.coefficients.conductances[2].flat[0])
-        self.solver, self._without_groups = Solver(system), system.charge
-        self.area = mesh.axes[0].length * mesh.axes[1].length
-        self.peaks = missed_peaks(film, z, np.array(film.heights)) * film.site_density / case.units.epsilon0
-        self.lattice_term = np.zeros(self.peaks.shape)
-        """What a unit charge on every site adds, on this mesh, to the potential of its sheet."""
-        sites = [site_positions(film, height) for height in film.heights]
-        self._sites = [point_weights(mesh, each if len(mesh.named) == 3 else each[:1, 2:]) for each in sites]
+    def __init__(self, case: Case, film: Monolayer, mesh: Mesh) -> None:
+        self._film = film
+        self._mesh = mesh
+        self._units = case.units
+        x, y, z = mesh.axes
+        self.area = x.length * y.length
+
+        system = _uncharged_system(case, film, mesh)
+        self._ions = system.ions
+        self._other_charges = system.charge
+        # Per area, from the electrode to the next plane of nodes.
+        self._first_conductance = float(system.coefficients.conductances[2].flat[0]) * x.size * y.size / self.area
+        self.solver = Solver(system)
+
+        self.charges = np.zeros(len(film.heights))
+        self._peaks = missed_peaks(film, z, np.array(film.heights)) * charge_of_sites(film, case.units)
+        # What an e on every site of one plane adds, on this mesh, to the sheet's potential at another.
+        self.lattice_term = np.zeros(self._peaks.shape)
+
+        # The nodes and weights of each plane's sites. Interfaces lie on nodes, so multilinear weights are exact.
+        self._site_weights = []
+        for height in film.heights:
+            sites = site_positions(film, height) if len(mesh.named) == 3 else np.array([[height]])
+            self._site_weights.append(point_weights(mesh, sites))
+
+    def use_lattice_sums(self, sums: LatticeSums | None) -> None:
+        """A lattice needs them for its `readout`."""
+        if sums is not None:
+            self.lattice_term = sums.on_mesh(self._mesh) * self._units.elementary_charge / self._units.epsilon0
 
     def _with_groups(self, charges: np.ndarray, onto: RowField) -> RowField:
-        """Interfaces lie on planes of nodes, so multilinear weights are exact."""
-        if not self._sites:
-            return onto
-        per_site = charges * (1.0 if len(self._mesh.named) == 3 else self.film.site_density) / self._case.units.epsilon0
-        nodes, weights = (np.array(column) for column in zip(*self._sites, strict=True))
-        return onto.plus_at(nodes[weights > 0], (weights * per_site[:, None, None])[weights > 0])
+        sites_per_point = 1.0 if len(self._mesh.named) == 3 else self._film.site_density
+        per_point = charges * self._units.elementary_charge * sites_per_point / self._units.epsilon0
+        nodes = np.array([nodes for nodes, _ in self._site_weights])
+        weights = np.array([weights for _, weights in self._site_weights])
+        is_used = weights > 0
+        return onto.plus_at(nodes[is_used], (weights * per_point[:, None, None])[is_used])
 
-    def ionise(self, fractions: np.ndarray, ion_charge: np.ndarray | None = None) -> None:
-        """`ion_charge` is that of fixed ions in each plane's cell, per area and over ε₀."""
-        self.charges = self._reactions.mean_charges(fractions)
-        charge = self._with_groups(self.charges, self._without_groups)
-        self.solver.set_charge(
-            charge if ion_charge is None else charge.plus(along(2, ion_charge) * self._mesh.areas(2))
-        )
+    def set_charges(self, charges: np.ndarray, fixed_ions: np.ndarray | None = None) -> None:
+        """`fixed_ions` is the charge of ions that do not respond, in each cell along z."""
+        self.charges = charges.copy()
+        charge = self._with_groups(charges, self._other_charges)
+        if fixed_ions is not None:
+            charge = charge.plus(along(2, fixed_ions) * self._mesh.areas(2))
+        self.solver.set_charge(charge)
 
     def face_charges(self) -> tuple[float, float]:
-        """Per area and over ε₀: on the electrode, and on the far face."""
-        first, last = self.solver.held_charge_by_plane()[[0, -1]] / self.area
-        given = self.film.electrode_value * self._case.units.per_surface_charge / self._case.units.epsilon0
-        return float(first if self.film.electrode_is_held else given), float(last)
+        """On the electrode, and on the far face."""
+        on_electrode, on_far_face = self.solver.held_charge_by_plane()[[0, -1]] / self.area
+        if not self._film.electrode_is_held:
+            on_electrode = self._film.electrode_value * self._units.per_surface_charge / self._units.epsilon0
+        return float(on_electrode), float(on_far_face)
 
-    def _at_groups(self, potential_at: Callable[[np.ndarray], np.ndarray], charges: np.ndarray) -> np.ndarray:
-        read = [potential_at(nodes.ravel()) @ weights.ravel() / len(weights) for nodes, weights in self._sites]
-        return read + (self.peaks - self.lattice_term) @ charges
+    def _at_planes(self, potential_at: Callable[[np.ndarray], np.ndarray], charges: np.ndarray) -> np.ndarray:
+        means = [potential_at(nodes.ravel()) @ weights.ravel() / len(weights) for nodes, weights in self._site_weights]
+        return means + (self._peaks - self.lattice_term) @ charges
 
     def readout(self, electrode_charge: float | None = None) -> Readout:
         """Finding the electrode's charge takes a pass over the mesh, which giving it spares."""
-        electrode_charge = self.face_charges()[0] if electrode_charge is None else electrode_charge
-        at_groups = self._at_groups(self.solver.potential_at, self.charges)
-        return Readout(self.solver.plane_means(), at_groups, self.charges, electrode_charge)
+        if electrode_charge is None:
+            electrode_charge, _ = self.face_charges()
+        at_planes = self._at_planes(self.solver.potential_at, self.charges)
+        return Readout(self.solver.plane_means(), at_planes, self.charges, electrode_charge)
 
     def _electrode_sink(self) -> float:
         """The response of ions in the electrode's own half cell, which only a bare electrode has."""
-        if self.film.stern_plane or self._ions is None:
+        if self._film.stern_plane or self._ions is None:
             return 0.0
-        return float(self._mesh.axes[2].widths[0] * self._ions.screening_at(np.array(self.film.electrode_value)))
+        potential = self.solver.potential_at(np.zeros(1, int))
+        return float(self._mesh.axes[2].widths[0] * self._ions.screening_at(potential)[0])
 
-    def responses(self, poll: Callable[[], None] = lambda: None) -> Iterator[Readout]:
-        mesh, held = self._mesh, self.film.electrode_is_held
-        respond, nothing = self.solver.linearised(poll), RowField.zeros(mesh.shape)
-        edge = self._first_edge * mesh.shape[0] * mesh.shape[1] / self.area  # per area
+    def responses(self, poll: Poll) -> Iterator[Readout]:
+        """The linear response to a unit on the electrode, and to an e in each plane whose charge can vary.
+
+        That unit is a volt if the electrode is held, and else a unit of charge.
+        """
+        mesh = self._mesh
+        is_held = self._film.electrode_is_held
+        respond = self.solver.linearised(poll)
+        # Where groups react, the capacitance is a small difference of several responses.
+        accuracy = 1e-5 if self._film.has_variable_charge else 1e-3
 
         def response(source: RowField, charges: np.ndarray, on_electrode: float) -> Readout:
-            change = respond(source, 1e-5 if self._reactions.groups else 1e-3)
+            change = respond(source, accuracy)
             if change is None:
                 change = np.full(mesh.shape, np.nan, np.float32)
-            if held:
+            if is_held:
                 change[:, :, 0] = on_electrode
-            profile, charge = change.mean(axis=(0, 1), dtype=float), on_electrode
-            if held:
-                beside = source.rows[source.index, 0].sum() / self.area - self._electrode_sink() * profile[0]
-                charge = edge * (profile[0] - profile[1]) - beside
-            return Readout(profile, self._at_groups(change.reshape(-1).take, charges), charges, charge)
+            profile = change.mean(axis=(0, 1), dtype=float)
+            electrode_charge = on_electrode
+            if is_held:  # by Gauss's law for the electrode's half cell
+                in_half_cell = source.rows[source.index, 0].sum() / self.area - self._electrode_sink() * profile[0]
+                electrode_charge = self._first_conductance * (profile[0] - profile[1]) - in_half_cell
+            return Readout(profile, self._at_planes(change.reshape(-1).take, charges), charges, electrode_charge)
 
         # A held node has no equation: raising it by one volt puts its edge's conductance as a source on the next.
-        pull = plane_weights(mesh, 2, 1) * edge if held else plane_weights(mesh, 2, 0)
-        none, *steps = self._reactions.stimuli
-        yield response(nothing.plus(pull), none, 1.0)
-        for charges in steps:
+        nothing = RowField.zeros(mesh.shape)
+        stimulus = plane_weights(mesh, 2, 1) * self._first_conductance if is_held else plane_weights(mesh, 2, 0)
+        yield response(nothing.plus(stimulus), np.zeros(len(self.charges)), 1.0)
+        for charges in np.eye(len(self.charges))[self._film.variable_planes]:
             yield response(self._with_groups(charges, nothing), charges, 0.0)

@@ -10,15 +10,15 @@ from poisson_cli.monolayer.checks import coarse_mesh_warnings, ph_warnings, refu
 from poisson_cli.monolayer.general_form import site_positions
 from poisson_cli.monolayer.meshing import film_meshing
 from poisson_cli.monolayer.presentation import describe_film, present_film
-from poisson_cli.monolayer.reactions import Reactions
 from poisson_cli.presentation import Description, Presentation
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
-from poisson_cli.problem.ion_law import Ions
 from poisson_cli.protocol import Meshing, Regularity, Structure
 from poisson_cli.quantities import catalogue, dimensions
 from poisson_cli.quantities.description import Dimension, Key
+
+_LATTICE_TABLE_FIELDS = 6.0  # a voltammogram's own solves on the mesh, by `fft`
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class FilmModel:
         return Structure(
             is_layered=True,
             rows_alike=True,
-            stored_fields=0.0,
+            stored_fields=_LATTICE_TABLE_FIELDS if film.voltammogram and film.has_point_charges else 0.0,
             contrast=max(permittivities) / min(permittivities),
             suits_warm_start=False,  # the smeared sheet is a better start than a neighbour's potential
         )
@@ -61,23 +61,21 @@ class FilmModel:
         film = self.film
         if not film.has_point_charges:
             return {}
-        reactions = Reactions(film, self.case.units)
-        count = len(reactions.groups)
-        charges = np.concatenate([reactions.mean_charges(np.zeros(count)), reactions.mean_charges(np.ones(count))])
+        least, most = film.extreme_plane_charges()
         keys = [catalogue.ACTION()]
-        if charges.min() < 0:
+        if min(least) < 0:
             keys.append(catalogue.POTENTIAL_MIN())
-        if charges.max() > 0:
+        if max(most) > 0:
             keys.append(catalogue.POTENTIAL_MAX())
         sites = mesh.folded(np.vstack([site_positions(film, height) for height in film.heights]).T)
         for name, position in self.case.probes.items():
             offsets = np.abs(mesh.folded(np.array([position]).T) - sites)
-            if (offsets <= 1e4 * mesh.slack[:, None]).all(axis=0).any():
+            if (offsets <= 1e4 * mesh.tolerances[:, None]).all(axis=0).any():
                 keys.append(catalogue.PROBE(name))
         return dict.fromkeys(keys, "it is on a point charge")
 
     def natural_scales(self, summary: Summary) -> dict[Dimension, float]:
-        thermal_voltage = Ions.of(self.film.electrolyte, self.case.units).thermal_voltage
+        thermal_voltage = self.film.thermal_voltage
         length = catalogue.DEBYE_LENGTH().value_in(summary) or self.film.stern_plane or 1.0
         capacitance = catalogue.CAPACITANCE().value_in(summary) or 0.0
         return {

@@ -1,8 +1,7 @@
 """How a film's results are shown: in the units and words of electrochemistry, and on a picture of its layers."""
 
 from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.monolayer.general_form import as_domain
-from poisson_cli.monolayer.reactions import Reactions
+from poisson_cli.monolayer.general_form import as_domain, stored_charges
 from poisson_cli.presentation import Band, Description, Framing, Markings, Presentation, Stack
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.film import Monolayer
@@ -10,7 +9,13 @@ from poisson_cli.problem.shapes import Interval
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key
 
-_SHOWN_UNITS = {"F/m²": ("µF/cm²", 100.0), "C/m²": ("µC/cm²", 100.0), "V/Å": ("MV/cm", 100.0), "V/m": ("MV/cm", 1e-8)}
+_SHOWN_UNITS = {
+    "F/m²": ("µF/cm²", 100.0),
+    "C/m²": ("µC/cm²", 100.0),
+    "V/Å": ("MV/cm", 100.0),
+    "V/m": ("MV/cm", 1e-8),
+    "A": ("µA", 1e6),
+}
 _INPUT_SCALES = {"V": "0.1 V", "m": "1 Å", "C": "1 e", "C/m²": "0.01 C/m2", "C/m³": "0.1 M"}
 _LAYER_NAMES = {"film": "film", "stern": "Stern layer", "wet": "wet layer"}
 _ABOVE_HEADS = 1.5  # Å, about where an ion touches a head group
@@ -40,9 +45,16 @@ def describe_film(case: Case, film: Monolayer) -> Description:
 
 
 def present_film(case: Case, film: Monolayer, mesh: Mesh, summary: Summary) -> Presentation:
-    reactions = Reactions(film, case.units)
-    charges = reactions.mean_charges(reactions.stored_fractions(summary))
+    charges = stored_charges(film, summary)
     remarks = _remarks_on_the_scale(film)
+    if film.seeks_half_wave:
+        remarks[catalogue.ELECTRODE_POTENTIAL()] = f"of half oxidation, {remarks[catalogue.ELECTRODE_POTENTIAL()]}"
+        half_wave = catalogue.ELECTRODE_POTENTIAL().value_in(summary)
+        film = film if half_wave is None else film.at_potential(half_wave)
+    for peak in catalogue.PEAKS:
+        if peak().value_in(summary) is None:
+            remarks[peak()] = "the scan does not show it"
+    remarks[catalogue.FROZEN_CAPACITANCE()] = "as a fast measurement sees it"
     remarks[catalogue.PH()] = "of half ionisation"
     if any(group.pka is not None for group in film.groups) and catalogue.APPARENT_PKA().text not in summary:
         remarks[catalogue.IONISED_FRACTION()] = "stored by release 1.0.0, whose model is now sam.ionisation: fractional"
@@ -65,7 +77,7 @@ def _remarks_on_the_scale(film: Monolayer) -> dict[Key, str]:
     """What each potential is measured against, and at which group."""
     zero = film.zero_charge_potential
     against = ["against the bulk solution"] if zero else []
-    where = [f"at {film.groups[0].name}"] if len(set(film.heights)) > 1 else []
+    where = [f"at {film.groups[0].name}"] if len(film.heights) > 1 else []
     electrode_scale = f"on the scale where zero charge is at {zero:g} V" if zero else "against the bulk solution"
     return {
         catalogue.ELECTRODE_POTENTIAL(): electrode_scale,
@@ -92,9 +104,9 @@ def _stack(film: Monolayer) -> Stack:
             name += f" {kinds[: index + 1].count(layer.kind)}"
         bands.append(Band(name, layer.kind, layer.bottom, layer.top))
     groups_at: dict[float, list[str]] = {}
-    for group, height in zip(film.groups, film.heights, strict=True):
-        if group.charge or group.reacts:
-            groups_at.setdefault(height, []).append(group.name or "head groups")
+    for group in film.groups:
+        if group.is_charged or group.reacts:
+            groups_at.setdefault(film.height_of(group), []).append(group.name or "head groups")
     charge_heights = {", ".join(names): height for height, names in groups_at.items()}
     return Stack(tuple(bands), charge_heights)
 

@@ -1,17 +1,16 @@
-"""A film at a series of electrode potentials or pH values."""
+"""A film at equilibrium, at a series of electrode potentials or pH values."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
+from poisson_cli.monolayer.equilibrium import Equilibrium
 from poisson_cli.monolayer.general_form import fixed_charges, wet_part
-from poisson_cli.monolayer.ionisation import Ionisation
 from poisson_cli.monolayer.job import FilmJob
-from poisson_cli.monolayer.reactions import Reactions
+from poisson_cli.monolayer.response import LinearResponse
 from poisson_cli.monolayer.summary import film_summary
 from poisson_cli.problem.case import Case, SolverSettings, Summary
-from poisson_cli.problem.domain import Boundary
 from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import validity_notes
@@ -25,70 +24,74 @@ _TOLERANCE = 1e-9  # V; a finite difference keeps five digits
 
 
 def _moved(film: Monolayer, values: Mapping[str, float]) -> Monolayer:
-    potential = values.get("electrode.potential")
-    electrode = film.electrode if potential is None else Boundary("potential", potential)
-    return replace(film, electrode=electrode, ph=values.get("electrolyte.pH", film.ph))
+    if "electrode.potential" in values:
+        film = film.at_potential(values["electrode.potential"])
+    if "electrolyte.pH" in values:
+        film = replace(film, ph=values["electrolyte.pH"])
+    return film
 
 
 class _SheetScan:
     """Where nothing varies sideways, the sheet is the whole answer."""
 
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> None:
-        self._case, self._film, self._with_capacitance = case, film, with_capacitance
-        self._ionisation = Ionisation(film, case.units, mesh.axes[2], Reactions(film, case.units))
-        self._summary: Summary = {}
+        self._case = case
+        self._with_capacitance = with_capacitance
+        self._equilibrium = Equilibrium(film, case.units, mesh.axes[2])
 
     def solve_at(self, values: Mapping[str, float]) -> Summary | None:
-        self._film, sheet = _moved(self._film, values), self._ionisation.sheet
-        self._ionisation.move_to(self._film)
-        if not sheet.converged:
+        equilibrium = self._equilibrium
+        equilibrium.move_to(_moved(equilibrium.film, values))
+        if not equilibrium.sheet.converged:
             return None
-        responses = list(sheet.responses()) if self._with_capacitance else []
-        self._summary = catalogue.write_summary(
-            film_summary(self._film, self._case.units, self._ionisation, sheet.readout(), responses)
-        )
-        return self._summary
+        state, changes = equilibrium.sheet.linearised()
+        response = LinearResponse(equilibrium, self._case.units, state, changes) if self._with_capacitance else None
+        return catalogue.write_summary(film_summary(equilibrium, self._case.units, state, response))
 
     def warnings(self) -> Iterator[Finding]:
-        case, film, sheet = self._case, self._film, self._ionisation.sheet
+        case = self._case
+        film = self._equilibrium.film
+        sheet = self._equilibrium.sheet
         state = sheet.readout()
-        parts = [*fixed_charges(film, case.units, state.charges), sheet.ion_charges().sum(), state.electrode_charge]
-        yield from depth_warnings(case, film, -sum(parts), parts)
+        of_ions = sheet.solver.ion_charges().sum()
+        charges = [*fixed_charges(film, case.units, self._equilibrium.group_charges), of_ions, state.electrode_charge]
+        yield from depth_warnings(case, film, -sum(charges), charges)
         wet = wet_part(film, sheet.z, state.profile)
         yield from validity_notes(sheet.ions, wet.min(), wet.max(), sheet.ions.concentrations(wet).max())
         if film.ph is not None:
-            yield from ph_warnings(case, film, self._summary.get("pH", film.ph))
+            yield from ph_warnings(case, film, sheet.ph)
 
 
 class _LatticeScan:
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> None:
         self._settings = SolverSettings("fft", tolerance=min(_TOLERANCE, case.solver.tolerance))
-        self._case, self._film, self._with_capacitance = replace(case, solver=self._settings), film, with_capacitance
+        self._case = replace(case, solver=self._settings)
+        self._film = film
+        self._with_capacitance = with_capacitance
         self._job = FilmJob(self._case, film, mesh, {})
         self._job.solver.start_from(None)
-        self._summary: Summary = {}
 
     def solve_at(self, values: Mapping[str, float]) -> Summary | None:
         self._film = _moved(self._film, values)
         self._job.move_to(self._film)
         if not self._job.solve(self._settings, SolveRecord(), lambda measure: None).status.finished:
             return None
-        self._summary = catalogue.write_summary(self._job.results(self._with_capacitance))
-        return self._summary
+        results, _ = self._job.results(self._with_capacitance)
+        return catalogue.write_summary(results)
 
     def warnings(self) -> Iterator[Finding]:
-        yield from self._job.solved_warnings(self._summary)
+        yield from self._job.solved_warnings()
         if isinstance(self._film.ph, float):
             yield from ph_warnings(self._case, self._film, self._film.ph)
 
 
 def start_scan(case: Case, film: Monolayer, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
     """None for the summary keys that only a whole run gives."""
-    if any(
-        key.quantity not in catalogue.FILM.quantities or key.quantity is catalogue.PEAK_CONCENTRATION for key in wanted
-    ):
+    served = set(catalogue.FILM.quantities) - {catalogue.PEAK_CONCENTRATION, *catalogue.PEAKS}
+    if any(key.quantity not in served for key in wanted):
         return None
+    film = replace(film, voltammogram=None, spectrum=None)
     with_capacitance = any(key.quantity.dimension is AREAL_CAPACITANCE for key in wanted)
-    if film.profile is None and (film.smeared or not film.has_charged_groups):
+    if film.profile is None and not film.has_point_charges:
         return _SheetScan(case, film, mesh, with_capacitance)
     return _LatticeScan(case, film, mesh, with_capacitance)

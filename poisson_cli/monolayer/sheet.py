@@ -1,82 +1,116 @@
 """The film with its groups smeared into sheets, on the case's z axis. It takes microseconds to solve.
 
 Its equations are those that `assemble` makes for the same film, written out directly for speed.
+Charges of planes are in e per site, and other charges are per area and over ε₀.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from poisson_cli.mesh.rectilinear import Axis
-from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
-from poisson_cli.monolayer.reactions import Reactions, logistic
-from poisson_cli.monolayer.state import Readout
+from poisson_cli.monolayer.chemistry import as_arrays
+from poisson_cli.monolayer.general_form import charge_of_sites, layer_of_steps, missed_peaks
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import UnitSystem
-from poisson_cli.solvers.line_solver import LineSolver, OddsLaw
+from poisson_cli.solvers.kernels.reacting_line import BULK_PH, Conditions, Line
+from poisson_cli.solvers.line_solver import LineSolver
+
+
+class Readout(NamedTuple):
+    """Of a solved film, or of a small change in it, whether it is a sheet or on the case's mesh."""
+
+    profile: np.ndarray  # the mean potential at each height, against the bulk
+    at_planes: np.ndarray  # the potential at the groups of each plane, less what a lattice adds to its sheet
+    charges: np.ndarray  # of each plane
+    electrode_charge: float
+
+
+def _halves_to_nodes(of_steps: np.ndarray) -> np.ndarray:
+    """Each node gets half of what lies on the step on either side of it."""
+    return np.convolve(of_steps, [0.5, 0.5])
 
 
 class Sheet:
-    """A `FilmState`."""
-
-    def __init__(self, film: Monolayer, units: UnitSystem, z: Axis, reactions: Reactions) -> None:
-        self._film, self._units, self._reactions, self.z = film, units, reactions, z
+    def __init__(self, film: Monolayer, units: UnitSystem, z: Axis) -> None:
+        self.z = z
         self.ions = Ions.of(film.electrolyte, units)
-        self.debye_length = self.ions.debye_length(film.water_permittivity)
-        materials = np.array([(layer.permittivity, layer.density) for layer in film.layers_up_to(z.length)])
-        permittivity, density = materials[layer_of_steps(film, z)].T
-        heights, per_site = np.array(film.heights), film.site_density / units.epsilon0
-        below, above, share = z.locate(heights)
-        self.weights = np.zeros((len(heights), z.size))
-        """A row for each group, which reads the potential at its height and deposits its charge."""
-        self.weights[range(len(heights)), below], self.weights[range(len(heights)), above] = 1 - share, share
-        self.peaks = missed_peaks(film, z, heights) * per_site
-        fixed = np.convolve(density * z.steps, [0.5, 0.5]) / units.epsilon0
-        fixed += reactions.first_charges @ self.weights * per_site
-        sheets = reactions.charge_steps.T @ self.weights * per_site
-        volumes = np.convolve(z.steps * (z.nodes[1:] + z.nodes[:-1] > 2 * film.stern_plane), [0.5, 0.5])
-        self._line = LineSolver(permittivity / z.steps, self.ions, volumes, fixed, sheets, film.electrode_is_held)
-        self._first_edge, self._first_fixed = float(permittivity[0] / z.steps[0]), float(fixed[0])
-        self._first_sheets = sheets[:, 0]
-        self.fractions = np.zeros(len(reactions.groups))
-        self.charges = reactions.first_charges
+        self.site_charge = charge_of_sites(film, units)
+        self.stern_node = int(np.abs(z.nodes - film.stern_plane).argmin())
+        self._units = units
+        self._variable_planes = film.variable_planes
+
+        heights = np.array(film.heights)
+        node_below, node_above, share_above = z.locate(heights)
+        planes = np.arange(len(heights))
+        self.weights = np.zeros((len(heights), z.size))  # a row for each plane, which interpolates its potential
+        self.weights[planes, node_below] = 1 - share_above
+        self.weights[planes, node_above] = share_above
+        self.peaks = missed_peaks(film, z, heights) * self.site_charge
+
+        layers = film.layers_up_to(z.length)
+        layer = layer_of_steps(film, z)
+        permittivity = np.array([each.permittivity for each in layers])[layer]
+        density = np.array([each.density for each in layers])[layer]
+        is_wet = np.array([each.kind == "wet" for each in layers])[layer]
+        line = Line(
+            conductance=permittivity / z.steps,
+            sink=np.zeros(z.size),
+            source=_halves_to_nodes(density * z.steps) / units.epsilon0,
+            node_below=node_below.astype(np.int64),
+            share_above=share_above,
+            stern_node=self.stern_node,
+            site_charge=self.site_charge,
+            thermal_voltage=film.thermal_voltage,
+        )
+        self.solver = LineSolver(line, self.ions, _halves_to_nodes(z.steps * is_wet), as_arrays(film))
+        # These two are the solver's own arrays, which each solve changes.
+        self.profile = self.solver.state.potential
+        self.charges = self.solver.state.charges
+        self.charges[:] = film.plane_charges([0.5] * len(film.groups))
         self.converged = True
-        self.set_electrode(film.electrode_value)
 
-    def set_electrode(self, value: float) -> None:
-        """Its potential against the bulk if that is held, or else its surface charge."""
-        scale = 1.0 if self._film.electrode_is_held else self._units.per_surface_charge / self._units.epsilon0
-        self._electrode = value * scale
-        self._line.set_electrode(self._electrode)
+    @property
+    def ph(self) -> float:
+        return float(self.solver.state.totals[BULK_PH])
 
-    def solve(self, odds: np.ndarray, law: OddsLaw | None = None) -> None:
-        """At these log odds, or with a `law` starting from them and solving for them in place."""
-        self.converged = self._line.solve(odds, law)
-        if len(odds):
-            self.fractions = logistic(odds)
-            self.charges = self._reactions.mean_charges(self.fractions)
+    def _electrode_conditions(self, film: Monolayer) -> Conditions:
+        if film.electrode_is_held:
+            return Conditions(per_volt=1.0, target=film.electrode_value)
+        charge = film.electrode_value * self._units.per_surface_charge / self._units.epsilon0
+        return Conditions(per_metal_charge=1.0, target=charge)
 
-    def plane_means(self) -> np.ndarray:
-        """The solver's own array, which the next solve changes."""
-        return self._line.potential
+    def equilibrate(self, film: Monolayer) -> None:
+        """Solve for the groups' charges too. `film` is the sheet's own, at any electrode potential and pH."""
+        conditions = self._electrode_conditions(film)
+        if film.seeks_half_wave:
+            conditions = conditions._replace(half_couple=[group.is_couple for group in film.groups].index(True))
+        if film.ph == "half":
+            conditions = conditions._replace(half_acid=[group.pka is not None for group in film.groups].index(True))
+        elif film.ph is not None:
+            self.solver.state.totals[BULK_PH] = film.ph
+        self.converged = self.solver.solve(conditions)
 
-    def ion_charges(self) -> np.ndarray:
-        """In each plane's cell, per area and over ε₀."""
-        return self._line.ion_charges()
+    def solve_with_charges(self, film: Monolayer, charges: np.ndarray) -> None:
+        self.charges[:] = charges
+        self.converged = self.solver.solve(self._electrode_conditions(film)._replace(holds_charges=True))
+
+    def solve_with_stern_potential(self, potential: float, charges: np.ndarray) -> None:
+        """With the electrode at whatever potential that takes."""
+        self.charges[:] = charges
+        conditions = Conditions(node=self.stern_node, per_volt=1.0, target=potential, holds_charges=True)
+        self.converged = self.solver.solve(conditions)
+
+    def linearised(self) -> tuple[Readout, list[Readout]]:
+        """The state, and its response to a volt on the electrode and to an e in each plane whose charge can vary."""
+        profiles, electrode_charges = self.solver.linearised()
+        count = len(self.charges)
+        charges = np.vstack([self.charges, np.zeros(count), np.eye(count)])
+        at_planes = profiles @ self.weights.T + charges @ self.peaks.T
+        state, to_electrode, *to_planes = map(Readout, profiles, at_planes, charges, electrode_charges)
+        return state, [to_electrode, *(to_planes[plane] for plane in self._variable_planes)]
 
     def readout(self) -> Readout:
-        phi, charge = self._line.potential, self._electrode
-        if self._film.electrode_is_held:
-            beside = self._first_fixed + self._first_sheets @ self.fractions + self.ion_charges()[0]
-            charge = self._first_edge * (phi[0] - phi[1]) - beside
-        return Readout(phi, self.weights @ phi + self.peaks @ self.charges, self.charges, charge)
-
-    def responses(self) -> Iterator[Readout]:
-        first_sink = self._line.ion_sinks()[0]
-        for number, (change, charges) in enumerate(zip(self._line.responses, self._reactions.stimuli, strict=True)):
-            charge = float(number == 0)
-            if self._film.electrode_is_held:
-                charge = self._first_edge * (change[0] - change[1]) + first_sink * change[0]
-                charge -= self._first_sheets[number - 1] if number else 0.0
-            yield Readout(change, self.weights @ change + self.peaks @ charges, charges, charge)
+        state, _ = self.linearised()
+        return state

@@ -1,71 +1,77 @@
-"""The physical results of a solved film."""
+"""The results of a film at equilibrium."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from poisson_cli.monolayer.ionisation import Ionisation
-from poisson_cli.monolayer.reactions import logistic
-from poisson_cli.monolayer.state import Readout
-from poisson_cli.problem.film import Monolayer
+from poisson_cli.monolayer.equilibrium import Equilibrium
+from poisson_cli.monolayer.response import LinearResponse
+from poisson_cli.monolayer.sheet import Readout
 from poisson_cli.problem.unit_systems import UnitSystem
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key
 
 
-def _capacitances(
-    ionisation: Ionisation, state: Readout, responses: list[Readout], sites: float
-) -> tuple[float, float]:
-    """dσ/dE and the same with the faradaic charge, over ε₀. `sites` is e/ε₀ times the sites' density.
-
-    A unit more on the electrode, at fixed fractions, changes the reactions' energies by u₀, and a unit of fraction h
-    changes them by column h of U. The law of ionisation gives df = −f (1 − f) du, with du = u₀ + U df, so
-
-        (I + f (1 − f) U) df = −f (1 − f) u₀.
-
-    The electrode's charge and potential each change by their own response, plus df times that to the fractions. Each
-    couple also passes n e for every group that is oxidised.
-    """
-    reactions, (direct, *to_fractions) = ionisation.reactions, responses
-    potential, charge, faradaic = direct.profile[0], direct.electrode_charge, 0.0
-    if to_fractions:
-        energies = np.transpose([ionisation.surroundings.energy_change(state, change) for change in responses])
-        pulls = energies * (logistic(ionisation.odds) * logistic(-ionisation.odds))[:, None]
-        fractions = np.linalg.solve(np.eye(len(pulls)) + pulls[:, 1:], -pulls[:, 0])
-        potential += fractions @ [change.profile[0] for change in to_fractions]
-        charge += fractions @ [change.electrode_charge for change in to_fractions]
-        faradaic = sites * (reactions.electrons * reactions.shares) @ fractions
-    return charge / potential, (charge + faradaic) / potential
+def _capacitances(equilibrium: Equilibrium, response: LinearResponse | None) -> dict[Key, float | None]:
+    groups = equilibrium.film.groups
+    metal, total, frozen = response.capacitances() if response else (math.nan,) * 3
+    values: dict[Key, float | None] = {catalogue.CAPACITANCE(): metal}
+    if any(group.is_couple for group in groups):
+        values[catalogue.TOTAL_CAPACITANCE()] = total
+    if any(group.reacts for group in groups):
+        values[catalogue.FROZEN_CAPACITANCE()] = frozen
+    return values
 
 
-def _reaction_results(film: Monolayer, ionisation: Ionisation, state: Readout) -> dict[Key, float | None]:
-    reactions = ionisation.reactions
-    summary: dict[Key, float | None] = {} if film.groups[0].name else {catalogue.IONISED_FRACTION(): 1.0}
-    pkas = reactions.apparent_pkas(ionisation.surroundings.energies(state)) if reactions.groups else ()
-    for group, fraction, pka in zip(reactions.groups, ionisation.sheet.fractions, pkas, strict=True):
-        summary[catalogue.IONISED_FRACTION(group.name)] = fraction
+def _apparent_pka(ph: float, protons: int, state: np.void) -> float:
+    """By the Henderson–Hasselbalch equation."""
+    if min(state["fraction"], state["remainder"]) > 1e-300:
+        log_ratio = math.log(state["fraction"] / state["remainder"])
+    else:
+        log_ratio = state["odds"]
+    return ph - protons * log_ratio / math.log(10)
+
+
+def _group_results(equilibrium: Equilibrium) -> dict[Key, float | None]:
+    film = equilibrium.film
+    ph = equilibrium.sheet.ph
+    values: dict[Key, float | None] = {}
+    for group, state in zip(film.groups, equilibrium.group_states, strict=True):
+        if group.reacts:
+            values[catalogue.IONISED_FRACTION(group.name)] = state["fraction"]
+        elif not group.name:
+            values[catalogue.IONISED_FRACTION()] = 1.0
+        if group.pairing is not None:
+            values[catalogue.PAIRED_FRACTION(group.name)] = state["paired"]
         if group.pka is not None:
-            summary |= {catalogue.APPARENT_PKA(group.name): pka} | ({catalogue.PH(): pka} if film.ph == "half" else {})
-    return summary
+            is_half = film.ph == "half"
+            values[catalogue.APPARENT_PKA(group.name)] = ph if is_half else _apparent_pka(ph, group.protons, state)
+            if is_half:
+                values[catalogue.PH()] = ph
+    return values
 
 
 def film_summary(
-    film: Monolayer, units: UnitSystem, ionisation: Ionisation, state: Readout, responses: list[Readout]
+    equilibrium: Equilibrium, units: UnitSystem, state: Readout, response: LinearResponse | None
 ) -> dict[Key, float | None]:
-    """Without `responses` the capacitances are NaN."""
-    sheet, held, per_unit = ionisation.sheet, film.electrode_is_held, units.epsilon0 / units.per_surface_charge
-    sites = film.site_density * ionisation.reactions.e / units.epsilon0
-    capacitance, total = _capacitances(ionisation, state, responses, sites) if responses else (math.nan, math.nan)
+    """Without a `response` the capacitances are NaN."""
+    film = equilibrium.film
+    sheet = equilibrium.sheet
+    # What the case gives is reported as it was given.
+    potential: Any = state.profile[0] + film.zero_charge_potential
+    charge = state.electrode_charge * (units.epsilon0 / units.per_surface_charge)
+    if not film.electrode_is_held:
+        charge = film.electrode_value
+    elif not film.seeks_half_wave:
+        potential = film.electrode.value
     return {
-        catalogue.ELECTRODE_POTENTIAL(): film.electrode.value
-        if held
-        else state.profile[0] + film.zero_charge_potential,
-        catalogue.ELECTRODE_CHARGE(): state.electrode_charge * per_unit if held else film.electrode.value,
+        catalogue.ELECTRODE_POTENTIAL(): potential,
+        catalogue.ELECTRODE_CHARGE(): charge,
         catalogue.HEAD_PLANE_POTENTIAL(): sheet.weights[0] @ state.profile + sheet.peaks[0] @ state.charges,
         catalogue.STERN_PLANE_POTENTIAL(): np.interp(film.stern_plane, sheet.z.nodes, state.profile),
-        catalogue.SITE_POTENTIAL(): state.at_groups[0] + ionisation.surroundings.site_term[0] @ state.charges,
-        catalogue.CAPACITANCE(): capacitance * per_unit,
-        **({catalogue.TOTAL_CAPACITANCE(): total * per_unit} if ionisation.reactions.electrons.any() else {}),
-        **_reaction_results(film, ionisation, state),
-        catalogue.DEBYE_LENGTH(): sheet.debye_length,
+        catalogue.SITE_POTENTIAL(): state.at_planes[0] + equilibrium.surroundings.site_term[0] @ state.charges,
+        **_capacitances(equilibrium, response),
+        **_group_results(equilibrium),
+        catalogue.DEBYE_LENGTH(): sheet.ions.debye_length(film.water_permittivity),
     }

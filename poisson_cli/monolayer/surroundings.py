@@ -1,15 +1,12 @@
-"""What its surroundings add to the energy of each group's reaction."""
+"""What a head group feels: the potential of all other charges, and its own self-energy."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from poisson_cli.monolayer.lattice.lattice_sums import LatticeSums, shared_sums
 from poisson_cli.monolayer.lattice.self_energy import SelfEnergy
-from poisson_cli.monolayer.reactions import Reactions
-from poisson_cli.monolayer.sheet import Sheet
-from poisson_cli.monolayer.state import Readout
+from poisson_cli.monolayer.sheet import Readout, Sheet
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.unit_systems import UnitSystem
 
@@ -17,59 +14,67 @@ _NUDGE = 1e-5  # V, the change of potential over which the slope of the self-ene
 
 
 class Surroundings:
-    """In units of kT, for each group that reacts: (z₁ − z₀) e φ_others + (z₁² − z₀²) W − n e φ_electrode.
+    """Gives one vector, in volts: φ_others for each plane, and then W/e for each group.
 
-    φ_others is the potential at the group less all that its own site puts there, and W is its self-energy. A smeared
-    sheet has the plane's potential and no W. `ionisation: fractional` has the site potential and no W.
+    φ_others is the potential at a group less all that its own site puts there, and W is the self-energy of a unit
+    charge. A smeared sheet has the plane's potential and no W. `ionisation: fractional` has the site potential, and
+    no W either.
     """
 
-    def __init__(
-        self, film: Monolayer, units: UnitSystem, reactions: Reactions, sheet: Sheet, ionised: np.ndarray
-    ) -> None:
-        """`ionised` is the smeared film's potential with every group in its second state."""
-        self._ions, self._reactions, self._epsilon0 = sheet.ions, reactions, units.epsilon0
-        count = len(film.groups)
-        self.sums: LatticeSums | None = None
-        self.site_term = self.lattice_term = np.zeros((count, count))
-        """What a unit charge on every site adds to its sheet's potential: in the site potential, and in the law."""
+    def __init__(self, film: Monolayer, units: UnitSystem, sheet: Sheet, ionised: np.ndarray | None = None) -> None:
+        """`ionised` is the sheet's potential with every group in its second form. If need be, it is solved for."""
+        self._ions = sheet.ions
+        self._group_count = len(film.groups)
+        self._unit_charge = units.elementary_charge / units.epsilon0
         self._self_energy: SelfEnergy | None = None
-        if film.smeared or not film.has_charged_groups:
+        self.sums: LatticeSums | None = None
+        # What an e on every site of one plane adds to the sheet's potential at another:
+        self.site_term = np.zeros(sheet.peaks.shape)  # in the site potential
+        self.lattice_term = np.zeros(sheet.peaks.shape)  # in φ_others
+        if not film.has_point_charges:
             return
-        at_stern_plane = float(sheet.ions.screening_at(np.interp(film.stern_plane, sheet.z.nodes, ionised)))
-        screens = film.electrolyte.model != "fixed" and 0 < at_stern_plane < math.inf
-        sums = self.sums = shared_sums(replace(film, ph=None), sheet.z.length, at_stern_plane if screens else 0.0)
-        others = sums.other_sites(film.electrode_is_held)
-        images = [[sums.own_image(group) if film.fractional or group == 0 else 0.0] for group in range(count)]
-        self.site_term = self.lattice_term = (others + images) / units.epsilon0
-        if reactions.has_self_energy:
-            self.lattice_term = (others if film.electrode_is_held else sums.other_sites(held=True)) / units.epsilon0
-            self._self_energy = SelfEnergy(film, sheet.z, sums, units.angstrom)
+
+        if ionised is None:
+            sheet.solve_with_charges(film, np.array(film.plane_charges([1.0] * len(film.groups))))
+            ionised = sheet.profile
+        screening = float(sheet.ions.screening_at(np.interp(film.stern_plane, sheet.z.nodes, ionised)))
+        if film.electrolyte.model == "fixed" or not 0 < screening < math.inf:
+            screening = 0.0
+        self.sums = shared_sums(film.without_chemistry(), sheet.z.length, screening)
+
+        # Only the first plane's site potential is reported, unless all groups feel theirs.
+        own_images = np.zeros((len(film.heights), 1))
+        for plane in range(len(film.heights) if film.fractional else 1):
+            own_images[plane] = self.sums.own_image(plane)
+        self.site_term = (self.sums.other_sites(film.electrode_is_held) + own_images) * self._unit_charge
+        self.lattice_term = self.site_term
+        if film.has_self_energy:
+            self.lattice_term = self.sums.other_sites(True) * self._unit_charge
+            self._self_energy = SelfEnergy(film, sheet.z, self.sums, units.angstrom)
 
     def _linear_part(self, readout: Readout) -> np.ndarray:
-        reactions = self._reactions
-        others = (readout.at_groups + self.lattice_term @ readout.charges)[reactions.places]
-        return reactions.valence_steps * others - reactions.electrons * readout.profile[0]
+        others = readout.at_planes + self.lattice_term @ readout.charges
+        return np.concatenate([others, np.zeros(self._group_count)])
 
     def _own_part(self, profile: np.ndarray, charges: np.ndarray) -> np.ndarray:
+        """What depends on how the ions screen the group's own site."""
         assert self._self_energy is not None
-        reactions, (energy, misjudged) = self._reactions, self._self_energy.at(self._ions.screening_at(profile))
-        own = reactions.square_steps * reactions.e * energy - reactions.valence_steps * (misjudged @ charges)
-        return own / self._epsilon0
+        self_energies, misjudged = self._self_energy.at(self._ions.screening_at(profile))
+        return np.concatenate([-misjudged @ charges, self_energies]) * self._unit_charge
 
-    def energies(self, state: Readout) -> np.ndarray:
-        total = self._linear_part(state)
-        if self._self_energy:
-            total += self._own_part(state.profile, state.charges)
-        return total / self._reactions.thermal_voltage
+    def felt(self, state: Readout) -> np.ndarray:
+        felt = self._linear_part(state)
+        if self._self_energy is not None:
+            felt += self._own_part(state.profile, state.charges)
+        return felt
 
-    def energy_change(self, state: Readout, change: Readout) -> np.ndarray:
-        """To first order. W and G follow the ions, by a central difference."""
-        total = self._linear_part(change)
-        if self._self_energy and (size := np.abs(change.profile).max()):
+    def felt_change(self, state: Readout, change: Readout) -> np.ndarray:
+        """To first order. The own part follows the ions, by a central difference."""
+        felt = self._linear_part(change)
+        size = np.abs(change.profile).max()
+        if self._self_energy is not None and size:
             step = _NUDGE / size
-            more, less = (
-                self._own_part(state.profile + by * change.profile, state.charges + by * change.charges)
-                for by in (step, -step)
-            )
-            total += (more - less) / (2 * step)
-        return total / self._reactions.thermal_voltage
+            more = self._own_part(state.profile + step * change.profile, state.charges + step * change.charges)
+            less = self._own_part(state.profile - step * change.profile, state.charges - step * change.charges)
+            felt += (more - less) / (2 * step)
+        return felt

@@ -5,6 +5,7 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from poisson_cli.plots.curves.experiments import Recorded, experiment_pictures
 from poisson_cli.plots.curves.histories import History, history_pictures
 from poisson_cli.plots.curves.profiles import draw_curve
 from poisson_cli.plots.maps.colour_map import draw_map
@@ -22,6 +23,7 @@ def standard_pictures(result: Result) -> Iterator[Picture]:
     """Those that `poisson run` draws."""
     yield from field_pictures(DerivedFields(result), POTENTIAL)
     yield from history_pictures([History.of(result)])
+    yield from experiment_pictures([Recorded.of(result)])
 
 
 def field_pictures(

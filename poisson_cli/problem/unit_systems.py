@@ -31,6 +31,11 @@ class UnitSystem:
         return ANGSTROM / self.metres
 
     @property
+    def elementary_charge(self) -> float:
+        """e in this system's unit of charge."""
+        return ELEMENTARY_CHARGE / self.coulombs
+
+    @property
     def per_surface_charge(self) -> float:
         """Charge per length² in one unit of surface charge, which is C/m² in both physical systems."""
         return self.metres**2 / self.coulombs

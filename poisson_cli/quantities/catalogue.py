@@ -9,8 +9,8 @@ from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
 from poisson_cli.problem.film import Group, Monolayer
 from poisson_cli.quantities import dimensions
-from poisson_cli.quantities.description import Key, Quantity, Table
-from poisson_cli.quantities.dimensions import AREAL_CAPACITANCE, ENERGY, NUMBER, VOLTAGE
+from poisson_cli.quantities.description import Curve, Dimension, Key, Quantity, Table
+from poisson_cli.quantities.dimensions import AREAL_CAPACITANCE, CURRENT, CURVE_VOLTAGE, ENERGY, NUMBER, VOLTAGE
 
 Names = list[tuple[str, ...]]
 
@@ -96,15 +96,36 @@ TOTAL_CAPACITANCE = FILM.add(
     Quantity("total_capacitance", "total capacitance", AREAL_CAPACITANCE),
     when=lambda case, film: any(group.is_couple for group in film.groups),
 )
+FROZEN_CAPACITANCE = FILM.add(
+    Quantity("frozen_capacitance", "frozen capacitance", AREAL_CAPACITANCE),
+    when=lambda case, film: any(group.reacts for group in film.groups),
+)
 IONISED_FRACTION = FILM.add(
     Quantity("ionised_fraction", "ionised fraction", NUMBER, name_counts=(0, 1)),
     names=_groups(lambda group: group.reacts or not group.name),
+)
+PAIRED_FRACTION = FILM.add(
+    Quantity("paired_fraction", "paired fraction", NUMBER, name_counts=(0, 1)),
+    names=_groups(lambda group: group.pairing is not None),
 )
 APPARENT_PKA = FILM.add(
     Quantity("apparent_pKa", "apparent pKa", NUMBER, name_counts=(0, 1)),
     names=_groups(lambda group: group.pka is not None),
 )
 PH = FILM.add(Quantity("pH", "pH", NUMBER), when=lambda case, film: film.ph == "half")
+
+
+def _peak(name: str, dimension: Dimension) -> Quantity:
+    quantity = Quantity(name, name.replace("_", " "), dimension)
+    return FILM.add(quantity, when=lambda case, film: film.voltammogram is not None)
+
+
+ANODIC_PEAK_POTENTIAL = _peak("anodic_peak_potential", CURVE_VOLTAGE)
+ANODIC_PEAK_CURRENT = _peak("anodic_peak_current", CURRENT)
+CATHODIC_PEAK_POTENTIAL = _peak("cathodic_peak_potential", CURVE_VOLTAGE)
+CATHODIC_PEAK_CURRENT = _peak("cathodic_peak_current", CURRENT)
+PEAK_WIDTH = _peak("peak_width", CURVE_VOLTAGE)
+PEAKS = (ANODIC_PEAK_POTENTIAL, ANODIC_PEAK_CURRENT, CATHODIC_PEAK_POTENTIAL, CATHODIC_PEAK_CURRENT, PEAK_WIDTH)
 
 QUANTITIES = (*SOLVER.quantities, *COMMON.quantities, *GENERAL.quantities, *FILM.quantities)
 
@@ -121,6 +142,24 @@ HISTORY = (
 ION_DENSITY = Quantity("ion_density", "fixed charge density of the ions", dimensions.CHARGE_DENSITY, along="z")
 SMEARED_POTENTIAL = Quantity("smeared_potential", "potential of the smeared problem", VOLTAGE, along="z")
 PROFILES = (ION_DENSITY, SMEARED_POTENTIAL)
+
+VOLTAMMOGRAM = Curve(
+    "voltammogram",
+    (
+        Quantity("time", "time", dimensions.TIME, along="time"),
+        Quantity("potential", "applied potential", CURVE_VOLTAGE, along="time"),
+        Quantity("current", "current, anodic positive", CURRENT, along="time"),
+    ),
+)
+IMPEDANCE = Curve(
+    "impedance",
+    (
+        Quantity("frequency", "frequency", dimensions.FREQUENCY, along="frequency"),
+        Quantity("real", "real part of the impedance", dimensions.RESISTANCE, along="frequency"),
+        Quantity("imaginary", "imaginary part of the impedance", dimensions.RESISTANCE, along="frequency"),
+    ),
+)
+CURVES = (VOLTAMMOGRAM, IMPEDANCE)
 
 
 def write_summary(values: Mapping[Key, Any]) -> Summary:

@@ -91,6 +91,14 @@ class Key:
         return summary.get(self.bar_text)
 
 
+@dataclass(frozen=True)
+class Curve:
+    """A table of results, such as a voltammogram. The first column is the coordinate that the others run along."""
+
+    name: str  # of its group in a result file, and in the names of its table and its picture
+    columns: tuple[Quantity, ...]
+
+
 Problem = TypeVar("Problem")
 
 

@@ -13,6 +13,7 @@ from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.quantities.catalogue import CURVES
 from poisson_cli.quantities.description import Quantity
 
 FORMAT_VERSION = 2
@@ -67,6 +68,16 @@ class ResultContents:
     def coords(self) -> dict[str, np.ndarray]:
         """The nodes' positions along each axis, by name."""
         return self._context.mesh.coords
+
+    @property
+    def curves(self) -> dict[str, dict[str, np.ndarray]]:
+        """The columns of each experiment, as in `curves["voltammogram"]["current"]`. They are in SI units."""
+        arrays = self._context.arrays
+        return {
+            curve.name: {column.name: arrays[column] for column in curve.columns}
+            for curve in CURVES
+            if curve.columns[0] in arrays
+        }
 
 
 def context_of(result: ResultContents) -> ResultContext:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poisson_cli._version import __version__
-from poisson_cli.quantities.catalogue import HISTORY
+from poisson_cli.quantities.catalogue import CURVES, HISTORY, PROFILES
 from poisson_cli.results.contents import ResultContents, context_of
 
 SYMMETRIES = ("", "cylindrical", "spherical")  # by the turns of an axis
@@ -21,8 +21,10 @@ class Variable:
 
 def variables_of(result: ResultContents) -> dict[str, Variable]:
     """Coordinates come before the variables that use them."""
-    context, variables = context_of(result), {}
-    units, axes = context.units, tuple(result.coords)
+    context = context_of(result)
+    units = context.units
+    axes = tuple(result.coords)
+    variables = {}
 
     def add(name: str, dimensions: tuple[str, ...], values: np.ndarray | None, unit: str, long_name: str) -> None:
         if values is not None:
@@ -44,9 +46,23 @@ def variables_of(result: ResultContents) -> dict[str, Variable]:
         add("snapshot", ("snapshot",), np.array(list(result.snapshots)), "", "iteration of the snapshot")
         stack = np.stack(list(result.snapshots.values()))
         add("potential_snapshots", ("snapshot", *axes), stack, units.potential, "potential during the iteration")
-    for quantity, values in context.arrays.items():
-        add(quantity.name, (quantity.along,), values, quantity.unit(units, context.mesh.dimension), quantity.label)
+    for quantity in PROFILES:
+        unit = quantity.unit(units, context.mesh.dimension)
+        add(quantity.name, (quantity.along,), context.arrays.get(quantity), unit, quantity.label)
     return variables
+
+
+def groups_of(result: ResultContents) -> dict[str, dict[str, Variable]]:
+    """The variables of each curve, which the file holds as a group."""
+    context = context_of(result)
+    groups: dict[str, dict[str, Variable]] = {}
+    for curve in CURVES:
+        for column in curve.columns:
+            if column in context.arrays:
+                unit = column.unit(context.units, context.mesh.dimension)
+                variable = Variable((column.along,), context.arrays[column], {"units": unit, "long_name": column.label})
+                groups.setdefault(curve.name, {})[column.name] = variable
+    return groups
 
 
 def attributes_of(result: ResultContents) -> dict[str, str | int]:

@@ -13,9 +13,9 @@ from poisson_cli.problem.case import Summary
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.formula import COORDINATES
 from poisson_cli.problem.unit_systems import UNIT_SYSTEMS
-from poisson_cli.quantities.catalogue import HISTORY, PROFILES, SOLVER_KEYS
+from poisson_cli.quantities.catalogue import CURVES, HISTORY, PROFILES, SOLVER_KEYS
 from poisson_cli.results.contents import FORMAT_VERSION, ResultContents, ResultContext, SolvedMesh
-from poisson_cli.results.layout import SYMMETRIES, attributes_of, variables_of
+from poisson_cli.results.layout import SYMMETRIES, Variable, attributes_of, groups_of, variables_of
 from poisson_cli.results.replacing import replacing
 
 
@@ -23,14 +23,20 @@ def write_result(result: ResultContents, path: Path) -> None:
     # Through a Python file, a full disk is a plain OSError, and no HDF5 lock is taken.
     with replacing(path) as draft, draft.open("w+b") as stream, h5py.File(stream, "w", track_order=True) as file:
         file.attrs.update(attributes_of(result))
-        for name, variable in variables_of(result).items():
-            dataset = file.create_dataset(name, data=variable.values)
-            dataset.attrs.update(variable.attributes)
-            if variable.dimensions == (name,):
-                dataset.make_scale(name)
-            else:
-                for dimension, scale in zip(dataset.dims, variable.dimensions, strict=True):
-                    dimension.attach_scale(file[scale])
+        _write_variables(file, variables_of(result))
+        for name, variables in groups_of(result).items():
+            _write_variables(file.create_group(name, track_order=True), variables)
+
+
+def _write_variables(group: h5py.Group, variables: dict[str, Variable]) -> None:
+    for name, variable in variables.items():
+        dataset = group.create_dataset(name, data=variable.values)
+        dataset.attrs.update(variable.attributes)
+        if variable.dimensions == (name,):
+            dataset.make_scale(name)
+        else:
+            for dimension, scale in zip(dataset.dims, variable.dimensions, strict=True):
+                dimension.attach_scale(group[scale])
 
 
 @contextmanager
@@ -69,7 +75,8 @@ def _summary(file: h5py.File) -> Summary:
 
 
 def _axis(file: h5py.File, name: str) -> Axis:
-    nodes, attributes = file[name][:], file[name].attrs
+    nodes = file[name][:]
+    attributes = file[name].attrs
     closed = np.append(nodes, nodes[0] + float(attributes["period"])) if "period" in attributes else nodes
     walls = file[f"{name}_walls"][:] if f"{name}_walls" in file else None
     if walls is not None and len(walls) != len(closed) - 1:
@@ -78,10 +85,14 @@ def _axis(file: h5py.File, name: str) -> Axis:
 
 
 def _context(file: h5py.File) -> ResultContext:
-    axes, attributes = [_axis(file, name) for name in COORDINATES if name in file], file.attrs
+    attributes = file.attrs
+    axes = [_axis(file, name) for name in COORDINATES if name in file]
     if file["potential"].shape != tuple(axis.size for axis in axes):
         raise ValueError("the potential does not fit the coordinates")
     arrays = {quantity: file[quantity.name][:] for quantity in PROFILES if quantity.name in file}
+    for curve in CURVES:
+        if curve.name in file:
+            arrays |= {column: file[curve.name][column.name][:] for column in curve.columns}
     return ResultContext(
         attributes["case"],
         UNIT_SYSTEMS[attributes["unit_system"]],
@@ -102,14 +113,14 @@ def read_description(path: Path) -> tuple[Summary, tuple[str, ...], ResultContex
 
 def read_result(path: Path) -> ResultContents:
     with _opened(path) as file:
-        kept = (
-            zip(file["snapshot"][:].tolist(), file["potential_snapshots"][:], strict=True) if "snapshot" in file else ()
-        )
+        snapshots = {}
+        if "snapshot" in file:
+            snapshots = dict(zip(file["snapshot"][:].tolist(), file["potential_snapshots"][:], strict=True))
         return ResultContents(
             potential=file["potential"][:],
             summary=_summary(file),
             history={each.name: file[each.name][:] for each in HISTORY if each.name != "action" or each.name in file},
-            snapshots=dict(kept),
+            snapshots=snapshots,
             warnings=tuple(json.loads(file.attrs["warnings"])),
             _context=_context(file),
         )

@@ -1,93 +1,120 @@
-"""A 1-D problem with sheets of two-state charges, solved to rounding in one compiled call.
+"""A 1-D problem with planes of groups that react, at equilibrium or in time. Each solve is one compiled call.
 
-`kernels/reacting_line.py` has the equations.
+`kernels/reacting_line.py` has the equations, and `kernels/time_steps.py` the steps in time.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from poisson_cli.problem.ion_law import Ions
-from poisson_cli.solvers.kernels import reacting_line
+from poisson_cli.solvers.kernels import reacting_line, time_steps
+from poisson_cli.solvers.kernels.head_groups import GROUP_STATE, Groups
 from poisson_cli.solvers.kernels.reacting_line import (
-    CONDUCTANCE,
+    BULK_PH,
     ELECTRODE,
-    ION_CHARGE,
-    ION_SINK,
-    POTENTIAL,
-    SHEETS,
-    SINK,
-    SOURCE,
+    PLANES,
+    VALUE,
+    Conditions,
+    Correction,
+    Film,
+    Line,
+    State,
+    Workspace,
 )
+from poisson_cli.solvers.kernels.time_steps import History, Ramp, Samples
 from poisson_cli.solvers.operators.equations import ion_term_of
 
+_TOLERANCE = 1e-7  # on the last Newton step, in kT
+_MAX_STEPS = 50_000  # a damped step gains only a few kT, and a film with no salt may be at thousands of volts
 
-class OddsLaw(NamedTuple):
-    """The log odds of each sheet's second state: x = drive − weights @ φ − coupling @ f, with f the fractions."""
 
-    weights: np.ndarray
-    coupling: np.ndarray
-    drive: np.ndarray
+def linear_correction(offsets: np.ndarray, slopes: np.ndarray) -> Correction:
+    """offsets + slopes @ the planes' charges."""
+    terms = np.arange(1 + slopes.shape[1])
+    return Correction(np.zeros_like(terms), terms, np.zeros(len(terms)), np.vstack([offsets, slopes.T]))
 
 
 class LineSolver:
     """The first node is the electrode, and the last is held at zero. Each solve starts from the one before.
 
-    Charges are per area and over ε₀.
+    Charges per area are over ε₀.
     """
 
-    def __init__(
-        self, edges: np.ndarray, ions: Ions, volume: np.ndarray, charge: np.ndarray, sheets: np.ndarray, held: bool
-    ) -> None:
-        """
-        edges:  the conductance from each node to the next.
-        volume: the volume that ions reach in each node's cell.
-        charge: the fixed charge at each node.
-        sheets: a row of charges at the nodes for each sheet, which its fraction multiplies.
-        held:   whether the electrode has a given potential, rather than a given charge.
-        """
-        self._sheets = sheets
-        self._held = held
-        self._fixed_charge_at_electrode = float(charge[0])
-        self._border = np.zeros((len(sheets), len(sheets) + 1))
-        self._table = np.zeros((1, SHEETS + len(sheets), len(volume)))
-        self._rows = self._table[0]
-        self._rows[CONDUCTANCE, :-1] = edges
-        self._rows[SOURCE] = charge
+    def __init__(self, line: Line, ions: Ions, ion_volume: np.ndarray, groups: Groups) -> None:
+        """`ion_volume` is the volume that ions reach in each node's cell. It replaces the line's sink."""
+        self._line = line._replace(sink=ion_volume * (ions.screening if ions.linear else 0.0))
+        self._ions = None if ions.linear else ion_term_of(ions, ion_volume.reshape(1, 1, -1))
+        self.groups = groups
+        self.state = self._new_state()
+        self._past = self._new_state()
 
-        self._ions = None
-        self._ions_with_true_screening = None
-        if ions.linear:
-            self._rows[SINK] = ions.screening * volume
-        else:
-            self._ions = ion_term_of(ions, volume.reshape(1, 1, -1))
-            self._ions_with_true_screening = self._ions._replace(least_screening=-math.inf)
-
-        self.potential = self._rows[POTENTIAL]
-        # The change of potential for a unit more on the electrode, and then for a unit of each fraction.
-        self.responses = self._rows[ELECTRODE:]
-
-    def set_electrode(self, value: float) -> None:
-        """The first node's potential if it is held, or else the charge on it."""
-        if self._held:
-            self.potential[0] = value
-        else:
-            self._rows[SOURCE, 0] = self._fixed_charge_at_electrode + value
-
-    def solve(self, odds: np.ndarray, law: OddsLaw | None = None) -> bool:
-        """Find `potential` and `responses`, and say whether that converged. With a `law`, find `odds` too, in place."""
-        plain_law = None if law is None else tuple(law)
-        converged = reacting_line.solve_reacting_line(
-            self._table, self._ions, self._held, self._sheets, plain_law, odds, self._border
+        node_count = len(ion_volume)
+        plane_count = len(line.node_below)
+        component_count = PLANES + plane_count
+        reading_count = 1 + plane_count + len(groups.plane)
+        self._work = Workspace(
+            phi=np.zeros((1, component_count, node_count)),
+            ions=np.zeros((1, 2, node_count)),
+            multipliers=np.zeros(node_count),
+            terms=np.zeros((1 + plane_count, component_count)),
+            readings=np.zeros((reading_count, component_count)),
+            groups=np.zeros(len(groups.plane), GROUP_STATE),
+            passed_charge=np.zeros(component_count),
+            equations=np.zeros((component_count, component_count)),
+            steps=np.zeros(component_count),
         )
-        reacting_line.linearise(self._table, self._ions_with_true_screening, self._held, self._sheets, odds)
-        return bool(converged)
+        self._correction = linear_correction(np.zeros(reading_count), np.zeros((reading_count, plane_count)))
+
+    def _new_state(self) -> State:
+        sizes = [BULK_PH + 1, len(self._line.node_below), len(self.groups.offset), len(self._line.source)]
+        values = np.zeros(sum(sizes))
+        return State(values, *np.split(values, np.cumsum(sizes[:-1])))
+
+    def set_correction(self, correction: Correction) -> None:
+        self._correction = correction
+        if len(correction.root) > len(self._work.terms):
+            self._work = self._work._replace(terms=np.zeros((len(correction.root), len(self._work.steps))))
+
+    def _film(self) -> Film:
+        return Film(self._line, self.groups, self._correction, self._work)
+
+    def solve(self, conditions: Conditions) -> bool:
+        """Find the `state`, and say whether that converged."""
+        return reacting_line.balance(
+            self._film(), self._ions, conditions, self.state, self._past, _TOLERANCE, _MAX_STEPS
+        )
+
+    def follow(self, ramp: Ramp, times: np.ndarray, tolerance: float) -> tuple[Samples, float]:
+        """Advance the `state` along a ramp. Returns its samples at `times`, and the time that it reached."""
+        points = time_steps.MAX_ORDER + 1
+        history = History(
+            times=np.zeros(points),
+            states=np.zeros((points, len(self.state.values))),
+            potentials=np.zeros(points),
+            differences=np.zeros((2, points)),
+        )
+        samples = Samples(np.ascontiguousarray(times, float), np.empty(len(times)), np.empty(len(times)))
+        reached = time_steps.follow_ramp(
+            self._film(), self._ions, ramp, self.state, self._past, self._new_state(), history, samples, tolerance
+        )
+        return samples, reached
+
+    @property
+    def group_states(self) -> np.ndarray:
+        """A `GROUP_STATE` for each group. The next solve changes them."""
+        return self._work.groups
+
+    def linearised(self) -> tuple[np.ndarray, np.ndarray]:
+        """φ and the metal's charge, with no correction, each with a row for the value and for each derivative.
+
+        The derivatives are by the electrode's potential, and then by each plane's charge.
+        """
+        ions = self._ions and self._ions._replace(least_screening=-math.inf)
+        reacting_line.linearise(self._line, ions, self.state, self._work)
+        rows = [VALUE, ELECTRODE, *range(PLANES, len(self._work.steps))]
+        return self._work.phi[0, rows], self._work.readings[0, rows]
 
     def ion_charges(self) -> np.ndarray:
-        """In each node's cell."""
-        return self._rows[ION_CHARGE] - self._rows[SINK] * self.potential
-
-    def ion_sinks(self) -> np.ndarray:
-        """Minus the derivative of `ion_charges` with respect to the potential."""
-        return self._rows[ION_SINK] + self._rows[SINK]
+        """In each node's cell, as of the last solve or linearisation."""
+        return self._work.ions[0, 0] - self._line.sink * self.state.potential

@@ -14,6 +14,12 @@ def parse_area(text: str) -> float:
     return _positive_quantity(text, units.AREA, "--area", "0.1241cm2")
 
 
+def area_override(text: str) -> dict[str, str]:
+    """--area as an override of the case."""
+    parse_area(text)  # for its messages, and since it insists on a unit
+    return {"cell.area": text}
+
+
 def parse_scan_rate(text: str) -> float:
     """In V/s."""
     return _positive_quantity(text, units.SCAN_RATE, "--scan-rate", "10mV/s")

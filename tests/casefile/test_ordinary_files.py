@@ -91,7 +91,7 @@ def test_defaults(film):
     case = load_case(film)
     layer = case.problem
     assert [(each.top - each.bottom, each.permittivity) for each in layer.layers] == [(layer.thickness, 3), (3, 78.5)]
-    assert [(group.charge, group.share, group.offset) for group in layer.groups] == [(-1, 1, 0)]
+    assert [(group.valences, group.share, group.offset) for group in layer.groups] == [((-1, -1), 1, 0)]
     assert layer.electrode == Boundary("surface_charge", 0)
     assert layer.electrolyte.ions == (Ion(1, 0.1), Ion(-1, 0.1))
     assert (case.mesh.spacing, case.mesh.graded) == (dict.fromkeys("xyz", 0.25), True)

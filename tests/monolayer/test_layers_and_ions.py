@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from commands import CONFIGS
@@ -12,7 +13,8 @@ from solving import MONOLAYER, solved, true_error
 from poisson_cli.problem.domain import Electrolyte, Ion
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import MOLECULAR
-from poisson_cli.solvers.line_solver import LineSolver
+from poisson_cli.solvers.kernels.ions import ion_response_at
+from poisson_cli.solvers.operators.equations import ion_term_of
 
 BARE = CONFIGS / "bare_electrode.yaml"
 DISPLACING = Film(layers=(), ions=((2, 0.01), (1, 0.1), (-1, 0.12)), model="steric", sizes=(12, 4, 5))
@@ -119,19 +121,19 @@ SALTS = [
 ]
 
 
+@numba.njit
+def compiled_ion_response(term, potential):
+    return ion_response_at(term, potential)
+
+
 @pytest.mark.parametrize("salt", SALTS)
 def test_the_kernels_and_the_model_have_one_ion_law(salt):
     ions = Ions.of(Electrolyte(tuple(Ion(*each) for each in salt)), MOLECULAR)
-    # With edges this stiff the ions move nothing, so the fixed charge sets the potential.
-    potentials, stiffness = np.linspace(-0.6, 0.6, 49), 1e40
-    edges = np.full(50, stiffness)
-    wanted = np.concatenate([[0], potentials, [0]])
-    charge = np.concatenate([[0], -stiffness * np.diff(wanted, 2), [0]])
-    line = LineSolver(edges, ions, np.ones(51), charge, np.zeros((0, 51)), held=True)
-    assert line.solve(np.zeros(0))
-    assert line.potential == pytest.approx(wanted, abs=1e-12)
-    assert line.ion_charges() == pytest.approx(ions.density(line.potential), rel=1e-11, abs=1e-13)
-    assert line.ion_sinks() == pytest.approx(ions.screening_at(line.potential), rel=1e-10, abs=1e-10)
+    potentials = np.linspace(-0.6, 0.6, 49)
+    term = ion_term_of(ions, np.ones((1, 1, 1)))._replace(least_screening=-np.inf)
+    density, screening = np.transpose([compiled_ion_response(term, potential) for potential in potentials])
+    assert density == pytest.approx(ions.density(potentials), rel=1e-11, abs=1e-13)
+    assert screening == pytest.approx(ions.screening_at(potentials), rel=1e-10, abs=1e-10)
 
     step = 1e-6
     for function, derivative in ((ions.pressure, ions.density), (ions.density, ions.screening_at)):

@@ -1,13 +1,11 @@
-"""A film's head groups: their rules, and the `Group`s they become."""
-
-import math
+"""A film's head groups: the rules of their names, shares and heights, and the `Group`s they become."""
 
 from poisson_cli.casefile.rules.electrolytes import has_salt
 from poisson_cli.casefile.schema.keys import GROUP_KEYS
 from poisson_cli.casefile.schema.reading import Incomplete, Reading, Values
-from poisson_cli.problem.film import Group
+from poisson_cli.problem.film import Group, Kinetics
 from poisson_cli.problem.spelling import shown
-from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE
+from poisson_cli.problem.unit_systems import UnitSystem
 
 
 def group_blocks(sam: Values) -> dict[str, Values]:
@@ -22,7 +20,7 @@ def is_charged(group: Values) -> bool:
     return bool(group["charge"]) or "formal_potential" in group
 
 
-def _reacts(group: Values) -> bool:
+def reacts(group: Values) -> bool:
     return "pKa" in group or "formal_potential" in group
 
 
@@ -40,7 +38,8 @@ def check_bare_electrode(case: Values, reading: Reading) -> None:
 
 
 def check_names(case: Values, reading: Reading) -> None:
-    groups, taken = case["sam"].get("groups", []), set()
+    groups = case["sam"].get("groups", [])
+    taken = set()
     for index, group in enumerate(groups):
         name = group.get("name", f"group_{index}")
         if not isinstance(group, Incomplete):
@@ -58,8 +57,11 @@ def check_shares(case: Values, reading: Reading) -> None:
 
 
 def check_heights(case: Values, reading: Reading) -> None:
-    sam, electrolyte, unit = case["sam"], case["electrolyte"], reading.units.length
-    thickness, stern = film_thickness(sam), electrolyte["stern_thickness"]
+    sam = case["sam"]
+    electrolyte = case["electrolyte"]
+    unit = reading.units.length
+    thickness = film_thickness(sam)
+    stern = electrolyte["stern_thickness"]
     for key, group in group_blocks(sam).items():
         offset = group["charge_offset"]
         if thickness == offset == 0:
@@ -84,74 +86,45 @@ def check_heights(case: Values, reading: Reading) -> None:
             reading.refuse(f"{key}.charge_offset", message)
 
 
-def check_reactions(case: Values, reading: Reading) -> None:
-    sam, electrolyte = case["sam"], case["electrolyte"]
-    for key, group in group_blocks(sam).items():
-        if "pKa" in group and "formal_potential" in group:
-            message = "a group is an acid or base (pKa) or a redox couple (formal_potential), not both; remove one"
-            reading.refuse(f"{key}.formal_potential", f"{message}, or list two groups under sam.groups")
-        elif _reacts(group) and "profile" in electrolyte:
-            message = "the ions of a profile table cannot follow the ionised fraction; remove one of them"
-            reading.refuse(f"{key}.{'pKa' if 'pKa' in group else 'formal_potential'}", message)
-        elif "pKa" in group:
-            _check_acid_or_base(key, group, electrolyte, reading)
-        elif "formal_potential" in group and not reading.was_given(f"{key}.charge"):
-            message = "the reduced form has the default charge of -1 e; give its charge, which is 0 for ferrocene"
-            reading.warn(f"{key}.formal_potential", message)
-        if "formal_potential" not in group:
-            _set_aside(group, key, "electrons", "without a formal_potential", reading)
-        if not _reacts(group):
-            _set_aside(group, key, "radius", "without a pKa or a formal_potential", reading)
-    if not any(map(_reacts, group_blocks(sam).values())) and not reading.was_given("sam.ionisation"):
-        sam.pop("ionisation", None)
+RULES = (check_bare_electrode, check_names, check_shares, check_heights)
 
 
-def _set_aside(group: Values, key: str, name: str, reason: str, reading: Reading) -> None:
-    if reading.was_given(f"{key}.{name}"):
-        reading.warn(f"{key}.{name}", f"has no effect {reason}")
+def _build_kinetics(group: Values) -> Kinetics | None:
+    if "rate_constant" not in group:
+        return None
+    return Kinetics(group["rate_constant"], group.get("transfer_coefficient", 0.5), group.get("reorganisation_energy"))
+
+
+def build_group(key: str, group: Values, units: UnitSystem) -> Group:
+    valence = group["charge"] / units.elementary_charge
+    electrons = 0
+    protons = 0
+    if "formal_potential" in group:
+        electrons = group["electrons"]
+        protons = group.get("protons", 0)
+        valences = (valence, valence + electrons - protons)
+    elif "pKa" in group:
+        protons = 1 if valence < 0 else -1
+        valences = (0.0, valence)
     else:
-        group.pop(name, None)
-
-
-def _check_acid_or_base(key: str, group: Values, electrolyte: Values, reading: Reading) -> None:
-    valence = abs(group["charge"]) * reading.units.coulombs / ELEMENTARY_CHARGE
-    if "pH" not in electrolyte:
-        reading.refuse(f"{key}.pKa", "has no effect without electrolyte.pH; add that, or remove pKa")
-    elif not valence:
-        reading.refuse(f"{key}.pKa", f"has no effect on sites with no charge; give {key}.charge, or remove pKa and pH")
-    elif not math.isclose(valence, 1, rel_tol=1e-3):
-        message = "a pKa describes one proton, so the ionised form should have -1 e or 1 e; to dilute it, use share"
-        reading.warn(f"{key}.charge", message)
-
-
-def check_ph(case: Values, reading: Reading) -> None:
-    ph = case["electrolyte"].get("pH")
-    count = sum("pKa" in group for group in group_blocks(case["sam"]).values())
-    if ph == "half" and count != 1:
-        message = f"half needs exactly one group with a pKa, and the film has {count or 'none'}"
-        reading.refuse(
-            "electrolyte.pH", f"{message}; {'give the pH as a number' if count else 'add one, or remove pH'}"
-        )
-    elif ph is not None and not count:
-        reading.refuse("electrolyte.pH", "has no effect without sam.pKa; add that, or remove pH")
-
-
-RULES = (check_bare_electrode, check_names, check_shares, check_heights, check_reactions, check_ph)
-
-
-def build_groups(sam: Values) -> tuple[Group, ...]:
-    groups = tuple(
-        Group(
-            name=group.get("name", ""),
-            key=key,
-            charge=group["charge"],
-            share=group["share"],
-            offset=group["charge_offset"],
-            radius=group["radius"] if _reacts(group) else 0.0,
-            pka=group.get("pKa"),
-            formal_potential=group.get("formal_potential"),
-            electrons=group.get("electrons", 1),
-        )
-        for key, group in group_blocks(sam).items()
+        valences = (valence, valence)
+    return Group(
+        name=group.get("name", ""),
+        key=key,
+        valences=valences,
+        share=group["share"],
+        offset=group["charge_offset"],
+        radius=group.get("radius", 0.0),
+        pka=group.get("pKa"),
+        formal_potential=group.get("formal_potential"),
+        electrons=electrons,
+        protons=protons,
+        kinetics=_build_kinetics(group),
+        spread=group.get("spread", 0.0),
+        pairing=group.get("pairing"),
     )
-    return groups or (Group("", "sam", charge=0.0, share=1.0, offset=0.0, radius=0.0),)
+
+
+def build_groups(sam: Values, units: UnitSystem) -> tuple[Group, ...]:
+    groups = tuple(build_group(key, group, units) for key, group in group_blocks(sam).items())
+    return groups or (Group("", "sam", valences=(0.0, 0.0), share=1.0, offset=0.0, radius=0.0),)

@@ -2,12 +2,12 @@
 
 from itertools import pairwise
 
-from poisson_cli.casefile.rules import groups
+from poisson_cli.casefile.rules import experiments, groups, reactions
 from poisson_cli.casefile.rules.electrolytes import build_electrolyte, build_pure_solvent, has_salt
 from poisson_cli.casefile.rules.lattices import build_lattice, check_lattice
 from poisson_cli.casefile.schema.reading import Reading, Values
 from poisson_cli.problem.domain import Boundary
-from poisson_cli.problem.film import Layer, LayerKind, Monolayer, Profile
+from poisson_cli.problem.film import Group, Layer, LayerKind, Monolayer, Profile
 from poisson_cli.problem.unit_systems import UnitSystem
 
 
@@ -15,7 +15,8 @@ def check_profile(case: Values, reading: Reading) -> None:
     electrolyte = case["electrolyte"]
     if "profile" not in electrolyte:
         return
-    key, columns = "electrolyte.profile", electrolyte["profile"]
+    key = "electrolyte.profile"
+    columns = electrolyte["profile"]
     if electrolyte["model"] != "fixed":
         reading.refuse(key, f"has no effect with model: {electrolyte['model']}; use model: fixed, or remove it")
     heights = columns["z"]
@@ -30,7 +31,8 @@ def check_profile(case: Values, reading: Reading) -> None:
         if low >= high:
             reading.refuse(key, f"z = {high:g} is repeated or out of order; sort the rows by z")
             return
-    start, unit = groups.film_thickness(case["sam"]) + electrolyte["stern_thickness"], reading.units.length
+    start = groups.film_thickness(case["sam"]) + electrolyte["stern_thickness"]
+    unit = reading.units.length
     if heights[-1] <= start:
         reading.refuse(
             key,
@@ -74,7 +76,16 @@ def check_probe_heights(case: Values, reading: Reading) -> None:
                 )
 
 
-RULES = (*groups.RULES, check_lattice, check_profile, check_layers, check_depth_without_salt, check_probe_heights)
+RULES = (
+    *groups.RULES,
+    *reactions.RULES,
+    *experiments.RULES,
+    check_lattice,
+    check_profile,
+    check_layers,
+    check_depth_without_salt,
+    check_probe_heights,
+)
 
 
 def _build_layers(sam: Values, electrolyte: Values) -> tuple[Layer, ...]:
@@ -84,35 +95,48 @@ def _build_layers(sam: Values, electrolyte: Values) -> tuple[Layer, ...]:
         "stern": [stern],
         "wet": electrolyte.get("layers", []),
     }
-    layers, bottom = [], 0.0
-    for kind, some in blocks.items():
-        for block in some:
-            top, block = (
-                bottom + block["thickness"],
-                {"permittivity": electrolyte["permittivity"], "density": 0.0, **block},
-            )
+    layers = []
+    bottom = 0.0
+    for kind, blocks_of_kind in blocks.items():
+        for block in blocks_of_kind:
+            top = bottom + block["thickness"]
+            permittivity = block.get("permittivity") or electrolyte["permittivity"]
             if top > bottom:
-                layers.append(Layer(kind, bottom, top, block["permittivity"], block["density"]))
+                layers.append(Layer(kind, bottom, top, permittivity, block.get("density", 0.0)))
             bottom = top
     return tuple(layers)
 
 
+def _build_electrode(electrode: Values, head_groups: tuple[Group, ...]) -> Boundary:
+    if "potential" not in electrode:
+        return Boundary("surface_charge", electrode["surface_charge"])
+    if electrode["potential"] != "half":
+        return Boundary("potential", electrode["potential"])
+    first_guess = next(group.formal_potential for group in head_groups if group.formal_potential is not None)
+    return Boundary("potential", first_guess)
+
+
 def build_monolayer(case: Values, units: UnitSystem) -> Monolayer:
-    sam, electrode, electrolyte = case["sam"], case["electrode"], case["electrolyte"]
+    sam = case["sam"]
+    electrode = case["electrode"]
+    electrolyte = case["electrolyte"]
     profile = electrolyte.get("profile")
+    head_groups = groups.build_groups(sam, units)
     return Monolayer(
         layers=_build_layers(sam, electrolyte),
         lattice=build_lattice(sam, units),
-        groups=groups.build_groups(sam),
+        groups=head_groups,
         smeared=sam["smeared"],
         fractional=sam.get("ionisation") == "fractional",
-        electrode=Boundary("potential", electrode["potential"])
-        if "potential" in electrode
-        else Boundary("surface_charge", electrode["surface_charge"]),
+        electrode=_build_electrode(electrode, head_groups),
         zero_charge_potential=electrode["zero_charge_potential"],
         electrolyte=build_electrolyte(electrolyte) or build_pure_solvent(electrolyte),
         water_permittivity=electrolyte["permittivity"],
         depth=None if electrolyte["depth"] == "auto" else electrolyte["depth"],
         profile=Profile(**{name: tuple(column) for name, column in profile.items()}) if profile else None,
         ph=electrolyte.get("pH"),
+        seeks_half_wave=electrode.get("potential") == "half",
+        cell=experiments.build_cell(case),
+        voltammogram=experiments.build_voltammogram(case),
+        spectrum=experiments.build_spectrum(case),
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from poisson_cli.casefile.rules.electrolytes import has_salt
 from poisson_cli.casefile.schema.reading import Reading, Values, joined
 from poisson_cli.problem.formula import AXES
-from poisson_cli.problem.unit_systems import ELEMENTARY_CHARGE, MOLECULAR, REDUCED, UnitSystem
+from poisson_cli.problem.unit_systems import MOLECULAR, REDUCED, UnitSystem
 from poisson_cli.text.units import LAYER_DENSITY
 
 _SMALLEST_DOMAIN = 1e-3  # Å
@@ -103,7 +103,7 @@ def _permittivity_ranges(reading: Reading) -> Iterator[_UsualRange]:
 
 
 def _film_ranges(units: UnitSystem) -> Iterator[_UsualRange]:
-    elementary = ELEMENTARY_CHARGE / units.coulombs
+    elementary = units.elementary_charge
     in_volts = "bare potentials are in V, so write mV if you meant that"
     in_charges = f"bare charges are in {units.charge}; write it like -1 e"
     for group in _GROUPS:
@@ -111,6 +111,8 @@ def _film_ranges(units: UnitSystem) -> Iterator[_UsualRange]:
         yield _UsualRange(f"{group}.pKa", 0, 20, "", "give the pKa, which is −log₁₀ Ka")
         yield _UsualRange(f"{group}.formal_potential", 0, 5, "V", in_volts)
     yield _UsualRange("electrode.potential", 0, 5, "V", in_volts)
+    yield _UsualRange("voltammogram.from", 0, 5, "V", in_volts)
+    yield _UsualRange("voltammogram.to", 0, 5, "V", in_volts)
     yield _UsualRange("electrode.zero_charge_potential", 0, 5, "V", in_volts)
     yield _UsualRange("sam.coverage", 0, 5e-9, "mol/cm²", "a dense monolayer has about 8e-10 mol/cm2; check the unit")
 

@@ -32,6 +32,7 @@ from poisson_cli.casefile.schema.special_types import (
     Plane,
     ProfileFile,
     Span,
+    Spread,
     Substrate,
     Tolerance,
     WoodNotation,
@@ -92,11 +93,38 @@ def _group_keys(default_charge: object) -> list[Key]:
         Key("formal_potential", _POTENTIAL, "Of a redox couple, on the scale of electrode.potential."),
         Key("electrons", Count(), "How many a couple loses when it is oxidised.", 1),
         Key("radius", SIZE, "The Born radius of a group that reacts.", "2 Å", ("born_radius",)),
+        Key("protons", Count(0), "How many a couple gives up as it is oxidised; it needs electrolyte.pH."),
+        Key("spread", Spread(), "The standard deviation of the formal potential, or of the pKa, over the sites."),
+        Key(
+            "pairing",
+            Quantity(units.BINDING_CONSTANT, "non-negative"),
+            "The binding constant of the more highly charged form for one counter-ion.",
+            synonyms=("ion_pairing",),
+        ),
+        Key(
+            "rate_constant",
+            Quantity(units.RATE_CONSTANT, "positive"),
+            "The standard rate constant; without one the group is always at equilibrium.",
+            synonyms=("k0", "k°", "ks", "standard_rate_constant"),
+        ),
+        Key(
+            "transfer_coefficient",
+            Quantity(units.NUMBER, "non-negative", most=1),
+            "The cathodic one, of the Butler–Volmer law; 0.5 if left out.",
+            synonyms=("alpha", "α"),
+        ),
+        Key(
+            "reorganisation_energy",
+            Quantity(units.MOLECULAR_ENERGY, "positive"),
+            "That of the Marcus–Hush–Chidsey law, in place of Butler–Volmer.",
+            synonyms=("reorganization_energy", "lambda", "λ"),
+        ),
     ]
 
 
 GROUP_KEYS = tuple(key.name for key in _group_keys(None))
-_GROUP = Section([Key("name", Name(), "Its name in the summary."), *_group_keys(REQUIRED)])
+_RATE_LAWS = ("transfer_coefficient", "reorganisation_energy")
+_GROUP = Section([Key("name", Name(), "Its name in the summary."), *_group_keys(REQUIRED)], at_most_one=[_RATE_LAWS])
 _SAM = Section(
     [
         Key("thickness", _THICKNESS, "The film's thickness, such as 12 Å; 0 alone is a bare electrode.", REQUIRED),
@@ -113,16 +141,59 @@ _SAM = Section(
         ),
     ],
     one_of=[("thickness", "layers")],
-    at_most_one=[("lattice", "coverage")],
+    at_most_one=[("lattice", "coverage"), _RATE_LAWS],
     shorthands={"layers": ("thickness", "permittivity"), "groups": GROUP_KEYS},
 )
 _ELECTRODE = Section(
     [
         Key("surface_charge", _SURFACE_CHARGE, "The electrode's charge per area.", "0 C/m2", _SIGMA),
-        Key("potential", _POTENTIAL, "The electrode's potential, on the scale of zero_charge_potential.", None, _PHI),
+        Key(
+            "potential",
+            WordOr(_POTENTIAL, ("half",)),
+            "On the scale of zero_charge_potential; half is that which half oxidises the one couple.",
+            synonyms=_PHI,
+        ),
         Key("zero_charge_potential", _POTENTIAL, "The potential that equals the bulk solution's.", "0 V", ("pzc",)),
     ],
     at_most_one=[("surface_charge", "potential")],
+)
+_FREQUENCY = Quantity(units.FREQUENCY, "positive")
+_CELL = Section(
+    [
+        Key("area", Quantity(units.ELECTRODE_AREA, "positive"), "The electrode's area.", "1 cm2"),
+        Key(
+            "resistance",
+            Quantity(units.RESISTANCE, "non-negative"),
+            "The uncompensated resistance, in series.",
+            "0 Ω",
+            ("Ru", "Rs", "uncompensated_resistance"),
+        ),
+        Key(
+            "leak",
+            WordOr(Quantity(units.RESISTANCE, "positive"), ("none",)),
+            "The resistance across the film.",
+            "none",
+            ("leak_resistance",),
+        ),
+        Key("cpe_exponent", Quantity(units.NUMBER, "positive", most=1), "Of the film's capacitance, in impedances.", 1),
+        Key("cpe_frequency", _FREQUENCY, "Where that exponent leaves the capacitance's size unchanged.", "1 kHz"),
+    ]
+)
+_VOLTAMMOGRAM = Section(
+    [
+        Key("from", _POTENTIAL, "The potential at which each cycle starts and ends.", REQUIRED, ("start",)),
+        Key("to", _POTENTIAL, "The potential at which it turns.", REQUIRED, ("vertex",)),
+        Key("scan_rate", Quantity(units.SCAN_RATE, "positive"), "Such as 100 mV/s.", REQUIRED, ("sweep_rate",)),
+        Key("cycles", Count(), "How many times it goes there and back.", 1),
+        Key("step", Quantity(units.POTENTIAL, "positive"), "The potential between two stored points.", "1 mV"),
+    ]
+)
+_IMPEDANCE = Section(
+    [
+        Key("from", _FREQUENCY, "The first frequency.", "0.1 Hz"),
+        Key("to", _FREQUENCY, "The last frequency.", "100 kHz"),
+        Key("per_decade", Count(), "The number of frequencies in each decade.", 10, ("points_per_decade",)),
+    ]
 )
 _ION = Section(
     [
@@ -312,6 +383,9 @@ MONOLAYER = Section(
         Key("sam", _SAM, "The film and its head groups.", REQUIRED, ("monolayer",)),
         Key("electrode", _ELECTRODE, "The metal under the film.", {}),
         Key("electrolyte", _MONOLAYER_ELECTROLYTE, "The solution, such as {concentration: 0.1 M}.", REQUIRED),
+        Key("cell", _CELL, "The electrode's area, and the resistances around the film."),
+        Key("voltammogram", _VOLTAMMOGRAM, "A cyclic voltammogram, from equilibrium.", synonyms=("cv",)),
+        Key("impedance", _IMPEDANCE, "An impedance spectrum, about electrode.potential.", synonyms=("eis",)),
         _mesh(
             Key("graded", Switch(), "Finer where the ions begin, coarser beyond.", True),
             f"the spacing is {DEFAULT_SPACING}",
@@ -346,7 +420,14 @@ GENERAL = Section(
         Key("probes", Named(POINT), _ABOUT_PROBES, {}),
         Key("output", Section([*_OUTPUT_KEYS, *_ELECTRODE_OUTPUT_KEYS]), "What is written.", {}),
     ],
-    refusals={"electrode": "electrode is for monolayer cases (sam:); use boundaries or conductors"},
+    refusals={
+        "electrode": "electrode is for monolayer cases (sam:); use boundaries or conductors",
+        **dict.fromkeys(
+            ("cell", "voltammogram", "impedance"),
+            "experiments are for monolayer cases (sam:), and this is a general case; remove the key. "
+            "A bare electrode is sam: {thickness: 0}",
+        ),
+    },
 )
 
 

@@ -11,7 +11,7 @@ from poisson_cli.casefile.wood_notation import SUBSTRATES, known_substrate, pars
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import shown
 from poisson_cli.problem.unit_systems import REDUCED
-from poisson_cli.text.units import LENGTH, POTENTIAL, QuantityKind
+from poisson_cli.text.units import LENGTH, NUMBER, POTENTIAL, QuantityKind
 
 RESULT_SUFFIXES = (".h5", ".hdf5")
 
@@ -32,6 +32,23 @@ class WoodNotation(ValueType):
 
     def schema(self) -> Schema:
         return {"type": "string", "examples": ["√3×√3 R30°", "2x2", "√7×√7 R19.1°"]}
+
+
+class Volts(float):
+    """A number that was typed with the unit of a potential."""
+
+
+class Spread(Quantity):
+    """Of a formal potential, or of a pKa. The rules know which, and so need to be told of a unit."""
+
+    def __init__(self) -> None:
+        super().__init__(POTENTIAL, "non-negative")
+
+    def read(self, raw: object, key: str, reading: Reading) -> float | str:
+        try:
+            return Quantity(NUMBER, "non-negative").read(raw, key, reading)
+        except CaseError:
+            return Volts(super().read(raw, key, reading))
 
 
 class Span(ListOf):

@@ -9,7 +9,7 @@ from poisson_cli.cli.commands.plot import QUANTITY_HELP, iteration_option
 from poisson_cli.cli.options import PATH, quiet_option, result_argument
 from poisson_cli.cli.terminal.messages import note, warn
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.results.derived.field_quantities import quantity_named
+from poisson_cli.results.derived.field_quantities import curve_named, quantity_named
 
 if TYPE_CHECKING:
     from poisson_cli.problem.unit_systems import UnitSystem
@@ -44,7 +44,7 @@ def export(
       .cube  Gaussian cube, for VESTA, VMD and ASE: bohr, and the case's units for values
       .dx    OpenDX, for PyMOL and VMD: Å and kT/e
       .vtr   VTK rectilinear grid, for ParaView: the mesh as it is
-      .csv   the plane-mean profile, a slice, or every node of a 1-D or 2-D result
+      .csv   the plane-mean profile, a slice, every node of a 1-D or 2-D result, or an experiment
 
     Cube and DX resample a graded mesh, and turn a result in r and z, or a spherical one, into a volume.
 
@@ -52,10 +52,12 @@ def export(
     Example:
       poisson export case.h5 potential.cube
       poisson export case.h5 plane.csv --quantity field --slice z=1.39nm
+      poisson export case.h5 scan.csv --quantity voltammogram
     """
     from poisson_cli.results.derived.cuts import parse_cut
     from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
     from poisson_cli.results.derived.windows import parse_window
+    from poisson_cli.results.exports.csv_table import write_curve
     from poisson_cli.results.exports.formats import write_export
     from poisson_cli.results.exports.request import ExportRequest
     from poisson_cli.results.result import load_result
@@ -63,6 +65,17 @@ def export(
     result = load_result(result_file)
     if target.exists() and target.samefile(result_file):
         raise CaseError(f"cannot write {target}: it is the result file itself; name another")
+    if curve := curve_named(quantity, result.curves):
+        has_other_options = any((slices, windows, spacing, z_spacing, z_max, iteration is not None))
+        if has_other_options or target.suffix.lower() != ".csv":
+            raise CaseError(
+                f"the {curve.name} is written whole, as a table; name a .csv file, and give no other option"
+            )
+        write_curve(result, curve, target)
+        if not quiet:
+            click.echo(f"wrote {target}", err=True)
+        return
+
     fields = DerivedFields(result, iteration)
     chosen = quantity_named(quantity, tuple(result.coords))
     cut = parse_cut(slices, fields.context)

@@ -8,20 +8,22 @@ import click
 from poisson_cli.cli.options import PATH, quiet_option
 from poisson_cli.cli.terminal.messages import warn
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.results.derived.field_quantities import POTENTIAL, QUANTITIES, quantity_named
+from poisson_cli.quantities.catalogue import CURVES
+from poisson_cli.results.derived.field_quantities import POTENTIAL, QUANTITIES, curve_named, quantity_named
 
 if TYPE_CHECKING:
     from poisson_cli.plots.standard import Picture
     from poisson_cli.results.result import Result
 
 _FORMATS = ("png", "svg", "pdf")
-QUANTITY_HELP = f"{', '.join(quantity.name for quantity in QUANTITIES)}.  [default: potential]"
+_QUANTITY_NAMES = [quantity.name for quantity in QUANTITIES] + [curve.name for curve in CURVES]
+QUANTITY_HELP = f"{', '.join(_QUANTITY_NAMES)}.  [default: potential]"
 iteration_option = click.option(
     "--iteration", type=click.IntRange(min=0), metavar="N", help="Use the snapshot that output.snapshots kept."
 )
 
 
-@click.command(short_help="Draw a result, or compare the histories of several.")
+@click.command(short_help="Draw a result, or compare the curves of several.")
 @click.argument("result_files", metavar="OUT.h5...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", "folder", metavar="DIR", type=PATH, help="Where to write.  [default: beside OUT.h5]")
 @click.option("--quantity", "quantities", multiple=True, metavar="Q", help=QUANTITY_HELP)
@@ -53,7 +55,7 @@ def plot(
     file_format: str,
     quiet: bool,
 ) -> None:
-    """Draw the pictures of OUT.h5. Given several results, overlay their residual and action histories.
+    """Draw the pictures of OUT.h5. Given several results, overlay their histories, voltammograms and spectra.
 
     --quantity and --slice may be repeated.
 
@@ -65,6 +67,7 @@ def plot(
     """
     from poisson_cli.cli.output_paths import stem_of
     from poisson_cli.cli.painting import paint, painting_processes, write_pictures
+    from poisson_cli.plots.curves.experiments import Recorded, experiment_pictures
     from poisson_cli.plots.curves.histories import History, history_pictures
     from poisson_cli.plots.standard import standard_pictures
     from poisson_cli.results.derived.fields import unfinished_state
@@ -79,9 +82,11 @@ def plot(
 
     written = []
     histories = []
+    recordings = []
     for path, stem in zip(result_files, stems, strict=True):
         result = load_result(path)
         histories.append(History.of(result, str(path)))
+        recordings.append(Recorded.of(result, str(path)))
         if state := unfinished_state(result.summary):
             warn(f"{path} is {state}")
         if has_choices:
@@ -93,7 +98,9 @@ def plot(
         painted = paint(pictures, file_format, painting_processes(result.potential.size))
         written += write_pictures(painted, stem)
     if len(histories) > 1:
-        painted = paint(history_pictures(histories), file_format, painting_processes())
+        painted = paint(
+            [*history_pictures(histories), *experiment_pictures(recordings)], file_format, painting_processes()
+        )
         written += write_pictures(painted, stems[0].with_name(f"{stems[0].name}_compared"))
     if not quiet:
         click.echo(f"wrote {', '.join(map(str, written))}", err=True)
@@ -108,16 +115,24 @@ def _chosen_pictures(
     iteration: int | None,
 ) -> list["Picture"]:
     """Those that the options ask for."""
+    from poisson_cli.plots.curves.experiments import Recorded, experiment_pictures
     from poisson_cli.plots.standard import field_pictures
     from poisson_cli.results.derived.cuts import parse_cut
     from poisson_cli.results.derived.fields import DerivedFields
     from poisson_cli.results.derived.windows import parse_window
 
+    curves = {word: curve_named(word, result.curves) for word in quantities}
+    curve_names = {curve.name for curve in curves.values() if curve is not None}
+    pictures = [picture for picture in experiment_pictures([Recorded.of(result)]) if picture[0] in curve_names]
+    chosen = [quantity_named(word, tuple(result.coords)) for word in quantities if curves[word] is None]
+    if curve_names and not chosen and (slices or windows or iteration is not None):
+        raise CaseError("a curve is drawn whole; leave out --slice, --window and --iteration")
+    if not quantities:
+        chosen = [POTENTIAL]
+
     fields = DerivedFields(result, iteration)
-    chosen = [quantity_named(word, tuple(result.coords)) for word in quantities] or [POTENTIAL]
     cuts = [parse_cut([text], fields.context) for text in slices]
     window = parse_window(windows, fields.context, tiled=fields.presentation.framing.is_tiled)
-    pictures: list[Picture] = []
     for quantity in dict.fromkeys(chosen):  # each once
         if caveat := fields.caveat(quantity):
             warn(f"{path}: {caveat}")

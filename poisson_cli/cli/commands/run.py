@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from poisson_cli.cli.options import case_argument, json_option, quiet_option, set_option, threads_option
+from poisson_cli.cli.options import area_option, case_argument, json_option, quiet_option, set_option, threads_option
 from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, report_finding
 from poisson_cli.cli.terminal.signals import allow_stops
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @case_argument
 @click.option("-o", "--output", metavar="OUT.h5", help="The result file.  [default: named after CASE and --set]")
 @set_option
+@area_option
 @json_option
 @click.option("--no-plots", is_flag=True, help="Draw no pictures.")
 @quiet_option
@@ -27,6 +28,7 @@ def run(
     case_file: Path,
     output: str | None,
     assignments: tuple[str, ...],
+    area: str | None,
     as_json: bool,
     no_plots: bool,
     quiet: bool,
@@ -35,6 +37,7 @@ def run(
 ) -> None:
     """Solve CASE, print the summary, and write the potential to HDF5 with pictures beside it.
 
+    A voltammogram or an impedance spectrum is also written as OUT_voltammogram.csv or OUT_impedance.csv.
     A run that is interrupted or does not converge leaves its state in OUT.partial.h5.
 
     \b
@@ -51,8 +54,11 @@ def run(
     from poisson_cli.run.plan import make_plan
     from poisson_cli.run.solve import failure_message, run_plan
     from poisson_cli.solvers.threads import set_thread_count
+    from poisson_cli.studies.scan_options import area_override
 
     overrides = parse_assignments(assignments)
+    if area is not None:
+        overrides |= area_override(area)
     case = load_case(case_file, overrides)
     plan = make_plan(case)
     target = result_path(plan, case_file, overrides, output)
@@ -82,7 +88,7 @@ def run(
         note(f"the state is in {partial}; the same command with --resume continues from it")
     allow_stops()
 
-    written = [result_file]
+    written = [result_file, *_write_tables(result, result_file)]
     if case.output.plots and not no_plots:
         written += _write_pictures(result, result_file)
     if not quiet:
@@ -90,6 +96,22 @@ def run(
     if failure:
         error(f"{failure}. {target} is still the earlier result" if target.exists() else failure)
         sys.exit(NOT_CONVERGED)
+
+
+def _write_tables(result: "Result", result_file: Path) -> list[Path]:
+    if not result.curves:
+        return []
+    from poisson_cli.cli.output_paths import stem_of
+    from poisson_cli.quantities.catalogue import CURVES
+    from poisson_cli.results.exports.csv_table import write_curve
+
+    stem = stem_of(result_file)
+    paths = []
+    for curve in CURVES:
+        if curve.name in result.curves:
+            paths.append(stem.with_name(f"{stem.name}_{curve.name}.csv"))
+            write_curve(result, curve, paths[-1])
+    return paths
 
 
 def _write_pictures(result: "Result", result_file: Path) -> list[Path]:

@@ -1,12 +1,13 @@
 """`poisson sweep`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from poisson_cli.cli.options import PATH, case_argument, set_option
+from poisson_cli.cli.options import PATH, area_option, case_argument, set_option
 from poisson_cli.cli.terminal.digits import counted
 from poisson_cli.cli.terminal.messages import FAILED, NOT_CONVERGED, error, note
 from poisson_cli.cli.terminal.progress import ProgressLine
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
 )
 @click.option("-o", "--output", required=True, type=PATH, metavar="DIR", help="The folder to write to.")
 @set_option
-@click.option("--area", metavar="A", help="The electrode's area, such as 0.12cm2, for a film's current.")
-@click.option("--scan-rate", metavar="V", help="Such as 10mV/s. With --area, it adds the current and a voltammogram.")
+@area_option
+@click.option("--scan-rate", metavar="V", help="Such as 10mV/s. With an area, it adds the current of a slow scan.")
 @click.option(
     "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Solve N points at once.  [default: one a core]"
 )
@@ -67,8 +68,7 @@ def sweep(
     from poisson_cli.cli.terminal.sweep_report import TerminalListener, failures_of, units_line
     from poisson_cli.studies.sweep.study import SweepOptions, open_sweep
 
-    scan = _read_scan(area, scan_rate)
-    grid = _read_grid(case_file, assignments, variations)
+    grid, scan = _with_area(_read_grid(case_file, assignments, variations), area, scan_rate)
     options = SweepOptions(folder=output, keep_fields=not no_fields, scan=scan, jobs=jobs, scheduler=scheduler)
     with ProgressLine(quiet) as line, open_sweep(grid, options, TerminalListener(line, quiet)) as study:
         folder = study.folder
@@ -92,17 +92,25 @@ def sweep(
         sys.exit(NOT_CONVERGED)
 
 
-def _read_scan(area: str | None, scan_rate: str | None) -> "SlowScan | None":
-    from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
-    from poisson_cli.studies.sweep.currents import SlowScan
+def _with_area(
+    grid: "ParameterGrid", area: str | None, scan_rate: str | None
+) -> tuple["ParameterGrid", "SlowScan | None"]:
+    """--area replaces that of a case's cell. With --scan-rate, either area gives the current of a slow scan."""
+    from poisson_cli.studies.scan_options import area_override, parse_area, parse_scan_rate
+    from poisson_cli.studies.sweep.currents import SlowScan, area_of_cell, has_cell
 
     if area is None and scan_rate is None:
-        return None
-    if area is None:
-        raise CaseError(Finding("a current needs the area too; add it, as in --area 0.2cm2", place="--scan-rate"))
-    if scan_rate is None:
+        return grid, None
+    if area is not None and has_cell(grid):
+        grid = replace(grid, overrides={**grid.overrides, **area_override(area)})
+    elif scan_rate is None:
         raise CaseError(Finding("a current needs the scan rate too; add it, as in --scan-rate 50mV/s", place="--area"))
-    return SlowScan(parse_area(area), parse_scan_rate(scan_rate))
+    if scan_rate is None:
+        return grid, None
+    square_metres = area_of_cell(grid) if area is None else parse_area(area)
+    if square_metres is None:
+        raise CaseError(Finding("a current needs the area too; add it, as in --area 0.2cm2", place="--scan-rate"))
+    return grid, SlowScan(square_metres, parse_scan_rate(scan_rate))
 
 
 def _read_grid(case_file: Path, assignments: tuple[str, ...], variations: tuple[str, ...]) -> "ParameterGrid":

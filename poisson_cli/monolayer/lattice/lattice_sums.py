@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from poisson_cli.mesh.interpolation import point_weights
-from poisson_cli.mesh.rectilinear import Mesh, Shape3
+from poisson_cli.mesh.rectilinear import Axis, Mesh, Shape3
 from poisson_cli.monolayer.general_form import layer_of_steps, missed_peaks
 from poisson_cli.monolayer.lattice.two_ports import Medium
 from poisson_cli.problem.film import Lattice, Monolayer
@@ -31,12 +31,25 @@ def uniform_medium(film: Monolayer, far_face: float, screening: float) -> Medium
 
 
 def _nearest_distance(lattice: Lattice) -> float:
-    sites, cell = np.array(lattice.sites), np.array(lattice.cell)
+    """Between two sites, periodic images included."""
+    sites = np.array(lattice.sites)
+    cell = np.array(lattice.cell)
     nearest = cell.min()
     for number, site in enumerate(sites[:-1]):
         apart = sites[number + 1 :] - site
         nearest = min(nearest, np.hypot(*((apart - apart.round()) * cell).T).min())
     return float(nearest)
+
+
+def _reciprocal_points(period: float, reach: float) -> np.ndarray:
+    count = int(reach * period / (2 * math.pi))
+    return 2 * math.pi / period * np.arange(-count, count + 1)
+
+
+def _mesh_eigenvalues(axis: Axis) -> np.ndarray:
+    """What stands for k² on a periodic axis, for each mode up to the shortest."""
+    modes = np.arange(axis.size // 2 + 1)
+    return (2 * np.sin(np.pi * modes / axis.size) / axis.steps[0]) ** 2
 
 
 @cache
@@ -53,7 +66,8 @@ def _fewer_modes(eigenvalues: np.ndarray, strengths: np.ndarray) -> tuple[np.nda
     at a known rate, and each mode can hand its strength to the interpolation's points.
     """
     logs = np.log(eigenvalues)
-    middle, half = (logs.max() + logs.min()) / 2, max(float(np.ptp(logs)) / 2, 1.0)
+    middle = (logs.max() + logs.min()) / 2
+    half = max(float(np.ptp(logs)) / 2, 1.0)
     count = math.ceil(-math.log(1e-16) / math.asinh(math.pi / half))
     points = chebyshev.chebpts1(count)
     moments = strengths @ chebyshev.chebvander((logs - middle) / half, count - 1)
@@ -62,17 +76,19 @@ def _fewer_modes(eigenvalues: np.ndarray, strengths: np.ndarray) -> tuple[np.nda
 
 
 class LatticeSums:
-    """Entry (g, h) of a sum is the potential at group g's height, for a unit of q/ε₀ at group h's on every site."""
+    """Entry (g, h) of a sum is the potential in plane g, for a unit of q/ε₀ on every site of plane h."""
 
     def __init__(self, film: Monolayer, far_face: float, screening: float) -> None:
-        self._film, self.medium = film, uniform_medium(film, far_face, screening)
+        self._film = film
+        self.medium = uniform_medium(film, far_face, screening)
         self.heights = self.medium.snapped(film.heights)
-        self._width = 9 / _nearest_distance(film.lattice)
+        self._width = 9 / _nearest_distance(film.lattice)  # of the window's fall, in k
         self._sites = np.array(film.lattice.sites) * film.lattice.cell
-        self.other_sites, self.own_image = cache(self._other_sites), cache(self._own_image)
+        self.other_sites = cache(self._other_sites)
+        self.own_image = cache(self._own_image)
         self._on_meshes: dict[tuple[Shape3, bytes], np.ndarray] = {}
 
-    def _kept(self, k: np.ndarray) -> np.ndarray:
+    def _windowed(self, k: np.ndarray) -> np.ndarray:
         return np.interp(k / self._width, *_window(), right=0.0)
 
     def _log_wavenumbers(self, highest: float) -> np.ndarray:
@@ -84,23 +100,29 @@ class LatticeSums:
         Both diverge. As in Ewald's method, a smooth window keeps their start; the rest is so smooth that its sum
         equals its integral.
         """
-        cell, reach = self._film.lattice.cell, 9 * self._width
-        kx, ky = (2 * math.pi / side * np.arange(-(n := int(reach * side / (2 * math.pi))), n + 1) for side in cell)
+        cell = self._film.lattice.cell
+        reach = 9 * self._width  # where the window ends
+        kx, ky = (_reciprocal_points(side, reach) for side in cell)
         kx = kx[kx >= 0]  # the sum is even in k
-        total, along_y = np.zeros((len(self.heights),) * 2), np.exp(1j * np.outer(self._sites[:, 1], ky))
-        for some in np.array_split(kx, min(len(kx), math.ceil(len(kx) * len(ky) / _MODES_AT_ONCE))):
-            strength = np.abs(np.exp(1j * np.outer(some, self._sites[:, 0])) @ along_y) ** 2 / len(self._sites)
-            strength[some > 0] *= 2
-            k = np.hypot(some[:, None], ky)
-            total += self.medium.green(k[k > 0], self.heights, held) @ (strength[k > 0] * self._kept(k[k > 0]))
+        phases_along_y = np.exp(1j * np.outer(self._sites[:, 1], ky))
+        total = np.zeros((len(self.heights), len(self.heights)))
+        batches = min(len(kx), math.ceil(len(kx) * len(ky) / _MODES_AT_ONCE))
+        for some_kx in np.array_split(kx, batches):
+            phases_along_x = np.exp(1j * np.outer(some_kx, self._sites[:, 0]))
+            structure_factor = np.abs(phases_along_x @ phases_along_y) ** 2 / len(self._sites)
+            structure_factor[some_kx > 0] *= 2
+            k = np.hypot(some_kx[:, None], ky)
+            strengths = structure_factor[k > 0] * self._windowed(k[k > 0])
+            total += self.medium.green(k[k > 0], self.heights, held) @ strengths
+
         logs = self._log_wavenumbers(1.1 * reach)
         k = np.exp(logs)
-        own = np.trapezoid(self.medium.green(k, self.heights, held) * self._kept(k) * k**2, logs) / (2 * math.pi)
+        own = np.trapezoid(self.medium.green(k, self.heights, held) * self._windowed(k) * k**2, logs) / (2 * math.pi)
         return total / (cell[0] * cell[1]) - own
 
-    def _own_image(self, group: int) -> float:
-        """∫ G d²k/(2π)² at a group's own height, less its Coulomb term in the mean permittivity around it."""
-        height = self.heights[group : group + 1]
+    def _own_image(self, plane: int) -> float:
+        """∫ G d²k/(2π)² in one plane, less its Coulomb term in the mean permittivity around it."""
+        height = self.heights[plane : plane + 1]
         slabs = self.medium.split_at(height)
         above = int(np.searchsorted(slabs.bounds, height[0]))
         permittivity = slabs.permittivity[above - 1 : above + 1].mean()
@@ -109,12 +131,14 @@ class LatticeSums:
         logs = self._log_wavenumbers(max(1e6 * self._width, 20 / nearest_interface))
         k = np.exp(logs)
         downward = slabs.admittance(k, range(above), self._film.electrode_is_held)
-        green = 1 / (downward + slabs.admittance(k, reversed(range(above, len(slabs.screening))), True))
+        upward = slabs.admittance(k, reversed(range(above, len(slabs.screening))), grounded=True)
+        green = 1 / (downward + upward)
         return float(np.trapezoid((k * green - 1 / (2 * permittivity)) * k, logs)) / (2 * math.pi)
 
     def on_mesh(self, mesh: Mesh) -> np.ndarray:
         """The whole sum as the mesh sees it: deposit at the sites, solve each mode, and interpolate back."""
-        if (key := (mesh.shape, mesh.axes[2].nodes.tobytes())) not in self._on_meshes:
+        key = (mesh.shape, mesh.axes[2].nodes.tobytes())
+        if key not in self._on_meshes:
             self._on_meshes[key] = self._sum_over_modes(mesh)
         return self._on_meshes[key]
 
@@ -123,13 +147,14 @@ class LatticeSums:
         nodes, weights = point_weights(Mesh.of([x, y]), self._sites)
         pattern = np.bincount(nodes.ravel(), weights.ravel(), x.size * y.size).reshape(x.size, y.size)
         power = np.abs(np.fft.fft2(pattern)) ** 2 / len(self._sites) / (x.length * y.length)
-        # Modes of opposite wavenumber along an axis share their eigenvalue.
+
+        # Modes of opposite wavenumber along an axis share their eigenvalue, and so pool their power.
         i, j = (np.minimum(np.arange(axis.size), np.arange(axis.size, 0, -1)) for axis in (x, y))
-        strength = np.bincount(np.add.outer(i * (j.max() + 1), j).ravel(), power.ravel())[1:]
-        along = [
-            (2 * np.sin(np.pi * np.arange(each.size // 2 + 1) / each.size) / each.steps[0]) ** 2 for each in (x, y)
-        ]
-        eigenvalues, shares = _fewer_modes(np.add.outer(*along).ravel()[1:], strength)
+        pooled_mode = np.add.outer(i * (j.max() + 1), j)
+        strength = np.bincount(pooled_mode.ravel(), power.ravel())[1:]  # the first mode is the uniform sheet
+        all_eigenvalues = np.add.outer(_mesh_eigenvalues(x), _mesh_eigenvalues(y)).ravel()[1:]
+        eigenvalues, shares = _fewer_modes(all_eigenvalues, strength)
+
         layer = layer_of_steps(self._film, z)
         ladder = Medium(z.nodes, self.medium.permittivity[layer], self.medium.screening[layer])
         taps = np.array(self._film.heights)
@@ -139,5 +164,5 @@ class LatticeSums:
 
 @lru_cache(maxsize=1)
 def shared_sums(film: Monolayer, far_face: float, screening: float) -> LatticeSums:
-    """The last are kept, since every point of a titration has the same. Give the film without its pH."""
+    """The last are kept, since every point of a titration has the same. Give the film without its chemistry."""
     return LatticeSums(film, far_face, screening)

@@ -26,50 +26,69 @@ class _TwoPort(NamedTuple):
 
 
 def _chained(pieces: np.ndarray) -> _TwoPort:
-    """The product of `pieces[:, i]`, from the bottom up. Neighbours are paired, so the loop is short."""
-    while (count := pieces.shape[1]) > 1:
-        low, high = _TwoPort(*pieces[:, 0 : count - 1 : 2]), _TwoPort(*pieces[:, 1::2])
-        paired = np.empty((5, (count + 1) // 2, pieces.shape[2]))
-        paired[:, -1] = pieces[:, -1]  # an odd one out waits for the next round
-        products = paired[:, : count // 2]
-        products[0], products[1] = high.a * low.a + high.b * low.c, high.a * low.b + high.b * low.d
-        products[2], products[3] = high.c * low.a + high.d * low.c, high.c * low.b + high.d * low.d
-        products[4] = high.fade * low.fade
+    """The product of `pieces[:, i]`, from the bottom up. Neighbours are multiplied in pairs, so the loop is short."""
+    while pieces.shape[1] > 1:
+        count = pieces.shape[1]
+        lower = _TwoPort(*pieces[:, 0 : count - 1 : 2])
+        upper = _TwoPort(*pieces[:, 1::2])
+        fewer = np.empty((len(_TwoPort._fields), (count + 1) // 2, pieces.shape[2]))
+        fewer[:, -1] = pieces[:, -1]  # an odd one out waits for the next round
+        products = fewer[:, : count // 2]
+        products[0] = upper.a * lower.a + upper.b * lower.c
+        products[1] = upper.a * lower.b + upper.b * lower.d
+        products[2] = upper.c * lower.a + upper.d * lower.c
+        products[3] = upper.c * lower.b + upper.d * lower.d
+        products[4] = upper.fade * lower.fade
         products *= 1 / products[0]  # against overflow
-        pieces = paired
+        pieces = fewer
     return _TwoPort(*pieces[:, 0])
 
 
+def _flux_and_potential(grounded: bool) -> tuple[float, float]:
+    """At a face, up to a common factor."""
+    return (1.0, 0.0) if grounded else (0.0, 1.0)
+
+
 def _green_between(sections: list[_TwoPort], held: bool) -> np.ndarray:
-    """At the joints of the sections, with shape (joints, joints, modes)."""
-    count, one, zero = len(sections) - 1, np.ones_like(sections[0].a), np.zeros_like(sections[0].a)
-    green = np.empty((count, count, len(one)))
-    flux, potential = one, zero
-    admittances_above = []
-    for a, b, c, d, _ in sections[:0:-1]:
-        flux, potential = (d * flux + b * potential) / (c * flux + a * potential), one
+    """At the joints of the sections, with shape (joints, joints, modes).
+
+    At its own joint, G is one over the sum of the admittances, flux over potential, below and above.
+    """
+    joint_count = len(sections) - 1
+    mode_count = len(sections[0].a)
+    flux: np.ndarray | float
+    flux, potential = _flux_and_potential(grounded=True)
+    admittances_above = []  # from the highest joint down
+    for a, b, c, d, _ in reversed(sections[1:]):
+        flux = (d * flux + b * potential) / (c * flux + a * potential)
+        potential = 1.0
         admittances_above.append(flux)
-    flux, potential = (one, zero) if held else (zero, one)
-    decays = np.empty((count, len(one)))  # the potential at each joint below, over that at this one
+
+    green = np.empty((joint_count, joint_count, mode_count))
+    decays = np.empty((joint_count, mode_count))  # the potential at each joint below, over that at this one
+    flux, potential = _flux_and_potential(held)
     for joint, (a, b, c, d, fade) in enumerate(sections[:-1]):
-        top = c * flux + d * potential
-        flux, potential = (a * flux + b * potential) / top, one
-        decays[:joint] *= fade / top
+        potential_at_top = c * flux + d * potential
+        flux = (a * flux + b * potential) / potential_at_top
+        potential = 1.0
+        decays[:joint] *= fade / potential_at_top
         decays[joint] = 1.0
-        green[joint, : joint + 1] = green[: joint + 1, joint] = decays[: joint + 1] / (flux + admittances_above.pop())
+        green[joint, : joint + 1] = decays[: joint + 1] / (flux + admittances_above.pop())
+        green[: joint + 1, joint] = green[joint, : joint + 1]
     return green
 
 
 def _green(
     pieces_for: Callable[[np.ndarray], np.ndarray], modes: np.ndarray, tops: np.ndarray, heights: np.ndarray, held: bool
 ) -> np.ndarray:
-    """Each of `heights` is one of the pieces' `tops`."""
-    joints, which = np.unique(np.searchsorted(tops, heights) + 1, return_inverse=True)
-    parts = [
-        _green_between([_chained(section) for section in np.split(pieces_for(some), joints, axis=1)], held)
-        for some in np.array_split(modes, min(len(modes), math.ceil(len(modes) * len(tops) / _VALUES_AT_ONCE)))
-    ]
-    return np.concatenate(parts, axis=2)[np.ix_(which, which)]
+    """`pieces_for` gives the two-port of each piece for some modes. Each of `heights` is one of the pieces' `tops`."""
+    joints, joint_of_height = np.unique(np.searchsorted(tops, heights) + 1, return_inverse=True)
+    batches = min(len(modes), math.ceil(len(modes) * len(tops) / _VALUES_AT_ONCE))
+    parts = []
+    for some_modes in np.array_split(modes, batches):
+        sections = np.split(pieces_for(some_modes), joints, axis=1)
+        parts.append(_green_between([_chained(section) for section in sections], held))
+    return np.concatenate(parts, axis=2)[np.ix_(joint_of_height, joint_of_height)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +111,7 @@ class Medium:
 
     def admittance(self, k: np.ndarray, slabs: Iterable[int], grounded: bool) -> np.ndarray:
         """Flux over potential, looking through these slabs, which are listed from the far end."""
-        flux, potential = (np.ones_like(k), np.zeros_like(k)) if grounded else (np.zeros_like(k), np.ones_like(k))
+        flux, potential = (np.full_like(k, value) for value in _flux_and_potential(grounded))
         for slab in slabs:
             epsilon = self.permittivity[slab]
             decay = np.sqrt(k**2 + self.screening[slab] / epsilon)
@@ -103,11 +122,13 @@ class Medium:
     def green(self, k: np.ndarray, heights: np.ndarray, held: bool) -> np.ndarray:
         """G, exactly, with shape (heights, heights, k)."""
         slabs = self.split_at(heights)
-        epsilon, thickness = slabs.permittivity[:, None], np.diff(slabs.bounds)[:, None]
+        epsilon = slabs.permittivity[:, None]
+        thickness = np.diff(slabs.bounds)[:, None]
 
         def pieces_for(some: np.ndarray) -> np.ndarray:
             decay = np.sqrt(some**2 + slabs.screening[:, None] / epsilon)
-            tanh, one = np.tanh(decay * thickness), np.ones(decay.shape)
+            one = np.ones(decay.shape)
+            tanh = np.tanh(decay * thickness)
             sech = np.exp(-decay * thickness) * (1 + tanh)
             return np.array([one, epsilon * decay * tanh, tanh / (epsilon * decay), one, sech])
 
@@ -118,12 +139,13 @@ class Medium:
 
         They are a ladder: each step is a resistor, and each node has a shunt. A height is a tap on its resistor.
         """
-        steps, taps = np.diff(self.bounds), self.split_at(heights)
-        lateral, sink = np.zeros((2, len(taps.bounds)))
+        steps = np.diff(self.bounds)
+        taps = self.split_at(heights)
         nodes = np.searchsorted(taps.bounds, self.bounds)
-        lateral[nodes], sink[nodes] = (
-            np.convolve(each * steps, [0.5, 0.5]) for each in (self.permittivity, self.screening)
-        )
+        lateral = np.zeros(len(taps.bounds))  # each node's shunt, per unit of the eigenvalue
+        lateral[nodes] = np.convolve(self.permittivity * steps, [0.5, 0.5])
+        sink = np.zeros(len(taps.bounds))  # and that of its ions
+        sink[nodes] = np.convolve(self.screening * steps, [0.5, 0.5])
         resistance = np.append(0.0, np.diff(taps.bounds) / taps.permittivity)[:, None]
 
         def pieces_for(some: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -22,7 +21,7 @@ from poisson_cli.plots.frame.page import (
     set_decade_axis,
     set_value_axis,
 )
-from poisson_cli.plots.frame.style import LINE_COLOURS, styled
+from poisson_cli.plots.frame.style import line_style, styled
 from poisson_cli.problem.case import Summary
 from poisson_cli.quantities.catalogue import HISTORY, METHOD, OMEGA
 from poisson_cli.results.contents import context_of
@@ -31,7 +30,6 @@ from poisson_cli.results.result import Result
 
 _DRAWN_COLUMNS = ("residual", "action")
 _LABELS = {quantity.name: quantity.label for quantity in HISTORY}
-_DASHES = ("solid", "dashed", "dotted", "dashdot")
 _MOST_MARKERS = 30
 
 
@@ -81,7 +79,7 @@ def _draw(column: str, histories: Sequence[History], is_comparison: bool) -> Fig
     key: dict[str, Artist] = {}
     if is_comparison:
         for index, history in enumerate(histories):
-            key[history.key_entry(column, with_unit=units_differ)] = Line2D([], [], **_line_style(index))
+            key[history.key_entry(column, with_unit=units_differ)] = Line2D([], [], **line_style(index))
     page = Page(_heading(column, histories, is_comparison), CURVE_WIDTH, [CURVE_HEIGHT], key=key)
     panel = page.panels[0]
 
@@ -94,7 +92,7 @@ def _draw(column: str, histories: Sequence[History], is_comparison: bool) -> Fig
         curves = [curve / shown_unit.size for curve in curves]
     for index, (history, curve) in enumerate(zip(histories, curves, strict=True)):
         marker = "o" if np.isfinite(curve).sum() <= _MOST_MARKERS else ""
-        panel.plot(history.columns["iteration"], curve, marker=marker, ms=3, clip_on=False, **_line_style(index))
+        panel.plot(history.columns["iteration"], curve, marker=marker, ms=3, clip_on=False, **line_style(index))
 
     counts = [max(1, int(history.columns["iteration"][-1])) for history in histories]
     # On a linear scale the fastest method would lie on the axis, and so would the early fall of every action.
@@ -112,12 +110,6 @@ def _heading(column: str, histories: Sequence[History], is_comparison: bool) -> 
         return Heading(first.title, detail, unfinished_state(first.summary))
     titles_agree = all(history.title == first.title for history in histories)
     return Heading(first.title if titles_agree else "", f"{_LABELS[column]} during the solves")
-
-
-def _line_style(index: int) -> dict[str, Any]:
-    """Once the colours run out, they come round again with other dashes."""
-    dashes, colour = divmod(index, len(LINE_COLOURS))
-    return {"color": LINE_COLOURS[colour], "ls": _DASHES[dashes % len(_DASHES)]}
 
 
 def _set_iteration_axis(panel: Axes, last: int, is_logarithmic: bool) -> None:

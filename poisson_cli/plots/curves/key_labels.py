@@ -30,6 +30,13 @@ _KEY_WORDS = {
     "electrode.zero_charge_potential": "potential of zero charge",
     "electrolyte.cation_size": "cation size",
     "electrolyte.anion_size": "anion size",
+    "sam.rate_constant": "rate constant",
+    "sam.transfer_coefficient": "transfer coefficient",
+    "sam.reorganisation_energy": "reorganisation energy",
+    "sam.spread": "spread of the sites",
+    "sam.pairing": "ion-pairing constant",
+    "cell.resistance": "uncompensated resistance",
+    "voltammogram.scan_rate": "scan rate",
     "mesh.spacing": "mesh spacing",
 }
 

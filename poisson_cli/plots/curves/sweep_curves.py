@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from poisson_cli.plots.frame.figures import add_title, literal, new_figure
@@ -26,6 +27,7 @@ _MOST_WORDS = 20  # along an axis
 _MOST_LETTERS = 30  # of a value
 _WIDE_RATIO = 50  # of the largest value to the smallest, which calls for a logarithmic axis
 _LEAST_RELATIVE_SPAN = 1e-3  # a narrower axis would blow the solver's noise up into a trend
+_SECOND_BRANCH: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
 _SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 230)))  # its yellow end is lost on white
 
 
@@ -91,6 +93,7 @@ class CurveValues:
     values: np.ndarray  # an axis for each variation; NaN leaves a gap
     is_cycled: bool = False  # whether the way back has the opposite sign, as a current has
     remark: str = ""
+    cathodic: np.ndarray | None = None  # a second branch. The values are then the anodic one
 
 
 def _is_number(value: object) -> bool:
@@ -132,13 +135,18 @@ def draw_curves(quantity: CurveValues, variations: Sequence[Variation], title: s
         panel = figure.add_subplot(rows, columns, number + 1, sharey=panels[0] if panels else None)
         panels.append(panel)
         draw(panel, along, values[:, :, number], colours)
+        if quantity.cathodic is not None:
+            cathodic = quantity.cathodic.reshape(values.shape)[:, :, number]
+            _draw_lines(panel, along, cathodic, colours, is_second_branch=True)
         add_grid(panel)
         panel.set_title(heading, fontsize=8)
         panel.set_xlabel(along.label)
         if number % columns == 0:
             panel.set_ylabel(axis_label(literal(quantity.name), quantity.unit))
 
-    if not quantity.is_cycled:
+    if quantity.cathodic is not None:
+        _explain_branches(panels[0])
+    elif not quantity.is_cycled:
         _widen_if_flat(panels[0], values)
     if family:
         _explain_colours(figure, panels, family)
@@ -169,11 +177,15 @@ def _widen_if_flat(panel: Axes, values: np.ndarray) -> None:
         panel.set_ylim(low - least_span, high + least_span)
 
 
-def _draw_lines(panel: Axes, along: Variation, values: np.ndarray, colours: Sequence[Any]) -> None:
+def _draw_lines(
+    panel: Axes, along: Variation, values: np.ndarray, colours: Sequence[Any], is_second_branch: bool = False
+) -> None:
     """`values` has a column for each curve. Words stand at 0, 1, 2 and so on, and their points are not joined."""
     x = np.array(along.values) if along.numeric else np.arange(len(along.values))
     order = np.argsort(x)
-    linestyle = "-" if along.numeric else ""
+    style = dict(_SECOND_BRANCH) if is_second_branch else {}
+    if not along.numeric:
+        style["linestyle"] = ""
     for y, colour in zip(values[order].T, colours, strict=True):
         if x.size <= _MOST_MARKERS or not along.numeric:
             marker = "o"
@@ -181,9 +193,15 @@ def _draw_lines(panel: Axes, along: Variation, values: np.ndarray, colours: Sequ
             marker = "."  # a point between two gaps has no line to show it
         else:
             marker = ""
-        panel.plot(x[order], y, color=colour, marker=marker, markersize=3.5, linestyle=linestyle)
+        panel.plot(x[order], y, color=colour, marker=marker, markersize=3.5, **style)
     _set_input_axis(panel, along, x)
     panel.ticklabel_format(axis="y", useOffset=False)
+
+
+def _explain_branches(panel: Axes) -> None:
+    anodic = Line2D([], [], color="0.3", marker="o", markersize=3.5)
+    cathodic = Line2D([], [], color="0.3", marker="o", markersize=3.5, **_SECOND_BRANCH)
+    panel.legend([anodic, cathodic], ["anodic", "cathodic"], loc="upper left")
 
 
 def _set_input_axis(panel: Axes, along: Variation, x: np.ndarray) -> None:
@@ -245,4 +263,5 @@ def _explain_colours(figure: Figure, panels: list[Axes], family: Variation) -> N
         figure.colorbar(scale, ax=panels, label=family.label)
     else:
         texts = [family.text(index) for index in range(len(family.values))]
-        figure.legend(panels[0].lines, texts, title=literal(family.name), title_fontsize=8, loc="outside right center")
+        lines = panels[0].lines[: len(texts)]
+        figure.legend(lines, texts, title=literal(family.name), title_fontsize=8, loc="outside right center")

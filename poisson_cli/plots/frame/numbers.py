@@ -9,7 +9,7 @@ from poisson_cli.results.derived.fields import DerivedFields
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 3: "k", 6: "M", 9: "G"}
-_TAKE_A_PREFIX = ("m", "V", "A")  # units that begin so
+_TAKE_A_PREFIX = ("m", "V", "A", "Ω", "Hz")  # units that begin so
 _SMALLEST_PLAIN = 0.05  # numbers from here
 _LARGEST_PLAIN = 1e4  # up to here are short enough as they are
 _HUGE = 1e290  # beyond it, the arithmetic of drawing overflows

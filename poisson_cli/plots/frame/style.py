@@ -11,6 +11,7 @@ from matplotlib.font_manager import fontManager
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
 WARNING_COLOUR = "#c00000"
 DOTS_PER_INCH = 200
 KEY_SIZE = 8  # points
@@ -39,6 +40,12 @@ _FALLBACK_FONTS = (
     "IPAGothic",
     "Arial Unicode MS",
 )
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """For one of several lines. Once the colours run out, they come round again with other dashes."""
+    dashes, colour = divmod(index, len(LINE_COLOURS))
+    return {"color": LINE_COLOURS[colour], "ls": _DASHES[dashes % len(_DASHES)]}
 
 
 @cache

@@ -3,12 +3,15 @@
 The command line lists them in its help, so this module loads no arrays.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.problem.spelling import folded, listed, nearest, shown
 from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.quantities.catalogue import CURVES
+from poisson_cli.quantities.description import Curve
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,15 @@ DIFFERENCE = FieldQuantity(
 )
 QUANTITIES = (POTENTIAL, FIELD, *COMPONENTS.values(), CHARGE, PERMITTIVITY, RECOVERED, DIFFERENCE)
 _SPELLINGS = {folded(word): quantity for quantity in QUANTITIES for word in (quantity.name, *quantity.aliases)}
+
+
+def curve_named(word: str, stored: Collection[str]) -> Curve | None:
+    """The curve that a user's word names, if it names one. `stored` are the names of those that the result has."""
+    curve = next((curve for curve in CURVES if curve.name == folded(word)), None)
+    if curve is not None and curve.name not in stored:
+        message = f"this result has no {curve.name}; add {curve.name}: to its case, and run that again"
+        raise CaseError(Finding(message, place="--quantity"))
+    return curve
 
 
 def quantity_named(word: str, axes: tuple[str, ...]) -> FieldQuantity:

@@ -1,12 +1,16 @@
 """CSV tables. They hold none of the user's text, so no cell can become a formula, and are ASCII for spreadsheets."""
 
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from poisson_cli.quantities.description import Curve
+from poisson_cli.results.contents import ResultContents, context_of
 from poisson_cli.results.derived.field_quantities import POTENTIAL
 from poisson_cli.results.derived.ion_profiles import ion_profiles
 from poisson_cli.results.exports.request import ExportRequest, ascii_unit
+from poisson_cli.results.replacing import replacing, require_writable
 
 _ROWS_AT_ONCE = 50_000
 
@@ -31,6 +35,18 @@ def write_csv(request: ExportRequest, stream: BinaryIO) -> list[str]:
     if axis_count == 3:
         return ["the table holds means over x and y; --slice gives a plane or a line"]
     return []
+
+
+def write_curve(result: ResultContents, curve: Curve, path: Path) -> None:
+    """Whatever was at `path` stays whole until the new file is complete."""
+    context = context_of(result)
+    columns = [
+        _Column(column.name, column.unit(context.units, context.mesh.dimension), context.arrays[column])
+        for column in curve.columns
+    ]
+    require_writable(path)
+    with replacing(path) as draft, draft.open("wb") as stream:
+        _write_table(columns, stream)
 
 
 def _node_columns(request: ExportRequest) -> list[_Column]:

@@ -8,7 +8,7 @@ from poisson_cli.results.derived.field_quantities import FIELD, FieldQuantity
 from poisson_cli.results.derived.fields import DerivedFields, unfinished_state
 from poisson_cli.results.derived.windows import Window
 
-_ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3"})
+_ASCII_UNITS = str.maketrans({"Å": "angstrom", "²": "^2", "³": "^3", "Ω": "ohm"})
 _LONGEST_COMMENT = 77  # with its mark, within the 80 characters that some readers allow a line
 
 

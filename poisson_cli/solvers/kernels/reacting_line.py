@@ -1,189 +1,375 @@
-"""Newton's method for a 1-D Poisson–Boltzmann problem, together with charged sheets that have two states.
+"""Newton's method for a 1-D Poisson–Boltzmann problem, together with planes of groups that react.
 
-    Σ g (φ − φ_neighbour) + sink φ = source + volume ρ(φ)/ε₀ + Σₕ sheetₕ fₕ,        fₕ = 1 / (1 + exp(−xₕ))
-    xₕ = driveₕ − weightsₕ · φ − Σⱼ couplingₕⱼ fⱼ
+At each node between the electrode and the far face, which is at zero,
 
-fₕ is the fraction of sheet h in its second state, and xₕ is its log odds. The Jacobian is a tridiagonal J for φ with a
-border for x, which a Schur complement removes. Nodes are in mesh order here.
+    Σ g (φ − φ_neighbour) + sink φ = source + volume ρ(φ)/ε₀ + the node's part of each plane's charge.
+
+The further unknowns are the electrode's potential, the pH and the charge of each plane. Each has one equation:
+`Conditions` gives the first two, and a plane's charge is that of its groups, as `head_groups.py` finds it.
+The Jacobian is tridiagonal in φ, with a border for the further unknowns, and a Schur complement removes it.
+
+To that end every quantity is carried as a vector of components: its value, its change under Newton's step for φ alone,
+and its derivative by each further unknown. Charges per area are over ε₀. Nodes are in mesh order here.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from poisson_cli.solvers.kernels.head_groups import Groups, largest_exponent_change, react
 from poisson_cli.solvers.kernels.ions import IonTerm, ion_response
 from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
 from poisson_cli.solvers.kernels.toolchain.lanes import WIDTH, first_lanes, load, row_of, store
 
-# Every field along the line is a row of one `table`, of shape (1, rows, nodes). These rows are given:
-CONDUCTANCE = 0
-SINK = 1
-SOURCE = 2
-POTENTIAL = 3
-# These are filled by `linearise`:
-ION_CHARGE = 4
-ION_SINK = 5
-_MULTIPLIERS = 6  # of the back substitution
-_STEP = 7  # Newton's step for φ
-ELECTRODE = 8  # the response of φ to a unit more on the electrode
-SHEETS = 9  # from here on, its response to a unit of each sheet's fraction
+# The components of a quantity. The last three also number the further unknowns, and their equations.
+VALUE = 0
+STEP = 1
+ELECTRODE = 2
+PH = 3
+PLANES = 4  # and on, one for each plane
 
-_MAX_STEPS = 5000
-_SATURATED = 40.0  # log odds past which f no longer changes
-_LEAST_PIVOT = 1e-6
+# The entries of `State.totals`.
+METAL_CHARGE = 0
+PASSED_CHARGE = 1  # that, and the electrons that the groups have given up
+BULK_PH = 2
+
+_LN10 = math.log(10)
 _LONGEST_FULL_STEP = 0.1  # in the exponent of a Boltzmann factor
-_POTENTIAL_TOLERANCE = 1e-10  # on a step, relative to max |φ|
-_LEAST_POTENTIAL = 1e-6  # stands for max |φ| where that is smaller
-_EXPONENT_TOLERANCE = 1e-8
 
-Law = tuple[np.ndarray, np.ndarray, np.ndarray]  # weights, coupling and drive
+
+class Line(NamedTuple):
+    conductance: np.ndarray  # g, from each node to the next
+    sink: np.ndarray  # that of linear ions
+    source: np.ndarray  # the fixed charge
+    node_below: np.ndarray  # each plane
+    share_above: np.ndarray  # of each plane's charge, which goes to the next node
+    stern_node: int
+    site_charge: float  # the charge per area of one e on every site
+    thermal_voltage: float
+
+
+class Correction(NamedTuple):
+    """What is added to the line's own readings: a polynomial in the Stern plane's potential and the planes' charges.
+
+    The readings are the metal's charge, the potential that is felt in each plane, and each group's self-energy.
+    The polynomial is in Newton's form. Its first term is 1, and each other is an earlier one times (variable − root).
+    """
+
+    earlier: np.ndarray
+    variable: np.ndarray  # 0 for the Stern plane's potential, and 1 + the number of a plane for its charge
+    root: np.ndarray
+    coefficients: np.ndarray  # [term, reading]
+
+
+class Conditions(NamedTuple):
+    """The electrode obeys per_volt × φ[node] + per_metal_charge × σ + per_passed_charge × Q = target."""
+
+    node: int = 0
+    per_volt: float = 0.0
+    per_metal_charge: float = 0.0
+    per_passed_charge: float = 0.0
+    target: float = 0.0
+    half_couple: int = -1  # a group whose odds are to be even, in place of that equation
+    half_acid: int = -1  # one whose odds are to be even, in place of a given pH
+    holds_charges: bool = False  # the planes keep their charges, whatever their groups would do
+    log_step: float = math.inf  # see `react`
+
+
+class State(NamedTuple):
+    """The last four arrays are views of the first."""
+
+    values: np.ndarray
+    totals: np.ndarray
+    charges: np.ndarray  # of each plane, in e per site
+    fractions: np.ndarray  # of each population
+    potential: np.ndarray
+
+
+class Workspace(NamedTuple):
+    """Kernels allocate nothing. After a solve these describe its solution."""
+
+    phi: np.ndarray  # [0, component, node]
+    ions: np.ndarray  # [0, :, node]: the nonlinear ions' charge, and minus its derivative
+    multipliers: np.ndarray  # of the back substitution
+    terms: np.ndarray  # [term of the correction, component]
+    readings: np.ndarray  # [reading, component]
+    groups: np.ndarray  # a `GROUP_STATE` for each
+    passed_charge: np.ndarray  # [component]
+    equations: np.ndarray  # [further unknown, component]
+    steps: np.ndarray  # [component]: what each counts for in Newton's whole step
+
+
+class Film(NamedTuple):
+    line: Line
+    groups: Groups
+    correction: Correction
+    work: Workspace
 
 
 @inlined
-def _fill_ion_rows(table: np.ndarray, ions: IonTerm | None) -> None:
+def _fill_ion_rows(work: Workspace, ions: IonTerm | None) -> None:
     if ions is not None:
-        nz = table.shape[2]
-        for k in range(0, nz, WIDTH):
-            mask = first_lanes(nz - k)
-            density, screening = ion_response(ions, load(row_of(table, 0, POTENTIAL), k, mask))
+        node_count = work.phi.shape[2]
+        for k in range(0, node_count, WIDTH):
+            mask = first_lanes(node_count - k)
+            density, screening = ion_response(ions, load(row_of(work.phi, 0, VALUE), k, mask))
             volume = load(row_of(ions.volume, 0, 0), k, mask)
-            store(row_of(table, 0, ION_CHARGE), k, mask, volume * density)
-            store(row_of(table, 0, ION_SINK), k, mask, volume * screening)
+            store(row_of(work.ions, 0, 0), k, mask, volume * density)
+            store(row_of(work.ions, 0, 1), k, mask, volume * screening)
 
 
 @kernel
-def linearise(table: np.ndarray, ions: IonTerm | None, held: bool, sheets: np.ndarray, odds: np.ndarray) -> None:
-    """Find Newton's step at fixed fractions, and the responses of φ, by the Thomas algorithm."""
-    _fill_ion_rows(table, ions)
-    _, rows, nz = table.shape
-    g = row_of(table, 0, CONDUCTANCE)
-    phi = row_of(table, 0, POTENTIAL)
+def linearise(line: Line, ions: IonTerm | None, state: State, work: Workspace) -> None:
+    """Fill every component of φ by the Thomas algorithm, and of the metal's charge by Gauss's law."""
+    phi = work.phi
+    g = line.conductance
+    _, component_count, node_count = phi.shape
+    for component in range(component_count):
+        for k in range(node_count):
+            phi[0, component, k] = state.potential[k] if component == VALUE else 0.0
+    _fill_ion_rows(work, ions)
 
-    # The right-hand sides: the residual, a unit on the electrode, and each sheet's charge.
-    for k in range(nz - 1):
-        from_below = g[k - 1] * (phi[k - 1] - phi[k]) if k else 0.0
-        inflow = g[k] * (phi[k + 1] - phi[k]) + from_below
-        table[0, _STEP, k] = inflow + table[0, SOURCE, k] + table[0, ION_CHARGE, k] - table[0, SINK, k] * phi[k]
-        table[0, ELECTRODE, k] = 0.0 if k else 1.0
-    for sheet in range(len(odds)):
-        fraction = 1 / (1 + math.exp(-odds[sheet]))
-        for k in range(nz - 1):
-            table[0, _STEP, k] += sheets[sheet, k] * fraction
-            table[0, SHEETS + sheet, k] = sheets[sheet, k]
+    # The right-hand sides: each node's residual, and a unit of each plane's charge.
+    for k in range(node_count - 1):
+        potential = state.potential[k]
+        from_below = g[k - 1] * (state.potential[k - 1] - potential) if k else 0.0
+        from_above = g[k] * (state.potential[k + 1] - potential)
+        phi[0, STEP, k] = from_below + from_above + line.source[k] + work.ions[0, 0, k] - line.sink[k] * potential
+    for plane in range(len(state.charges)):
+        for above in range(2):
+            k = line.node_below[plane] + above
+            share = line.share_above[plane] if above else 1 - line.share_above[plane]
+            if k < node_count - 1:
+                phi[0, PLANES + plane, k] = line.site_charge * share
+                phi[0, STEP, k] += line.site_charge * share * state.charges[plane]
+
+    # The electrode's node has no such equation. The metal holds whatever charge is left over there.
+    metal_charge = work.readings[0]
+    for component in range(STEP, component_count):
+        metal_charge[component] = -phi[0, component, 0]
+        phi[0, component, 0] = 0.0
+    metal_charge[VALUE] = metal_charge[STEP]
+    metal_charge[STEP] = 0.0
+    metal_charge[ELECTRODE] = g[0] + line.sink[0] + work.ions[0, 1, 0]
+    phi[0, ELECTRODE, 0] = 1.0
 
     # Forward elimination. Each pivot is a sum of positive terms, which loses no digits.
-    through_below = 0.0  # the conductance to ground through the nodes below
-    for k in range(nz - 1):
-        is_fixed = held and k == 0
-        to_ground = through_below + table[0, SINK, k] + table[0, ION_SINK, k]
-        inverse_pivot = 0.0 if is_fixed else 1 / (to_ground + g[k])
-        through_below = g[k] if is_fixed else g[k] * to_ground * inverse_pivot
-        table[0, _MULTIPLIERS, k] = g[k] * inverse_pivot
-        for row in range(_STEP, rows):
-            from_below = g[k - 1] * table[0, row, k - 1] if k else 0.0
-            table[0, row, k] = (table[0, row, k] + from_below) * inverse_pivot
-        if is_fixed:
-            table[0, ELECTRODE, 0] = 1.0
+    through_below = g[0]  # the conductance to ground through the nodes below
+    for k in range(1, node_count - 1):
+        to_ground = through_below + line.sink[k] + work.ions[0, 1, k]
+        inverse_pivot = 1 / (to_ground + g[k])
+        through_below = g[k] * to_ground * inverse_pivot
+        work.multipliers[k] = g[k] * inverse_pivot
+        for component in range(STEP, component_count):
+            phi[0, component, k] = (phi[0, component, k] + g[k - 1] * phi[0, component, k - 1]) * inverse_pivot
 
     # Back substitution.
-    for k in range(nz - 3, -1, -1):
-        for row in range(_STEP, rows):
-            table[0, row, k] += table[0, _MULTIPLIERS, k] * table[0, row, k + 1]
+    for k in range(node_count - 3, 0, -1):
+        for component in range(STEP, component_count):
+            phi[0, component, k] += work.multipliers[k] * phi[0, component, k + 1]
+    for component in range(STEP, component_count):
+        metal_charge[component] -= g[0] * phi[0, component, 1]
 
 
 @inlined
-def _solve_border(border: np.ndarray) -> None:
-    """Gauss–Jordan elimination of an augmented matrix, which leaves the solution in the last column.
+def _variable(film: Film, state: State, variable: int, component: int) -> float:
+    """One component of a variable of the correction."""
+    if variable == 0:
+        return film.work.phi[0, component, film.line.stern_node]
+    plane = variable - 1
+    if component == VALUE:
+        return state.charges[plane]
+    return 1.0 if component == PLANES + plane else 0.0
+
+
+@inlined
+def _take_readings(film: Film, state: State) -> None:
+    line, _, correction, work = film
+    reading_count, component_count = work.readings.shape
+    plane_count = len(state.charges)
+    for component in range(component_count):
+        for plane in range(plane_count):
+            below = work.phi[0, component, line.node_below[plane]]
+            above = work.phi[0, component, line.node_below[plane] + 1]
+            work.readings[1 + plane, component] = below + line.share_above[plane] * (above - below)
+        for reading in range(1 + plane_count, reading_count):
+            work.readings[reading, component] = 0.0
+        work.terms[0, component] = 1.0 if component == VALUE else 0.0
+
+    for term in range(1, len(correction.root)):
+        earlier = work.terms[correction.earlier[term]]
+        factor = _variable(film, state, correction.variable[term], VALUE) - correction.root[term]
+        work.terms[term, VALUE] = earlier[VALUE] * factor
+        for component in range(STEP, component_count):  # by the product rule
+            factor_change = _variable(film, state, correction.variable[term], component)
+            work.terms[term, component] = earlier[component] * factor + earlier[VALUE] * factor_change
+    for term in range(len(correction.root)):
+        for reading in range(reading_count):
+            for component in range(component_count):
+                work.readings[reading, component] += (
+                    correction.coefficients[term, reading] * work.terms[term, component]
+                )
+
+
+@inlined
+def _surroundings(film: Film, group: int, component: int) -> tuple[float, float, float]:
+    """One component of the electrode's part of a group's drive, of its potential and of its self-energy, in kT/e."""
+    line, groups, _, work = film
+    per_volt = 1 / line.thermal_voltage
+    drive = groups.electrons[group] * work.phi[0, component, 0] * per_volt
+    potential = work.readings[1 + groups.plane[group], component] * per_volt
+    self_energy = work.readings[1 + len(line.node_below) + group, component] * per_volt
+    return drive, potential, self_energy
+
+
+@inlined
+def _add_group(film: Film, group: int, conditions: Conditions, state: State, past: State) -> None:
+    """Let one group react, and add its terms to the equations and to the charge passed."""
+    line, groups, _, work = film
+    found = work.groups[group]
+    odds_per_ph = _LN10 * groups.protons[group]
+    drive, potential, self_energy = _surroundings(film, group, VALUE)
+    drive += groups.standard_odds[group] + odds_per_ph * state.totals[BULK_PH]
+    react(groups, group, drive, potential, self_energy, conditions.log_step, past.fractions, state.fractions, found)
+
+    for component in range(len(work.steps)):
+        if component == VALUE:
+            odds = found.odds
+            fraction = found.fraction
+            charge = found.charge
+        else:
+            drive, potential, self_energy = _surroundings(film, group, component)
+            odds = drive + found.odds_per_potential * potential + found.odds_per_self_energy * self_energy
+            odds += odds_per_ph if component == PH else 0.0
+            fraction = found.fraction_per_odds * odds
+            charge = found.charge_per_potential * potential + found.charge_per_self_energy * self_energy
+            charge += found.charge_per_fraction * fraction
+
+        share = groups.share[group]
+        work.passed_charge[component] += line.site_charge * share * groups.electrons[group] * fraction
+        if not conditions.holds_charges:
+            work.equations[PLANES + groups.plane[group], component] -= share * charge
+        if group == conditions.half_couple:
+            work.equations[ELECTRODE, component] = odds
+        if group == conditions.half_acid:
+            work.equations[PH, component] = odds / odds_per_ph  # so that it rises with the pH, for a base too
+
+
+@inlined
+def _fill_equations(film: Film, conditions: Conditions, state: State, past: State) -> None:
+    """Every component of the residual of each further unknown's equation."""
+    work = film.work
+    component_count = len(work.steps)
+    for component in range(component_count):
+        work.passed_charge[component] = work.readings[0, component]
+        for unknown in range(ELECTRODE, component_count):
+            work.equations[unknown, component] = 1.0 if component == unknown else 0.0
+    if not conditions.holds_charges:
+        for plane in range(len(state.charges)):
+            work.equations[PLANES + plane, VALUE] = state.charges[plane]
+
+    for group in range(len(work.groups)):
+        _add_group(film, group, conditions, state, past)
+
+    if conditions.half_couple < 0:
+        for component in range(component_count):
+            work.equations[ELECTRODE, component] = (
+                conditions.per_volt * work.phi[0, component, conditions.node]
+                + conditions.per_metal_charge * work.readings[0, component]
+                + conditions.per_passed_charge * work.passed_charge[component]
+            )
+        work.equations[ELECTRODE, VALUE] -= conditions.target
+    state.totals[METAL_CHARGE] = work.readings[0, VALUE]
+    state.totals[PASSED_CHARGE] = work.passed_charge[VALUE]
+
+
+@inlined
+def _solve_equations(work: Workspace) -> None:
+    """Fill `work.steps` by Gauss–Jordan elimination.
 
     A negative pivot marks an unstable state. Taking its magnitude leads away from that, to a stable one.
     """
-    count = border.shape[0]
-    for h in range(count):
-        pivot = max(abs(border[h, h]), _LEAST_PIVOT)
-        for column in range(h + 1, count + 1):
-            border[h, column] /= pivot
-            for row in range(count):
-                if row != h:
-                    border[row, column] -= border[row, h] * border[h, column]
+    equations = work.equations
+    count = len(work.steps)
+    for unknown in range(ELECTRODE, count):
+        equations[unknown, STEP] += equations[unknown, VALUE]
+    for unknown in range(ELECTRODE, count):
+        pivot = abs(equations[unknown, unknown])
+        for component in range(STEP, count):
+            equations[unknown, component] /= pivot
+        for other in range(ELECTRODE, count):
+            if other != unknown:
+                multiplier = equations[other, unknown]
+                for component in range(STEP, count):
+                    equations[other, component] -= multiplier * equations[unknown, component]
+    work.steps[VALUE] = 0.0
+    work.steps[STEP] = 1.0
+    for unknown in range(ELECTRODE, count):
+        work.steps[unknown] = -equations[unknown, STEP]
 
 
 @inlined
-def _odds_per_fraction(odds: float) -> float:
-    """dx/df = 1 / (f (1 − f))."""
-    return 2 + 2 * math.cosh(odds)
+def _complete_step(film: Film, ions: IonTerm | None, conditions: Conditions) -> float:
+    """Make the `STEP` component of φ and of the readings Newton's whole step.
 
-
-@inlined
-def _step_odds(table: np.ndarray, law: Law | None, odds: np.ndarray, border: np.ndarray) -> float:
-    """Put Newton's step for x in the border's last column, and add its effect to the step for φ.
-
-    Returns the largest step of a sheet that is not saturated.
+    Returns the largest change that it would make to the exponent of a Boltzmann factor, or infinity if it failed.
     """
-    largest_step = 0.0
-    if law is not None:
-        weights, coupling, drive = law
-        count, nz = weights.shape
+    _, groups, _, work = film
+    for unknown in range(ELECTRODE, len(work.steps)):
+        for k in range(work.phi.shape[2]):
+            work.phi[0, STEP, k] += work.steps[unknown] * work.phi[0, unknown, k]
+        for reading in range(len(work.readings)):
+            work.readings[reading, STEP] += work.steps[unknown] * work.readings[reading, unknown]
 
-        # The Schur complement of J, with its right-hand side as the last column.
-        for h in range(count):
-            border[h, count] = drive[h] - odds[h]
-            for k in range(nz):
-                border[h, count] -= weights[h, k] * (table[0, POTENTIAL, k] + table[0, _STEP, k])
-            for j in range(count):
-                interaction = coupling[h, j]
-                for k in range(nz):
-                    interaction += weights[h, k] * table[0, SHEETS + j, k]
-                identity = 1.0 if h == j else 0.0
-                border[h, j] = identity + interaction / _odds_per_fraction(odds[j])
-                border[h, count] -= coupling[h, j] / (1 + math.exp(-odds[j]))
-        _solve_border(border)
-
-        for h in range(count):
-            step = border[h, count]
-            fraction_step = step / _odds_per_fraction(odds[h])
-            for k in range(nz):
-                table[0, _STEP, k] += table[0, SHEETS + h, k] * fraction_step
-            if min(odds[h], odds[h] + step) < _SATURATED and max(odds[h], odds[h] + step) > -_SATURATED:
-                largest_step = max(largest_step, abs(step))
-    return largest_step
+    largest = 0.0
+    for k in range(work.phi.shape[2]):
+        step = abs(work.phi[0, STEP, k])
+        if not step < math.inf:
+            return math.inf
+        if ions is not None:  # noqa: SIM102 (numba drops this branch only if it stands alone)
+            if ions.volume[0, 0, k] > 0:
+                largest = max(largest, step / ions.voltage_scale)
+    if not conditions.holds_charges:
+        for group in range(len(work.groups)):
+            drive, potential, self_energy = _surroundings(film, group, STEP)
+            drive += _LN10 * groups.protons[group] * work.steps[PH]
+            largest = max(largest, largest_exponent_change(groups, group, drive, potential, self_energy))
+    return largest
 
 
 @kernel
-def solve_reacting_line(
-    table: np.ndarray,
+def balance(
+    film: Film,
     ions: IonTerm | None,
-    held: bool,
-    sheets: np.ndarray,
-    law: Law | None,
-    odds: np.ndarray,
-    border: np.ndarray,
+    conditions: Conditions,
+    state: State,
+    past: State,
+    tolerance: float,
+    max_steps: int,
 ) -> bool:
-    """Solve for φ and the log `odds` in place, and say whether that converged. Without a `law`, the odds are fixed.
+    """Solve for the `state` in place, and say whether the last step changed no exponent by more than `tolerance`.
 
-    The last node is held, and the first if `held`. A step that would multiply some Boltzmann factor by e^δ is cut to
-    ln(1 + δ)/δ of itself, the length that is safe for a self-concordant function.
+    A step that would multiply some Boltzmann factor by e^δ is cut to ln(1 + δ)/δ of itself, the length that is safe
+    for a self-concordant function.
     """
-    for _ in range(_MAX_STEPS):
-        linearise(table, ions, held, sheets, odds)
-        exponent_change = _step_odds(table, law, odds, border)  # δ
-        largest_step = 0.0
-        largest_phi = _LEAST_POTENTIAL
-        for k in range(table.shape[2]):
-            step = abs(table[0, _STEP, k])
-            if not step < math.inf:
-                return False
-            largest_step = max(largest_step, step)
-            largest_phi = max(largest_phi, abs(table[0, POTENTIAL, k]))
-            if ions is not None:  # noqa: SIM102 (numba drops this branch only if it stands alone)
-                if ions.volume[0, 0, k] > 0:
-                    exponent_change = max(exponent_change, step / ions.voltage_scale)
-
-        length = math.log1p(exponent_change) / exponent_change if exponent_change > _LONGEST_FULL_STEP else 1.0
-        for k in range(table.shape[2]):
-            table[0, POTENTIAL, k] += length * table[0, _STEP, k]
-        if law is not None:
-            for sheet in range(len(odds)):
-                odds[sheet] += length * border[sheet, len(odds)]
-        if largest_step <= _POTENTIAL_TOLERANCE * largest_phi and exponent_change <= _EXPONENT_TOLERANCE:
+    work = film.work
+    exponent_change = math.inf  # δ
+    for _ in range(max_steps):
+        linearise(film.line, ions, state, work)
+        _take_readings(film, state)
+        _fill_equations(film, conditions, state, past)
+        if exponent_change <= tolerance:
             return True
+
+        _solve_equations(work)
+        exponent_change = _complete_step(film, ions, conditions)
+        if exponent_change == math.inf:
+            return False
+        length = math.log1p(exponent_change) / exponent_change if exponent_change > _LONGEST_FULL_STEP else 1.0
+        for k in range(len(state.potential)):
+            state.potential[k] += length * work.phi[0, STEP, k]
+        for plane in range(len(state.charges)):
+            state.charges[plane] += length * work.steps[PLANES + plane]
+        state.totals[BULK_PH] += length * work.steps[PH]
     return False

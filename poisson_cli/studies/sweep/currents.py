@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from poisson_cli.casefile.overrides import canonical_key
+from poisson_cli.casefile.overrides import canonical_key, resolved_value
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.quantities.catalogue import CAPACITANCE, TOTAL_CAPACITANCE
+from poisson_cli.quantities.catalogue import CAPACITANCE, CURVES, PEAK_WIDTH, TOTAL_CAPACITANCE
 from poisson_cli.studies.sweep.grid import ParameterGrid
 from poisson_cli.studies.sweep.points import SweepPoint
 
@@ -26,6 +26,23 @@ class SlowScan:
         has_couple = TOTAL_CAPACITANCE().text in summary
         capacitance = (TOTAL_CAPACITANCE() if has_couple else CAPACITANCE()).value_in(summary)
         return None if capacitance is None else float(capacitance * self.area * self.rate)
+
+
+def _first_case(grid: ParameterGrid) -> Case:
+    return grid.case_at(next(iter(grid)))
+
+
+def has_cell(grid: ParameterGrid) -> bool:
+    """Whether the cases give a cell, or have an experiment in the default one."""
+    return not _first_case(grid).resolved.keys().isdisjoint({"cell", *(curve.name for curve in CURVES)})
+
+
+def area_of_cell(grid: ParameterGrid) -> float | None:
+    """In m². None unless the cases give a cell, and all have one area."""
+    case = _first_case(grid)
+    if "cell" not in case.resolved or "cell.area" in [canonical_key(case, key) for key in grid.variations]:
+        return None
+    return resolved_value(case, "cell.area") * 1e-4
 
 
 def potential_axis(grid: ParameterGrid, case: Case) -> int | None:
@@ -54,4 +71,6 @@ def require_scanned_film(grid: ParameterGrid, case: Case, points: Sequence[Sweep
 
 
 def has_redox_wave(grid: ParameterGrid, case: Case, points: Sequence[SweepPoint]) -> bool:
-    return TOTAL_CAPACITANCE() in model_of(case).description.keys and _is_scanned(grid, case, points)
+    """Unless the case has a voltammogram of its own."""
+    keys = model_of(case).description.keys
+    return TOTAL_CAPACITANCE() in keys and PEAK_WIDTH() not in keys and _is_scanned(grid, case, points)

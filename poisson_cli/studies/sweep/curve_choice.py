@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -42,6 +42,11 @@ _LEAST_RELATIVE_CHANGE = 1e-5  # a smaller one is noise
 _MOST_SINGLE_ENTRIES = 6  # of a capacitance matrix, for a picture each
 # A file's name gets a hash if it has capitals. These are spared it, since no name of release 1.0.0 changes by that.
 _PLAINLY_NAMED = (catalogue.APPARENT_PKA, catalogue.PH, catalogue.IONISED_FRACTION)
+# The anodic and the cathodic branch share a picture. Against the scan rate, the potentials make Laviron's trumpet plot.
+_BRANCHES = {
+    "peak potential": (catalogue.ANODIC_PEAK_POTENTIAL(), catalogue.CATHODIC_PEAK_POTENTIAL()),
+    "peak current": (catalogue.ANODIC_PEAK_CURRENT(), catalogue.CATHODIC_PEAK_CURRENT()),
+}
 
 
 @dataclass
@@ -120,10 +125,18 @@ def _curves(sweep: Sweep, variations: list[Variation], axes: list[int]) -> dict[
         row_variations = [along_x, Variation("to", "", list(entries)), *others]
         curves[_file_ending(MATRIX_ENTRY(row), columns)] = partial(draw_curves, shown, row_variations, sweep.case.title)
 
-    mirrored = mirrored_entries(description.matrix_rows)
+    for label, branches in _BRANCHES.items():
+        if not set(branches).isdisjoint(keys):
+            missing = np.full(sweep.grid.shape, np.nan)
+            both = np.stack([columns.get(key, missing).transpose(axes) for key in branches])
+            shown = _in_shown_unit(description, branches[0], label, both)
+            shown = replace(shown, values=shown.values[0], cathodic=shown.values[1])
+            curves[label.replace(" ", "_")] = partial(draw_curves, shown, [along_x, *others], sweep.case.title)
+
+    drawn_with_others = mirrored_entries(description.matrix_rows).union(*_BRANCHES.values())
     for key in keys:
         is_in_a_row = bool(rows) and key.quantity is MATRIX_ENTRY
-        if key in mirrored or is_in_a_row:
+        if key in drawn_with_others or is_in_a_row:
             continue
         shown = _in_shown_unit(description, key, description.label(key), columns[key].transpose(axes))
         curves[_file_ending(key, columns)] = partial(draw_curves, shown, [along_x, *others], sweep.case.title)
