@@ -33,6 +33,7 @@ _INPUT_KEYS = {
     "thickness": "sam.thickness",
     "scan rate": "voltammogram.scan_rate",
 }
+_PEAK_KEYS = {peak.name.replace("_", " "): peak().text for peak in catalogue.PEAKS}  # by the laboratory's words
 _SWEEP_SUMMARY = Instrument(
     "poisson sweep",
     signatures=(("status", "case_hash"),),
@@ -81,7 +82,7 @@ class CaseKeys:
         measured_potential=catalogue.ELECTRODE_POTENTIAL().text,
         capacitance=catalogue.CAPACITANCE().text,
         total_capacitance=catalogue.TOTAL_CAPACITANCE().text,
-        frozen_capacitance="frozen_capacitance",
+        frozen_capacitance=catalogue.FROZEN_CAPACITANCE().text,
     )
     own_tables = _SWEEP_SUMMARY
 
@@ -138,7 +139,7 @@ class CaseKeys:
 
     def result_for(self, quantity: str) -> str:
         if quantity != HALF_WAVE_POTENTIAL:
-            return quantity.replace(" ", "_")  # the summary has the laboratory's words for the peaks
+            return _PEAK_KEYS[quantity]
         if resolved_value(self.case, POTENTIAL_KEY) != "half":
             raise CaseError(f"a half-wave potential needs a case that solves for it; add --set {POTENTIAL_KEY}=half")
         return self.electrode.measured_potential
