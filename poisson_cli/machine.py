@@ -140,9 +140,8 @@ def available_bytes() -> float:
         if not ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status)):
             return _NO_LIMIT
         return min(status.free_physical, status.free_to_commit)
-    return min(
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"),
-        1024 * _number_in(FILESYSTEM_ROOT / "proc/meminfo", "MemAvailable:"),
-        _number_in(FILESYSTEM_ROOT / "proc/self/limits", "Max address space"),
-        *(max(limit - _held_by(group), 0.0) for group, limit in _memory_limits(FILESYSTEM_ROOT)),
-    )
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    free = 1024 * _number_in(FILESYSTEM_ROOT / "proc/meminfo", "MemAvailable:")
+    address_space = _number_in(FILESYSTEM_ROOT / "proc/self/limits", "Max address space")  # as `ulimit -v` sets it
+    left_in_groups = [max(limit - _held_by(group), 0.0) for group, limit in _memory_limits(FILESYSTEM_ROOT)]
+    return min(installed, free, address_space, *left_in_groups)

@@ -21,7 +21,7 @@ class Note(Finding):
 
 
 class MeshWarning(Finding):
-    """A warning that a finer mesh would not give."""
+    """A warning that goes away as the mesh is refined."""
 
 
 class CaseError(ValueError):

@@ -106,7 +106,8 @@ class Formula:
                 if isinstance(step, tuple):
                     function, count = step
                     arguments = stack[-count:]
-                    stack[-count:] = [None if None in arguments else float(function(*arguments))]
+                    is_constant = None not in arguments
+                    stack[-count:] = [float(function(*arguments)) if is_constant else None]
                 else:
                     stack.append(None if isinstance(step, str) else step)
                 if stack[-1] is not None and not math.isfinite(stack[-1]):
@@ -151,7 +152,8 @@ class _Parser:
         is_condition = self.expression(_OR)
         self.expect("")
         variables = frozenset(step for step in self.steps if isinstance(step, str))
-        return Formula(self.typed, variables, is_condition, tuple(self.steps), tuple(dict.fromkeys(self.comparisons)))
+        distinct_comparisons = tuple(dict.fromkeys(self.comparisons))
+        return Formula(self.typed, variables, is_condition, tuple(self.steps), distinct_comparisons)
 
     @property
     def ahead(self) -> _Token:

@@ -42,12 +42,13 @@ class Ions:
 
     @classmethod
     def of(cls, electrolyte: Electrolyte, units: UnitSystem) -> "Ions":
+        litres_per_ion = [(ion.size * units.metres) ** 3 * 1e3 for ion in electrolyte.ions]
         return cls(
             charges=np.array([ion.charge for ion in electrolyte.ions], float),
             bulk=np.array([ion.concentration for ion in electrolyte.ions], float),
             thermal_voltage=BOLTZMANN * electrolyte.temperature / ELEMENTARY_CHARGE,
             linear=electrolyte.model == "linear",
-            molar_volumes=np.array([(ion.size * units.metres) ** 3 * 1e3 * AVOGADRO for ion in electrolyte.ions]),
+            molar_volumes=np.array(litres_per_ion) * AVOGADRO,
             per_molar=units.per_molar / units.epsilon0,
         )
 
@@ -127,7 +128,8 @@ class Ions:
         for _ in range(3):
             potentials = np.linspace(low, high, _SAMPLES)
             densities = sign * self.density(potentials)
-            low, high = potentials.take(densities.argmax() + np.array([-1, 1]), mode="clip")
+            peak = densities.argmax()
+            low, high = potentials.take([peak - 1, peak + 1], mode="clip")
         return max(packed, float(densities.max()))
 
     def screening_at(self, phi: np.ndarray) -> np.ndarray:
@@ -150,14 +152,18 @@ class Ions:
         return self.per_molar * self.thermal_voltage * (np.log1p(volume * excess) / volume if volume else excess)
 
     def _integrated_pressure(self, phi: np.ndarray) -> np.ndarray:
-        """Unequal sizes leave no closed form. The integral is tabulated at knots kT/2ze apart, and goes on from one."""
+        """Unequal sizes leave no closed form, so the integral is taken numerically.
+
+        It is tabulated at knots kT/2ze apart, and then continued from the nearest knot to φ.
+        """
         step = self.voltage_scale / 2
         # Past the last knot the ions are packed, and ρ is constant.
         nearest_knot = np.nan_to_num(phi / step).clip(-2 * MAX_EXPONENT, 2 * MAX_EXPONENT).round().astype(int)
         reach = np.abs(nearest_knot).max(initial=0)
         knots = step * np.arange(-reach, reach + 1)
         at_knots = np.concatenate([[0.0], np.cumsum(self._pressure_change(knots[:-1], knots[1:]))])
-        return at_knots[nearest_knot + reach] - at_knots[reach] + self._pressure_change(step * nearest_knot, phi)
+        zero_to_knot = at_knots[nearest_knot + reach] - at_knots[reach]
+        return zero_to_knot + self._pressure_change(step * nearest_knot, phi)
 
     def _pressure_change(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """−∫ρ/ε₀ dφ from `low` to `high`, by Gauss–Legendre quadrature."""
@@ -171,7 +177,8 @@ class Ions:
 
     def falls_at(self, lowest: float, highest: float) -> float | None:
         """A potential in this range at which |ρ| falls as |φ| grows: large ions there displace smaller ones."""
-        if not self.differ_in_size or (len(self.charges) < 3 and not self.of_one_sign):
+        is_binary_salt = len(self.charges) < 3 and not self.of_one_sign  # its counter-ions have no rival
+        if not self.differ_in_size or is_binary_salt:
             return None
         saturation = 100 * self.thermal_voltage  # beyond this the ions are packed
         potentials = np.linspace(max(lowest, -saturation), min(highest, saturation), _SAMPLES)
@@ -192,10 +199,10 @@ def validity_notes(ions: Ions, lowest: float, highest: float, concentration: flo
             "the solver's error estimate may be too low; compare with one ion_size for all",
             "electrolyte.ions",
         )
-    reduced = max(-lowest, highest) / ions.voltage_scale
-    if ions.linear and reduced > 1:
+    reduced_potential = max(-lowest, highest) / ions.voltage_scale
+    if ions.linear and reduced_potential > 1:
         yield Note(
-            f"the linear model holds where zeφ/kT is well below 1, and here it reaches {reduced:.3g}; "
+            f"the linear model holds where zeφ/kT is well below 1, and here it reaches {reduced_potential:.3g}; "
             "electrolyte.model: nonlinear or steric goes further"
         )
     elif concentration > _CLOSE_PACKED and not ions.molar_volumes.any():

@@ -49,7 +49,8 @@ class UnitSystem:
         """The label of `unit` / length^power. Reduced quantities are pure numbers, with an empty label."""
         if not unit or power == 0:
             return unit
-        return f"{unit}/{self.length}{['', '²', '³'][power - 1]}"
+        exponent = ("", "²", "³")[power - 1]
+        return f"{unit}/{self.length}{exponent}"
 
 
 MOLECULAR = UnitSystem(

@@ -7,10 +7,13 @@ from pathlib import Path
 
 PARTIAL = ".partial.h5"
 KEPT = ".kept-"  # and eight hex digits, before the suffix of a file that could not take its place
-_LONGEST_STEM = 160  # bytes; hashes and pictures add to it, and a name has at most 255
+# In bytes, of which a name has at most 255.
+_LONGEST_STEM = 160  # leaves room for a hash, and for the ending of a picture
+_LONGEST_KEPT_STEM = 220
 
 
 def assignments_text(overrides: Mapping[str, str]) -> str:
+    """Such as "sam.thickness=10_electrode.potential=50mV", with no white space in the values."""
     return "_".join(f"{key}={''.join(value.split())}" for key, value in overrides.items())
 
 
@@ -20,12 +23,15 @@ def safe_stem(text: str) -> str:
 
 
 def shortened(stem: str, longest: int = _LONGEST_STEM) -> str:
+    """As many whole characters as fit in `longest` bytes of UTF-8."""
+    stem = stem[:longest]
     while len(stem.encode(errors="replace")) > longest:
-        stem = stem[: min(len(stem) - 1, longest)]
+        stem = stem[:-1]
     return stem
 
 
 def kept_name(path: Path) -> str:
     """A new name, with the same suffix, for a file that could not become `path`."""
     suffix = PARTIAL if path.name.endswith(PARTIAL) else path.suffix
-    return f"{shortened(path.name.removesuffix(suffix), 220)}{KEPT}{os.urandom(4).hex()}{suffix}"
+    stem = shortened(path.name.removesuffix(suffix), _LONGEST_KEPT_STEM)
+    return f"{stem}{KEPT}{os.urandom(4).hex()}{suffix}"

@@ -4,8 +4,10 @@ import math
 
 from poisson_cli.problem.unit_systems import ANGSTROM, ELEMENTARY_CHARGE
 
-_PREFIXES = dict(zip(range(-7, 4), ("z", "a", "f", "p", "n", "µ", "m", "", "k", "M", "G"), strict=True))
-_PREFIXED = ("m", "V", "C", "F", "N", "J")
+# By the power of 1000.
+_PREFIXES = {-7: "z", -6: "a", -5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_TAKE_A_PREFIX = ("m", "V", "C", "F", "N", "J")
+# For each molecular unit of capacitance: the SI unit, and the factor to it.
 _IN_FARADS = {
     "e/V": ("F", ELEMENTARY_CHARGE),
     "e/V/Å": ("F/m", ELEMENTARY_CHARGE / ANGSTROM),
@@ -17,9 +19,18 @@ def prefixed_unit(unit: str, largest: float) -> tuple[str, float]:
     """The unit for values up to `largest`, and what they are multiplied by. Capacitances are always in farads."""
     unit, factor = _IN_FARADS.get(unit, (unit, 1.0))
     largest *= factor
-    if unit == "F/m²" and largest >= 1e-6:  # as for films, with which µF/m² would be confused
-        return ("µF/cm²", 1e2 * factor) if largest >= 1e-3 else ("nF/cm²", 1e5 * factor)
-    if unit.partition("/")[0] not in _PREFIXED or not 0 < largest < math.inf or 0.05 <= largest < 1e4:
+
+    # Capacitance per area is quoted per cm², as electrochemists do. µF/m² would be misread as µF/cm².
+    if unit == "F/m²" and largest >= 1e-3:
+        return "µF/cm²", 1e2 * factor
+    if unit == "F/m²" and largest >= 1e-6:
+        return "nF/cm²", 1e5 * factor
+
+    numerator, _, _ = unit.partition("/")
+    has_a_size = 0 < largest < math.inf
+    reads_well = 0.05 <= largest < 1e4
+    if numerator not in _TAKE_A_PREFIX or not has_a_size or reads_well:
         return unit, factor
-    step = min(max(math.floor(math.log10(largest) / 3), min(_PREFIXES)), max(_PREFIXES))
-    return _PREFIXES[step] + unit, factor / 1000.0**step
+    power = math.floor(math.log10(largest) / 3)
+    power = min(max(power, min(_PREFIXES)), max(_PREFIXES))
+    return _PREFIXES[power] + unit, factor / 1000.0**power

@@ -13,10 +13,12 @@ from pathlib import Path
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.results.file_names import kept_name
 
+# A file is first written as a draft beside its place, named .NAME.HOST.PID.RANDOM.tmp.
 _HOST = os.uname().nodename[:20] if os.name == "posix" else ""
-_DRAFT_END = re.compile(rf"\.{re.escape(_HOST)}\.(\d{{1,9}})\.[0-9a-f]{{8}}\.tmp$")
-# Seconds between tries. On Windows, a virus scanner or an indexer holds a new file for a moment.
-_PAUSES = (0.02, 0.08, 0.3)
+_DRAFT_OF_THIS_HOST = re.compile(rf"\.{re.escape(_HOST)}\.(?P<process_id>\d{{1,9}})\.[0-9a-f]{{8}}\.tmp$")
+# On Windows, a virus scanner or an indexer holds a new file for a moment.
+_SECONDS_BETWEEN_TRIES = (0.02, 0.08, 0.3)
+_READ_PERMISSIONS = 0o444
 
 
 def require_writable(path: Path, size: int = 0) -> None:
@@ -38,35 +40,47 @@ def require_writable(path: Path, size: int = 0) -> None:
         raise CaseError(f"cannot write {path}: {cause}; choose another place for the output") from None
 
 
+def _has_ended(process_id: int) -> bool:
+    try:
+        os.kill(process_id, 0)  # signal 0 only asks whether the process exists
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
+
+
 def remove_abandoned(folder: Path, prefix: str = ".") -> None:
-    """Delete the drafts of killed writers, which may be gigabytes. A draft's name holds its host and process ID."""
-    for name in os.listdir(folder) if os.name == "posix" else ():
-        if name.startswith(prefix) and (owner := _DRAFT_END.search(name)):
-            try:
-                os.kill(int(owner[1]), 0)
-            except ProcessLookupError:
-                with suppress(FileNotFoundError):
-                    if (folder / name).stat().st_mode & stat.S_IWUSR:  # a finished one is read-only
-                        (folder / name).unlink()
-            except OSError:
-                pass
+    """Delete the drafts of killed writers, which may be gigabytes."""
+    if os.name != "posix":
+        return
+    for name in os.listdir(folder):
+        match = name.startswith(prefix) and _DRAFT_OF_THIS_HOST.search(name)
+        if match and _has_ended(int(match["process_id"])):
+            draft = folder / name
+            with suppress(FileNotFoundError):
+                is_unfinished = draft.stat().st_mode & stat.S_IWUSR  # `_set_aside` makes a finished one read-only
+                if is_unfinished:
+                    draft.unlink()
 
 
-def _replace(draft: Path, path: Path) -> None:
-    for pause in _PAUSES:
-        with suppress(PermissionError):
-            return os.replace(draft, path)
-        time.sleep(pause)
-    return os.replace(draft, path)
+def _replace_with_retries(draft: Path, path: Path) -> None:
+    for seconds in _SECONDS_BETWEEN_TRIES:
+        try:
+            os.replace(draft, path)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    os.replace(draft, path)
 
 
 def _set_aside(draft: Path, path: Path) -> Path:
-    """Where the finished draft now is. If it cannot be renamed at all, it is made safe from `remove_abandoned`."""
+    """Keep a finished draft that could not become `path`, and return where it is."""
+    kept = path.with_name(kept_name(path))
     try:
-        os.rename(draft, kept := path.with_name(kept_name(path)))
+        os.rename(draft, kept)
     except OSError:
+        # It stays under a draft's name, so it must be made safe from `remove_abandoned`.
         with suppress(OSError):
-            draft.chmod(draft.stat().st_mode & 0o444)
+            draft.chmod(draft.stat().st_mode & _READ_PERMISSIONS)
         return draft
     return kept
 
@@ -75,7 +89,7 @@ def _set_aside(draft: Path, path: Path) -> Path:
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft beside `path`, which takes its place if the block succeeds.
 
-    If it then cannot, it is kept. The error says where, and so does `kept_copy`.
+    A finished draft that cannot take that place is kept. The error says where, and so does `kept_copy`.
     """
     path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,24 +106,25 @@ def replacing(path: Path) -> Iterator[Path]:
             error.filename = str(path)  # the name that the user knows
         raise
     try:
-        _replace(draft, path)
+        _replace_with_retries(draft, path)
     except OSError as error:
         if not draft.exists():
             raise type(error)(error.errno, error.strerror, str(path)) from None
         kept = _set_aside(draft, path)
-        guess = "; is it open in another program?" if isinstance(error, PermissionError) else "."
-        cause = f"cannot replace it ({error.strerror or error}){guess} The new file is kept as {kept}"
+        hint = "; is it open in another program?" if isinstance(error, PermissionError) else "."
+        cause = f"cannot replace it ({error.strerror or error}){hint} The new file is kept as {kept}"
+        # The arguments are errno, strerror, filename, winerror and filename2.
         raise type(error)(error.errno, cause, str(path), None, str(kept)) from None
 
 
 def kept_copy(error: OSError) -> Path | None:
-    """Where the finished file is, if all that failed in `replacing` was its taking its place."""
+    """Where `replacing` kept a finished file that could not take its place. None after any other error."""
     return Path(error.filename2) if error.filename2 else None
 
 
 @contextmanager
 def going_on_if_kept(displaced: list[OSError]) -> Iterator[None]:
-    """Add such an error to the list, so that one file in a viewer does not hold up the others."""
+    """Collect an error that has a `kept_copy` and go on, so that one file in a viewer does not hold up the others."""
     try:
         yield
     except OSError as error:

@@ -11,15 +11,13 @@ from processes import SLAB, command_after, names_in, started
 from studies.sweep.sweeping import arguments_of, column, rows_in
 
 from poisson_cli import load_case, load_result, solve
-from poisson_cli.results import replacing as module
 from poisson_cli.results.replacing import remove_abandoned, replacing
 
 HOLDING = """
-import os, re
+import os, re, time
 from poisson_cli.cli import resuming
-from poisson_cli.results import replacing
 from poisson_cli.studies.sweep import study
-replacing._PAUSES = ()
+time.sleep = lambda seconds: None  # these holds never pass, so waiting for them only slows the test
 study.TABLE_SECONDS = study.SOLVING_PER_WRITING = resuming.SOLVING_PER_SAVING = 0
 def replace(source, target, free=os.replace):
     if re.search({!r}, str(target)):
@@ -39,7 +37,6 @@ def hold(monkeypatch, tmp_path):
         free = os.replace
         monkeypatch.setattr(os, "replace", lambda old, new: (refuse if Path(new).name in names else free)(old, new))
 
-    monkeypatch.setattr(module, "_PAUSES", (0,))
     monkeypatch.chdir(tmp_path)
     return hold
 
