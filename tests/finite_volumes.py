@@ -25,25 +25,28 @@ def _replaced(values, axis, value):
 
 class Ions:
     def __init__(self, electrolyte):
-        self.model, self.cube = electrolyte["model"], electrolyte.get("ion_size", 0) ** 3
+        self.model = electrolyte["model"]
+        self.ion_volume = electrolyte.get("ion_size", 0) ** 3
         self.per_volt = constants.e / (constants.k * electrolyte["temperature"])
         self.species = [(ion["charge"], MOLAR * ion["concentration"]) for ion in electrolyte["ions"]]
-        self.stiffness = self.per_volt * sum(z * z * n for z, n in self.species)  # ε₀εκ²
+        self.screening = self.per_volt * sum(z * z * n for z, n in self.species)  # ε₀εκ²
 
     def density(self, phi):
         """It takes complex φ, so that its slope is exact."""
         if self.model == "linear":
-            return -self.stiffness * phi
+            return -self.screening * phi
         local = [(z, n, n * np.exp(-z * self.per_volt * phi)) for z, n in self.species]
-        return sum(z * here for z, _, here in local) / (1 + self.cube * sum(here - n for _, n, here in local))
+        return sum(z * here for z, _, here in local) / (1 + self.ion_volume * sum(here - n for _, n, here in local))
 
 
 class Space:
     """The mesh, and what lies at each point."""
 
     def __init__(self, case):
-        self.case, self.names = case, list(case["domain"])
-        self.axes, self.spans = range(len(self.names)), list(case["domain"].values())
+        self.case = case
+        self.names = list(case["domain"])
+        self.axes = range(len(self.names))
+        self.spans = list(case["domain"].values())
         self.periodic = [case["boundaries"][f"{name}_min"] == "periodic" for name in self.names]
         cells = [case["mesh"]["cells"][name] for name in self.names]
         self.steps = [(high - low) / count for (low, high), count in zip(self.spans, cells, strict=True)]
@@ -58,23 +61,23 @@ class Space:
             setattr(self, name, cache(getattr(self, name)))
         self.dielectrics = [(self.solids(each), each["permittivity"]) for each in case.get("dielectrics", [])]
         self.conductors = [(self.solids(each), each) for each in case.get("conductors", [])]
-        self.dielectric_solids, self.metal = (
-            [solid for solids, _ in kind for solid in solids] for kind in (self.dielectrics, self.conductors)
-        )
+        self.dielectric_solids = [solid for solids, _ in self.dielectrics for solid in solids]
+        self.metal = [solid for solids, _ in self.conductors for solid in solids]
 
     def position(self, node):
         return tuple(self.spans[axis][0] + node[axis] * self.steps[axis] for axis in self.axes)
 
     def cell(self, node):
         """Half a step each way, as far as a wall."""
-        return [
-            (x - step / 2 * (wraps or index > 0), x + step / 2 * (wraps or index < size - 1))
-            for x, step, wraps, index, size in zip(
-                self.position(node), self.steps, self.periodic, node, self.shape, strict=True
-            )
-        ]
+        spans = []
+        for axis, x in enumerate(self.position(node)):
+            half_step = self.steps[axis] / 2
+            low = x if self.neighbour(node, axis, -1) is None else x - half_step
+            high = x if self.neighbour(node, axis, 1) is None else x + half_step
+            spans.append((low, high))
+        return spans
 
-    def beside(self, node, axis, way):
+    def neighbour(self, node, axis, way):
         """None beyond a wall."""
         index = node[axis] + way
         within = self.periodic[axis] or 0 <= index < self.shape[axis]
@@ -118,7 +121,8 @@ class Space:
 
     def stride(self, point, axis):
         """The two ends of the free line through a point: the next planes of nodes, or a conductor before them."""
-        step, start = self.steps[axis], self.spans[axis][0]
+        step = self.steps[axis]
+        start = self.spans[axis][0]
         low = start + (point[axis] - start) // step * step
         below, above = [(low, None)], [(low + step, None)]
         for solids, conductor in self.conductors:
@@ -172,7 +176,8 @@ class Box:
 
 class Ball:
     def __init__(self, centre, radius):
-        self.centre, self.radius = tuple(centre), radius
+        self.centre = tuple(centre)
+        self.radius = radius
 
     def holds(self, point):
         return math.dist(point, self.centre) <= self.radius
@@ -209,12 +214,13 @@ class FiniteVolumes:
     """At each free node, Σ conductance · (φ − φ of the neighbour) = charge + wet volume · ρ_ions(φ)."""
 
     def __init__(self, case):
-        self.case, self.space = case, Space(case)
-        space = self.space
+        self.case = case
+        self.space = space = Space(case)
         self.ions = Ions(case["electrolyte"]) if "electrolyte" in case else None
         self.conductors = space.conductors
         self.volumes = self._per_node(lambda node: math.prod(high - low for low, high in space.cell(node)))
-        self.charge, self.wet = np.zeros(space.shape), np.zeros(space.shape)
+        self.charge = np.zeros(space.shape)
+        self.wet = np.zeros(space.shape)
         self.held = {}  # node: the electrodes that it belongs to, with their potentials
         self.edges = []  # two nodes and a conductance
         self.ties = []  # a node, a conductor and a conductance
@@ -245,7 +251,8 @@ class FiniteVolumes:
             condition = self.case["boundaries"][name]
             if condition in ("periodic", "insulating"):
                 continue
-            for node in (node for node in space.nodes if node[axis] == (space.shape[axis] - 1) * (side == "max")):
+            index_of_face = space.shape[axis] - 1 if side == "max" else 0
+            for node in (node for node in space.nodes if node[axis] == index_of_face):
                 point = space.position(node)
                 if "potential" in condition:
                     self.held.setdefault(node, {})[name] = space.value(condition["potential"], point)
@@ -269,7 +276,7 @@ class FiniteVolumes:
 
     def _connect(self, node, axis):
         space = self.space
-        if (ahead := space.beside(node, axis, 1)) is None:
+        if (ahead := space.neighbour(node, axis, 1)) is None:
             return
         point = space.position(node)
         low, high = point[axis], point[axis] + space.steps[axis]
@@ -318,7 +325,8 @@ class FiniteVolumes:
 
     def _is_cut(self, node, axis):
         """Whether a conductor crosses the edge ahead of a node, or ε jumps along any part of that edge's wall."""
-        space, here = self.space, self.space.position(node)
+        space = self.space
+        here = self.space.position(node)
         lines = [(space.dielectric_solids, point) for point, _ in self._strips(node, axis, space.dielectric_solids)]
         for solids, point in [*lines, (space.metal, here)]:
             ends = [end for solid in solids for end in solid.chord(point, axis)]
@@ -330,7 +338,8 @@ class FiniteVolumes:
 
     def _deposit_volume(self, solids, density):
         """A whole, uncut cell goes to its corners. In any other, each part between flat faces acts at its centroid."""
-        space, is_cut = self.space, cache(self._is_cut)
+        space = self.space
+        is_cut = cache(self._is_cut)
         for first in np.ndindex(*(size - (not wraps) for size, wraps in zip(space.shape, space.periodic, strict=True))):
             spans = [(x, x + step) for x, step in zip(space.position(first), space.steps, strict=True)]
             offsets = list(product((0, 1), repeat=len(first)))
@@ -354,31 +363,30 @@ class FiniteVolumes:
 
     def _share_in(self, solids):
         space = self.space
-        return (
-            self._per_node(
-                lambda node: sum(
-                    math.prod(sides) for at, sides in blocks(space.cell(node), solids) if holds(solids, at)
-                )
-            )
-            / self.volumes
-        )
+
+        def volume_inside(node):
+            return sum(math.prod(sides) for middle, sides in blocks(space.cell(node), solids) if holds(solids, middle))
+
+        return self._per_node(volume_inside) / self.volumes
 
     def _around(self, node, beside):
         """The node and all its neighbours, with a factor `beside` for each axis of offset. A wall is a mirror."""
         for ways in product((-1, 0, 1), repeat=len(node)):
             other = node
             for axis, way in enumerate(ways):
-                other = self.space.beside(other, axis, way) or self.space.beside(other, axis, -way)
+                other = self.space.neighbour(other, axis, way) or self.space.neighbour(other, axis, -way)
             yield other, beside ** np.count_nonzero(ways)
 
     def _best_edge(self, node):
         """The largest mean ε among the node's edges that do not lie within a conductor."""
-        space, means = self.space, [0]
+        space = self.space
+        means = [0]
         for axis, way in product(space.axes, (-1, 1)):
-            other = space.beside(node, axis, way)
+            other = space.neighbour(node, axis, way)
             if other and not all(space.conductor_at(space.position(end)) for end in (node, other)):
                 lower = node if way > 0 else other
-                low, step = space.position(lower)[axis], space.steps[axis]
+                low = space.position(lower)[axis]
+                step = space.steps[axis]
                 means.append(self._conductance(lower, axis, low, low + step) * step / self._area(node, axis))
         return max(means)
 
@@ -387,7 +395,9 @@ class FiniteVolumes:
         space = self.space
         excluded = [solid for each in self.case["electrolyte"].get("exclude", []) for solid in space.solids(each)]
         wet = np.round(1 - self._share_in(excluded + space.metal), 13)
-        coat, best, kept = 1 - wet - self._share_in(space.metal), cache(self._best_edge), np.ones(space.shape)
+        coat = 1 - wet - self._share_in(space.metal)
+        best = cache(self._best_edge)
+        kept = np.ones(space.shape)
         partly_wet = [node for node in space.nodes if 0 < wet[node] < 1]
         for node in partly_wet:
             others = [other for other, _ in self._around(node, 1)]
@@ -408,7 +418,8 @@ class FiniteVolumes:
     def _linear_part(self):
         """The matrix and the source."""
         number = np.arange(len(self.space.nodes)).reshape(self.space.shape)
-        entries, source = [], self.charge.copy()
+        entries = []
+        source = self.charge.copy()
         for here, there, conductance in self.edges:
             i, j = number[here], number[there]
             entries += [(i, i, conductance), (j, j, conductance), (i, j, -conductance), (j, i, -conductance)]
@@ -423,26 +434,31 @@ class FiniteVolumes:
 
     def solve(self):
         """By Newton's method from zero, in steps of at most 2 kT where there are ions."""
-        (matrix, source), phi = self._linear_part(), np.zeros(self.space.shape)
+        matrix, source = self._linear_part()
+        phi = np.zeros(self.space.shape)
         free = np.ones(phi.shape, bool)
         for node, potentials in self.held.items():
-            phi[node], free[node] = np.mean(list(potentials.values())), False
-        floating = not (self.held or self.ties or self.ions)
-        unknown = np.flatnonzero(free)[int(floating) :]
+            phi[node] = np.mean(list(potentials.values()))
+            free[node] = False
+        singular = not (self.held or self.ties or self.ions)
+        unknown = np.flatnonzero(free)
+        if singular:
+            unknown = unknown[1:]  # holding one node settles the free constant
         for _ in range(200):
             residual = source - matrix @ phi.ravel() + self.ion_charge(phi).ravel()
-            slope = self.ion_charge(phi + 1e-30j).imag.ravel() * 1e30
+            slope = self.ion_charge(phi + 1e-30j).imag.ravel() * 1e30  # the complex-step derivative
             step = spsolve((matrix - sparse.diags_array(slope))[unknown][:, unknown].tocsc(), residual[unknown])
             size = np.abs(step).max()
             phi.flat[unknown] += step * (0.05 / size if self.ions and size > 0.05 else 1)
             if size <= 1e-11 * np.abs(phi).max():
-                return phi - floating * np.average(phi, weights=self.volumes)
+                return phi - np.average(phi, weights=self.volumes) if singular else phi
         raise AssertionError("the reference did not converge")
 
     def _tents(self, point, axis):
         """What the sheets that cross a step add to the potential at its start: the Green's function of that line."""
         (low, _), (high, _) = self.space.stride(point, axis)
-        resistance, total = partial(self.space.resistance, point, axis), 0
+        resistance = partial(self.space.resistance, point, axis)
+        total = 0
         for height, sigma in ((height, sigma) for own, height, sigma in self.sheets if own == axis):
             if low < height < high:
                 first, second = sorted((height, point[axis]))
@@ -453,7 +469,8 @@ class FiniteVolumes:
     def probe(self, phi, point):
         if conductor := self.space.conductor_at(point := tuple(point)):
             return conductor["potential"]
-        held, steps = {each["name"]: each["potential"] for _, each in self.conductors}, []
+        held = {each["name"]: each["potential"] for _, each in self.conductors}
+        steps = []
         shares = self.space.shares(point, seen=steps)
         nodal = sum(weight * (held if isinstance(target, str) else phi)[target] for target, weight in shares)
         return nodal + sum(weight * self._tents(start, axis) for start, axis, weight in steps)

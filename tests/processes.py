@@ -45,7 +45,8 @@ def has_ended(process):
 
 class Running:
     def __init__(self, process, folder):
-        self.process, self._folder = process, folder
+        self.process = process
+        self._folder = folder
 
     @property
     def stdout(self):
@@ -57,7 +58,8 @@ class Running:
 
     def wait_until(self, condition):
         def met():
-            ended, found = self.process.poll() is not None, condition()
+            ended = self.process.poll() is not None
+            found = condition()
             assert found or not ended, self.stderr
             return found
 
@@ -106,7 +108,8 @@ def disk_full_at(size):
 
 def obey_permissions():
     """A `preexec_fn`. Root ignores file modes until it gives up the capability to."""
-    drop_capability, override_file_modes = 24, 1
+    drop_capability = 24  # PR_CAPBSET_DROP
+    override_file_modes = 1  # CAP_DAC_OVERRIDE
     if os.geteuid() == 0:
         ctypes.CDLL(None).prctl(drop_capability, override_file_modes, 0, 0, 0)
 

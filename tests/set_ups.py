@@ -25,7 +25,10 @@ class BallInField:
     """A unit ball, or in 2-D a cylinder, in a unit field along x. The faces hold the exact potential."""
 
     def __init__(self, centre, inside, outside):
-        self.centre, self.inside, self.outside, self.axes = centre, inside, outside, "xyz"[: len(centre)]
+        self.centre = centre
+        self.inside = inside
+        self.outside = outside
+        self.axes = "xyz"[: len(centre)]
         self.dipole = (inside - outside) / (inside + (len(centre) - 1) * outside)
         self.inner_field = 1 - self.dipole
 

@@ -88,7 +88,9 @@ class SparseEquations:
         domain = _domain_of(result)
         system = system_of(result)
         mesh = system.mesh
-        self.matrix, self.singular, self.symmetric = _matrix(system), system.singular, not system.coefficients.expanded
+        self.matrix = _matrix(system)
+        self.singular = system.singular
+        self.symmetric = not system.coefficients.expanded
         self.free = np.broadcast_to(system.coefficients.free, mesh.shape).ravel()
         self.volumes = np.broadcast_to(mesh.volumes(), mesh.shape).ravel()
         self.source = system.charge.dense().ravel()
@@ -110,9 +112,12 @@ class SparseEquations:
 
     def exact(self, start):
         """By Newton's method, which must have converged."""
-        phi, unknown = start.ravel().copy(), np.flatnonzero(self.free)[int(self.singular) :]
+        phi = start.ravel().copy()
+        unknown = np.flatnonzero(self.free)
+        if self.singular:
+            unknown = unknown[1:]  # holding one node settles the free constant
         for _ in range(8):
-            slope = self.wet * self.density(phi * (self.wet > 0) + 1e-30j).imag * 1e30
+            slope = self.wet * self.density(phi * (self.wet > 0) + 1e-30j).imag * 1e30  # the complex-step derivative
             jacobian = (self.matrix - sparse.diags_array(slope))[unknown][:, unknown]
             step = self._solve(jacobian, self.residual(phi)[unknown], np.ndim(start))
             phi[unknown] += step

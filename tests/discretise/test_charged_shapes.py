@@ -51,7 +51,8 @@ def test_a_flat_box_is_one_sheet(given, total):
 @pytest.mark.parametrize("inside", [78.5, 2])
 def test_a_charged_colloid(inside):
     """Its centre is at σR/ε₀ε, whatever it is made of."""
-    centre, colloid = 0.01 * 20 * angstrom / (epsilon_0 * 78.5), ball(20, 0, 0, 0)
+    centre = 0.01 * 20 * angstrom / (epsilon_0 * 78.5)
+    colloid = ball(20, 0, 0, 0)
     case = square(
         "xyz",
         28,

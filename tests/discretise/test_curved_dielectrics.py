@@ -8,7 +8,8 @@ from solving import solved, true_error
 from poisson_cli.results.derived.field_quantities import COMPONENTS, PERMITTIVITY
 from poisson_cli.results.derived.fields import DerivedFields
 
-DISC, BALL = [0.013, 0.037], [0.013, 0.037, -0.021]
+DISC = [0.013, 0.037]
+BALL = [0.013, 0.037, -0.021]
 
 
 def field_of(result):

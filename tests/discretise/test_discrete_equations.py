@@ -20,7 +20,8 @@ class Draft:
     """A valid case, to which each method adds one kind of feature."""
 
     def __init__(self, axes, seed):
-        self.axes, self.rng = axes, random.Random(f"{axes} {seed}")
+        self.axes = axes
+        self.rng = random.Random(f"{axes} {seed}")
         lows = {axis: self.rng.uniform(-5, 5) for axis in axes}
         self.spans = {axis: [low, low + self.rng.uniform(9, 14)] for axis, low in lows.items()}
         counts = ((12, 16, 22, 30), (8, 10, 12, 14), (6, 8, 10))[len(axes) - 1]
@@ -128,7 +129,8 @@ class Draft:
         return self
 
     def ions(self, models=("linear", "nonlinear", "steric"), exclude=None):
-        model, molar = self.rng.choice(models), self.rng.uniform(0.05, 0.5)
+        model = self.rng.choice(models)
+        molar = self.rng.uniform(0.05, 0.5)
         self.case["electrolyte"] = {
             "model": model,
             "temperature": self.rng.uniform(275, 350),
@@ -159,8 +161,10 @@ KINDS = {
 
 
 def check(case):
-    equations, result = FiniteVolumes(case), solved(case, method="auto", tolerance=1e-11)
-    phi, summary = equations.solve(), result.summary
+    equations = FiniteVolumes(case)
+    result = solved(case, method="auto", tolerance=1e-11)
+    phi = equations.solve()
+    summary = result.summary
     assert np.ptp(phi) > 1e-4
     np.testing.assert_allclose(result.potential, phi, rtol=0, atol=1e-9)
     for name, point in case.get("probes", {}).items():

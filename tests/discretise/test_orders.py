@@ -99,7 +99,8 @@ CAPACITOR = {
 
 def test_two_layers_are_exact_with_the_interface_between_nodes():
     result = solved(CAPACITOR, tolerance=1e-12)
-    x, resistance = result.coords["x"], 0.3137 / 3 + 0.6863 / 78.5
+    x = result.coords["x"]
+    resistance = 0.3137 / 3 + 0.6863 / 78.5
     exact = 1 - (np.minimum(x, 0.3137) / 3 + np.maximum(x - 0.3137, 0) / 78.5) / resistance
     assert np.abs(result.potential - exact).max() < 2e-12
     assert result.summary["charge.x_min"] == pytest.approx(1 / resistance, rel=1e-9)

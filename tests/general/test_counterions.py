@@ -10,7 +10,10 @@ from poisson_cli.problem.domain import Electrolyte, Ion
 from poisson_cli.problem.ion_law import Ions
 from poisson_cli.problem.unit_systems import SI
 
-KT, EPSILON, HALF_GAP, SIGMA = Boltzmann * 298.15 / elementary_charge, 78.5 * epsilon_0, 25e-10, 0.05
+KT = Boltzmann * 298.15 / elementary_charge
+EPSILON = 78.5 * epsilon_0
+HALF_GAP = 25e-10
+SIGMA = 0.05
 FARADAY = 1e3 * Avogadro * elementary_charge  # C/m³ in 1 mol/L
 
 
@@ -73,7 +76,9 @@ def packed(valence, size):
 
 @pytest.mark.parametrize("model", ["linear", "nonlinear", "steric"])
 def test_the_pressure_is_the_integral_of_the_density(model):
-    ions, phi = ions_of((1, 0.3, 6 * (model == "steric")), model=model), np.array([-0.05, 0.0, 0.03])
+    size = 6 if model == "steric" else 0
+    ions = ions_of((1, 0.3, size), model=model)
+    phi = np.array([-0.05, 0.0, 0.03])
     slope = (ions.pressure(phi + 1e-6) - ions.pressure(phi - 1e-6)) / 2e-6
     assert -slope == pytest.approx(ions.density(phi), rel=1e-6)
     assert ions.density(phi)[1] == pytest.approx(0.3 * FARADAY / epsilon_0)

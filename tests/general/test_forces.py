@@ -20,13 +20,15 @@ def test_two_bodies_in_free_space_pull_each_other_equally():
     case = device({axis: [-1.3, 1.2] for axis in "xyz"}, "open", conductors=conductors)
     summary = solved(case, FORCES, {"mesh.accuracy": 2e-2}).summary
     for axis in "xyz":
-        (one, other), bars = ([summary[f"{prefix}force.{name}.{axis}"] for name in "ab"] for prefix in ("", "error."))
+        one, other = (summary[f"force.{name}.{axis}"] for name in "ab")
+        bars = [summary[f"error.force.{name}.{axis}"] for name in "ab"]
         assert abs(one + other) <= sum(bars) < abs(one) / 4
 
 
 def pressure_between_plates(sigma, gap, molar):
     """2nkT (cosh u − 1), with the midplane's u from the first integral of the Poisson–Boltzmann equation."""
-    number, epsilon = 1e3 * molar * constants.Avogadro, 78.5 * constants.epsilon_0
+    number = 1e3 * molar * constants.Avogadro
+    epsilon = 78.5 * constants.epsilon_0
     kappa = math.sqrt(2 * number * constants.e / (epsilon * THERMAL))
     wall_slope = sigma / (epsilon * THERMAL * kappa)
 
@@ -43,16 +45,18 @@ def pressure_between_plates(sigma, gap, molar):
 @pytest.mark.parametrize(("sigma", "gap", "coat"), [(0.05, 2e-9, 0), (0.005, 9e-9, 0), (0.1, 3e-9, 3e-10)])
 def test_two_charged_plates_in_salt(sigma, gap, coat):
     """A coat that ions cannot enter moves with its plate, and leaves the pressure as it is."""
-    width, faces = gap + 2 * coat + 2e-9, (1e-9, 1e-9 + gap + 2 * coat)
+    width = gap + 2 * coat + 2e-9
+    faces = (1e-9, 1e-9 + gap + 2 * coat)
     plates = [
         {"name": "a", "box": {"x": [0, faces[0]]}, "charge": sigma},
         {"name": "b", "box": {"x": [faces[1], width]}, "charge": sigma},
     ]
-    coats = [{"box": {"x": [0, faces[0] + coat]}}, {"box": {"x": [faces[1] - coat, width]}}] * bool(coat)
+    coats = [{"box": {"x": [0, faces[0] + coat]}}, {"box": {"x": [faces[1] - coat, width]}}] if coat else []
     case = device({"x": [0, width]}, "insulating", units="si", permittivity=78.5, conductors=plates)
     case |= {"electrolyte": {"concentration": 0.02, "exclude": coats}}
     case |= {"dielectrics": [each | {"permittivity": 6} for each in coats]}
-    result, pressure = solved(case, FORCES, {"mesh.accuracy": 1e-4}), pressure_between_plates(sigma, gap, 0.02)
+    result = solved(case, FORCES, {"mesh.accuracy": 1e-4})
+    pressure = pressure_between_plates(sigma, gap, 0.02)
     assert result.summary["force.b.x"] == pytest.approx(pressure, rel=1e-4)
     assert_within_bars(result, {"force.a.x": -pressure, "force.b.x": pressure})
 
@@ -80,10 +84,11 @@ def test_beside_a_dielectric_the_force_is_the_slope_of_the_energy():
         case |= {"conductors": [ball([x, y], 0.4, name="a", potential=1)]}
         return solved(case | {"dielectrics": [ball([0.7, -0.4], 0.6, permittivity=9)]}, {"mesh.accuracy": 1e-4}).summary
 
-    at, way = np.array([-0.5, 0.3]), np.array([0.6, -0.8])
-    ahead, behind = (run(*(at + step * way).tolist())["field_energy"] for step in (0.01, -0.01))
-    summary = run(*at.tolist(), forces=True)
-    assert way @ [summary["force.a.x"], summary["force.a.y"]] == pytest.approx((ahead - behind) / 0.02, rel=2e-3)
+    centre = np.array([-0.5, 0.3])
+    direction = np.array([0.6, -0.8])
+    ahead, behind = (run(*(centre + step * direction).tolist())["field_energy"] for step in (0.01, -0.01))
+    summary = run(*centre.tolist(), forces=True)
+    assert direction @ [summary["force.a.x"], summary["force.a.y"]] == pytest.approx((ahead - behind) / 0.02, rel=2e-3)
 
 
 def test_a_force_that_vanishes_by_symmetry_holds_nothing_up():

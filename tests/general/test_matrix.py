@@ -22,8 +22,10 @@ def test_each_column_is_the_charges_of_a_run(boundaries):
 
 @pytest.mark.parametrize("method", ["sor", "multigrid"])
 def test_rows_sum_to_zero_and_give_the_energy(method):
-    case, names = three_electrodes({"all": "insulating", "y_max": {"potential": 0.2}}), [*"abc", "y_max"]
-    result, potentials = solved(case, MATRIX, method=method), np.array([1, -0.4, 0.3, 0.2])
+    case = three_electrodes({"all": "insulating", "y_max": {"potential": 0.2}})
+    names = [*"abc", "y_max"]
+    result = solved(case, MATRIX, method=method)
+    potentials = np.array([1, -0.4, 0.3, 0.2])
     matrix = matrix_of(result, names)
     assert np.abs(matrix.sum(axis=1)).max() < 1e-6 * matrix.max()
     assert (matrix[~np.eye(4, dtype=bool)] < 0).all()
@@ -35,7 +37,8 @@ def test_rows_sum_to_zero_in_a_grounded_box_in_three_dimensions():
     case = device({axis: [-1, 1.1] for axis in "xyz"}, {"potential": 0}, conductors=conductors, mesh={"cells": 20})
     faces = [f"{axis}_{end}" for axis in "xyz" for end in ("min", "max")]
     result = solved(case, MATRIX, **TIGHT)
-    matrix, potentials = matrix_of(result, ["a", "b", *faces]), np.array([1, result.summary["potential.b"]])
+    matrix = matrix_of(result, ["a", "b", *faces])
+    potentials = np.array([1, result.summary["potential.b"]])
     assert np.abs(matrix[:2].sum(axis=1)).max() < 1e-8
     np.testing.assert_allclose(matrix[:2, :2] @ potentials, charges_of(result, "ab"), atol=1e-8)
 
@@ -44,7 +47,9 @@ def test_rows_sum_to_zero_in_a_grounded_box_in_three_dimensions():
     "salt", [{}, {"electrolyte.model": "steric", "electrolyte.ion_size": 6}], ids=["points", "crowded"]
 )
 def test_with_ions_it_is_the_slope_of_the_charges(salt):
-    case, names, step = colloids(), ["a", "b", "y_min"], 1e-5
+    case = colloids()
+    names = ["a", "b", "y_min"]
+    step = 1e-5
     matrix = matrix_of(solved(case, MATRIX, salt, **TIGHT), names)
     for column, key, value in ((0, "conductors.a.potential", 0.11), (2, "boundaries.y_min.potential", 0.02)):
         above, below = (charges_of(solved(case, salt, {key: value + each}, **TIGHT), names) for each in (step, -step))

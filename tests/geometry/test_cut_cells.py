@@ -82,7 +82,8 @@ def test_a_probe_sees_a_layer_within_its_cell():
 
 
 def test_a_charge_in_a_plates_cell_does_not_reach_its_far_side():
-    plate, plane = {"box": {"x": [3.2, 3.2]}, "potential": 0}, {"plane": {"x": 3.3}, "surface_charge": 1}
+    plate = {"box": {"x": [3.2, 3.2]}, "potential": 0}
+    plane = {"plane": {"x": 3.3}, "surface_charge": 1}
     summary = exactly(line(10, 20, conductors=[plate], charges=[plane])).summary
     assert [summary["charge.x_min"], summary["charge.x_max"]] == pytest.approx([0, -0.1 / 6.8], abs=1e-9)
 
@@ -157,7 +158,8 @@ def test_the_ion_layer_is_judged_by_the_permittivity_where_the_ions_are():
 
 
 def test_ions_with_no_room_are_refused():
-    faces, salt = {"x_min": {"surface_charge": -0.74}, "x_max": "insulating"}, {"model": "steric", "ion_size": 8}
+    faces = {"x_min": {"surface_charge": -0.74}, "x_max": "insulating"}
+    salt = {"model": "steric", "ion_size": 8}
     with pytest.raises(CaseError, match=r"no solution.* 0\.0939 C/m² at most"):
         solved(line(3, 30, **WATER, boundaries=faces, electrolyte=salt | {"concentration": 0.1}))
 

@@ -16,7 +16,8 @@ def test_ions_keep_out_of_a_ball_near_the_faces():
     salt = {"concentration": 0.15, "model": "linear", "exclude": [ball([0, 0, 0], 20)]}
     case = device(cube(30), "open", units="molecular", permittivity=78.5, electrolyte=salt, mesh={"spacing": 1})
     case |= {"charges": [{"point": [0, 0, 0], "charge": 5}], "probes": {f"r{r}": [r, 0, 0] for r in (20, 25, 30)}}
-    summary, length = solved(case, method="auto").summary, debye_length(((1, 0.15), (-1, 0.15)))
+    summary = solved(case, method="auto").summary
+    length = debye_length(((1, 0.15), (-1, 0.15)))
     for r in (20, 25, 30):
         expected = coulomb_potential(5, r, 78.5) * np.exp((20 - r) / length) / (1 + 20 / length)
         assert summary[f"probe.r{r}"] == pytest.approx(expected, rel=0.01)

@@ -60,7 +60,8 @@ def test_a_uniformly_charged_ball():
 def test_an_ion_in_salt():
     case = device({"r": [0, 6]}, "open", units="molecular", symmetry="spherical", permittivity=78.5, probes={"p": [6]})
     case["electrolyte"] = {"concentration": 0.1, "model": "linear", "exclude": [{"box": {"r": [0, 4]}}]}
-    result, length = solved(case, FIVE_DIGITS, {"charges": [{"point": [0], "charge": 1}]}), debye_length()
+    result = solved(case, FIVE_DIGITS, {"charges": [{"point": [0], "charge": 1}]})
+    length = debye_length()
     assert_within_bars(result, {"probe.p": coulomb_potential(1, 6, 78.5) * np.exp(-2 / length) / (1 + 4 / length)})
     assert result.summary["error.probe.p"] < 1e-5 * result.summary["probe.p"]
 

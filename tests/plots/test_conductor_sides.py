@@ -30,7 +30,8 @@ def test_the_field_is_even_round_a_ball():
         "boundaries": {"all": {"potential": "1 / sqrt(x^2 + y^2 + z^2)"}},
         "conductors": [{"ball": {"center": [0, 0, 0], "radius": 1}, "potential": 1}],
     }
-    fields, line = DerivedFields(solved(case)), np.linspace(-1.2, 1.2, 121)
+    fields = DerivedFields(solved(case))
+    line = np.linspace(-1.2, 1.2, 121)
     for y in (0.0, 0.5):
         square = line**2 + line[:, None] ** 2 + y**2
         field = field_by_sides(fields, FIELD, {"y": y}, [line, line])

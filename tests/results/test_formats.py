@@ -74,7 +74,8 @@ def test_opendx(lopsided, export):
 
 def test_rectilinear_grid(lopsided, export):
     grid = vtr(export(lopsided, "a.vtr", "--iteration", 3)[0])
-    values, snapshot = vtk_to_numpy(grid.GetPointData().GetScalars()), lopsided.snapshots[3]
+    values = vtk_to_numpy(grid.GetPointData().GetScalars())
+    snapshot = lopsided.snapshots[3]
     assert grid.GetNumberOfPoints() == snapshot.size
     for index in np.ndindex(snapshot.shape):
         point = grid.ComputePointId(index)
@@ -197,7 +198,8 @@ def test_a_volume_is_made_from_any_mesh(name, tmp_path):
         assert "resampled" in str(notes)
         return Grid(str(tmp_path / "a.dx"))
 
-    potential, charge = read_back(POTENTIAL), read_back(CHARGE)
+    potential = read_back(POTENTIAL)
+    charge = read_back(CHARGE)
     r = np.sqrt(sum(each**2 for each in np.ix_(*potential.midpoints)))
     exact = np.where(r < 1, 1.5 - r**2 / 2, 1 / np.maximum(r, 1))
     assert 10_000 < r.size < 40_000
@@ -224,7 +226,8 @@ def test_a_part_of_a_uniform_mesh_keeps_its_nodes(lopsided, tmp_path):
 def test_a_radius_is_a_column_of_a_table_and_the_x_of_a_grid(name, tmp_path):
     for file in ("a.vtr", "a.csv"):
         write_export(ExportRequest(DerivedFields(charged_ball(name)), FIELD, {}), tmp_path / file)
-    grid, columns = vtr(tmp_path / "a.vtr"), table(tmp_path / "a.csv")
+    grid = vtr(tmp_path / "a.vtr")
+    columns = table(tmp_path / "a.csv")
     points = np.array([grid.GetPoint(number) for number in range(grid.GetNumberOfPoints())])
     exact = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1) ** 3
     np.testing.assert_allclose(vtk_to_numpy(grid.GetPointData().GetVectors()), exact, atol=0.1)

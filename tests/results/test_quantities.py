@@ -110,7 +110,8 @@ def test_the_field_of_a_charged_shell_jumps_where_it_should_on_a_coarse_graded_m
     case = {"units": "reduced", "domain": {"r": [0, 6]}, "symmetry": "spherical", "boundaries": {"all": "open"}}
     case["charges"] = [{"ball": {"center": [0], "radius": 1}, "surface_charge": 1}]
     case["dielectrics"] = [{"box": {"r": [1.5, 2]}, "permittivity": 4}]
-    fields, r = DerivedFields(solved(case)), np.linspace(0.005, 5.995, 600)
+    fields = DerivedFields(solved(case))
+    r = np.linspace(0.005, 5.995, 600)
     exact = (r > 1) / r**2 / np.where((r > 1.5) & (r < 2), 4, 1)
     assert fields.mesh.size < 30
     np.testing.assert_allclose(fields.between_nodes(FIELD, fields.positions({}, [r])).ravel(), exact, 0.04, 1e-6)
@@ -124,8 +125,10 @@ def test_a_ball_in_a_field_between_the_nodes_of_a_graded_mesh(kind):
     case = {"units": "reduced", "domain": {"r": [0, 3], "z": [-3, 3]}, "boundaries": {"z": outside, "r_max": outside}}
     case[kind] = [{"ball": {"center": [0, 0], "radius": 1}} | material]
     fields = DerivedFields(solved(case, {"mesh": {"graded": True, "spacing": 0.1}}, method="auto"))
-    r, z = np.linspace(0, 3, 150)[:, None], np.linspace(-3, 3, 300)
-    positions, distance = fields.positions({}, [r[:, 0], z]), np.hypot(r, z)
+    r = np.linspace(0, 3, 150)[:, None]
+    z = np.linspace(-3, 3, 300)
+    positions = fields.positions({}, [r[:, 0], z])
+    distance = np.hypot(r, z)
     falling = moment / np.maximum(distance, 1) ** 3
     exact = {
         POTENTIAL: (-z * (1 - falling), 0.005),
@@ -147,7 +150,8 @@ def test_a_refused_bare_length_suggests_the_unit_that_fits():
 
 def test_the_ions_balance_the_film_and_match_their_concentrations(film):
     fields = DerivedFields(film)
-    density, z = fields.plane_means(CHARGE), fields.mesh.axes[2]
+    density = fields.plane_means(CHARGE)
+    z = fields.mesh.axes[2]
     assert abs(density @ z.widths) < 1e-4 * (np.abs(density) @ z.widths)
     cations, anions = ion_profiles(fields).curves.values()
     wet = z.nodes > 15.37
@@ -159,7 +163,8 @@ def test_the_ions_balance_the_film_and_match_their_concentrations(film):
 def test_cuts_along_any_axis_agree_with_the_whole(quantity):
     case = OBSTACLES | {"domain": {"x": [0, 3], "y": [0, 2], "z": [0, 1]}, "mesh": {"spacing": 0.25}}
     case["boundaries"] = OBSTACLES["boundaries"] | {"z": "insulating"}
-    case["conductors"], case["charges"] = OBSTACLES["conductors"][1:], [{"point": [0.1, 1, 0.3], "charge": 1}]
+    case["conductors"] = OBSTACLES["conductors"][1:]
+    case["charges"] = [{"point": [0.1, 1, 0.3], "charge": 1}]
     case["dielectrics"] = [{"ball": {"center": [0, 0.5, 0.5], "radius": 0.6}, "permittivity": 30}]
     result = solved(case, criterion="none", max_iterations=4)
     whole = DerivedFields(result).on_cut(quantity, {})

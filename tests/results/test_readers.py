@@ -38,7 +38,8 @@ def test_paraviews_netcdf_reader_reverses_the_axes_as_the_manual_says():
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIONetCDF import vtkNetCDFCFReader
 
-    result, reader = load_result(MONOLAYER), vtkNetCDFCFReader()
+    result = load_result(MONOLAYER)
+    reader = vtkNetCDFCFReader()
     reader.SetFileName(str(MONOLAYER))
     reader.SphericalCoordinatesOff()
     reader.UpdateMetaData()
@@ -52,7 +53,8 @@ def test_paraviews_netcdf_reader_reverses_the_axes_as_the_manual_says():
 
 def test_the_manuals_permutation_undoes_matlabs_order():
     with h5py.File(MONOLAYER) as file:
-        offset, shape = file["potential"].id.get_offset(), file["potential"].shape
+        offset = file["potential"].id.get_offset()
+        shape = file["potential"].shape
     # h5read keeps the bytes as they lie, and reverses the extents.
     read = np.fromfile(MONOLAYER, count=np.prod(shape), offset=offset).reshape(shape[::-1], order="F")
     order = re.search(r"permute\(.*\[([\d ]+)\]\)", (ROOT / "docs" / "result-file.md").read_text(encoding="utf-8"))[1]

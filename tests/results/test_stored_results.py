@@ -75,7 +75,8 @@ def test_info_plot_and_export_open_it(path, tmp_path):
     in_process("plot", path, "-o", tmp_path)
     assert (tmp_path / f"{path.stem}_residual.png").stat().st_size > 5000
     in_process("export", path, tmp_path / "charge.csv", "--quantity", "charge")
-    charge = derived(result := poisson_cli.load_result(path), "charge")
+    result = poisson_cli.load_result(path)
+    charge = derived(result, "charge")
     expected = charge.ravel()
     if charge.ndim == 3:
         areas = context_of(result).mesh.areas(2)
@@ -108,7 +109,8 @@ def test_the_two_charges_differ_by_the_stored_residual(path):
 @both_charges
 def test_the_slab_holds_its_own_charge_and_the_plates_the_opposite(quantity):
     result = stored("line")
-    x, density = result.coords["x"], derived(result, quantity)
+    x = result.coords["x"]
+    density = derived(result, quantity)
     covered = np.clip((0.125 - np.abs(x - 0.5)) / 0.05, 0, 1)  # of each cell, by the slab from 0.4 to 0.6
     np.testing.assert_allclose(density, 1e-9 * covered, rtol=0, atol=1e-15)
     plates = result.summary["charge.x_min"] + result.summary["charge.x_max"]

@@ -25,7 +25,8 @@ def test_a_case_with_no_mesh_has_three_digits():
 
 
 def test_the_default_monolayer_to_a_hundredth_of_a_millivolt():
-    result, true_values = solved(MONOLAYER, {"mesh.accuracy": 1e-5}), MONOLAYER_TABLE[""]
+    result = solved(MONOLAYER, {"mesh.accuracy": 1e-5})
+    true_values = MONOLAYER_TABLE[""]
     assert_within_bars(result, true_values, rounding=5e-6)
     assert max(result.summary[f"error.{key}"] for key in ("site_potential", "probe.above_site")) < 1e-5
 

@@ -8,7 +8,8 @@ from solving import solved
 
 from poisson_cli import CaseError, ConvergenceError, load_case
 
-SQUARE, TURNED = {"x": [0, 1], "y": [0, 1]}, {"r": [0, 3], "z": [-3, 3]}
+SQUARE = {"x": [0, 1], "y": [0, 1]}
+TURNED = {"r": [0, 3], "z": [-3, 3]}
 SALT = {"units": "molecular", "permittivity": 78.5, "electrolyte": {"concentration": 0.1}}
 
 
@@ -45,7 +46,8 @@ def test_a_neutral_formula_need_not_be_so_on_the_first_mesh():
 
 
 def test_ten_point_charges_in_open_space():
-    points, charges = np.random.default_rng(10).random((10, 3)), np.resize([1.0, -1.0], 10)
+    points = np.random.default_rng(10).random((10, 3))
+    charges = np.resize([1.0, -1.0], 10)
     listed = [{"point": point, "charge": q} for point, q in zip(points.tolist(), charges.tolist(), strict=True)]
     case = device(SQUARE | {"z": [0, 1]}, "open", charges=listed, probes={"p": [0.5, 0.5, 0.5]})
     coulomb = (charges / np.linalg.norm(points - 0.5, axis=1)).sum() / FOUR_PI
@@ -141,4 +143,4 @@ def test_a_wire_of_no_thickness_has_no_series(box):
 )
 def test_a_body_that_passes_an_open_face_by_mistake_is_warned_of(shape, words):
     found = load_case(device(TURNED, "open", conductors=[shape | {"potential": 1}])).warnings
-    assert [words in warning.message for warning in found] == [True] * bool(words)
+    assert [words in warning.message for warning in found] == ([True] if words else [])

@@ -29,7 +29,9 @@ def test_the_ions_round_a_spherical_cavity_follow_debye_and_huckel():
     case |= {"boundaries": {"all": "open"}, "charges": [{"point": [0], "charge": 1}]}
     case["electrolyte"] = {"concentration": 0.1, "model": "linear", "exclude": [{"box": {"r": [0, 10]}}]}
     r, cations = draw_curve(DerivedFields(solved(case)), POTENTIAL, {}).axes[1].lines[0].get_data()
-    bjerrum, debye, is_wet = 7.1396, 9.6196, r >= 10
+    bjerrum = 7.1396
+    debye = 9.6196
+    is_wet = r >= 10
     assert np.isnan(cations[~is_wet]).all() and r[-1] < 100
     exact = bjerrum / r[is_wet] * np.exp((10 - r[is_wet]) / debye) / (1 + 10 / debye)
     np.testing.assert_allclose(1 - cations[is_wet] / 0.1, exact, atol=0.01)

@@ -85,7 +85,8 @@ def test_an_axisymmetric_result_is_mirrored_and_has_a_profile_on_its_axis(tmp_pa
     result = solved(CONFIGS / "lens.yaml", {"mesh.accuracy": 1e-2, "output.action": True})
     pictures = drawn(standard_pictures(result))
     assert_legible(pictures["map"], tmp_path)
-    panel, pixels = pictures["map"].axes[0], rendered(pictures["map"], tmp_path)
+    panel = pictures["map"].axes[0]
+    pixels = rendered(pictures["map"], tmp_path)
     for column, row in panel.transData.transform([(-1.05, 1.5), (1.05, 1.5)]).astype(int):
         assert tuple(pixels[row, column]) == (0xC9, 0xA2, 0x27)
     assert value_by_colour(pictures["map"], pixels, (-0.1, 0.45)) == pytest.approx(0.765, abs=0.02)
