@@ -39,13 +39,20 @@ def interleaved(repeats: int, *sides: Callable[[], Value]) -> list[list[Value]]:
     """Each side's results. They take turns, in alternating order, so that a slow spell falls on all alike."""
     results: list[list[Value]] = [[] for _ in sides]
     for turn in range(repeats):
-        for index in sorted(range(len(sides)), reverse=bool(turn % 2)):
+        order = range(len(sides))
+        for index in reversed(order) if turn % 2 else order:
             results[index].append(sides[index]())
     return results
 
 
 def medians(repeats: int, *sides: Callable[[], float]) -> list[float]:
     return [median(values) for values in interleaved(repeats, *sides)]
+
+
+def warm_up(*sides: Callable[[], object]) -> None:
+    """Run each once, untimed, to fill the caches of kernels, bytecode, fonts and files."""
+    for side in sides:
+        side()
 
 
 def seconds_of(work: Callable[..., object], *arguments: object) -> float:

@@ -12,10 +12,15 @@ Shape = tuple[int, int, int]
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 DEFAULT_CASE = CONFIGS / "cooh_sam_au111.yaml"
 
-# The charged ball, in Å, e, mol/L and K. The probe is on a node of every mesh of 8n + 1 nodes a side.
-BOX_SIDE, BALL_RADIUS, PROBE_DISTANCE = 96.0, 9.0, 12.0
-BALL_CHARGE, BALL_PERMITTIVITY, WATER_PERMITTIVITY = 10.0, 2.0, 78.5
-CONCENTRATION, TEMPERATURE = 0.1, 298.15
+# The charged ball in salt water.
+BOX_SIDE = 96.0  # Å
+BALL_RADIUS = 9.0  # Å
+PROBE_DISTANCE = 12.0  # Å, which is on a node of every mesh of 8n + 1 nodes a side
+BALL_CHARGE = 10.0  # e
+BALL_PERMITTIVITY = 2.0
+WATER_PERMITTIVITY = 78.5
+CONCENTRATION = 0.1  # mol/L
+TEMPERATURE = 298.15  # K
 
 
 def bundled(path: Path, method: str) -> CaseData:
@@ -66,9 +71,10 @@ def overlapping_balls(side_nodes: int, count: int) -> CaseData:
     """Grains of 1.5 to 3 Å at random, in a field. Ten thousand fill half of the box, which gives the most surface."""
     rng = np.random.default_rng(0)
     centres = rng.uniform(-0.46, 0.46, (count, 3)) * BOX_SIDE
+    radii = rng.uniform(1.5, 3, count)
     grains = [
         {"ball": {"center": centre, "radius": radius}, "permittivity": BALL_PERMITTIVITY}
-        for centre, radius in zip(centres.tolist(), rng.uniform(1.5, 3, count).tolist(), strict=True)
+        for centre, radius in zip(centres.tolist(), radii.tolist(), strict=True)
     ]
     boundaries = {"all": {"potential": f"z / {BOX_SIDE}"}}
     return grounded_box(
@@ -84,8 +90,8 @@ def two_conductors(side_nodes: int, method: str) -> CaseData:
 
 def ten_conductors(side_nodes: int) -> CaseData:
     """Balls on a spiral, at unequal potentials."""
-    turns = np.arange(10) * 2.4
-    centres = np.column_stack([26 * np.cos(turns), 26 * np.sin(turns), np.linspace(-33, 33, 10)]).tolist()
+    angles = np.arange(10) * 2.4
+    centres = np.column_stack([26 * np.cos(angles), 26 * np.sin(angles), np.linspace(-33, 33, 10)]).tolist()
     conductors = [
         {"name": f"c{number}", "ball": {"center": centre, "radius": 6 + number / 3}, "potential": number / 9}
         for number, centre in enumerate(centres)

@@ -1,5 +1,6 @@
 """The product, driven through its command line."""
 
+import csv
 import json
 import re
 from collections.abc import Mapping
@@ -39,6 +40,15 @@ def solve(case: CaseData, folder: Path, environment: Mapping[str, str] | None = 
 
 def solve_seconds(case: CaseData, folder: Path) -> float:
     return solve(case, folder).summary["solve_seconds"]
+
+
+def process_seconds(case: CaseData, folder: Path) -> float:
+    return solve(case, folder).process.seconds
+
+
+def sweep_table(sweep_folder: Path) -> list[dict[str, str]]:
+    with open(sweep_folder / "summary.csv", encoding="utf-8-sig", newline="") as table:
+        return list(csv.DictReader(table))
 
 
 def predicted_bytes(case: CaseData, folder: Path) -> float:

@@ -23,11 +23,8 @@ from poisson_cli.solvers.threads import using_threads
 
 def _system(case: Case) -> System:
     plan = make_plan(case)
-    return assemble(
-        CutMesh(plan.model.presentation(plan.mesh, {"ionised_fraction": 1.0}).domain, plan.mesh),
-        case.units,
-        case.origin,
-    )
+    domain = plan.model.presentation(plan.mesh, {"ionised_fraction": 1.0}).domain
+    return assemble(CutMesh(domain, plan.mesh), case.units, case.origin)
 
 
 def _iterate(solver: Solver, settings: SolverSettings) -> None:
@@ -68,7 +65,9 @@ def layered_equations(case: CaseData) -> LayeredEquations:
     """Of a linear monolayer whose electrode has a given charge."""
     system = _system(load_case(case))
     x, y, z = (conductance.ravel() for conductance in system.coefficients.conductances)
-    diagonal = 2 * x + 2 * y + z + np.roll(z, 1) + system.ions.screening * system.coefficients.ion_volume.ravel()
+    screening = system.ions.screening * system.coefficients.ion_volume.ravel()
+    diagonal = 2 * x + 2 * y + z + np.roll(z, 1) + screening
+    # The last plane is the far face, which is no unknown.
     rhs = np.ascontiguousarray(system.charge.dense()[..., :-1])
     return LayeredEquations(diagonal[:-1], x[:-1], y[:-1], np.append(z[:-2], 0.0), rhs)
 

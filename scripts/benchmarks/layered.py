@@ -27,9 +27,11 @@ class LayeredEquations:
         return replace(self, rhs=self.rhs - self.rhs.mean(axis=(0, 1)))
 
     def exact_solution(self) -> np.ndarray:
-        """By elimination along z for each lateral Fourier mode. It shares no code with the solvers that it judges."""
+        """By the Thomas algorithm along z for each lateral Fourier mode. It shares no code with the solvers."""
         nx, ny, nz = self.rhs.shape
-        x_wave, y_wave = (2 * np.cos(2 * np.pi * each) for each in (np.fft.fftfreq(nx), np.fft.rfftfreq(ny)))
+        # In a mode of wavenumber k, a node's two neighbours add up to 2 cos(kh) times its own value.
+        x_wave = 2 * np.cos(2 * np.pi * np.fft.fftfreq(nx))
+        y_wave = 2 * np.cos(2 * np.pi * np.fft.rfftfreq(ny))
         pivots = self.diagonal - x_wave[:, None, None] * self.to_next_x - y_wave[:, None] * self.to_next_y
         modes = np.fft.rfft2(self.rhs, axes=(0, 1))
         for k in range(1, nz):

@@ -10,12 +10,18 @@ from poisson_cli import __version__
 
 
 def _processor() -> str:
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    facts = {key.strip(): value.strip() for key, _, value in (line.partition(":") for line in lines)}
-    family = f" (family {facts['cpu family']})" if "cpu family" in facts else ""
+    facts = {}
+    for line in Path("/proc/cpuinfo").read_text().splitlines():
+        key, _, value = line.partition(":")
+        facts[key.strip()] = value.strip()
+    text = facts.get("model name", platform.machine())
+    if "cpu family" in facts:
+        text += f" (family {facts['cpu family']})"
     caches = sorted(Path("/sys/devices/system/cpu/cpu0/cache").glob("index*/size"))
-    cache = f", {int(caches[-1].read_text().rstrip().rstrip('K')) / 1024:g} MiB last-level cache" if caches else ""
-    return facts.get("model name", platform.machine()) + family + cache
+    if caches:
+        kibibytes = int(caches[-1].read_text().strip().removesuffix("K"))
+        text += f", {kibibytes / 1024:g} MiB last-level cache"
+    return text
 
 
 def describe_machine() -> str:

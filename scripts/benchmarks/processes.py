@@ -26,7 +26,8 @@ class Run:
 
 def run(command: Sequence[object], folder: Path, environment: Mapping[str, str] | None = None, status: int = 0) -> Run:
     """Run in `folder`, and insist on this exit `status`."""
-    words, report = list(map(str, command)), folder / "stopwatch.txt"
+    words = list(map(str, command))
+    report = folder / "stopwatch.txt"
     done = subprocess.run(
         [*_STOPWATCH, report, *words],
         cwd=folder,
@@ -49,11 +50,15 @@ def import_seconds(folder: Path) -> float:
 
 
 def _resident_bytes_of_descendants() -> int:
-    parents, pages = {}, {}
+    parents = {}
+    pages = {}
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, IndexError):  # it may end while being read
+            # The fields of proc(5) that follow the command's name, which may itself hold spaces.
             fields = (process / "stat").read_text().rpartition(")")[2].split()
-            parents[int(process.name)], pages[int(process.name)] = int(fields[1]), int(fields[21])
+            process_id = int(process.name)
+            pages[process_id] = int(fields[21])
+            parents[process_id] = int(fields[1])
 
     def below(ancestor: int) -> int:
         return sum(pages[child] + below(child) for child, parent in parents.items() if parent == ancestor)
@@ -64,7 +69,8 @@ def _resident_bytes_of_descendants() -> int:
 def peak_bytes_of_tree(command: Sequence[object], folder: Path) -> int:
     """The largest sampled sum over a command and its workers."""
     with ThreadPoolExecutor(1) as pool:
-        running, peak = pool.submit(run, command, folder), 0
+        running = pool.submit(run, command, folder)
+        peak = 0
         while wait([running], _SAMPLING_SECONDS).not_done:
             peak = max(peak, _resident_bytes_of_descendants())
         running.result()

@@ -7,9 +7,11 @@ import os
 import sys
 import time
 
+_, report_file, *command = sys.argv
 start = time.perf_counter()
-_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+child = os.posix_spawnp(command[0], command, os.environ)
+_, status, usage = os.wait4(child, 0)
 seconds = time.perf_counter() - start
-with open(sys.argv[1], "w") as report:
+with open(report_file, "w") as report:
     print(seconds, 1024 * usage.ru_maxrss, file=report)
 sys.exit(os.waitstatus_to_exitcode(status))

@@ -15,7 +15,9 @@ _ATOMS = f"""\
 ATOM 1 B BAL 1 0.0 0.0 0.0 {cases.BALL_CHARGE} {cases.BALL_RADIUS}
 ATOM 2 P PRB 2 {cases.PROBE_DISTANCE} 0.0 0.0 0.0 0.0
 """
-_TIGHT_TOLERANCE, _CALIBRATION_NODES = 1e-8, 65
+_TIGHT_TOLERANCE = 1e-8
+_LOOSER_TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+_CALIBRATION_NODES = 65  # a side
 
 
 def _input(side_nodes: int, tolerance: float) -> str:
@@ -60,11 +62,14 @@ class Apbs:
         (folder / "ball.pqr").write_text(_ATOMS)
         process, converged = self._solve(_CALIBRATION_NODES, _TIGHT_TOLERANCE)
         self.version = re.findall(r"APBS (\d[\d.]+)", process.stdout)[0]
-        looser = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-        self.tolerance = next(
-            (each for each in looser if abs(self._solve(_CALIBRATION_NODES, each)[1] - converged) <= volts),
-            _TIGHT_TOLERANCE,
-        )
+        self.tolerance = self._loosest_tolerance(converged, volts)
+
+    def _loosest_tolerance(self, converged: float, volts: float) -> float:
+        for tolerance in _LOOSER_TOLERANCES:
+            _, potential = self._solve(_CALIBRATION_NODES, tolerance)
+            if abs(potential - converged) <= volts:
+                return tolerance
+        return _TIGHT_TOLERANCE
 
     def solve(self, side_nodes: int) -> tuple[Run, float]:
         """The process, and the probe's potential in volts."""

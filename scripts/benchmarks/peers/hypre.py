@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,9 +34,8 @@ class Driver:
     @classmethod
     def build(cls, folder: Path) -> "Driver":
         prefix = Path(os.environ.get("HYPRE_DIR", "/usr"))
-        config = next(
-            (path for part in ("include/hypre", "include") for path in (prefix / part).glob("HYPRE_config.h")), None
-        )
+        candidates = (prefix / part / "HYPRE_config.h" for part in ("include/hypre", "include"))
+        config = next((path for path in candidates if path.exists()), None)
         if not (config and shutil.which("mpicc") and shutil.which("mpirun")):
             raise MissingPeer("hypre is missing: apt install gcc libhypre-dev openmpi-bin, or set HYPRE_DIR")
         program = folder / "hypre_driver"
@@ -58,8 +58,14 @@ class TunedHypre:
         counts = {cycle: count for cycle in _CYCLES if (count := self._fewest_iterations(cycle))}
         if not counts:
             raise InvalidMeasurement(f"no cycle of hypre reaches {tolerance:g} V in {_MOST_ITERATIONS} iterations")
-        times = medians(repeats, *(lambda item=item: self._attempt(*item)[0] for item in counts.items()))
-        _, (self.cycle, self.iterations) = min(zip(times, counts.items(), strict=True))
+
+        def seconds_with(cycle: str) -> float:
+            seconds, _ = self._attempt(cycle, counts[cycle])
+            return seconds
+
+        times = medians(repeats, *(partial(seconds_with, cycle) for cycle in counts))
+        _, self.cycle = min(zip(times, counts, strict=True))
+        self.iterations = counts[self.cycle]
         self.error = math.nan
 
     def seconds(self) -> float:

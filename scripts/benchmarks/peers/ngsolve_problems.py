@@ -14,13 +14,13 @@ FAR = 100.0  # the radius at which a monopole's Robin condition closes free spac
 
 
 def _solved(mesh, order, held, weight, values, robin=False):
-    """The potential, and the form whose value for it is twice the energy."""
+    """The potential and twice its energy, which for one electrode at 1 V is the capacitance."""
     space = ng.H1(mesh, order=order, dirichlet=held)
     u, v = space.TnT()
     form = weight * ng.grad(u) * ng.grad(v) * ng.dx
-    stiffness = ng.BilinearForm(
-        form + weight / FAR * u * v * ng.ds("far") if robin else form, symmetric=True
-    ).Assemble()
+    if robin:
+        form = form + weight / FAR * u * v * ng.ds("far")
+    stiffness = ng.BilinearForm(form, symmetric=True).Assemble()
     phi = ng.GridFunction(space)
     phi.Set(values, ng.BND)
     phi.vec.data -= stiffness.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky") * (stiffness.mat * phi.vec)

@@ -9,7 +9,8 @@ from pathlib import Path
 from benchmarks.bench import InvalidMeasurement, MissingPeer
 from benchmarks.processes import run
 
-VERSION, _COMMIT = "1.0.0", "739fbbf84f37d485e51c15a5d5023e78b06584b3"
+VERSION = "1.0.0"
+_COMMIT = "739fbbf84f37d485e51c15a5d5023e78b06584b3"
 _REPOSITORY = Path(__file__).resolve().parents[3]
 
 

@@ -26,6 +26,7 @@ def _matrix(equations: LayeredEquations) -> Any:
     from scipy import sparse
 
     def ring(count: int) -> Any:
+        """The neighbours along a periodic axis."""
         return sparse.diags([1.0] * 4, [1 - count, -1, 1, count - 1], shape=(count, count))
 
     nx, ny, _ = equations.rhs.shape
@@ -58,7 +59,8 @@ def solve_with_pyamg(equations: LayeredEquations, tolerance: float) -> Arrival:
         start += perf_counter() - paused
 
     # One sweep each way keeps the cycle symmetric at half the cost of the default.
-    forward, backward = (("gauss_seidel", {"sweep": way}) for way in ("forward", "backward"))
+    forward = ("gauss_seidel", {"sweep": "forward"})
+    backward = ("gauss_seidel", {"sweep": "backward"})
     try:
         hierarchy = pyamg.ruge_stuben_solver(matrix, presmoother=forward, postsmoother=backward)
         hierarchy.solve(equations.rhs.ravel(), tol=1e-16, maxiter=_MOST_ITERATIONS, accel="cg", callback=inspect)

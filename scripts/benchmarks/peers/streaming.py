@@ -49,10 +49,15 @@ def bandwidth_probes(array_bytes: float) -> dict[str, Callable[[], float]]:
     pool = ThreadPoolExecutor(THREADS)
 
     def probe(loop: Callable[..., object], element_bytes: int) -> Callable[[], float]:
-        def stream() -> None:
-            list(pool.map(lambda arrays: [loop(*arrays) for _ in range(_PASSES)], shares))
+        def stream(arrays: list[np.ndarray]) -> None:
+            for _ in range(_PASSES):
+                loop(*arrays)
 
-        loop(*shares[0])
-        return lambda: _PASSES * THREADS * length * element_bytes / seconds_of(stream)
+        def stream_on_all_threads() -> None:
+            list(pool.map(stream, shares))
+
+        loop(*shares[0])  # compiles it
+        total_bytes = _PASSES * THREADS * length * element_bytes
+        return lambda: total_bytes / seconds_of(stream_on_all_threads)
 
     return {name: probe(*loop) for name, loop in _LOOPS.items()}

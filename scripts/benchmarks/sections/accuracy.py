@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import yaml
 
-from benchmarks.bench import Bench, InvalidMeasurement, interleaved, medians
+from benchmarks.bench import Bench, InvalidMeasurement, interleaved, medians, warm_up
 from benchmarks.cases import DEFAULT_CASE, CaseData
-from benchmarks.commands import solve
+from benchmarks.commands import process_seconds, solve
 from benchmarks.processes import run
 from benchmarks.table import Report, Row, at_most, duration
 
@@ -70,26 +70,48 @@ PROBLEMS = (
 )
 
 
-def _ours(bench: Bench, problem: Problem) -> tuple[float, float]:
+class Answer(NamedTuple):
+    seconds: float
+    error: float  # relative
+
+
+def _median_answer(runs: list[Answer]) -> Answer:
+    return Answer(median(each.seconds for each in runs), median(each.error for each in runs))
+
+
+def _ours(bench: Bench, problem: Problem) -> Answer:
     case = problem.case | {"units": "reduced", "mesh": {"accuracy": _ACCURACY}}
     solved = solve(case, bench.folder, _ONE_THREAD)
-    return solved.process.seconds, solved.summary[problem.key] / problem.exact - 1
+    return Answer(solved.process.seconds, solved.summary[problem.key] / problem.exact - 1)
 
 
-def _peer(bench: Bench, problem: Problem) -> tuple[float, float]:
-    done = run([sys.executable, _PEER, problem.peer_name], bench.folder, _ONE_THREAD)
-    return done.seconds, float(done.stdout.split()[-1]) / problem.exact - 1
+def _peer(bench: Bench, problem: Problem) -> Answer:
+    process = run([sys.executable, _PEER, problem.peer_name], bench.folder, _ONE_THREAD)
+    value = float(process.stdout.split()[-1])
+    return Answer(process.seconds, value / problem.exact - 1)
+
+
+def _against_ngsolve(bench: Bench, problem: Problem) -> Row:
+    sides = [partial(_ours, bench, problem), partial(_peer, bench, problem)]
+    warm_up(*sides)
+    ours, peer = map(_median_answer, interleaved(bench.repeats, *sides))
+    if max(abs(ours.error), abs(peer.error)) > _ACCURACY:
+        raise InvalidMeasurement(f"{problem.what}: our error is {ours.error:.1e}, and NGSolve's {peer.error:.1e}")
+    return Row(
+        f"{problem.what}: time and error",
+        f"{duration(ours.seconds)}, {ours.error:+.0e}",
+        f"NGSolve {duration(peer.seconds)}, {peer.error:+.0e}",
+        ours.seconds / peer.seconds,
+        at_most(problem.slowest),
+    )
 
 
 def _monolayer(bench: Bench) -> Row:
     default = yaml.safe_load(DEFAULT_CASE.read_text(encoding="utf-8"))
     accuracy = bench.size(1e-5, 1e-3)
-
-    def seconds(case: CaseData) -> float:
-        return solve(case, bench.folder).process.seconds
-
-    sides = [partial(seconds, case) for case in (default, default | {"mesh": {"accuracy": accuracy}})]
-    interleaved(1, *sides)
+    accurate = default | {"mesh": {"accuracy": accuracy}}
+    sides = [partial(process_seconds, case, bench.folder) for case in (default, accurate)]
+    warm_up(*sides)
     plain, refined = medians(bench.repeats, *sides)
     what = f"The default monolayer to {accuracy:g}, on two threads: time"
     return Row(what, duration(refined), f"as bundled {duration(plain)}", refined / plain, at_most(5))
@@ -104,12 +126,4 @@ def measure(bench: Bench) -> Report:
         return
     yield f"{peer}, with meshes and orders tuned against the known answers. Ours has only `accuracy: 1e-4`."
     for problem in PROBLEMS:
-        sides = [partial(side, bench, problem) for side in (_ours, _peer)]
-        interleaved(1, *sides)  # compiles, and fills the file cache
-        (seconds, error), (peer_seconds, peer_error) = (
-            map(median, zip(*runs, strict=True)) for runs in interleaved(bench.repeats, *sides)
-        )
-        if max(abs(error), abs(peer_error)) > _ACCURACY:
-            raise InvalidMeasurement(f"{problem.what}: our error is {error:.1e}, and NGSolve's {peer_error:.1e}")
-        ours, against = f"{duration(seconds)}, {error:+.0e}", f"NGSolve {duration(peer_seconds)}, {peer_error:+.0e}"
-        yield Row(f"{problem.what}: time and error", ours, against, seconds / peer_seconds, at_most(problem.slowest))
+        yield _against_ngsolve(bench, problem)

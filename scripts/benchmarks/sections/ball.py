@@ -2,6 +2,7 @@
 
 from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.bench import Bench, InvalidMeasurement, MissingPeer, interleaved
 from benchmarks.cases import BOX_SIDE, PROBE_DISTANCE, charged_ball
@@ -14,7 +15,13 @@ from benchmarks.table import Report, Row, at_least, at_most, duration, megabytes
 _TOLERANCE = 1e-6  # volts
 # Relative, per Å of spacing: APBS's ion boundary is a staircase. Leaving out the nonlinearity would cost far more.
 _MESH_ERROR = 0.08
-_LIKE_ERROR = 2
+_LIKE_ERROR = 2  # the most that our error may be, over APBS's
+
+
+class _Outcome(NamedTuple):
+    seconds: float
+    peak_bytes: float
+    error: float  # relative, at the probe
 
 
 def _ours(bench: Bench, side_nodes: int) -> tuple[Run, float]:
@@ -24,9 +31,36 @@ def _ours(bench: Bench, side_nodes: int) -> tuple[Run, float]:
     return solved.process, solved.summary["probe.outside"]
 
 
-def _digest(runs: list[tuple[Run, float]], exact: float) -> tuple[float, float, float]:
-    """Seconds, peak bytes and the probe's relative error."""
-    return median(run.seconds for run, _ in runs), median(run.peak_bytes for run, _ in runs), runs[0][1] / exact - 1
+def _outcome(runs: list[tuple[Run, float]], exact: float) -> _Outcome:
+    processes, potentials = zip(*runs, strict=True)
+    return _Outcome(
+        seconds=median(process.seconds for process in processes),
+        peak_bytes=median(process.peak_bytes for process in processes),
+        error=potentials[0] / exact - 1,
+    )
+
+
+def _rows(size: str, ours: _Outcome, apbs: _Outcome, speed_up: float) -> Report:
+    yield Row(
+        f"{size}: speed-up",
+        duration(ours.seconds),
+        f"APBS {duration(apbs.seconds)}",
+        apbs.seconds / ours.seconds,
+        at_least(speed_up),
+    )
+    yield Row(
+        f"{size}: error",
+        f"{ours.error:+.2%}",
+        f"APBS {apbs.error:+.2%}",
+        abs(ours.error / apbs.error),
+        at_most(_LIKE_ERROR),
+    )
+    yield Row(
+        f"{size}: peak memory",
+        megabytes(ours.peak_bytes),
+        f"APBS {megabytes(apbs.peak_bytes)}",
+        ours.peak_bytes / apbs.peak_bytes,
+    )
 
 
 def measure(bench: Bench) -> Report:
@@ -44,19 +78,13 @@ def measure(bench: Bench) -> Report:
     wrong = []
     for side_nodes, speed_up, repeats in sizes:
         _ours(bench, side_nodes)  # compiles what this size needs
-        sides = interleaved(repeats, partial(_ours, bench, side_nodes), partial(apbs.solve, side_nodes))
-        (seconds, peak, error), (apbs_seconds, apbs_peak, apbs_error) = (_digest(runs, exact) for runs in sides)
+        runs = interleaved(repeats, partial(_ours, bench, side_nodes), partial(apbs.solve, side_nodes))
+        ours, theirs = (_outcome(each, exact) for each in runs)
         size = f"{side_nodes}³"
-        against = f"APBS {duration(apbs_seconds)}"
-        yield Row(f"{size}: speed-up", duration(seconds), against, apbs_seconds / seconds, at_least(speed_up))
-        yield Row(
-            f"{size}: error", f"{error:+.2%}", f"APBS {apbs_error:+.2%}", abs(error / apbs_error), at_most(_LIKE_ERROR)
-        )
-        yield Row(f"{size}: peak memory", megabytes(peak), f"APBS {megabytes(apbs_peak)}", peak / apbs_peak)
-        wrong += [
-            f"{name} is {each:+.1%} from the radial solution at {size}"
-            for name, each in (("poisson", error), ("APBS", apbs_error))
-            if not abs(each) <= _MESH_ERROR * BOX_SIDE / (side_nodes - 1)
-        ]
+        yield from _rows(size, ours, theirs, speed_up)
+        spacing = BOX_SIDE / (side_nodes - 1)
+        for name, outcome in (("poisson", ours), ("APBS", theirs)):
+            if not abs(outcome.error) <= _MESH_ERROR * spacing:
+                wrong.append(f"{name} is {outcome.error:+.1%} from the radial solution at {size}")
     if wrong:
         raise InvalidMeasurement(f"the times do not count, since {' and '.join(wrong)}")

@@ -9,9 +9,7 @@ from typing import Any
 from benchmarks.bench import Bench
 from benchmarks.table import Report, Row, at_least, at_most
 from poisson_cli import ConvergenceError, load_case, solve
-from poisson_cli.run.observer import Observer
-from poisson_cli.run.series import extrapolate_results, solved_mesh
-from poisson_cli.studies.convergence import plan_levels, solve_level
+from poisson_cli.studies.convergence import study_convergence
 
 sys.path.append(str(Path(__file__).parents[3] / "tests"))
 from reference.seeded_cases import seeded_case
@@ -22,7 +20,8 @@ _MOST_NODES = 3_000_000
 
 def by_accuracy(case: dict[str, Any], seed: int) -> Bars:
     """A series that ends at `max_nodes` counts too, with the bars that it reached."""
-    accuracy = 10 ** -(2 + 2 * (seed * 0.618034 % 1))
+    fraction = seed * 0.618034 % 1  # multiples of the golden ratio spread evenly
+    accuracy = 10 ** -(2 + 2 * fraction)
     try:
         summary = solve(load_case(case | {"mesh": {"accuracy": accuracy, "max_nodes": _MOST_NODES}})).summary
     except ConvergenceError as error:
@@ -31,14 +30,10 @@ def by_accuracy(case: dict[str, Any], seed: int) -> Bars:
 
 
 def by_converge(case: dict[str, Any], seed: int) -> Bars:
-    cells = 14 + seed * 7 % 9 if len(case["domain"]) == 3 else 20 + seed * 7 % 31
-    plans, series = plan_levels(load_case(case | {"mesh": {"cells": cells}}), 3), []
-    for level, plan in enumerate(plans):
-        result = solve_level(plan, lambda plan: Observer(), series[-1].summary if series else None)
-        series.append(solved_mesh(2**level, plan, result))
-    regularity = plans[0].model.regularity(plans[0].mesh, plans[1].mesh)
-    found = extrapolate_results(series, plans[0], regularity, halving=True)
-    return {key.text: (each.extrapolated, each.error) for key, each in found.items()}
+    is_3d = len(case["domain"]) == 3
+    cells = 14 + seed * 7 % 9 if is_3d else 20 + seed * 7 % 31
+    study = study_convergence(load_case(case | {"mesh": {"cells": cells}}), levels=3)
+    return {key.text: (estimate.extrapolated, estimate.error) for key, estimate in study.estimates.items()}
 
 
 def errors_in_bars(way: Callable[[dict[str, Any], int], Bars], seeds: range) -> Iterator[tuple[str, float | None]]:
@@ -48,7 +43,8 @@ def errors_in_bars(way: Callable[[dict[str, Any], int], Bars], seeds: range) -> 
         bars = way(case, seed)
         for key, exact in truth.items():
             value, bar = bars[key]
-            yield f"{key} of {name}, seed {seed}", abs(value - exact) / bar if value is not None and bar else None
+            has_bar = value is not None and bar
+            yield f"{key} of {name}, seed {seed}", abs(value - exact) / bar if has_bar else None
 
 
 def measure(bench: Bench) -> Report:
@@ -56,7 +52,8 @@ def measure(bench: Bench) -> Report:
     for what, way in (("`accuracy` from 1e-2 to 1e-4", by_accuracy), ("`converge` on uniform meshes", by_converge)):
         every = dict(errors_in_bars(way, seeds))
         found = {name: share for name, share in every.items() if share is not None}
-        held, worst = sum(share <= 1 for share in found.values()), max(found, key=found.__getitem__)
+        held = sum(share <= 1 for share in found.values())
+        worst = max(found, key=found.__getitem__)
         yield Row(f"{what}: bars that hold", str(held), f"{len(found)} bars", held / len(found), at_least(0.97))
         yield Row(f"{what}: the worst error", worst, "its bar", found[worst], at_most(2))
         yield Row(f"{what}: the median error", "", "its bar", median(found.values()))

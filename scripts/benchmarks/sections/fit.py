@@ -18,7 +18,8 @@ _SALTS = (0.005, 0.01, 0.02, 0.04, 0.1)
 
 
 def _table(count: int) -> str:
-    noise, lines = np.random.default_rng(0), ["concentration (M),potential (V),capacitance (F/m2)"]
+    noise = np.random.default_rng(0)
+    lines = ["concentration (M),potential (V),capacitance (F/m2)"]
     for salt in _SALTS:
         for potential in np.linspace(-0.75, 0.8, count).tolist():
             row = {"electrolyte.concentration": salt, "electrode.potential": potential}

@@ -23,22 +23,29 @@ def _unit_cube(faces: str | CaseData, mesh: CaseData) -> CaseData:
     }
 
 
+def _row(what: str, graded: float, uniform: float, unit: str, limit: float) -> Row:
+    return Row(what, f"{figure(graded)} {unit}", f"uniform {figure(uniform)} {unit}", graded / uniform, at_most(limit))
+
+
 def measure(bench: Bench) -> Report:
     graded = _unit_cube("open", {"spacing": bench.size(0.02, 0.1), "graded": True})
-    nodes = all_nodes(graded)
-    cells = 4 * round((nodes ** (1 / 3) - 1) / 4)  # which puts the cube's faces on nodes
-    uniform, tiny = (_unit_cube({"potential": 0}, {"cells": count}) for count in (cells, 16))
-    sides = (graded, uniform)
-    counts = (nodes, (cells + 1) ** 3)
-    footprints = [Footprint.of(case, tiny, case, bench.folder) for case in sides]
-    if not abs((charge := footprints[0].solve.summary["charge.cube"]) / _CAPACITANCE - 1) < 0.01:
+    graded_nodes = all_nodes(graded)
+    cells = 4 * round((graded_nodes ** (1 / 3) - 1) / 4)  # a multiple of 4 puts the cube's faces on nodes
+    uniform = _unit_cube({"potential": 0}, {"cells": cells})
+    uniform_nodes = (cells + 1) ** 3
+    tiny = _unit_cube({"potential": 0}, {"cells": 16})
+
+    graded_memory = Footprint.of(graded, tiny, graded, bench.folder)
+    uniform_memory = Footprint.of(uniform, tiny, uniform, bench.folder)
+    charge = graded_memory.solve.summary["charge.cube"]
+    if not abs(charge / _CAPACITANCE - 1) < 0.01:
         raise InvalidMeasurement(f"the cube's capacitance is {charge}, not {_CAPACITANCE}")
-    seconds = medians(bench.repeats, *(partial(solve_seconds, case, bench.folder) for case in sides))
-    for what, totals, unit, limit in (
-        ("time", [1e9 * each for each in seconds], "ns", 2.5),
-        ("memory", [each.above_idle for each in footprints], "B", 1.5),
-    ):
-        ours, theirs = (total / count for total, count in zip(totals, counts, strict=True))
-        name = f"Graded unit cube, {nodes:,} nodes: {what} a node"
-        yield Row(name, f"{figure(ours)} {unit}", f"uniform {figure(theirs)} {unit}", ours / theirs, at_most(limit))
-    yield footprints[0].prediction_row("Graded unit cube")
+    sides = [partial(solve_seconds, case, bench.folder) for case in (graded, uniform)]
+    graded_seconds, uniform_seconds = medians(bench.repeats, *sides)
+
+    name = f"Graded unit cube, {graded_nodes:,} nodes"
+    nanoseconds = (1e9 * graded_seconds / graded_nodes, 1e9 * uniform_seconds / uniform_nodes)
+    yield _row(f"{name}: time a node", *nanoseconds, unit="ns", limit=2.5)
+    node_bytes = (graded_memory.above_idle / graded_nodes, uniform_memory.above_idle / uniform_nodes)
+    yield _row(f"{name}: memory a node", *node_bytes, unit="B", limit=1.5)
+    yield graded_memory.prediction_row("Graded unit cube")

@@ -10,8 +10,12 @@ _KEY = "head_plane_potential"
 
 
 def measure(bench: Bench) -> Report:
-    shapes = bench.size((240, 416, 1002), (48, 84, 250)), (8, 14, 40), (64, 112, 255)
-    footprint = Footprint.of(*(monolayer(shape, "nonlinear", "auto") for shape in shapes), bench.folder)
+    footprint = Footprint.of(
+        case=monolayer(bench.size((240, 416, 1002), (48, 84, 250)), "nonlinear", "auto"),
+        tiny=monolayer((8, 14, 40), "nonlinear", "auto"),
+        warm_up=monolayer((64, 112, 255), "nonlinear", "auto"),
+        folder=bench.folder,
+    )
     summary = footprint.solve.summary
     seconds = footprint.solve.process.seconds
     coarse = solve(bundled(DEFAULT_CASE, "auto"), bench.folder).summary[_KEY]

@@ -28,8 +28,13 @@ def _sweep_rate(bench: Bench, sweep: Callable[[int], object], shape: Shape) -> C
     """A measurement that lasts long enough to be timed on any mesh."""
     updates = _SWEEPS_PER_CALL * math.prod(shape)
     calls = math.ceil(bench.size(3e8, 2e7) / updates)
-    sweep(1)
-    return lambda: calls * updates / seconds_of(lambda: [sweep(_SWEEPS_PER_CALL) for _ in range(calls)])
+
+    def sweep_often() -> None:
+        for _ in range(calls):
+            sweep(_SWEEPS_PER_CALL)
+
+    sweep(1)  # compiles it
+    return lambda: calls * updates / seconds_of(sweep_often)
 
 
 def _our_rate(bench: Bench, shape: Shape, model: str) -> Callable[[], float]:
@@ -46,7 +51,8 @@ def _plain_rate(bench: Bench, shape: Shape) -> Callable[[], float]:
     sweep = partial(plain_sweeps, phi, equations.rhs, equations.profiles, _OMEGA)
     sweep(_SWEEPS_PER_CALL)
     ours.sweep(_SWEEPS_PER_CALL)
-    if not (difference := largest_error(ours.potential(), phi)) < 1e-5 * np.abs(phi).max():
+    difference = largest_error(ours.potential(), phi)
+    if not difference < 1e-5 * np.abs(phi).max():
         raise InvalidMeasurement(f"our sweeps and the plain loop's differ by {difference:.1e} V")
     return _sweep_rate(bench, sweep, shape)
 

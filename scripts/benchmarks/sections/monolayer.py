@@ -40,7 +40,8 @@ def _on_one_mesh(bench: Bench, shape: Shape, graded: bool, driver: Driver | None
     mesh = f"{dimensions(shape)}, {'graded' if graded else 'uniform'}"
     cases = {method: _case(shape, method, graded) for method in _SPEED_UPS}
     equations = layered_equations(cases["auto"])
-    exact, for_peers = equations.exact_solution(), equations.after_planar_start()
+    exact = equations.exact_solution()
+    for_peers = equations.after_planar_start()
     accuracy = {method: _verified(bench, case, exact) for method, case in cases.items()}
     sides = {method: partial(solve_seconds, case, bench.folder) for method, case in cases.items()}
     hypre = TunedHypre(driver, for_peers, _TOLERANCE, min(bench.repeats, 3)) if driver else None

@@ -45,7 +45,10 @@ def _reading_seconds(path: Path, count: int) -> float:
 
 
 def _absurd_files(bench: Bench) -> dict[str, Path]:
-    levels = "".join(f"  - &level{n + 1} [{', '.join([f'*level{n}'] * 10)}]\n" for n in range(10))
+    levels = ""
+    for level in range(10):  # each holds the one before ten times
+        aliases = ", ".join([f"*level{level}"] * 10)
+        levels += f"  - &level{level + 1} [{aliases}]\n"
     gigabyte = _case_file(bench, "gigabyte", "")
     os.truncate(gigabyte, 10**9)
     return {
@@ -60,12 +63,13 @@ def measure(bench: Bench) -> Report:
     def check(path: Path, status: int = _BAD_INPUT) -> float:
         return run([*_CAPPED, "poisson", "check", path], bench.folder, status=status).seconds
 
-    counts = bench.size((10_000, 100_000), (1_000, 10_000))
-    sides = [partial(_reading_seconds, _point_charges(bench, count), count) for count in counts]
-    sides[0]()  # imports what reading needs
-    few, many = medians(bench.repeats, *sides)
-    what = f"Read and deposit {counts[1]:,} point charges: time"
-    yield Row(what, duration(many), f"{duration(few)} for {counts[0]:,}", many / few, at_most(12))
+    few, many = bench.size((10_000, 100_000), (1_000, 10_000))
+    read_few = partial(_reading_seconds, _point_charges(bench, few), few)
+    read_many = partial(_reading_seconds, _point_charges(bench, many), many)
+    read_few()  # imports what reading needs
+    short, long = medians(bench.repeats, read_few, read_many)
+    what = f"Read and deposit {many:,} point charges: time"
+    yield Row(what, duration(long), f"{duration(short)} for {few:,}", long / short, at_most(12))
 
     check(_case_file(bench, "valid", ""), status=0)  # so that it is neither the cap nor the rest that gets refused
     files = _absurd_files(bench)

@@ -1,6 +1,5 @@
 """Whole commands against release 1.0.0, on its own case files."""
 
-import csv
 import json
 import shutil
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +7,8 @@ from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
-from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved
+from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, warm_up
+from benchmarks.commands import sweep_table
 from benchmarks.peers.release import VERSION, Release
 from benchmarks.processes import run
 from benchmarks.table import Report, Row, at_most, duration
@@ -16,12 +16,18 @@ from benchmarks.table import Report, Row, at_most, duration
 _PH = "electrolyte.pH"
 _POTENTIALS = ("head_plane_potential", "stern_plane_potential", "site_potential")
 _VOLTS = 2e-6  # each side may be off by the tolerance
-_FRACTION, _CAPACITANCE = 1e-5, 1e-3  # the second is relative
+_FRACTION = 1e-5
+_RELATIVE_CAPACITANCE = 1e-3
 # Ionised fractions at pH 8, from docs/upgrading.md.
-_CORRECTED, _FRACTIONAL = 0.441, 0.631
+_CORRECTED = 0.441
+_FRACTIONAL = 0.631
 
 Summary = Mapping[str, Any]
-Timed = tuple[float, list[Summary]]
+
+
+class _Timed(NamedTuple):
+    seconds: float
+    summaries: Sequence[Summary]  # one for each point
 
 
 class _Side(NamedTuple):
@@ -32,69 +38,79 @@ class _Side(NamedTuple):
 _OURS = _Side(["poisson"], {})
 
 
-def _solved(bench: Bench, side: _Side, *arguments: object) -> Timed:
+def _solved(bench: Bench, arguments: Sequence[object], side: _Side) -> _Timed:
     command = [*side.command, "run", *arguments, "-o", "result.h5", "--json", "--no-plots"]
     process = run(command, bench.folder, side.environment)
-    return process.seconds, [json.loads(process.stdout)]
+    return _Timed(process.seconds, [json.loads(process.stdout)])
 
 
-def _swept(bench: Bench, side: _Side, *arguments: object) -> Timed:
-    shutil.rmtree(output := bench.folder / "sweep", ignore_errors=True)
+def _swept(bench: Bench, arguments: Sequence[object], side: _Side) -> _Timed:
+    output = bench.folder / "sweep"
+    shutil.rmtree(output, ignore_errors=True)
     command = [*side.command, "sweep", *arguments, "-o", output, "--no-fields", "--jobs", THREADS]
-    seconds = run(command, bench.folder, side.environment).seconds
-    with open(output / "summary.csv", encoding="utf-8-sig", newline="") as table:
-        return seconds, list(csv.DictReader(table))
+    process = run(command, bench.folder, side.environment)
+    return _Timed(process.seconds, sweep_table(output))
 
 
 def _require_agreement(what: str, found: Sequence[Summary], expected: Sequence[Summary]) -> None:
     for one, other in zip(found, expected, strict=True):
         limits = dict.fromkeys(_POTENTIALS, _VOLTS) | {"nodes": 0, "ionised_fraction": _FRACTION}
-        for key, limit in (limits | {"capacitance": _CAPACITANCE * float(other["capacitance"])}).items():
+        limits["capacitance"] = _RELATIVE_CAPACITANCE * float(other["capacitance"])
+        for key, limit in limits.items():
             if not abs(float(one[key]) - float(other[key])) <= limit:
                 where = f" at pH {one[_PH]}" if _PH in one else ""
                 raise InvalidMeasurement(f"{what}{where}: {key} is {one[key]} against {other[key]}")
 
 
 def _require_fraction(who: str, rows: Sequence[Summary], expected: float) -> None:
-    found = float(min(rows, key=lambda row: abs(float(row[_PH]) - 8))["ionised_fraction"])
+    at_ph_8 = min(rows, key=lambda row: abs(float(row[_PH]) - 8))
+    found = float(at_ph_8["ionised_fraction"])
     if not abs(found - expected) <= 1e-3:
         raise InvalidMeasurement(f"{who} gives an ionised fraction of {found} at pH 8, not {expected}")
 
 
-def _in_turns(bench: Bench, work: Callable[[_Side], Timed], old: _Side) -> list[list[Timed]]:
-    for side in (_OURS, old):
-        work(side)  # fills the caches of kernels, bytecode and fonts
-    return interleaved(bench.repeats, partial(work, _OURS), partial(work, old))
+def _in_turns(bench: Bench, work: Callable[[_Side], _Timed], old: _Side) -> list[list[_Timed]]:
+    """Our runs, and the release's."""
+    sides = [partial(work, _OURS), partial(work, old)]
+    warm_up(*sides)
+    return interleaved(bench.repeats, *sides)
 
 
-def _row(what: str, runs: list[list[Timed]], limit: float) -> Row:
-    ours, theirs = (median(seconds for seconds, _ in side) for side in runs)
+def _row(what: str, our_runs: list[_Timed], their_runs: list[_Timed], limit: float) -> Row:
+    ours = median(each.seconds for each in our_runs)
+    theirs = median(each.seconds for each in their_runs)
     return Row(f"{what}: time", duration(ours), f"{VERSION} {duration(theirs)}", ours / theirs, at_most(limit))
 
 
 def _titration(bench: Bench, release: Release, old: _Side) -> Row:
     """The model has been corrected, so 1.0.0 is checked against the old model, and our sweep against lone runs."""
-    case, points = release.configs / "titration.yaml", bench.size(101, 6)
-    arguments = case, f"--vary={_PH}=2:12:{points}"
-    ours, theirs = runs = _in_turns(bench, lambda side: _swept(bench, side, *arguments), old)
-    _, fractional = _swept(bench, _OURS, *arguments, "--set=sam.ionisation=fractional", "--no-plots")
-    sampled = slice(points // 5, None, 2 * (points // 5))
-    alone = [_solved(bench, _OURS, case, f"--set={_PH}={row[_PH]}")[1][0] for row in fractional[sampled]]
-    for (_, our_rows), (_, their_rows) in zip(ours, theirs, strict=True):
-        _require_fraction("the sweep", our_rows, _CORRECTED)
-        _require_agreement("the sweep and a lone run differ", our_rows[sampled], alone)
-        _require_fraction(VERSION, their_rows, _FRACTIONAL)
-        _require_agreement(f"{VERSION} and `ionisation: fractional` differ", their_rows, fractional)
-    return _row(f"Titration of the lattice, {points} points with curves", runs, 0.4)
+    case = release.configs / "titration.yaml"
+    points = bench.size(101, 6)
+    arguments = [case, f"--vary={_PH}=2:12:{points}"]
+    our_runs, their_runs = _in_turns(bench, partial(_swept, bench, arguments), old)
+
+    old_model = _swept(bench, [*arguments, "--set=sam.ionisation=fractional", "--no-plots"], _OURS).summaries
+    fifth = points // 5
+    sampled = slice(fifth, None, 2 * fifth)
+    lone_runs: list[Summary] = []
+    for row in old_model[sampled]:
+        lone_runs += _solved(bench, [case, f"--set={_PH}={row[_PH]}"], _OURS).summaries
+
+    for ours, theirs in zip(our_runs, their_runs, strict=True):
+        _require_fraction("the sweep", ours.summaries, _CORRECTED)
+        _require_agreement("the sweep and a lone run differ", ours.summaries[sampled], lone_runs)
+        _require_fraction(VERSION, theirs.summaries, _FRACTIONAL)
+        _require_agreement(f"{VERSION} and `ionisation: fractional` differ", theirs.summaries, old_model)
+    return _row(f"Titration of the lattice, {points} points with curves", our_runs, their_runs, limit=0.4)
 
 
 def _relaxation(bench: Bench, release: Release, old: _Side) -> Row:
     spacing = bench.size(0.0625, 0.5)
-    arguments = release.configs / "cooh_sam_au111.yaml", f"--set=mesh.spacing={spacing}", "--set=solver.method=sor"
-    runs = _in_turns(bench, lambda side: _solved(bench, side, *arguments), old)
-    for (_, ours), (_, theirs) in zip(*runs, strict=True):
-        _require_agreement(f"the monolayer differs from {VERSION}'s", ours, theirs)
-    return _row(f"Default monolayer by SOR at {spacing} Å", runs, 0.7)
+    arguments = [release.configs / "cooh_sam_au111.yaml", f"--set=mesh.spacing={spacing}", "--set=solver.method=sor"]
+    our_runs, their_runs = _in_turns(bench, partial(_solved, bench, arguments), old)
+    for ours, theirs in zip(our_runs, their_runs, strict=True):
+        _require_agreement(f"the monolayer differs from {VERSION}'s", ours.summaries, theirs.summaries)
+    return _row(f"Default monolayer by SOR at {spacing} Å", our_runs, their_runs, limit=0.7)
 
 
 def measure(bench: Bench) -> Report:

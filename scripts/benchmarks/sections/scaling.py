@@ -59,13 +59,14 @@ def measure(bench: Bench) -> Report:
     for name, case in _hard_cases(bench).items():
         count = _iterations(bench, case)
         yield Row(f"{name}: iterations", str(count), f"limit {_MOST_ITERATIONS}", count / _MOST_ITERATIONS, at_most(1))
-    for pair in bench.size(((60, 129), (119, 257)), ((19, 41),)):
-        cases = (charged_ball(side, "linear", _METHOD) for side in pair)
+    for small, large in bench.size(((60, 129), (119, 257)), ((19, 41),)):
+        cases = (charged_ball(side, "linear", _METHOD) for side in (small, large))
         short, long = medians(bench.repeats, *(partial(solve_seconds, case, bench.folder) for case in cases))
+        node_ratio = (large / small) ** 3  # only about ten
         yield Row(
             "Charged ball, linear: time for ten times the nodes",
-            f"{duration(long)} at {pair[1]}³",
-            f"{duration(short)} at {pair[0]}³",
-            long / short * 10 / (pair[1] / pair[0]) ** 3,
+            f"{duration(long)} at {large}³",
+            f"{duration(short)} at {small}³",
+            long / short * 10 / node_ratio,
             at_most(13),
         )

@@ -22,16 +22,19 @@ def _first_run_seconds(bench: Bench) -> float:
 
 
 def measure(bench: Bench) -> Report:
-    runs = {
-        "Default case without pictures": (partial(_run_seconds, bench, "--no-plots"), 3),
-        "Default case with pictures": (partial(_run_seconds, bench), 3),
-        "The same on the very first run": (partial(_first_run_seconds, bench), 12),
-    }
     _run_seconds(bench)  # fills the caches of kernels, bytecode and fonts
-    baseline, *times = medians(
-        bench.repeats, partial(import_seconds, bench.folder), *(side for side, _ in runs.values())
+    imports, without_pictures, with_pictures, first_run = medians(
+        bench.repeats,
+        partial(import_seconds, bench.folder),
+        partial(_run_seconds, bench, "--no-plots"),
+        partial(_run_seconds, bench),
+        partial(_first_run_seconds, bench),
     )
-    for (name, (_, limit)), seconds in zip(runs.items(), times, strict=True):
-        yield Row(
-            f"{name}: time", duration(seconds), f"imports {duration(baseline)}", seconds / baseline, at_most(limit)
-        )
+
+    def row(name: str, seconds: float, limit: float) -> Row:
+        against = f"imports {duration(imports)}"
+        return Row(f"{name}: time", duration(seconds), against, seconds / imports, at_most(limit))
+
+    yield row("Default case without pictures", without_pictures, limit=3)
+    yield row("Default case with pictures", with_pictures, limit=3)
+    yield row("The same on the very first run", first_run, limit=12)

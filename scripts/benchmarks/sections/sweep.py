@@ -1,6 +1,5 @@
 """`poisson sweep` against a shell loop, and its memory as the points mount up."""
 
-import csv
 import json
 import math
 import shutil
@@ -9,14 +8,17 @@ from typing import Any
 
 from benchmarks.bench import THREADS, Bench, InvalidMeasurement, interleaved
 from benchmarks.cases import DEFAULT_CASE
+from benchmarks.commands import sweep_table
 from benchmarks.processes import peak_bytes_of_tree, run
 from benchmarks.table import Report, Row, at_least, at_most, duration, megabytes
 
-_KEY, _THINNEST, _THICKEST = "sam.thickness", 8, 20
+_KEY = "sam.thickness"
+_THINNEST = 8  # Å
+_THICKEST = 20
 _LOOP = (
     f'case_file=$1; shift; for value; do poisson run "$case_file" --set {_KEY}=$value --json --no-plots || exit; done'
 )
-_FLAT = 1.1
+_MOST_MEMORY_GROWTH = 1.1  # for ten times the points
 
 Summaries = list[dict[str, Any]]
 
@@ -30,8 +32,7 @@ def _fresh_sweep(bench: Bench, points: int) -> list[object]:
 
 def _sweep(bench: Bench, points: int) -> tuple[float, Summaries]:
     seconds = run(_fresh_sweep(bench, points), bench.folder).seconds
-    with open(bench.folder / "sweep" / "summary.csv", encoding="utf-8-sig", newline="") as table:
-        return seconds, list(csv.DictReader(table))
+    return seconds, sweep_table(bench.folder / "sweep")
 
 
 def _loop(bench: Bench, values: list[str]) -> tuple[float, Summaries]:
@@ -50,19 +51,25 @@ def _require_same_numbers(swept: Summaries, looped: Summaries) -> None:
 
 def measure(bench: Bench) -> Report:
     points = bench.size(100, 4)
-    values = [row[_KEY] for row in _sweep(bench, points)[1]]  # this also compiles the kernels
+    _, rows = _sweep(bench, points)  # this also compiles the kernels
+    values = [row[_KEY] for row in rows]
     if len(set(values)) != points:
         raise InvalidMeasurement(f"the sweep has {len(set(values))} distinct rows for {points} points")
     sweeps, loops = interleaved(bench.long_repeats, lambda: _sweep(bench, points), lambda: _loop(bench, values))
-    _require_same_numbers(sweeps[0][1], loops[0][1])
-    ours, loop = (median(seconds for seconds, _ in runs) for runs in (sweeps, loops))
+    _, swept = sweeps[0]
+    _, looped = loops[0]
+    _require_same_numbers(swept, looped)
+    ours = median(seconds for seconds, _ in sweeps)
+    loop = median(seconds for seconds, _ in loops)
     what = f"{points} thicknesses, same numbers: speed-up"
     yield Row(what, duration(ours), f"shell loop {duration(loop)}", loop / ours, at_least(8))
-    few, many = (peak_bytes_of_tree(_fresh_sweep(bench, count), bench.folder) for count in (points, 10 * points))
+
+    few = peak_bytes_of_tree(_fresh_sweep(bench, points), bench.folder)
+    many = peak_bytes_of_tree(_fresh_sweep(bench, 10 * points), bench.folder)
     yield Row(
         "Peak memory of all processes: growth",
         f"{megabytes(many)} at {10 * points:,} points",
         f"{megabytes(few)} at {points}",
         many / few,
-        at_most(_FLAT),
+        at_most(_MOST_MEMORY_GROWTH),
     )

@@ -32,7 +32,7 @@ def measure(bench: Bench) -> Report:
     ]
     for name, case in cases:
         method_seconds(case, THREADS)  # loads the kernels
-        several, one, shared, alone = medians(
+        several, one, products_on_several, products_on_one = medians(
             3 * bench.repeats,
             partial(method_seconds, case, THREADS),
             partial(method_seconds, case, 1),
@@ -42,5 +42,5 @@ def measure(bench: Bench) -> Report:
         nodes = all_nodes(case)
         what = f"{name}, {nodes:,} nodes: speed-up"
         target = _SPEED_UP if nodes >= _PAYING_NODES else 1 - _NOISE
-        against = f"one thread {duration(one)}; matrix products gain {alone / shared:.2f}"
+        against = f"one thread {duration(one)}; matrix products gain {products_on_one / products_on_several:.2f}"
         yield Row(what, duration(several), against, one / several, at_least(target))
