@@ -165,16 +165,6 @@ class Axis:
         _, _, weight = self.locate(positions)
         return (weight > 0) & (weight < 1)
 
-    girth = metric  # TEMPORARY: use metric
-
-    @property
-    def slack(self) -> float:  # TEMPORARY: use tolerance
-        return self.tolerance
-
-    @property
-    def reaches(self) -> tuple[np.ndarray, np.ndarray]:  # TEMPORARY: use half_widths
-        return self.half_widths
-
 
 _PADDING = Axis("", np.array([0.0, 1.0]), periodic=True)
 
@@ -326,11 +316,3 @@ class Mesh:
         is_at_end = nodes // stride % axis.size == end
         move_at_end = 1 - axis.size if axis.periodic else 0
         return nodes + direction * stride * np.where(is_at_end, move_at_end, 1)
-
-    beside = neighbours  # TEMPORARY: use neighbours
-    lifted = to_3d  # TEMPORARY: use to_3d
-    thinned = sample_nodes  # TEMPORARY: use sample_nodes
-
-    @property
-    def slack(self) -> np.ndarray:  # TEMPORARY: use tolerances
-        return self.tolerances
