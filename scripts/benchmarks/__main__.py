@@ -27,7 +27,9 @@ USUAL_SECTIONS = (
     "startup",
     "sweep",
     "release",
+    "regression",
     "fit",
+    "voltammetry",
     "reading",
 )
 SECTIONS = (*USUAL_SECTIONS, "bars", "huge")

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, warm_up
 from benchmarks.commands import sweep_table
-from benchmarks.peers.release import VERSION, Release
+from benchmarks.peers.release import Release
 from benchmarks.processes import run
 from benchmarks.table import Report, Row, at_most, duration
 
+VERSION = "1.0.0"
 _PH = "electrolyte.pH"
 _POTENTIALS = ("head_plane_potential", "stern_plane_potential", "site_potential")
 _VOLTS = 2e-6  # each side may be off by the tolerance
@@ -115,7 +116,7 @@ def _relaxation(bench: Bench, release: Release, old: _Side) -> Row:
 
 def measure(bench: Bench) -> Report:
     try:
-        release = Release(bench.folder)
+        release = Release(VERSION, bench.folder)
     except MissingPeer as advice:
         yield str(advice)
         return
