@@ -23,6 +23,9 @@ import numpy as np
 from poisson_cli.solvers.kernels.toolchain.jit import inlined
 
 RATE_TABLE_STEP = 0.25  # in x
+# As plain integers, these would each have a function compiled for them.
+_FIRST_FORM = np.int64(0)
+_SECOND_FORM = np.int64(1)
 
 
 class Groups(NamedTuple):
@@ -183,8 +186,8 @@ def react(
     found: Any,
 ) -> None:
     """Take one implicit step of exp(`log_step`) seconds from the `past` fractions. `found` is a `GROUP_STATE`."""
-    first = _average_over_states(groups, group, 0, potential, self_energy)
-    second = _average_over_states(groups, group, 1, potential, self_energy)
+    first = _average_over_states(groups, group, _FIRST_FORM, potential, self_energy)
+    second = _average_over_states(groups, group, _SECOND_FORM, potential, self_energy)
     found.odds = drive + second.log_total_weight - first.log_total_weight
     found.odds_per_potential = first.valence - second.valence
     found.odds_per_self_energy = first.squared_valence - second.squared_valence

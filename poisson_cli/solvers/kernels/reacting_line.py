@@ -23,8 +23,9 @@ from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
 from poisson_cli.solvers.kernels.toolchain.lanes import WIDTH, first_lanes, load, row_of, store
 
 # The components of a quantity. The last three also number the further unknowns, and their equations.
-VALUE = 0
-STEP = 1
+# numba compiles a function anew for each plain integer constant that it is called with, but not for one of numpy's.
+VALUE = np.int64(0)
+STEP = np.int64(1)
 ELECTRODE = 2
 PH = 3
 PLANES = 4  # and on, one for each plane

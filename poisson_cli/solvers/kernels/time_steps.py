@@ -33,7 +33,7 @@ _SAFETY = 0.9
 _FIRST_STEP = 1e-5  # of the time to scan kT/e. It is too short for its error to matter
 _SHORTEST_STEP = 1e-9  # of the first. A step as short as this has met a jump
 _NEWTON_TOLERANCE = 1e-5  # on the last Newton step, so that it leaves about the square of this
-_MAX_NEWTON_STEPS = 12
+_MAX_NEWTON_STEPS = np.int64(12)  # a plain integer would have `balance` compiled again
 
 
 class Ramp(NamedTuple):
@@ -109,6 +109,25 @@ def _bdf_terms(history: History, order: int, time: float, past: np.ndarray) -> f
 
 
 @inlined
+def _cell_conditions(ramp: Ramp, time: float, h: float, past_charge: float) -> Conditions:
+    """The cell's equation, with dQ/dt = (Q − Q_past) / h."""
+    per_passed_charge = ramp.resistance / h
+    # With plain constants the tuple would be of another type than Python's, and `balance` would be compiled again.
+    no_group = np.int64(-1)
+    return Conditions(
+        node=np.int64(0),
+        per_volt=ramp.divider,
+        per_metal_charge=0.0,
+        per_passed_charge=per_passed_charge,
+        target=ramp.start + ramp.slope * time + per_passed_charge * past_charge,
+        half_couple=no_group,
+        half_acid=no_group,
+        holds_charges=np.bool_(False),
+        log_step=math.log(h),
+    )
+
+
+@inlined
 def _distance(film: Film, first: State, second: State) -> float:
     """In the fractions, and in the metal's charge over what the frozen film takes up for kT/e."""
     frozen_capacitance = abs(film.work.readings[0, ELECTRODE])
@@ -169,8 +188,8 @@ def follow_ramp(
     step = first_step
     time = 0.0
     _remember(history, time, state)
-    known_points = 1
-    next_sample = 0
+    known_points = np.int64(1)  # typed from the start, or what takes them would be compiled twice
+    next_sample = np.int64(0)
     while time < ramp.duration:
         remaining = ramp.duration - time
         if step < remaining < 2 * step:  # leave no sliver for the last step
@@ -184,9 +203,7 @@ def follow_ramp(
         for entry in range(len(state.values)):
             state.values[entry] = predicted.values[entry]
         h = _bdf_terms(history, order, new_time, past.values)
-        per_passed_charge = ramp.resistance / h
-        target = ramp.start + ramp.slope * new_time + per_passed_charge * past.totals[PASSED_CHARGE]
-        conditions = Conditions(0, ramp.divider, 0.0, per_passed_charge, target, -1, -1, False, math.log(h))
+        conditions = _cell_conditions(ramp, new_time, h, past.totals[PASSED_CHARGE])
         if not balance(film, ions, conditions, state, past, _NEWTON_TOLERANCE, _MAX_NEWTON_STEPS):
             step *= _MAX_SHRINKING
             continue
