@@ -27,24 +27,26 @@ class LinearResponse:
     def __init__(self, equilibrium: Equilibrium, units: UnitSystem, state: Readout, changes: Sequence[Readout]) -> None:
         """`changes` is the response to each stimulus, with the others held."""
         film = equilibrium.film
-        groups = equilibrium.sheet.solver.groups
+        sheet = equilibrium.sheet
+        groups = sheet.solver.groups
         self._film = film
         self._states = equilibrium.group_states.copy()
         self._to_si = units.epsilon0 / units.per_surface_charge
         self._potentials = np.array([change.profile[0] for change in changes])
         self._metal_charges = np.array([change.electrode_charge for change in changes])
-        self._faradaic_charges = equilibrium.sheet.site_charge * groups.share * groups.electrons
+        self._faradaic_charges = sheet.faradaic_charges
+        self._shares_in_planes = sheet.shares_in_planes
 
-        felt = np.transpose([equilibrium.surroundings.felt_change(state, change) for change in changes])
-        potentials = felt[groups.plane] / film.thermal_voltage
-        self_energies = felt[len(film.heights) :] / film.thermal_voltage
+        felt = np.array([equilibrium.surroundings.felt_change(state, change) for change in changes]).T
+        felt /= film.thermal_voltage
+        potentials = felt.take(groups.plane, axis=0)
+        self_energies = felt[len(sheet.charges) :]
         states = self._states[:, None]
         # These have a row for each group, and a column for each stimulus.
-        self._odds = np.outer(groups.electrons, self._potentials) / film.thermal_voltage
+        self._odds = groups.electrons[:, None] * self._potentials / film.thermal_voltage
         self._odds += states["odds_per_potential"] * potentials + states["odds_per_self_energy"] * self_energies
         self._pair_charges = states["charge_per_potential"] * potentials
         self._pair_charges += states["charge_per_self_energy"] * self_energies
-        self._shares_in_planes = np.equal.outer(film.variable_planes, groups.plane) * groups.share
 
     def _capacitances(self, susceptibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """That of the metal's charge and that of all charge passed, for each row of the groups' susceptibilities."""
@@ -53,7 +55,8 @@ class LinearResponse:
         plane_charges = self._shares_in_planes @ group_charges  # M
         identity = np.eye(len(self._shares_in_planes))
         induced = np.linalg.solve(identity - plane_charges[:, :, 1:], plane_charges[:, :, :1])[:, :, 0]
-        stimuli = np.column_stack([np.ones(len(induced)), induced])
+        stimuli = np.ones((len(induced), len(self._potentials)), induced.dtype)
+        stimuli[:, 1:] = induced
 
         potential = stimuli @ self._potentials
         metal = stimuli @ self._metal_charges
@@ -62,8 +65,11 @@ class LinearResponse:
 
     def capacitances(self) -> tuple[float, float, float]:
         """That of the metal's charge at equilibrium, the total one there, and that with every fraction held."""
+        if len(self._potentials) == 1:  # no charge varies
+            capacitance = self._to_si * self._metal_charges[0] / self._potentials[0]
+            return capacitance, capacitance, capacitance
         slow = self._states["fraction_per_odds"]
-        metal, total = self._capacitances(np.array([slow, np.zeros_like(slow)]))
+        metal, total = self._capacitances(np.array([slow, np.zeros(len(slow))]))
         return metal[0], total[0], metal[1]
 
     def _susceptibility(self, number: int, angular_frequencies: np.ndarray) -> np.ndarray:

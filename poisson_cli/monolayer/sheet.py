@@ -71,6 +71,11 @@ class Sheet:
         self.charges[:] = film.plane_charges([0.5] * len(film.groups))
         self.converged = True
 
+        groups = self.solver.groups
+        # Of the sites, with a row for each plane whose charge can vary and a column for each group.
+        self.shares_in_planes = np.equal.outer(self._variable_planes, groups.plane) * groups.share
+        self.faradaic_charges = self.site_charge * groups.share * groups.electrons  # if all of a group reacts
+
     @property
     def ph(self) -> float:
         return float(self.solver.state.totals[BULK_PH])
@@ -106,7 +111,8 @@ class Sheet:
         """The state, and its response to a volt on the electrode and to an e in each plane whose charge can vary."""
         profiles, electrode_charges = self.solver.linearised()
         count = len(self.charges)
-        charges = np.vstack([self.charges, np.zeros(count), np.eye(count)])
+        charges = np.eye(2 + count, count, k=-2)  # none for the electrode's volt, and then a unit in each plane
+        charges[0] = self.charges
         at_planes = profiles @ self.weights.T + charges @ self.peaks.T
         state, to_electrode, *to_planes = map(Readout, profiles, at_planes, charges, electrode_charges)
         return state, [to_electrode, *(to_planes[plane] for plane in self._variable_planes)]

@@ -71,9 +71,8 @@ class Surroundings:
     def felt_change(self, state: Readout, change: Readout) -> np.ndarray:
         """To first order. The own part follows the ions, by a central difference."""
         felt = self._linear_part(change)
-        size = np.abs(change.profile).max()
-        if self._self_energy is not None and size:
-            step = _NUDGE / size
+        if self._self_energy is not None and change.profile.any():
+            step = _NUDGE / np.abs(change.profile).max()
             more = self._own_part(state.profile + step * change.profile, state.charges + step * change.charges)
             less = self._own_part(state.profile - step * change.profile, state.charges - step * change.charges)
             felt += (more - less) / (2 * step)

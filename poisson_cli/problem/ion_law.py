@@ -6,7 +6,7 @@ Charge densities are given as ρ/ε₀, which is what stands in Poisson's equati
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Ions:
         """ρ/ε₀ at zero potential. A salt has none, whatever rounding leaves of its sum."""
         return float(self.per_molar * (self.charges @ self.bulk)) if self.of_one_sign else 0.0
 
-    @property
+    @cached_property
     def screening(self) -> float:
         """εκ²: the slope of −ρ/ε₀ at zero potential, for a salt or for point ions."""
         return float(self.per_molar * (self.charges**2 @ self.bulk) / self.thermal_voltage)

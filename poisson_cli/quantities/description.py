@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 from poisson_cli.problem.case import Case, Summary
@@ -35,6 +36,7 @@ class Quantity:
     has_limit: bool = True  # as the mesh is refined. Without one it describes the solve, and not the physics
     along: str = ""  # for an array, the coordinate that it runs along
 
+    @lru_cache(maxsize=1024)  # noqa: B019 (quantities are constants). A fit asks for the same keys at every row.
     def __call__(self, *names: str, axis: str = "") -> "Key":
         """The key of one value. This is the only place that spells a key. An empty name counts as none."""
         names = tuple(name for name in names if name)

@@ -45,6 +45,8 @@ class LineSolver:
         """`ion_volume` is the volume that ions reach in each node's cell. It replaces the line's sink."""
         self._line = line._replace(sink=ion_volume * (ions.screening if ions.linear else 0.0))
         self._ions = None if ions.linear else ion_term_of(ions, ion_volume.reshape(1, 1, -1))
+        # A linear response needs the ions' true slope, where Newton's method takes a positive one.
+        self._exact_ions = self._ions and self._ions._replace(least_screening=-math.inf)
         self.groups = groups
         self.state = self._new_state()
         self._past = self._new_state()
@@ -52,6 +54,7 @@ class LineSolver:
         node_count = len(ion_volume)
         plane_count = len(line.node_below)
         component_count = PLANES + plane_count
+        self._linearised_components = np.array([VALUE, ELECTRODE, *range(PLANES, component_count)])
         reading_count = 1 + plane_count + len(groups.plane)
         self._work = Workspace(
             phi=np.zeros((1, component_count, node_count)),
@@ -110,10 +113,9 @@ class LineSolver:
 
         The derivatives are by the electrode's potential, and then by each plane's charge.
         """
-        ions = self._ions and self._ions._replace(least_screening=-math.inf)
-        reacting_line.linearise(self._line, ions, self.state, self._work)
-        rows = [VALUE, ELECTRODE, *range(PLANES, len(self._work.steps))]
-        return self._work.phi[0, rows], self._work.readings[0, rows]
+        reacting_line.linearise(self._line, self._exact_ions, self.state, self._work)
+        rows = self._linearised_components
+        return self._work.phi[0].take(rows, axis=0), self._work.readings[0].take(rows)
 
     def ion_charges(self) -> np.ndarray:
         """In each node's cell, as of the last solve or linearisation."""
