@@ -20,12 +20,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from poisson_cli.solvers.kernels.toolchain.jit import inlined
+from poisson_cli.solvers.kernels.toolchain.jit import inlined, runtime_int
 
 RATE_TABLE_STEP = 0.25  # in x
-# As plain integers, these would each have a function compiled for them.
-_FIRST_FORM = np.int64(0)
-_SECOND_FORM = np.int64(1)
+_FIRST_FORM = runtime_int(0)
+_SECOND_FORM = runtime_int(1)
 
 
 class Groups(NamedTuple):

@@ -19,13 +19,12 @@ import numpy as np
 
 from poisson_cli.solvers.kernels.head_groups import Groups, largest_exponent_change, react
 from poisson_cli.solvers.kernels.ions import IonTerm, ion_response
-from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
+from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel, runtime_int
 from poisson_cli.solvers.kernels.toolchain.lanes import WIDTH, first_lanes, load, row_of, store
 
 # The components of a quantity. The last three also number the further unknowns, and their equations.
-# numba compiles a function anew for each plain integer constant that it is called with, but not for one of numpy's.
-VALUE = np.int64(0)
-STEP = np.int64(1)
+VALUE = runtime_int(0)
+STEP = runtime_int(1)
 ELECTRODE = 2
 PH = 3
 PLANES = 4  # and on, one for each plane

@@ -24,7 +24,7 @@ from poisson_cli.solvers.kernels.reacting_line import (
     State,
     balance,
 )
-from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel
+from poisson_cli.solvers.kernels.toolchain.jit import inlined, kernel, runtime_bool, runtime_int
 
 MAX_ORDER = 4
 _MAX_GROWTH = 1.25  # of the step. At fourth order BDF is stable up to 1.28
@@ -33,7 +33,7 @@ _SAFETY = 0.9
 _FIRST_STEP = 1e-5  # of the time to scan kT/e. It is too short for its error to matter
 _SHORTEST_STEP = 1e-9  # of the first. A step as short as this has met a jump
 _NEWTON_TOLERANCE = 1e-5  # on the last Newton step, so that it leaves about the square of this
-_MAX_NEWTON_STEPS = np.int64(12)  # a plain integer would have `balance` compiled again
+_MAX_NEWTON_STEPS = runtime_int(12)
 
 
 class Ramp(NamedTuple):
@@ -112,17 +112,16 @@ def _bdf_terms(history: History, order: int, time: float, past: np.ndarray) -> f
 def _cell_conditions(ramp: Ramp, time: float, h: float, past_charge: float) -> Conditions:
     """The cell's equation, with dQ/dt = (Q − Q_past) / h."""
     per_passed_charge = ramp.resistance / h
-    # With plain constants the tuple would be of another type than Python's, and `balance` would be compiled again.
-    no_group = np.int64(-1)
+    no_group = runtime_int(-1)
     return Conditions(
-        node=np.int64(0),
+        node=runtime_int(0),
         per_volt=ramp.divider,
         per_metal_charge=0.0,
         per_passed_charge=per_passed_charge,
         target=ramp.start + ramp.slope * time + per_passed_charge * past_charge,
         half_couple=no_group,
         half_acid=no_group,
-        holds_charges=np.bool_(False),
+        holds_charges=runtime_bool(False),
         log_step=math.log(h),
     )
 
@@ -188,8 +187,8 @@ def follow_ramp(
     step = first_step
     time = 0.0
     _remember(history, time, state)
-    known_points = np.int64(1)  # typed from the start, or what takes them would be compiled twice
-    next_sample = np.int64(0)
+    known_points = runtime_int(1)
+    next_sample = runtime_int(0)
     while time < ramp.duration:
         remaining = ramp.duration - time
         if step < remaining < 2 * step:  # leave no sliver for the last step

@@ -24,6 +24,11 @@ else:
     numba.typeof(np.empty(0))
     numba.core.entrypoints.init_all()
 
+# numba compiles a function anew for each constant that a kernel passes to it, even inside a tuple. A constant that is
+# wrapped in one of these has the type of a variable, and so shares the function that is compiled already.
+runtime_int: Any = np.int64
+runtime_bool: Any = np.bool_
+
 
 def _refuse(*arguments: Any) -> NoReturn:
     raise RuntimeError("poisson's kernels are vector code with no Python form; unset NUMBA_DISABLE_JIT")
