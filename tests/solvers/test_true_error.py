@@ -127,3 +127,12 @@ def test_charges_are_right_at_small_potentials_and_high_contrasts(potential, per
     charge = solved(capacitor, method=method).summary["charge.y_max"]
     assert charge / potential == pytest.approx(2 / (1 + 1 / permittivity), rel=2e-4)
     assert "balance only" in solved(capacitor, {"boundaries.y_max.potential": 1}, tolerance=0.01).warnings[0]
+
+
+@pytest.mark.parametrize("method", ["fft", "multigrid"])
+def test_a_start_that_is_already_exact_does_not_stall_at_tiny_potentials(method):
+    """The ions' rounding is then far larger than that of the potential."""
+    film = {"thickness": 12, "coverage": 1e-10, "smeared": True, "charge": 0}
+    for formal_potential in np.linspace(0.2, 0.5, 31):
+        case = {"sam": film | {"formal_potential": float(formal_potential)}, "electrolyte": {"concentration": 1}}
+        assert solved(case, method=method).summary["error_estimate"] < 1e-14

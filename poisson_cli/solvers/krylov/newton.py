@@ -24,7 +24,7 @@ from poisson_cli.solvers.spectral.fourier import FourierSolver
 
 _LINE_SEARCH_STEPS = 60
 _WOLFE_CURVATURE = 0.3  # the line search ends when the slope is this share of its initial size
-# As shares of max |φ|:
+# As shares of `_rounded_potential`:
 _AT_ROUNDING = 1e-14  # an error measure this small can fall no further
 _ROUNDING_NOISE = 1e-12  # rounding alone may keep up steps of this size
 
@@ -131,7 +131,7 @@ class Newton:
         if not self._errors or not linearisation_holds(self._equations, self._errors[-1]):
             return math.inf
         # At the limit of rounding the measures stop falling, and are themselves the size of the error.
-        if self._errors[-1] < _AT_ROUNDING * self._residual.max_phi:
+        if self._errors[-1] < _AT_ROUNDING * self._rounded_potential():
             return 4 * max(error for error in self._errors[-3:] if error <= self.rounding_noise())
         return remaining_error(self._equations, self._preconditioner, self._errors)
 
@@ -139,4 +139,9 @@ class Newton:
         return 4
 
     def rounding_noise(self) -> float:
-        return _ROUNDING_NOISE * self._residual.max_phi
+        return _ROUNDING_NOISE * self._rounded_potential()
+
+    def _rounded_potential(self) -> float:
+        """max |φ|, but among ions at least kT/ze: a Boltzmann factor near 1 is rounded alike, however small φ is."""
+        ions = self._equations.ion_term
+        return self._residual.max_phi if ions is None else max(self._residual.max_phi, ions.voltage_scale)
