@@ -20,6 +20,8 @@ class Dimension:
     unit: Callable[[UnitSystem, int], str] = field(compare=False, repr=False)
     is_pooled: bool = False  # whether all quantities of it share one scale, as potentials do
     noise: float = 1e-7  # the least uncertainty of a result, over the largest of its kind
+    # From a value's size, the error that no finer mesh removes, such as that of the steps in time.
+    unrefined_error: Callable[[float], float] = field(default=lambda size: 0.0, compare=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

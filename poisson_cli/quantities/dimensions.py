@@ -37,8 +37,12 @@ TIME = _fixed("time", "s")
 SURFACE_CHARGE = _fixed("surface charge", "C/m²")
 AREAL_CAPACITANCE = Dimension("capacitance per area", lambda units, space: "F/m²", noise=1e-5)
 CONCENTRATION = _fixed("concentration", "mol/L")
-CURRENT = Dimension("current", lambda units, space: "A", is_pooled=True, noise=1e-5)
+CURRENT = Dimension(
+    "current", lambda units, space: "A", is_pooled=True, noise=1e-5, unrefined_error=lambda size: 2e-4 * size
+)
 # An electrode's potential that is read off a curve, and so is less sharp than the potentials of a solve.
-CURVE_VOLTAGE = Dimension("voltage on a curve", lambda units, space: "V", is_pooled=True, noise=1e-5)
+CURVE_VOLTAGE = Dimension(
+    "voltage on a curve", lambda units, space: "V", is_pooled=True, noise=1e-5, unrefined_error=lambda size: 3e-5
+)
 FREQUENCY = _fixed("frequency", "Hz")
 RESISTANCE = _fixed("resistance", "Ω")

@@ -13,7 +13,7 @@ from poisson_cli.results.result import Result
 from poisson_cli.run.extrapolation import Estimate
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import RunPlan, refined_plan
-from poisson_cli.run.series import extrapolate_results, solve_tightly, solved_mesh
+from poisson_cli.run.series import extrapolate_results, solve_tightly, solved_mesh, with_unrefined_errors
 from poisson_cli.run.start import Start
 from poisson_cli.solvers.termination import Status
 
@@ -274,8 +274,9 @@ class _Refinement:
         finest_summary = self._series[-1].summary
         summary = finest_summary | {"status": status.value}
         summary["solve_seconds"] = sum(solved.summary["solve_seconds"] for solved in self._series)
+        estimates = with_unrefined_errors(self._estimates)
         for key in physical_keys(finest_summary):
-            estimate = self._estimates.get(key)
+            estimate = estimates.get(key)
             if estimate is not None and estimate.extrapolated is not None:
                 summary[key.text] = estimate.extrapolated
             summary[key.bar_text] = None if estimate is None else estimate.error

@@ -123,6 +123,16 @@ def extrapolate_results(
     return _estimates(series, plan, regularity, halving, without_limit | drifting.keys()) | drifting
 
 
+def with_unrefined_errors(estimates: dict[Key, Estimate]) -> dict[Key, Estimate]:
+    """As they are reported. A series of meshes ends by its own bars, since it could not lessen these errors."""
+    widened = dict(estimates)
+    for key, estimate in estimates.items():
+        if estimate.error is not None:
+            unrefined = key.quantity.dimension.unrefined_error(abs(estimate.extrapolated or 0.0))
+            widened[key] = replace(estimate, error=estimate.error + unrefined)
+    return widened
+
+
 def _estimates(
     series: Sequence[SolvedMesh], plan: RunPlan, regularity: Regularity, halving: bool, without_limit: Collection[Key]
 ) -> dict[Key, Estimate]:

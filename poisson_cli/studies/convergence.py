@@ -14,7 +14,7 @@ from poisson_cli.results.result import Result
 from poisson_cli.run.extrapolation import Estimate
 from poisson_cli.run.observer import Observer
 from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
-from poisson_cli.run.series import extrapolate_results, solve_tightly, solved_mesh
+from poisson_cli.run.series import extrapolate_results, solve_tightly, solved_mesh, with_unrefined_errors
 from poisson_cli.run.solve import ConvergenceError, failure_message
 
 # The solver's tolerance over max |φ|. Its error must not show in the differences between meshes.
@@ -71,7 +71,7 @@ def study_convergence(case: Case, levels: int = 3, observer_for: ObserverMaker |
     coarse, fine = plans[-3:][:2]
     regularity = plans[0].meshing.regularity or plans[0].model.regularity(coarse.mesh, fine.mesh)
     estimates = extrapolate_results(series, plans[0], regularity, halving=True)
-    return Convergence(plans, estimates, regularity, observers[-1].warnings)
+    return Convergence(plans, with_unrefined_errors(estimates), regularity, observers[-1].warnings)
 
 
 @dataclass
