@@ -26,7 +26,7 @@ def check_voltammogram(case: Values, reading: Reading) -> None:
         reading.refuse("voltammogram.step", f"{message}; give a longer step, or fewer cycles")
     elif scan["step"] > span:
         message = f"a step of {scan['step']:g} V is longer than the scan, of {span:g} V"
-        reading.refuse("voltammogram.step", f"{message}; bare potentials are in V, so write mV if you meant that")
+        reading.refuse("voltammogram.step", f"{message}; give a shorter one, and write mV if you meant that")
     if "impedance" not in case and case.get("cell", {}).get("cpe_exponent", 1) != 1:
         reading.warn("cell.cpe_exponent", "has no effect on a voltammogram; it acts in impedances alone")
 

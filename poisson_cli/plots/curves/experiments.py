@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from poisson_cli.plots.curves.key_labels import key_label
-from poisson_cli.plots.frame.numbers import ShownUnit, axis_label, number, power_of_ten, with_unit
+from poisson_cli.plots.frame.numbers import ShownUnit, axis_label, number, power_of_ten, with_prefixed_unit, with_unit
 from poisson_cli.plots.frame.page import CURVE_HEIGHT, CURVE_WIDTH, ROUND_STEPS, Heading, Page, set_value_axis
 from poisson_cli.plots.frame.style import KEY_SIZE, line_style, styled
 from poisson_cli.problem.case import Case, Summary
@@ -27,12 +27,18 @@ _PEAKS = (
     (catalogue.ANODIC_PEAK_POTENTIAL(), catalogue.ANODIC_PEAK_CURRENT()),
     (catalogue.CATHODIC_PEAK_POTENTIAL(), catalogue.CATHODIC_PEAK_CURRENT()),
 )
+_ROOM_FOR_A_LABEL = 0.06  # of the range of the currents
 _DOTTED_LINE: dict[str, Any] = {"marker": "o", "ms": 2, "lw": 1}
 _SQUARE = 2.5  # inches: the side of each of a spectrum's four panels
 _BETWEEN_COLUMNS = 0.85
 _BETWEEN_ROWS = 0.75
 _TALLEST_LOCUS = 3  # its height over its width. A capacitor's line is cut off there, or it would hide every arc
 _FEWEST_POINTS = 5  # that such a cut must leave
+# A frequency's label, in points:
+_LABEL_SIZE = 7
+_LETTER_WIDTH = 4.4
+_LABEL_GAP = 4
+_LABEL_SIDES = (1, 1 + 1j, -1, -1 + 1j, 1j, -1j, 1 - 1j, -1 - 1j)  # of its point, in order of preference
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,8 @@ class Recorded:
     def of(cls, result: Result, source: str = "") -> "Recorded":
         return cls(source, context_of(result).case, result.summary, result.curves)
 
-    def setting(self, block: str, name: str, default: float) -> float:
-        """A number of the case, in the unit of a bare one."""
+    def setting(self, block: str, name: str, default: float | str) -> Any:
+        """A word of the case, or a number in the unit of a bare one."""
         values = self.case.resolved.get(block)
         return values[name] if isinstance(values, dict) else default
 
@@ -78,15 +84,22 @@ def _key(results: Sequence[Recorded], is_comparison: bool) -> dict[str, Artist]:
     return {result.source: Line2D([], [], **line_style(index)) for index, result in enumerate(results)}
 
 
-def _prefixed(value: float, unit: str, digits: int = 4) -> str:
-    shown = ShownUnit.fitting(unit, value)
-    return with_unit(float(f"{value / shown.size:.{digits}g}"), shown.text)
+def _area_text(square_centimetres: float) -> str:
+    if square_centimetres >= 1e-2:
+        return with_unit(square_centimetres, "cm²")
+    if square_centimetres >= 1e-4:
+        return with_unit(1e2 * square_centimetres, "mm²")
+    return with_unit(1e8 * square_centimetres, "µm²")
 
 
 def _cell_text(result: Recorded) -> str:
-    text = f"on {with_unit(result.square_centimetres, 'cm²')}"
-    resistance = result.setting("cell", "resistance", 0.0)
-    return f"{text}, behind {_prefixed(resistance, 'Ω')}" if resistance else text
+    parts = [f"on {_area_text(result.square_centimetres)}"]
+    if resistance := result.setting("cell", "resistance", 0.0):
+        parts.append(f"behind {with_prefixed_unit(resistance, 'Ω')}")
+    leak = result.setting("cell", "leak", "none")
+    if leak != "none":
+        parts.append(f"leak {with_prefixed_unit(leak, 'Ω')}")
+    return ", ".join(parts)
 
 
 @styled()
@@ -94,15 +107,18 @@ def _draw_voltammograms(results: Sequence[Recorded], is_comparison: bool) -> Fig
     first = results[0]
     detail = "cyclic voltammograms"
     if not is_comparison:
-        scan_rate = _prefixed(first.setting("voltammogram", "scan_rate", math.nan), "V/s")
+        scan_rate = with_prefixed_unit(first.setting("voltammogram", "scan_rate", math.nan), "V/s")
         detail = f"cyclic voltammogram at {scan_rate}, {_cell_text(first)}"
     key = _key(results, is_comparison)
     page = Page(_heading(results, detail), CURVE_WIDTH, [CURVE_HEIGHT], key=key)
     panel = page.panels[0]
 
     scans = [result.curves[catalogue.VOLTAMMOGRAM.name] for result in results]
-    currents = np.concatenate([scan["current"] for scan in scans])
-    with_room_for_labels = np.append(currents, 1.12 * currents)
+    # A peak may lie beyond the points of a coarse scan.
+    peaks = [current.value_in(result.summary) or 0.0 for result in results for _, current in _PEAKS]
+    currents = np.concatenate([peaks, *(scan["current"] for scan in scans)])
+    room = _ROOM_FOR_A_LABEL * np.ptp(currents)
+    with_room_for_labels = np.array([currents.min() - room, currents.max() + room])
     unit = set_value_axis(panel, "current, anodic positive", "A", with_room_for_labels)
     panel.set_xlabel(axis_label(key_label(first.case, "electrode.potential", ()), "V"))
     panel.axhline(0, color="0.75", lw=0.6)
@@ -134,7 +150,7 @@ def _mark_peaks(panel: Axes, summary: Summary, unit: ShownUnit, colour: str, wit
         place = (potential, current / unit.size)
         panel.plot(*place, "o", color=colour, ms=4)
         if with_labels:
-            text = f"{number(round(potential, 3))} V, {_prefixed(current, 'A')}"
+            text = f"{number(round(potential, 3))} V, {with_prefixed_unit(current, 'A')}"
             upright = "bottom" if side > 0 else "top"
             panel.annotate(
                 text, place, (0, 5 * side), textcoords="offset points", ha="center", va=upright, size=KEY_SIZE
@@ -152,7 +168,10 @@ class _Locus:
     @classmethod
     def of(cls, frequencies: np.ndarray, values: np.ndarray) -> "_Locus":
         """Without the low frequencies at which it runs off upward."""
-        is_shown = -values.imag <= _TALLEST_LOCUS * values.real.max()
+        # A line that leans has its largest real part far up, so the width is that of the points which are not steep.
+        is_flat = -values.imag <= _TALLEST_LOCUS * values.real
+        width = values.real[is_flat].max(initial=0.0)
+        is_shown = -values.imag <= _TALLEST_LOCUS * width
         if is_shown.sum() < _FEWEST_POINTS:
             is_shown[:] = True
         return cls(frequencies[is_shown], values.real[is_shown], -values.imag[is_shown])
@@ -165,6 +184,9 @@ def _draw_spectra(results: Sequence[Recorded], is_comparison: bool) -> Figure:
     if not is_comparison:
         potential = catalogue.ELECTRODE_POTENTIAL().value_in(first.summary)
         detail = f"impedance at {with_unit(round(potential, 4), 'V')}, {_cell_text(first)}"
+        exponent = first.setting("cell", "cpe_exponent", 1.0)
+        if exponent != 1:
+            detail += f", CPE exponent {number(exponent)}"
     key = _key(results, is_comparison)
     page = Page(_heading(results, detail), 2 * _SQUARE + _BETWEEN_COLUMNS, [2 * _SQUARE + _BETWEEN_ROWS + 0.2], key=key)
     nyquist, capacitance, modulus, phase = _quarters(page)
@@ -210,11 +232,11 @@ def _draw_loci(panel: Axes, loci: Sequence[_Locus], title: str, symbol: str, uni
     for index, locus in enumerate(loci):
         panel.plot(locus.across / shown.size, locus.up / shown.size, **line_style(index), **_DOTTED_LINE)
     if len(loci) == 1:
-        _label_decades(panel, loci[0], shown, least_distance=reach / 9)
+        _label_frequencies(panel, loci[0], shown, reach)
 
     lowest_shown = min(locus.frequencies.min() for locus in loci)
     if lowest_shown > lowest:
-        title += f", from {_prefixed(lowest_shown, 'Hz', digits=2)} up"
+        title += f", from {with_prefixed_unit(lowest_shown, 'Hz', digits=2)} up"
     limits = (-0.02 * reach / shown.size, reach / shown.size)
     panel.set(xlim=limits, ylim=limits, xlabel=shown.label(f"{symbol}′"), ylabel=shown.label(f"−{symbol}″"))
     panel.set_title(title, size=9)
@@ -222,24 +244,49 @@ def _draw_loci(panel: Axes, loci: Sequence[_Locus], title: str, symbol: str, uni
         axis.set_major_locator(MaxNLocator(5, steps=ROUND_STEPS))
 
 
-def _label_decades(panel: Axes, locus: _Locus, shown: ShownUnit, least_distance: float) -> None:
-    """The frequency at each power of ten, where there is room."""
+def _label_frequencies(panel: Axes, locus: _Locus, shown: ShownUnit, reach: float) -> None:
+    """At each power of ten, or else at the two ends, where a label covers nothing. Places are complex, in points."""
+    side = 72 * _SQUARE
+    places = (locus.across + 1j * locus.up) * side / reach
     exponents = np.log10(locus.frequencies)
+    wanted = np.flatnonzero(np.abs(exponents - exponents.round()) < 1e-6)
+    if not wanted.size:
+        wanted = np.unique([0, len(places) - 1])
+
+    along_line = np.interp(np.linspace(0, len(places) - 1, 20 * len(places)), np.arange(len(places)), places)
+    obstacles = [along_line]
     labelled: list[complex] = []
-    for point in np.flatnonzero(np.abs(exponents - exponents.round()) < 1e-6):
-        place = complex(locus.across[point], locus.up[point])
-        if any(abs(place - other) < least_distance for other in labelled):
+    for point in wanted:
+        place = places[point]
+        if any(abs(place - other) < side / 9 for other in labelled):
+            continue
+        text = with_prefixed_unit(locus.frequencies[point], "Hz", digits=3)
+        half_size = complex(_LETTER_WIDTH * len(text), _LABEL_SIZE) / 2
+        centre = _free_place(place, half_size, np.concatenate(obstacles), side)
+        if centre is None:
             continue
         labelled.append(place)
-        at = (place.real / shown.size, place.imag / shown.size)
-        # Towards the inside of an arc.
-        is_near_right_edge = place.real > 6 * least_distance
-        offset = (-5 if is_near_right_edge else 5, 3 if place.imag < least_distance else -8)
-        text = _prefixed(locus.frequencies[point], "Hz")
+        across_label = centre + np.linspace(-half_size.real, half_size.real, 9)
+        obstacles += [across_label + 1j * half_size.imag, across_label - 1j * half_size.imag]
+
+        at = (locus.across[point] / shown.size, locus.up[point] / shown.size)
+        offset = ((centre - place).real, (centre - place).imag)
         panel.plot(*at, "o", color="black", ms=2.5)
-        panel.annotate(
-            text, at, offset, textcoords="offset points", size=7, ha="right" if is_near_right_edge else "left"
+        panel.annotate(text, at, offset, textcoords="offset points", size=_LABEL_SIZE, ha="center", va="center")
+
+
+def _free_place(point: complex, half_size: complex, obstacles: np.ndarray, side: float) -> complex | None:
+    """The centre of a label beside a point, within a square panel and clear of the obstacles."""
+    for direction in _LABEL_SIDES:
+        centre = point + complex(
+            direction.real * (half_size.real + _LABEL_GAP), direction.imag * (half_size.imag + _LABEL_GAP)
         )
+        is_inside = half_size.real < centre.real < side - half_size.real and 0 < centre.imag < side - half_size.imag
+        gaps = obstacles - centre
+        is_covered = (np.abs(gaps.real) < half_size.real + 1.5) & (np.abs(gaps.imag) < half_size.imag + 1.5)
+        if is_inside and not is_covered.any():
+            return centre
+    return None
 
 
 def _whole_decades(exponents: np.ndarray) -> tuple[float, float]:

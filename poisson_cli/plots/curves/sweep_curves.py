@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,8 @@ class Variation:
         """One value, as a case file would spell it."""
         value = self.values[index]
         if _is_number(value):
-            return f"{value:.6g} {self.unit}".rstrip().replace("-", "−")
+            unit = self.unit.removeprefix("1")  # 5 /s, since 5 1/s reads as a fraction
+            return f"{value:.6g} {unit}".rstrip().replace("-", "−")
         if value is None:
             return "null"
         if isinstance(value, bool):
@@ -94,6 +95,20 @@ class CurveValues:
     is_cycled: bool = False  # whether the way back has the opposite sign, as a current has
     remark: str = ""
     cathodic: np.ndarray | None = None  # a second branch. The values are then the anodic one
+    is_logarithmic: bool = False
+
+
+def with_two_branches(quantity: CurveValues) -> CurveValues:
+    """The first axis of the values is the branch, anodic and then cathodic.
+
+    Currents that span decades, as against the scan rate, are drawn by size on a logarithmic axis.
+    """
+    anodic, cathodic = quantity.values
+    sizes = np.abs(quantity.values)
+    are_opposed = not ((anodic <= 0).any() or (cathodic >= 0).any())
+    if are_opposed and np.nanmax(sizes) >= _WIDE_RATIO * np.nanmin(sizes):
+        return replace(quantity, name=f"|{quantity.name}|", values=sizes[0], cathodic=sizes[1], is_logarithmic=True)
+    return replace(quantity, values=anodic, cathodic=cathodic)
 
 
 def _is_number(value: object) -> bool:
@@ -144,6 +159,8 @@ def draw_curves(quantity: CurveValues, variations: Sequence[Variation], title: s
         if number % columns == 0:
             panel.set_ylabel(axis_label(literal(quantity.name), quantity.unit))
 
+    if quantity.is_logarithmic:
+        panels[0].set_yscale("log")
     if quantity.cathodic is not None:
         _explain_branches(panels[0])
     elif not quantity.is_cycled:
@@ -201,7 +218,7 @@ def _draw_lines(
 def _explain_branches(panel: Axes) -> None:
     anodic = Line2D([], [], color="0.3", marker="o", markersize=3.5)
     cathodic = Line2D([], [], color="0.3", marker="o", markersize=3.5, **_SECOND_BRANCH)
-    panel.legend([anodic, cathodic], ["anodic", "cathodic"], loc="upper left")
+    panel.legend([anodic, cathodic], ["anodic", "cathodic"], loc="best")
 
 
 def _set_input_axis(panel: Axes, along: Variation, x: np.ndarray) -> None:

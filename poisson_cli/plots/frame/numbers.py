@@ -37,6 +37,17 @@ def with_unit(value: float, unit: str) -> str:
     return f"{number(value)} {unit}".rstrip()
 
 
+def with_prefixed_unit(value: float, unit: str, digits: int = 4) -> str:
+    """Rounded, as in 1 kHz or 37.02 µA."""
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or _SMALLEST_PLAIN <= abs(rounded) < 1000:
+        return with_unit(rounded, unit)
+    exponent = 3 * math.floor(math.log10(abs(rounded)) / 3)
+    if exponent not in _PREFIXES:
+        return with_unit(rounded, unit)
+    return with_unit(rounded / 10.0**exponent, _PREFIXES[exponent] + unit)
+
+
 def axis_label(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ import numpy as np
 from poisson_cli.casefile.overrides import canonical_key, unit_label
 from poisson_cli.models import model_of
 from poisson_cli.plots.curves.key_labels import key_label
-from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves
+from poisson_cli.plots.curves.sweep_curves import MOST_PANELS, CurveValues, Variation, draw_curves, with_two_branches
 from poisson_cli.plots.frame.numbers import ShownUnit, with_unit
 from poisson_cli.presentation import Description
 from poisson_cli.quantities import catalogue
@@ -129,8 +129,7 @@ def _curves(sweep: Sweep, variations: list[Variation], axes: list[int]) -> dict[
         if not set(branches).isdisjoint(keys):
             missing = np.full(sweep.grid.shape, np.nan)
             both = np.stack([columns.get(key, missing).transpose(axes) for key in branches])
-            shown = _in_shown_unit(description, branches[0], label, both)
-            shown = replace(shown, values=shown.values[0], cathodic=shown.values[1])
+            shown = with_two_branches(_in_shown_unit(description, branches[0], label, both))
             curves[label.replace(" ", "_")] = partial(draw_curves, shown, [along_x, *others], sweep.case.title)
 
     drawn_with_others = mirrored_entries(description.matrix_rows).union(*_BRANCHES.values())
