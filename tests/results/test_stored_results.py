@@ -55,6 +55,7 @@ def test_every_kind_is_kept():
     assert {("format-1", kind) for kind in ("line", "plane", "monolayer", "fixed_ions", "titration")} <= kept
     assert {("format-2", kind) for kind in ("graded", "electrodes", "spherical", "open", "film_series")} <= kept
     assert {("format-2", kind) for kind in ("film_groups", "bare_electrode", "ion_layers")} <= kept
+    assert {("format-2", kind) for kind in ("voltammogram", "impedance")} <= kept
 
 
 @each_file
@@ -64,8 +65,11 @@ def test_load_result_keeps_all_of_it(path, tmp_path):
     result.save(tmp_path / "copy.h5")
     with h5py.File(path) as old, h5py.File(tmp_path / "copy.h5") as new:
         np.testing.assert_array_equal(result.potential, old["potential"])
-        for name in old:
-            np.testing.assert_array_equal(new[name], old[name])
+        names = []
+        old.visit(names.append)
+        for name in names:
+            if isinstance(old[name], h5py.Dataset):
+                np.testing.assert_array_equal(new[name], old[name])
 
 
 @each_file
@@ -165,6 +169,19 @@ def test_its_case_still_runs(path, tmp_path):
     assert again.summary.keys() >= summary.keys()
     for key in (key for key in summary if key.startswith(("probe.", "site_", "ionised_", "total_cap", "electrode_"))):
         assert again.summary[key] == pytest.approx(summary[key], rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "rows"), [("voltammogram", 81), ("impedance", 15)])
+def test_a_stored_experiment_is_drawn_and_exported_and_its_case_gives_it_again(name, rows, tmp_path):
+    path = FIXTURES / "format-2" / f"{name}.h5"
+    in_process("plot", path, "--quantity", name, "-o", tmp_path)
+    assert (tmp_path / f"{name}_{name}.png").stat().st_size > 5000
+    in_process("export", path, tmp_path / "curve.csv", "--quantity", name)
+    exported = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1, unpack=True)
+    assert exported.shape == (3, rows)
+    again = poisson_cli.solve(context_of(poisson_cli.load_result(path)).case)
+    for old, new in zip(exported, again.curves[name].values(), strict=True):
+        np.testing.assert_allclose(new, old, atol=1e-3 * np.abs(old).max())
 
 
 def test_a_stored_fit_still_runs_and_gives_its_table(tmp_path):
