@@ -9,7 +9,7 @@ from functools import partial
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.domain import Domain
-from poisson_cli.protocol import Job, Model, Scan
+from poisson_cli.protocol import Experiments, Job, Model, Scan
 from poisson_cli.quantities.description import Key
 
 
@@ -45,3 +45,11 @@ def scan_of(case: Case, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
     from poisson_cli.monolayer.scans import start_scan
 
     return start_scan(case, case.problem, mesh, wanted)
+
+
+def experiments_of(case: Case, mesh: Mesh) -> Experiments:
+    """The case is a film."""
+    assert not isinstance(case.problem, Domain)
+    from poisson_cli.monolayer.scans import FilmExperiments
+
+    return FilmExperiments(case, case.problem, mesh)

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from poisson_cli.problem.domain import Domain
     from poisson_cli.problem.shapes import Interval, Shape
     from poisson_cli.problem.unit_systems import UnitSystem
     from poisson_cli.quantities.description import Key
+
+
+class Couple(NamedTuple):
+    electrons: int
+    coverage: float  # mol/m²
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Description:
     scan_keys: tuple[str, ...] = ()  # the case keys that a `Scan` can change
     # The typical size of a change in a case key, by the key's SI unit. Empty if only the key's value can tell.
     input_scales: Mapping[str, str] = field(default_factory=dict)
+    couples: tuple[Couple, ...] = ()  # the redox couples, each of which makes a wave
+    depends_on_time: bool = False  # a scan's current is not just its rate times a capacitance at equilibrium
 
     def key(self, text: str) -> Key:
         """That one of `keys` which is spelt so. Raises `KeyError` if the case has no such result."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from poisson_cli.presentation import Description, Presentation
     from poisson_cli.problem.case import SolverSettings, Summary
     from poisson_cli.problem.errors import Finding
+    from poisson_cli.problem.experiments import Waveform
     from poisson_cli.quantities.description import Dimension, Key, Quantity
     from poisson_cli.solvers.iteration import SolveRecord, Watcher
     from poisson_cli.solvers.solver import Solver
@@ -123,3 +124,24 @@ class Scan(Protocol):
 
     def warnings(self) -> Iterable[Finding]:
         """Of the last solve."""
+
+
+class ExperimentFailed(Exception):
+    """Its text says why."""
+
+
+class Experiments(Protocol):
+    """What a laboratory would measure on one case, in SI units. Its methods raise `ExperimentFailed`."""
+
+    area: float  # of the electrode
+
+    def currents(self, waveform: Waveform, times: np.ndarray, frozen: bool = False) -> np.ndarray:
+        """At ascending times, from the steady state. They are smooth enough in the case to be differentiated.
+
+        In a `frozen` film nothing reacts, so it passes only its charging current and its leak.
+        """
+
+    def impedances(self, frequencies: np.ndarray) -> np.ndarray: ...
+
+    def warnings(self) -> Iterable[Finding]:
+        """Of the last experiment."""

@@ -16,7 +16,6 @@ from poisson_cli.discretise.readings.probes import read_fields
 from poisson_cli.geometry.cut_mesh import CutMesh
 from poisson_cli.mesh.interpolation import point_weights
 from poisson_cli.mesh.rectilinear import Mesh, along
-from poisson_cli.monolayer import lattice_correction
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.equilibrium import Equilibrium, several_states_warnings
 from poisson_cli.monolayer.experiments import Recording, record_spectrum, record_voltammogram
@@ -38,7 +37,7 @@ from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.experiments import Voltammogram
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import Ions, validity_notes
-from poisson_cli.protocol import Measurement, Poll
+from poisson_cli.protocol import ExperimentFailed, Measurement, Poll
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key, Quantity
 from poisson_cli.solvers.iteration import SolveRecord, Watcher
@@ -176,17 +175,10 @@ class FilmJob:
             self._voltammogram = record_voltammogram(film, scan, voltammetry)
         except Interrupted:
             return Status.INTERRUPTED
-        except lattice_correction.UnsolvedLattice:
-            message = "the lattice could not be solved at every potential of the scan; narrow it, or refine the mesh"
-            self.warnings.append(origin.finding("voltammogram", message))
-            return Status.DIVERGED
-        except StateJumps as jump:
-            message = f"the film jumps to another state at {jump.potential:.4g} V, where the current has no bound"
-            self.warnings.append(origin.finding("voltammogram", f"{message}; give a rate_constant or a resistance"))
-            return Status.UNBALANCED
-        if voltammetry.lattice_error > 10 * lattice_correction.TOLERANCE:
-            message = f"the lattice's effect along the scan is known only to about {voltammetry.lattice_error:.1g} V"
-            self.warnings.append(origin.finding("voltammogram", f"{message}; narrow the scan"))
+        except ExperimentFailed as failure:
+            self.warnings.append(origin.finding("voltammogram", str(failure)))
+            return Status.UNBALANCED if isinstance(failure, StateJumps) else Status.DIVERGED
+        self.warnings += voltammetry.lattice_warnings()
         return None
 
     def linear_response(self, state: Readout, poll: Poll) -> LinearResponse | None:

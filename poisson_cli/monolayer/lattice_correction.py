@@ -6,6 +6,7 @@ much and cost little. The second is of what they miss: it takes a 3-D solve for 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,19 +16,26 @@ from poisson_cli.monolayer.meshed_film import MeshedFilm
 from poisson_cli.monolayer.sheet import Sheet
 from poisson_cli.monolayer.surroundings import Surroundings
 from poisson_cli.problem.case import Case, SolverSettings
-from poisson_cli.problem.film import Monolayer
-from poisson_cli.protocol import Poll
+from poisson_cli.problem.experiments import Cell
+from poisson_cli.problem.film import Group, Monolayer
+from poisson_cli.protocol import ExperimentFailed, Poll
 from poisson_cli.solvers.iteration import SolveRecord
 from poisson_cli.solvers.kernels.reacting_line import Correction
 from poisson_cli.solvers.termination import Interrupted, Status
 
 TOLERANCE = 2e-5  # V
+_RANGE_STEP = 0.05  # V. The range is rounded out to this, so that like scans share a table
 _MAX_SHEET_SOLVES = 2000
 _MAX_MESH_SOLVES = 300
+_MOST_TABLES = 32
+_TABLES: dict[object, tuple[Correction, float]] = {}
 
 
-class UnsolvedLattice(Exception):
-    """One of the solves for the table did not converge."""
+class UnsolvedLattice(ExperimentFailed):
+    def __init__(self) -> None:
+        super().__init__(
+            "the lattice could not be solved at every potential of the scan; narrow it, or refine the mesh"
+        )
 
 
 def _reachable_states(film: Monolayer, sheet: Sheet, lowest: float, highest: float) -> np.ndarray:
@@ -56,11 +64,42 @@ def _sum(first: Interpolant, second: Interpolant) -> Correction:
     )
 
 
+def _charges_alone(group: Group) -> Group:
+    """With the same states, but with none of what sets their weights and rates."""
+    return replace(
+        group,
+        pka=None if group.pka is None else 0.0,
+        formal_potential=None if group.formal_potential is None else 0.0,
+        kinetics=None,
+        spread=0.0,
+        pairing=1.0 if group.pairing else group.pairing,
+    )
+
+
 def tabulate_lattice(
     case: Case, film: Monolayer, mesh: Mesh, lowest: float, highest: float, poll: Poll
 ) -> tuple[Correction, float]:
-    """For an electrode that is held between two potentials. Also returns an estimate of its error, in volts."""
+    """For an electrode that is held between two potentials. Also returns an estimate of its error, in volts.
+
+    The last few tables are kept, since a fit or a sweep of the rates or the cell needs the same again and again.
+    """
+    lowest = math.floor(lowest / _RANGE_STEP) * _RANGE_STEP
+    highest = math.ceil(highest / _RANGE_STEP) * _RANGE_STEP
+    groups = tuple(map(_charges_alone, film.groups))
+    film = replace(film, groups=groups, ph=None, cell=Cell(), voltammogram=None, spectrum=None)
     film = film.at_potential((lowest + highest) / 2)
+    lines = tuple(axis.closed.tobytes() for axis in mesh.axes)
+    key = (film, case.units, lines, lowest, highest)
+    if key not in _TABLES:
+        if len(_TABLES) == _MOST_TABLES:
+            del _TABLES[next(iter(_TABLES))]  # the oldest
+        _TABLES[key] = _tabulated(case, film, mesh, lowest, highest, poll)
+    return _TABLES[key]
+
+
+def _tabulated(
+    case: Case, film: Monolayer, mesh: Mesh, lowest: float, highest: float, poll: Poll
+) -> tuple[Correction, float]:
     sheet = Sheet(film, case.units, mesh.axes[2])
     surroundings = Surroundings(film, case.units, sheet)
     meshed = MeshedFilm(case, film, mesh)

@@ -1,11 +1,14 @@
 """How a film's results are shown: in the units and words of electrochemistry, and on a picture of its layers."""
 
+import math
+
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.general_form import as_domain, stored_charges
-from poisson_cli.presentation import Band, Description, Framing, Markings, Presentation, Stack
+from poisson_cli.presentation import Band, Couple, Description, Framing, Markings, Presentation, Stack
 from poisson_cli.problem.case import Case, Summary
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.shapes import Interval
+from poisson_cli.problem.unit_systems import AVOGADRO
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key
 
@@ -16,7 +19,15 @@ _SHOWN_UNITS = {
     "V/m": ("MV/cm", 1e-8),
     "A": ("µA", 1e6),
 }
-_INPUT_SCALES = {"V": "0.1 V", "m": "1 Å", "C": "1 e", "C/m²": "0.01 C/m2", "C/m³": "0.1 M"}
+_INPUT_SCALES = {
+    "V": "0.1 V",
+    "m": "1 Å",
+    "C": "1 e",
+    "C/m²": "0.01 C/m2",
+    "C/m³": "0.1 M",
+    "Ω": "100 Ω",
+    "L/mol": "1 L/mol",
+}
 _LAYER_NAMES = {"film": "film", "stern": "Stern layer", "wet": "wet layer"}
 _ABOVE_HEADS = 1.5  # Å, about where an ion touches a head group
 _LEAST_DRY_HEIGHT = 5  # Å
@@ -31,6 +42,8 @@ def describe_film(case: Case, film: Monolayer) -> Description:
         for group in film.groups
         if group.is_couple
     }
+    moles_of_sites = film.site_density / case.units.metres**2 / AVOGADRO
+    has_rates = any(group.kinetics for group in film.groups)
     return Description(
         keys=(*catalogue.FILM.keys_of(case, film), *catalogue.COMMON.keys_of(case, film)),
         units=case.units,
@@ -41,6 +54,10 @@ def describe_film(case: Case, film: Monolayer) -> Description:
         shown_units=_SHOWN_UNITS,
         scan_keys=("electrode.potential", "electrolyte.pH"),
         input_scales=_INPUT_SCALES,
+        couples=tuple(
+            Couple(group.electrons, group.share * moles_of_sites) for group in film.groups if group.is_couple
+        ),
+        depends_on_time=has_rates or film.cell.resistance > 0 or film.cell.leak < math.inf,
     )
 
 

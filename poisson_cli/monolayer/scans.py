@@ -1,7 +1,9 @@
-"""A film at equilibrium, at a series of electrode potentials or pH values."""
+"""A film without a whole run: at a series of electrode potentials or pH values, or in an experiment of a fit."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
@@ -10,17 +12,20 @@ from poisson_cli.monolayer.general_form import fixed_charges, wet_part
 from poisson_cli.monolayer.job import FilmJob
 from poisson_cli.monolayer.response import LinearResponse
 from poisson_cli.monolayer.summary import film_summary
+from poisson_cli.monolayer.voltammetry import Voltammetry
 from poisson_cli.problem.case import Case, SolverSettings, Summary
 from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.experiments import Waveform
 from poisson_cli.problem.film import Monolayer
 from poisson_cli.problem.ion_law import validity_notes
-from poisson_cli.protocol import Scan
+from poisson_cli.protocol import ExperimentFailed, Scan
 from poisson_cli.quantities import catalogue
 from poisson_cli.quantities.description import Key
 from poisson_cli.quantities.dimensions import AREAL_CAPACITANCE
 from poisson_cli.solvers.iteration import SolveRecord
 
 _TOLERANCE = 1e-9  # V; a finite difference keeps five digits
+_STEP_TOLERANCE = 1e-8  # of a step in time; likewise
 
 
 def _moved(film: Monolayer, values: Mapping[str, float]) -> Monolayer:
@@ -38,6 +43,7 @@ class _SheetScan:
         self._case = case
         self._with_capacitance = with_capacitance
         self._equilibrium = Equilibrium(film, case.units, mesh.axes[2])
+        self.response: LinearResponse | None = None  # at the last solve
 
     def solve_at(self, values: Mapping[str, float]) -> Summary | None:
         equilibrium = self._equilibrium
@@ -45,8 +51,9 @@ class _SheetScan:
         if not equilibrium.sheet.converged:
             return None
         state, changes = equilibrium.sheet.linearised()
-        response = LinearResponse(equilibrium, self._case.units, state, changes) if self._with_capacitance else None
-        return catalogue.write_summary(film_summary(equilibrium, self._case.units, state, response))
+        if self._with_capacitance:
+            self.response = LinearResponse(equilibrium, self._case.units, state, changes)
+        return catalogue.write_summary(film_summary(equilibrium, self._case.units, state, self.response))
 
     def warnings(self) -> Iterator[Finding]:
         case = self._case
@@ -70,13 +77,14 @@ class _LatticeScan:
         self._with_capacitance = with_capacitance
         self._job = FilmJob(self._case, film, mesh, {})
         self._job.solver.start_from(None)
+        self.response: LinearResponse | None = None  # at the last solve
 
     def solve_at(self, values: Mapping[str, float]) -> Summary | None:
         self._film = _moved(self._film, values)
         self._job.move_to(self._film)
         if not self._job.solve(self._settings, SolveRecord(), lambda measure: None).status.finished:
             return None
-        results, _ = self._job.results(self._with_capacitance)
+        results, self.response = self._job.results(self._with_capacitance)
         return catalogue.write_summary(results)
 
     def warnings(self) -> Iterator[Finding]:
@@ -90,8 +98,49 @@ def start_scan(case: Case, film: Monolayer, mesh: Mesh, wanted: Collection[Key])
     served = set(catalogue.FILM.quantities) - {catalogue.PEAK_CONCENTRATION, *catalogue.PEAKS}
     if any(key.quantity not in served for key in wanted):
         return None
-    film = replace(film, voltammogram=None, spectrum=None)
     with_capacitance = any(key.quantity.dimension is AREAL_CAPACITANCE for key in wanted)
+    return _scan(case, film, mesh, with_capacitance)
+
+
+def _scan(case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> _SheetScan | _LatticeScan:
+    film = replace(film, voltammogram=None, spectrum=None)
     if film.profile is None and not film.has_point_charges:
         return _SheetScan(case, film, mesh, with_capacitance)
     return _LatticeScan(case, film, mesh, with_capacitance)
+
+
+class FilmExperiments:
+    """The film's `Experiments`."""
+
+    def __init__(self, case: Case, film: Monolayer, mesh: Mesh) -> None:
+        self._case = case
+        self._film = film
+        self._mesh = mesh
+        self.area = film.cell.area
+        self._last: Voltammetry | _SheetScan | _LatticeScan | None = None
+
+    def _equilibrium(self, with_capacitance: bool) -> tuple[_SheetScan | _LatticeScan, Summary]:
+        scan = _scan(self._case, self._film, self._mesh, with_capacitance)
+        summary = scan.solve_at({})
+        if summary is None:
+            raise ExperimentFailed("the solve did not converge")
+        return scan, summary
+
+    def currents(self, waveform: Waveform, times: np.ndarray, frozen: bool = False) -> np.ndarray:
+        film = self._film
+        if film.ph == "half":
+            _, summary = self._equilibrium(with_capacitance=False)
+            film = replace(film, ph=catalogue.PH().value_in(summary))
+        voltammetry = Voltammetry(self._case, film, self._mesh, waveform, poll=lambda: None)
+        self._last = voltammetry
+        return voltammetry.currents(times, frozen, _STEP_TOLERANCE)
+
+    def impedances(self, frequencies: np.ndarray) -> np.ndarray:
+        scan, _ = self._equilibrium(with_capacitance=True)
+        if scan.response is None:
+            raise ExperimentFailed("the solve did not converge")
+        self._last = scan
+        return scan.response.impedances(frequencies, self._film.cell)
+
+    def warnings(self) -> Iterable[Finding]:
+        return self._last.warnings() if self._last else ()

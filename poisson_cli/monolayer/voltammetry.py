@@ -2,16 +2,20 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from poisson_cli.mesh.rectilinear import Mesh
-from poisson_cli.monolayer.lattice_correction import tabulate_lattice
+from poisson_cli.monolayer.general_form import wet_part
+from poisson_cli.monolayer.lattice_correction import TOLERANCE, tabulate_lattice
 from poisson_cli.monolayer.sheet import Sheet
 from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import Finding
 from poisson_cli.problem.experiments import Waveform
 from poisson_cli.problem.film import Monolayer
-from poisson_cli.protocol import Poll
+from poisson_cli.problem.ion_law import validity_notes
+from poisson_cli.protocol import ExperimentFailed, Poll
 from poisson_cli.solvers.kernels.time_steps import Ramp
 from poisson_cli.solvers.line_solver import linear_correction
 
@@ -19,18 +23,19 @@ from poisson_cli.solvers.line_solver import linear_correction
 _STEP_TOLERANCE = 1e-7
 
 
-class StateJumps(Exception):
+class StateJumps(ExperimentFailed):
     """The film could not be followed past an applied potential."""
 
     def __init__(self, potential: float) -> None:
-        super().__init__(potential)
-        self.potential = potential
+        problem = f"the film jumps to another state at {potential:.4g} V, where the current has no bound"
+        super().__init__(f"{problem}; give a rate_constant or a resistance")
 
 
 class Voltammetry:
     """The smeared sheet in its cell, with a lattice's correction where there is one. The pH is a number."""
 
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, waveform: Waveform, poll: Poll) -> None:
+        self._case = case
         self._film = film
         self._waveform = waveform
         self._poll = poll
@@ -38,13 +43,13 @@ class Voltammetry:
         self._divider = 1 + film.cell.resistance / film.cell.leak
         # Multiplies the sheet's charge per area over ε₀, to give coulombs.
         self._coulombs = film.cell.area * case.units.epsilon0 / case.units.per_surface_charge
-        self.lattice_error = 0.0  # an estimate, in volts
+        self._lattice_error = 0.0  # an estimate, in volts
         self.profiles_at_corners: list[np.ndarray] = []  # of the last scan
 
         if film.has_point_charges:
             lowest = self._steady_potential(min(waveform.potentials))
             highest = self._steady_potential(max(waveform.potentials))
-            correction, self.lattice_error = tabulate_lattice(case, film, mesh, lowest, highest, poll)
+            correction, self._lattice_error = tabulate_lattice(case, film, mesh, lowest, highest, poll)
         else:
             slopes = np.zeros((1 + len(film.heights) + len(film.groups), len(film.heights)))
             slopes[1 : 1 + len(film.heights)] = self._sheet.peaks
@@ -79,6 +84,18 @@ class Voltammetry:
         if film.cell.resistance:  # the current then cannot jump, not even at the start
             currents[times == self._waveform.times[0]] = self.profiles_at_corners[0][0] / film.cell.leak
         return currents
+
+    def warnings(self) -> Iterator[Finding]:
+        """Of the last scan. The ions' law is most strained at its corners."""
+        ions = self._sheet.ions
+        wet = np.concatenate([wet_part(self._film, self._sheet.z, profile) for profile in self.profiles_at_corners])
+        yield from validity_notes(ions, wet.min(), wet.max(), ions.concentrations(wet).max())
+        yield from self.lattice_warnings()
+
+    def lattice_warnings(self) -> Iterator[Finding]:
+        if self._lattice_error > 10 * TOLERANCE:
+            message = f"the lattice's effect along the scan is known only to about {self._lattice_error:.1g} V"
+            yield self._case.origin.finding("voltammogram", f"{message}; narrow the scan")
 
     def _follow_waveform(self, times: np.ndarray, tolerance: float) -> np.ndarray:
         cell = self._film.cell

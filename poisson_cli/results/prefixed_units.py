@@ -6,7 +6,7 @@ from poisson_cli.problem.unit_systems import ANGSTROM, ELEMENTARY_CHARGE
 
 # By the power of 1000.
 _PREFIXES = {-7: "z", -6: "a", -5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
-_TAKE_A_PREFIX = ("m", "V", "C", "F", "N", "J")
+_TAKE_A_PREFIX = ("m", "V", "A", "C", "F", "N", "J")
 # For each molecular unit of capacitance: the SI unit, and the factor to it.
 _IN_FARADS = {
     "e/V": ("F", ELEMENTARY_CHARGE),

@@ -3,11 +3,12 @@ import re
 import numpy as np
 import pytest
 from commands import CONFIGS, poisson
+from equilibrium_rows import read_measurements
 from tables.instrument_files import WRITERS, write_biologic, write_clean, write_gamry, write_nova
 
 from poisson_cli import load_case
 from poisson_cli.problem.errors import CaseError
-from poisson_cli.studies.fit.case_tables import matched_columns, read_measurements
+from poisson_cli.studies.fit.case_tables import matched_columns
 from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
 from poisson_cli.tables.vocabulary import parse_column
 

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from poisson_cli.cli.options import PATH, case_argument, json_option, quiet_option, set_option
-from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note, note_compiling, report_finding
+from poisson_cli.cli.options import PATH, area_option, case_argument, json_option, quiet_option, set_option
+from poisson_cli.cli.terminal.messages import NOT_CONVERGED, error, note_compiling, report_finding
 from poisson_cli.cli.terminal.progress import ProgressLine
 from poisson_cli.cli.terminal.signals import Stopped, allow_stops, defer_stops
 
 if TYPE_CHECKING:
-    from poisson_cli.studies.fit.fitting import FitProblem
     from poisson_cli.studies.fit.objective import Progress
     from poisson_cli.studies.fit.outcome import FitOutcome
+    from poisson_cli.studies.fit.preparation import FitProblem
+    from poisson_cli.tables.instruments import Sign
 
 
 @click.command(short_help="Fit a case's keys to measured tables, with error bars.")
@@ -28,8 +29,27 @@ if TYPE_CHECKING:
     help="A dotted key to fit. With none, the model is only drawn over the data.",
 )
 @click.option("--column", "columns", multiple=True, metavar="HEADING=KEY", help="Say what a column holds.")
-@click.option("--area", metavar="A", help="The electrode's area, such as 0.12cm2, for farads or amperes.")
-@click.option("--scan-rate", metavar="V", help="Such as 10mV/s, to turn a current into a capacitance.")
+@area_option
+@click.option(
+    "--scan-rate",
+    "scan_rates",
+    multiple=True,
+    metavar="V",
+    help="Such as 10mV/s, if a file does not say. Once, or for each.",
+)
+@click.option(
+    "--baseline", type=click.IntRange(min=0), metavar="N", help="Fit a polynomial of degree N under each scan."
+)
+@click.option("--blank", "blanks", multiple=True, type=PATH, metavar="FILE", help="Subtract this scan first.")
+@click.option(
+    "--window", "windows", multiple=True, metavar="LOW:HIGH", help="Compare only these potentials or frequencies."
+)
+@click.option("--cycle", metavar="N", help="Compare only this cycle, from 1; or last.")
+@click.option(
+    "--sign",
+    type=click.Choice(["anodic", "cathodic"], case_sensitive=False),
+    help="Which current the files count as positive.",
+)
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="The folder to write to.  [default: CASE_fit]")
 @set_option
 @json_option
@@ -45,7 +65,12 @@ def fit(
     free_keys: tuple[str, ...],
     columns: tuple[str, ...],
     area: str | None,
-    scan_rate: str | None,
+    scan_rates: tuple[str, ...],
+    baseline: int | None,
+    blanks: tuple[Path, ...],
+    windows: tuple[str, ...],
+    cycle: str | None,
+    sign: "Sign | None",
     output: Path | None,
     assignments: tuple[str, ...],
     as_json: bool,
@@ -56,17 +81,21 @@ def fit(
 ) -> None:
     """Vary the free keys of CASE until its results match the tables. DIR gets fit.yaml, fit.csv and fit.png.
 
-    Each column is an input of its row, something measured, or the error of that. Ctrl-C keeps the best values so far.
+    A table may be a voltammogram, an impedance spectrum, or any results against any keys, as its instrument saved it.
+    Ctrl-C keeps the best values so far.
 
     \b
     Example:
       poisson fit film.yaml curve.csv --free sam.permittivity --free sam.pKa=5:2:9
+      poisson fit film.yaml slow.mpt fast.mpt --baseline 1 --free sam.formal_potential --free sam.rate_constant
     """
     from poisson_cli.casefile.overrides import parse_assignments
     from poisson_cli.studies.fit.fit_files import require_folder
-    from poisson_cli.studies.fit.fitting import FitRequest, interrupted_outcome, prepare_fit
+    from poisson_cli.studies.fit.fitting import interrupted_outcome
     from poisson_cli.studies.fit.objective import Progress
     from poisson_cli.studies.fit.parameters import parse_free_key
+    from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
+    from poisson_cli.studies.fit.selection import parse_cycle, parse_window
     from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
     from poisson_cli.tables.vocabulary import parse_column
 
@@ -77,14 +106,18 @@ def fit(
         overrides=parse_assignments(assignments),
         columns=dict(map(parse_column, columns)),
         area=None if area is None else parse_area(area),
-        scan_rate=None if scan_rate is None else parse_scan_rate(scan_rate),
+        scan_rate=[parse_scan_rate(text) for text in scan_rates],
+        sign=sign,
+        baseline=baseline,
+        blanks=blanks,
+        windows=[parse_window(text) for text in windows],
+        cycle=None if cycle is None else parse_cycle(cycle),
     )
     problem = prepare_fit(request)
     folder = output or Path(f"{case_file.stem}_fit")
-    require_folder(folder, tables)
-    if not quiet:
-        for text in problem.notes:
-            note(text)
+    require_folder(folder, (*tables, *blanks))
+    for finding in problem.findings:
+        report_finding(finding, quiet)
 
     with_picture = problem.case.output.plots and not no_plots
     progress = Progress()

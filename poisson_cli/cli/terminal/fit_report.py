@@ -5,6 +5,7 @@ import numpy as np
 from poisson_cli.models import model_of
 from poisson_cli.presentation import Description
 from poisson_cli.problem.spelling import plural
+from poisson_cli.results.prefixed_units import prefixed_unit
 from poisson_cli.studies.fit.outcome import FitOutcome, with_error
 
 
@@ -14,7 +15,12 @@ def fit_text(outcome: FitOutcome) -> str:
     lines.append(_headline(outcome))
     for misfit in outcome.misfits:
         unit, factor = description.shown_unit(misfit.unit)
-        lines.append(f"rms residual in {misfit.label}: {misfit.rms * factor:.4g} {unit}".rstrip())
+        line = f"rms residual in {misfit.label}: {misfit.rms * factor:.4g} {unit}".rstrip()
+        if misfit.as_measured is not None:
+            current, unit = misfit.as_measured
+            unit, factor = prefixed_unit(unit, current)
+            line += f", or {current * factor:.4g} {unit}"
+        lines.append(line)
     if outcome.uncertainty.reduced_chi_square is not None:
         lines.append(f"χ² per degree of freedom: {outcome.uncertainty.reduced_chi_square:.3g}")
     if outcome.parameters:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,9 +18,16 @@ from poisson_cli.plots.frame.style import WARNING_COLOUR, styled
 _MOST_LABELS = 12
 _MANY_POINTS = 600  # more are drawn as specks, without error bars
 _CIRCLES = {"marker": "o", "ms": 3, "mfc": "none", "mew": 0.7, "ls": "", "rasterized": False}
-_SPECKS = {"marker": ".", "ms": 1.5, "mew": 0, "ls": "", "rasterized": True}
+_SPECKS = {"marker": ".", "ms": 2.5, "mew": 0, "ls": "", "rasterized": True}
 _MODEL_WIDTH = 1.1  # points
+_BASELINE: dict[str, Any] = {"color": "#d55e00", "ls": "--", "lw": 1}
+_LEFT_OUT_COLOUR = "0.72"
 _LEAST_RELATIVE_SPAN = 1e-2  # a narrower axis would show only rounding
+
+
+class Points(NamedTuple):
+    positions: np.ndarray
+    values: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,8 @@ class FitCurve:
     residuals: np.ndarray
     line: np.ndarray  # the positions at which the model is drawn
     model: np.ndarray
+    baseline: np.ndarray | None = None  # the model without its wave
+    left_out: Points | None = None  # data that were not compared
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,8 @@ class FitColumn:
     unit: str
     family: str  # what the curves differ in
     curves: Sequence[FitCurve]
+    title: str = ""
+    is_logarithmic: bool = False  # its upright axis. The residuals are then in percent
 
     @property
     def is_dense(self) -> bool:
@@ -51,7 +62,7 @@ class FitColumn:
 
 @styled()
 def draw_fit_columns(columns: Sequence[FitColumn], title: str, warning: str, path: Path) -> None:
-    across = min(len(columns), 2)
+    across = min(len(columns), 2 if len(columns) <= 4 else 3)
     down = math.ceil(len(columns) / across)
     figure = new_figure(6.2 * across, 0.3 + 4.1 * down)
     figure.set_layout_engine("constrained")
@@ -66,6 +77,8 @@ def draw_fit_columns(columns: Sequence[FitColumn], title: str, warning: str, pat
         _add_key(upper, column)
         if warning:
             upper.set_title(warning, color=WARNING_COLOUR, size=9, weight="bold")
+        elif column.title:
+            upper.set_title(literal(column.title), size=9)
     add_title(figure, title, 70 * across)
     save_figure(figure, path)
 
@@ -83,16 +96,23 @@ def _draw_curves(upper: Axes, lower: Axes, column: FitColumn) -> None:
         model_colour = "black" if len(column.curves) == 1 else colour
         marker = "_" if len(curve.line) == 1 else ""  # one point makes no line
         upper.plot(curve.line, curve.model, color=model_colour, lw=_MODEL_WIDTH, marker=marker, ms=12, zorder=3)
+        if curve.baseline is not None:
+            upper.plot(curve.line, curve.baseline, **_BASELINE)
+        if curve.left_out is not None:
+            upper.plot(*curve.left_out, color=_LEFT_OUT_COLOUR, **points)
 
 
 def _set_axes(upper: Axes, lower: Axes, column: FitColumn) -> None:
+    if column.is_logarithmic:
+        upper.set_yscale("log")
     low, high = upper.get_ylim()
     least_span = _LEAST_RELATIVE_SPAN * abs(high)
     if high - low < least_span:
         upper.set_ylim(low - least_span, high + least_span)
     upper.set_ylabel(axis_label(literal(column.name), column.unit))
     lower.axhline(0, color="0.3", lw=0.7)
-    lower.set_ylabel(f"data − model\n({column.unit})" if column.unit else "data − model")
+    residual_unit = "%" if column.is_logarithmic else column.unit
+    lower.set_ylabel(f"data − model\n({residual_unit})" if residual_unit else "data − model")
     lower.set_xlabel(column.along.label)
     if column.along.logarithmic and min(column.along.values) > 0:
         lower.set_xscale("log")
@@ -108,8 +128,12 @@ def _add_key(panel: Axes, column: FitColumn) -> None:
         "data": Line2D([], [], color=colours[0] if count == 1 else "0.3", **points),
         "model": Line2D([], [], color="black" if count == 1 else "0.3", lw=_MODEL_WIDTH),
     }
+    if any(curve.baseline is not None for curve in column.curves):
+        key["baseline, with the\ncharging current"] = Line2D([], [], **_BASELINE)
+    if any(curve.left_out is not None for curve in column.curves):
+        key["left out"] = Line2D([], [], color=_LEFT_OUT_COLOUR, **points)
     if count > 1:
-        subheading = literal(column.family)
+        subheading = literal(column.family) or " "
         if count > _MOST_LABELS:
             subheading += " (some)"
         key[subheading] = Line2D([], [], ls="")

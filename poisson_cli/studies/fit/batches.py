@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from poisson_cli.casefile.loading import load_case
 from poisson_cli.casefile.sources import CaseSource
 from poisson_cli.machine import available_bytes
 from poisson_cli.mesh.grading import MeshPlan
@@ -14,15 +14,30 @@ from poisson_cli.models import scan_of
 from poisson_cli.problem.case import Summary
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.run.observer import Observer
-from poisson_cli.run.plan import RunPlan, make_plan, refined_plan
+from poisson_cli.run.plan import RunPlan
 from poisson_cli.run.solve import ConvergenceError
 from poisson_cli.solvers.threads import set_thread_count
-from poisson_cli.studies.convergence import for_many_solves, solve_level
+from poisson_cli.studies.convergence import solve_level
+from poisson_cli.studies.fit.meshes import plan_on_cells
 from poisson_cli.worker_pool import IDLE_WORKER_BYTES, Notify, WorkerPool
 
 
 @dataclass(frozen=True)
-class Batch:
+class BatchResult:
+    values: np.ndarray  # for a `PointBatch`, a row for each point that was solved and a column for each wanted key
+    warnings: tuple[Finding, ...]
+    refusal: str  # why the case is not valid at these values
+    failure: str  # why there are no more values
+
+
+class Batch(Protocol):
+    def solve(self, source: CaseSource) -> BatchResult: ...
+
+
+@dataclass(frozen=True)
+class PointBatch:
+    """States at equilibrium."""
+
     overrides: dict[str, object]
     mesh: MeshPlan  # every solve keeps these cells, so that the results are smooth in the overrides
     points: list[dict[str, float]]  # further overrides for each solve, of the model's scan keys
@@ -31,13 +46,8 @@ class Batch:
     # Each point is solved on those cells split by each factor, and the results are summed with these weights.
     extrapolation: Mapping[int, float]
 
-
-@dataclass(frozen=True)
-class BatchResult:
-    values: np.ndarray  # a row for each point that was solved, and a column for each wanted key
-    warnings: tuple[Finding, ...]
-    refusal: str  # why the case is not valid at these values
-    failure: str  # why the next point has no value
+    def solve(self, source: CaseSource) -> BatchResult:
+        return _solve_points(source, self)
 
 
 class BatchSolver:
@@ -75,6 +85,10 @@ def refusal_text(error: CaseError) -> str:
 
 
 def _solve_batch(source: CaseSource, batch: Batch, notify: Notify) -> BatchResult:
+    return batch.solve(source)
+
+
+def _solve_points(source: CaseSource, batch: PointBatch) -> BatchResult:
     """It stops at the first point that has no value."""
     solves = _Solves(source, batch)
     weights = np.array(list(batch.extrapolation.values()))
@@ -111,7 +125,7 @@ def _why_missing(summary: Summary | None, wanted: list[str]) -> str:
 class _Solves:
     """The solves of one batch, on each of its meshes."""
 
-    def __init__(self, source: CaseSource, batch: Batch) -> None:
+    def __init__(self, source: CaseSource, batch: PointBatch) -> None:
         self._source = source
         self._batch = batch
         self._last_summary: Summary | None = None  # it gives the scale of the potential, and so saves a solve
@@ -136,9 +150,7 @@ class _Solves:
             yield summary
 
     def _plan(self, point: dict[str, float], factor: int) -> RunPlan:
-        case = for_many_solves(load_case(self._source, self._batch.overrides | point))
-        plan = make_plan(case, check_memory=False, like=self._batch.mesh)
-        return plan if factor == 1 else refined_plan(plan.case, plan.meshing, factor, check_memory=False)
+        return plan_on_cells(self._source, self._batch.overrides | point, self._batch.mesh, factor)
 
     def _whole_run(self, plan: RunPlan, keeps_warnings: bool) -> Summary:
         result = solve_level(plan, lambda plan: Observer(), self._last_summary)

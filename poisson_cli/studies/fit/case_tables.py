@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from poisson_cli.casefile.editing import resolve_key
@@ -11,14 +10,14 @@ from poisson_cli.casefile.overrides import key_table, resolved_value
 from poisson_cli.casefile.schema.block_types import takes_text
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import CaseError, Finding
+from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.spelling import listed, plain
 from poisson_cli.quantities import catalogue, dimensions
 from poisson_cli.quantities.description import Key
 from poisson_cli.tables import reading
 from poisson_cli.tables.instruments import Instrument
 from poisson_cli.tables.lab_headings import HALF_WAVE_POTENTIAL
-from poisson_cli.tables.measurements import Measured, Measurements, Spectrum, Voltammogram
+from poisson_cli.tables.measurements import Measured
 from poisson_cli.tables.records import ReadOptions
 from poisson_cli.tables.sources import Source
 from poisson_cli.tables.vocabulary import CURRENT, Certainty, ElectrodeKeys, Meaning, Role
@@ -54,19 +53,6 @@ _LABORATORY_NAMES = {
 def read_data(source: Source, case: Case, options: ReadOptions) -> list[Measured]:
     """The voltammograms, spectra and other measured columns of a file, or of a mapping of headings to columns."""
     return reading.read(source, CaseKeys(case), options)
-
-
-def read_measurements(
-    source: Source, case: Case, columns: Mapping[str, str], area: float | None, scan_rate: float | None
-) -> list[Measurements]:
-    """For a fit at equilibrium: each current as a capacitance, and the warnings among the notes."""
-    tables = []
-    for found in read_data(source, case, ReadOptions(columns, area, scan_rate)):
-        if isinstance(found, Spectrum):
-            raise CaseError(Finding("this is a spectrum, which a fit at equilibrium cannot use", place=str(found.path)))
-        table = found.as_capacitance(CaseKeys.electrode) if isinstance(found, Voltammogram) else found
-        tables.append(replace(table, notes=(*table.notes, *table.warnings), warnings=()))
-    return tables
 
 
 def matched_columns(source: Source, case: Case, columns: Mapping[str, str]) -> set[str]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Observations:
     quantity_of: np.ndarray  # numbers the measured quantities, from 0
     curves: Sequence[np.ndarray]  # the indices of the entries along each curve, in order
     place_of: Callable[[int], str]  # the file and line of an entry
+    linear_terms: int = 0  # how many unknowns the residuals already have fitted, as those of a baseline
 
     def centred(self, weighted: np.ndarray) -> np.ndarray:
         """A weighted vector, less the weighted mean of each quantity."""
@@ -77,6 +78,7 @@ class Prediction:
     warnings: Sequence[Finding] = ()  # of the solves
     advice: Sequence[Finding] = ()  # on how the data might be fitted better
     fine_curves: Mapping[Any, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # for `FitData.panels`
+    background: np.ndarray | None = None  # likewise: the model with nothing reacting
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,16 @@ class Misfit:
     unit: str
     points: int
     rms: float  # unweighted, in that unit
+    as_measured: tuple[float, str] | None = None  # the same with its unit, where a current stands for the quantity
+
+
+class Remedy(NamedTuple):
+    """Something that the model may lack."""
+
+    advice: str
+    shapes: np.ndarray  # how having it would change the weighted residuals: any combination of these columns
+    is_one_sided: bool = False  # only a positive combination is physical
+    is_alternative: bool = False  # it is one of several forms of its advice, of which one at most applies
 
 
 class Predictor(Protocol):
@@ -124,6 +136,8 @@ class FitData(Protocol):
         """Model less data, times the weights."""
 
     def misfits(self, case: Case, prediction: Prediction) -> list[Misfit]: ...
+
+    def remedies(self, case: Case, prediction: Prediction) -> Iterator[Remedy]: ...
 
     def table(self, case: Case, prediction: Prediction) -> dict[str, list[object]]:
         """Its rows of `fit.csv`, as columns by their headings."""

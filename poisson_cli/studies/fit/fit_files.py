@@ -14,7 +14,7 @@ from poisson_cli.studies.spreadsheets import excel_copy, write_spreadsheet
 CASE_FILE = "fit.yaml"
 TABLE_FILE = "fit.csv"
 PICTURE_FILE = "fit.png"
-_MOST_PANELS = 4
+_MOST_PANELS = 12
 
 
 def require_folder(folder: Path, tables: Iterable[Path]) -> None:

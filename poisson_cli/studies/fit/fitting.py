@@ -1,70 +1,28 @@
-"""A fit from its files to its outcome: `run_fit(prepare_fit(request))`. Neither prints or writes anything."""
+"""A fit from its start to its outcome: `run_fit(prepare_fit(request))`. Neither prints or writes anything."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
-from poisson_cli.casefile.loading import load_case
+import numpy as np
+
 from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_label
-from poisson_cli.casefile.schema.reading import Started
-from poisson_cli.casefile.sources import CaseSource, read_case
-from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding
-from poisson_cli.problem.spelling import shown
 from poisson_cli.studies.fit.batches import BatchSolver
-from poisson_cli.studies.fit.case_tables import matched_columns, read_measurements
 from poisson_cli.studies.fit.equilibrium.data import EquilibriumData
-from poisson_cli.studies.fit.fit_data import CaseFamily, FitData, NoPrediction, Prediction
-from poisson_cli.studies.fit.objective import Objective, Progress
+from poisson_cli.studies.fit.fit_data import CaseFamily, NoPrediction, Prediction, Remedy, Values
+from poisson_cli.studies.fit.objective import Objective, Progress, joined_remedies
 from poisson_cli.studies.fit.optimiser import Optimum, minimise
 from poisson_cli.studies.fit.outcome import FitOutcome, Status
-from poisson_cli.studies.fit.parameters import FreeKey, Parameter, parameters_of
+from poisson_cli.studies.fit.parameters import Parameter
+from poisson_cli.studies.fit.preparation import FitProblem
+from poisson_cli.studies.fit.residual_checks import check_residuals, likely_remedies
+from poisson_cli.studies.fit.starts import guessed_values
 from poisson_cli.studies.fit.uncertainty import estimate_uncertainty, unknown_uncertainty
-from poisson_cli.tables.measurements import Measurements
-from poisson_cli.tables.vocabulary import COLUMN_PLACE
 
-# These shape a film's curves even where the case does not name them.
+_MOST_REWEIGHINGS = 5
+# These shape a double layer's curves even where the case does not name them.
 _EASILY_MISSED = ("electrolyte.stern_thickness", "electrolyte.stern_permittivity", "electrode.zero_charge_potential")
-
-
-@dataclass(frozen=True)
-class FitRequest:
-    case: str | os.PathLike[str] | Mapping[str, object] | CaseSource
-    tables: Sequence[Path]
-    free: Sequence[FreeKey] = ()  # with none, the model is only compared with the data
-    overrides: Mapping[str, object] = field(default_factory=dict)  # as for `load_case`
-    columns: Mapping[str, str] = field(default_factory=dict)  # keys by their headings, where those do not say
-    area: float | None = None  # m²
-    scan_rate: float | None = None  # V/s
-
-
-@dataclass(frozen=True, eq=False)
-class FitProblem:
-    """A request that has been read and checked."""
-
-    case: Case  # with the starting values
-    family: CaseFamily
-    parameters: Sequence[Parameter]
-    data: Sequence[FitData]
-    notes: Sequence[str]  # on how the data were read
-
-
-def prepare_fit(request: FitRequest) -> FitProblem:
-    """Raises `CaseError` for any mistake in the input. It loads no compiled code."""
-    source = read_case(request.case)
-    starts = {free.key: Started(free.start) for free in request.free if free.start is not None}
-    overrides = {**request.overrides, **starts}
-    case = load_case(source, overrides)
-
-    tables = _read_tables(request, case)
-    data = EquilibriumData(case, tables)
-    parameters = parameters_of(case, request.free, data.input_ranges)
-
-    notes = list(dict.fromkeys(f"{table.path}: {note}" for table in tables for note in table.notes))
-    notes += data.notes(case, is_fitted=bool(parameters))
-    family = CaseFamily(source, overrides, [parameter.key for parameter in parameters])
-    return FitProblem(case, family, parameters, [data], notes)
+_NUDGE = 1e-3  # of one of those, relative to its size or to 1 in the case's unit of potential
 
 
 def run_fit(
@@ -87,8 +45,18 @@ def run_fit(
     try:
         predictors = [data.predictor(problem.family, solver) for data in problem.data]
         objective = Objective(problem.data, predictors, progress)
-        optimum = minimise(objective, problem.parameters, max_steps, progress)
+        optimum = _from_best_start(problem, objective, max_steps, progress)
+        for _ in range(_MOST_REWEIGHINGS):
+            if progress.steps >= max_steps or not optimum.parameters or not objective.reweigh(optimum.residuals):
+                break
+            optimum = minimise(objective, optimum.restarted_parameters, max_steps, progress, tries_shifts=False)
+
         predictions = [predictor.final_prediction(optimum.values, with_fine_curves) for predictor in predictors]
+        check = check_residuals(optimum.residuals, objective.observations)
+        advice: list[str] = []
+        if check.correlation and optimum.parameters:
+            remedies = objective.reweighed(_remedies(problem, optimum.values, predictions, solver))
+            advice += likely_remedies(check, objective.observations, optimum.linearisation.jacobian, remedies)
     except NoPrediction as failure:
         if failure.is_refusal:
             message = f"the case is not valid for this row: {failure.reason}"
@@ -105,8 +73,10 @@ def run_fit(
         data=problem.data,
         predictions=predictions,
         steps=progress.steps,
-        uncertainty=estimate_uncertainty(optimum, objective.observations, _held_defaults(problem)),
+        uncertainty=estimate_uncertainty(optimum, objective.observations, check),
         failure=optimum.failure,
+        findings=problem.findings,
+        advice=advice,
     )
 
 
@@ -124,22 +94,8 @@ def interrupted_outcome(problem: FitProblem, progress: Progress) -> FitOutcome |
         predictions=[Prediction(model) for model in best.models],
         steps=progress.steps,
         uncertainty=unknown_uncertainty(len(best.values)),
+        findings=problem.findings,
     )
-
-
-def _read_tables(request: FitRequest, case: Case) -> list[Measurements]:
-    matched: set[str] = set()
-    for path in request.tables:
-        matched |= matched_columns(path, case, request.columns)
-    for heading in request.columns:
-        if heading not in matched:
-            message = f"no table has a column headed {shown(heading)}; give a heading as it stands, or a number from 1"
-            raise CaseError(Finding(message, place=COLUMN_PLACE))
-
-    tables = []
-    for path in request.tables:
-        tables += read_measurements(path, case, request.columns, request.area, request.scan_rate)
-    return tables
 
 
 def _status(optimum: Optimum) -> Status:
@@ -148,19 +104,61 @@ def _status(optimum: Optimum) -> Status:
     return "converged" if optimum.parameters else "completed"
 
 
-def _held_defaults(problem: FitProblem) -> list[str]:
-    """Those of the easily missed keys that neither the fit nor the data vary, each with its value."""
+def _starts(problem: FitProblem, objective: Objective) -> list[Sequence[Parameter]]:
+    """The case's own values and those that the data suggest, with the nearer first."""
+    own = problem.parameters
+    guessed = guessed_values(problem.family, own, problem.clues)
+    if guessed == [parameter.start for parameter in own]:
+        return [own]
+    suggested = [parameter.started_at(value) for parameter, value in zip(own, guessed, strict=True)]
+    if all(isinstance(data, EquilibriumData) for data in problem.data):
+        return [own, suggested]  # to compare them would take as long as several steps, and the descent is seldom lost
+    return sorted([own, suggested], key=lambda start: objective.distance([each.start for each in start]))
+
+
+def _from_best_start(problem: FitProblem, objective: Objective, max_steps: int, progress: Progress) -> Optimum:
+    """A poor fit is tried again from the other start."""
+    first, *others = _starts(problem, objective)
+    optimum = minimise(objective, first, max_steps, progress)
+    if not others or progress.steps >= max_steps or not (optimum.failure or objective.is_poor(optimum.residuals)):
+        return optimum
+    with suppress(NoPrediction):
+        second = minimise(objective, others[0], max_steps, progress)
+        # Two descents into one minimum differ a little, and the second may only have run out of steps.
+        if np.linalg.norm(second.residuals) < 0.999 * np.linalg.norm(optimum.residuals):
+            return second
+    objective.remesh(optimum.values)
+    return optimum
+
+
+def _remedies(
+    problem: FitProblem, values: Values, predictions: Sequence[Prediction], solver: BatchSolver
+) -> list[Remedy]:
+    case = problem.family.case_at(values)
+    by_data = [
+        list(data.remedies(case, prediction)) for data, prediction in zip(problem.data, predictions, strict=True)
+    ]
+    if not any(by_data):  # the double layer's keys could mimic a wave's remedies, and so give a precise wrong answer
+        return list(_held_keys(problem, values, solver))
+    return joined_remedies(problem.data, by_data)
+
+
+def _held_keys(problem: FitProblem, values: Values, solver: BatchSolver) -> Iterator[Remedy]:
+    """The easily missed keys that neither the fit nor the data vary. The shape of each is a finite difference."""
     case = problem.case
-    varied = {canonical_key(case, parameter.key) for parameter in problem.parameters}
-    for data in problem.data:
-        varied.update(data.input_ranges)
-    held = []
+    family = problem.family
+    varied = {canonical_key(case, key) for key in family.free_keys}
+    varied.update(key for data in problem.data for key in data.input_ranges)
     for key in _EASILY_MISSED:
-        try:
-            value = resolved_value(case, key)
-        except CaseError:  # this case has no such key
-            continue
-        if key not in varied and isinstance(value, int | float):
-            amount = f"{value:g} {unit_label(case, key)}".rstrip()
-            held.append(f"{key} (held at {amount})")
-    return held
+        with suppress(CaseError, NoPrediction):  # this case has no such key, or cannot be solved beside it
+            held = resolved_value(case, key)
+            if key in varied or not isinstance(held, float):
+                continue
+            with_key = CaseFamily(family.source, family.overrides, [*family.free_keys, key])
+            objective = Objective(problem.data, [data.predictor(with_key, solver) for data in problem.data], Progress())
+            objective.remesh([*values, held])
+            nudge = _NUDGE if unit_label(case, key) == "V" else _NUDGE * held
+            here, beside = objective.residuals([[*values, held], [*values, held + nudge]])
+            if isinstance(here, np.ndarray) and isinstance(beside, np.ndarray):
+                amount = f"{held:g} {unit_label(case, key)}".rstrip()
+                yield Remedy(f"they have the shape of {key} (held at {amount}); free it", (beside - here)[:, None])

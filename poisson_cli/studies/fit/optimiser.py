@@ -22,7 +22,6 @@ _LOOK_AHEAD = 1e-2  # how far beyond a key's value the case is checked for a lim
 _START_MARGIN = 1e-2  # from a bound, since from the bound itself the method would only creep away
 _MOST_PASSES = 6
 _MOST_REMESHINGS = 2  # after the first choice, since two meshes may each call for the other
-_POOR_FIT = 0.2  # the residuals' norm, over that of the data about their mean
 _MOST_SHIFTS = 25  # of one key, in the search for a better start
 _FLAT = 1e-12  # a model that varies by less than this share of the data has no shape but rounding
 
@@ -34,10 +33,24 @@ class Optimum:
     linearisation: Linearisation
     failure: str  # why it did not converge, or nothing
 
+    @property
+    def residuals(self) -> np.ndarray:
+        return self.linearisation.residuals
 
-def minimise(objective: Objective, parameters: Sequence[Parameter], max_steps: int, progress: Progress) -> Optimum:
-    """Counts its steps in `progress`. Raises `NoPrediction` if there is no model at the start."""
-    return _Optimiser(objective, parameters, max_steps, progress).run()
+    @property
+    def restarted_parameters(self) -> list[Parameter]:
+        """For a further descent from here."""
+        return [replace(each, start=value) for each, value in zip(self.parameters, self.values, strict=True)]
+
+
+def minimise(
+    objective: Objective, parameters: Sequence[Parameter], max_steps: int, progress: Progress, tries_shifts: bool = True
+) -> Optimum:
+    """Counts its steps in `progress`. Raises `NoPrediction` if there is no model at the start.
+
+    With `tries_shifts`, a poor fit is tried again with its waves moved to where they suit the data.
+    """
+    return _Optimiser(objective, parameters, max_steps, progress).run(tries_shifts)
 
 
 class _Optimiser:
@@ -51,19 +64,19 @@ class _Optimiser:
         self._data_norm = float(np.linalg.norm(objective.observations.weighted_values)) or 1.0
         self._cache: dict[bytes, np.ndarray | NoPrediction] = {}  # residuals on the present meshes, by their point
 
-    def run(self) -> Optimum:
+    def run(self, tries_shifts: bool) -> Optimum:
         low, high = self._bounds()
         margin = np.minimum(_START_MARGIN, (high - low) / 4)
         point = np.clip(START_VARIABLE, low + margin, high - margin)
         self._remesh(point)
         if self._parameters:
-            point = self._descend_in_passes(point)
+            point = self._descend_in_passes(point, tries_shifts)
         linearisation = self._linearise(point)
         return Optimum(self._parameters, self._values(point), linearisation, self._failure(linearisation))
 
-    def _descend_in_passes(self, point: np.ndarray) -> np.ndarray:
+    def _descend_in_passes(self, point: np.ndarray, tries_shifts: bool) -> np.ndarray:
         for number in range(_MOST_PASSES):
-            point = self._descend_from_best_start(point) if number == 0 else self._descend(point)
+            point = self._descend_from_best_start(point) if number == 0 and tries_shifts else self._descend(point)
             if self._is_out_of_steps:
                 break
             if number < _MOST_REMESHINGS and self._remesh(point):
@@ -202,17 +215,12 @@ class _Optimiser:
     def _descend_from_best_start(self, start: np.ndarray) -> np.ndarray:
         """A wave that starts far from the data's leads nowhere, so a poor fit is tried again from a better place."""
         found = self._descend(start)
-        if self._is_out_of_steps or not self._is_poor(found):
+        if self._is_out_of_steps or not self._objective.is_poor(self._residuals(found)):
             return found
         other_start = self._aligned_with_data(start)
         if other_start is start:
             return found
         return min(found, self._descend(other_start), key=self._distance)
-
-    def _is_poor(self, point: np.ndarray) -> bool:
-        observations = self._objective.observations
-        spread = float(np.linalg.norm(observations.centred(observations.weighted_values)))
-        return spread > 0 and self._distance(point) > _POOR_FIT * spread
 
     def _aligned_with_data(self, point: np.ndarray) -> np.ndarray:
         """Each key that places a wave is moved, in turn, to where the model's shape is most like the data's."""

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from poisson_cli.problem.case import Case
-from poisson_cli.problem.errors import Finding
+from poisson_cli.problem.errors import Finding, Note
 from poisson_cli.problem.spelling import without_numbers
 from poisson_cli.studies.fit.fit_data import FitData, Misfit, Prediction, Values, rms
 from poisson_cli.studies.fit.objective import joined_residuals
@@ -28,6 +28,8 @@ class FitOutcome:
     steps: int
     uncertainty: Uncertainty
     failure: str = ""  # why it did not converge
+    findings: Sequence[Finding] = ()  # on how the data were read
+    advice: Sequence[str] = ()  # what the residuals suggest
 
     @property
     def comparisons(self) -> Iterator[tuple[FitData, Prediction]]:
@@ -35,7 +37,12 @@ class FitOutcome:
 
     @cached_property
     def misfits(self) -> list[Misfit]:
-        return [misfit for data, prediction in self.comparisons for misfit in data.misfits(self.case, prediction)]
+        """One for each measured quantity, over all the files that have it."""
+        by_name: dict[str, list[Misfit]] = {}
+        for data, prediction in self.comparisons:
+            for misfit in data.misfits(self.case, prediction):
+                by_name.setdefault(misfit.name, []).append(misfit)
+        return [_pooled(misfits) for misfits in by_name.values()]
 
     @property
     def points(self) -> int:
@@ -50,9 +57,10 @@ class FitOutcome:
 
     @property
     def warnings(self) -> list[Finding]:
-        """One of each kind, since most come from many rows."""
+        """Of the fit itself. There is one of each kind, since most come from many rows."""
         findings = [finding for prediction in self.predictions for finding in prediction.warnings]
         findings += map(Finding, self.uncertainty.warnings)
+        findings += [Finding(f"from the residuals: {text}") for text in self.advice]
         findings += [finding for prediction in self.predictions for finding in prediction.advice]
         first_of_kind: dict[tuple[str, str], Finding] = {}
         for finding in findings:
@@ -62,6 +70,7 @@ class FitOutcome:
     @property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
+        reading_warnings = [finding for finding in self.findings if not isinstance(finding, Note)]
         keys = [parameter.key for parameter in self.parameters]
         parameters = {}
         correlations = {}
@@ -77,8 +86,16 @@ class FitOutcome:
             "correlations": correlations,
             "rms_by_key": {misfit.name: misfit.rms for misfit in self.misfits},
             "reduced_chi_square": self.uncertainty.reduced_chi_square,
-            "warnings": [str(finding) for finding in self.warnings],
+            "warnings": [str(finding) for finding in (*reading_warnings, *self.warnings)],
         }
+
+
+def _pooled(misfits: Sequence[Misfit]) -> Misfit:
+    if len(misfits) == 1:
+        return misfits[0]
+    points = sum(misfit.points for misfit in misfits)
+    mean_square = sum(misfit.points * misfit.rms**2 for misfit in misfits) / points
+    return replace(misfits[0], points=points, rms=math.sqrt(mean_square), as_measured=None)
 
 
 def _finite_or_none(value: float) -> float | None:

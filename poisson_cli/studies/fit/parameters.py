@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_label, value_type_of
 from poisson_cli.casefile.schema.block_types import ValueOrBlock
-from poisson_cli.casefile.schema.reading import FREE_PLACE
+from poisson_cli.casefile.schema.reading import FREE_PLACE, Started
 from poisson_cli.casefile.schema.scalar_types import Quantity, WordOr
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
@@ -26,6 +27,18 @@ _SHIFTS_ALONG = {
     "formal_potential": "electrode.potential",
     "zero_charge_potential": "electrode.potential",
     "pKa": "electrolyte.pH",
+}
+# Where a key starts that the case leaves out, by its last word.
+_USUAL_STARTS = {
+    "rate_constant": 1.0,
+    "transfer_coefficient": 0.5,
+    "reorganisation_energy": 0.85,
+    "spread": 0.0,
+    "pairing": 1.0,
+    "area": 1.0,
+    "resistance": 0.0,
+    "leak": 1e6,
+    "cpe_exponent": 1.0,
 }
 
 
@@ -83,9 +96,35 @@ class Parameter:
         """The derivative of the value by the variable."""
         return value if self.scale is None else self.scale
 
+    def within_hard_limits(self, value: float) -> float:
+        """Those that only stop a runaway do not count."""
+        low = -math.inf if self.low.only_stops_runaway else self.low.value
+        high = math.inf if self.high.only_stops_runaway else self.high.value
+        return min(max(value, low), high)
+
+    def started_at(self, value: float) -> "Parameter":
+        """The limits that only stop a runaway move with the start, and so does the scale of an amount."""
+        if self.scale is not None:
+            is_amount = self.low.value == 0 and self.high.value == math.inf
+            return replace(self, start=value, scale=max(self.scale, value) if is_amount else self.scale)
+        low = Limit(value / _RUNAWAY_FACTOR) if self.low.only_stops_runaway else self.low
+        high = Limit(value * _RUNAWAY_FACTOR) if self.high.only_stops_runaway else self.high
+        return replace(self, start=value, low=low, high=high)
+
     def limit(self, side: int) -> Limit:
         """The lower for a negative side, and the upper for a positive one."""
         return self.low if side < 0 else self.high
+
+
+def usual_starts(case: Case, free: Sequence[FreeKey]) -> dict[str, Started]:
+    """For the free keys that have no number in the case, where one can be guessed."""
+    starts = {}
+    for free_key in free:
+        with suppress(CaseError):  # `parameters_of` reports a mistaken key
+            usual = _USUAL_STARTS.get(canonical_key(case, free_key.key).rpartition(".")[2])
+            if usual is not None and not isinstance(resolved_value(case, free_key.key), float):
+                starts[free_key.key] = Started(usual)
+    return starts
 
 
 def parameters_of(case: Case, free: Sequence[FreeKey], inputs: Iterable[str]) -> list[Parameter]:
@@ -151,9 +190,9 @@ def _quantity_of(case: Case, key: str) -> Quantity:
 
 
 def _varies_by_ratio(quantity: Quantity, start: float) -> bool:
-    """A concentration may be 0, but it acts through its logarithm."""
-    is_concentration = quantity.kind(3) == units.CONCENTRATION
-    return quantity.sign == "positive" or (is_concentration and start > 0)
+    """A concentration or a binding constant may be 0, but it acts through its logarithm."""
+    acts_by_ratio = quantity.kind(3) in (units.CONCENTRATION, units.BINDING_CONSTANT)
+    return quantity.sign == "positive" or (acts_by_ratio and start > 0)
 
 
 def _physical_limits(case: Case, key: str, quantity: Quantity, start: float) -> tuple[Limit, Limit]:
@@ -174,7 +213,8 @@ def _physical_limits(case: Case, key: str, quantity: Quantity, start: float) -> 
 
 def _large_change(case: Case, key: str, kind: units.QuantityKind, start: float, width: float) -> float:
     """The scale of a key that varies linearly. It is never more than `width`, that of the key's range."""
-    if canonical_key(case, key).endswith(("pKa", "pH")):
+    is_in_pk_units = canonical_key(case, key).endswith(("pKa", "pH", "spread")) and not unit_label(case, key)
+    if is_in_pk_units:
         return min(1.0, width)
     if usual_changes := model_of(case).description.input_scales:
         change = parse_quantity(usual_changes.get(kind.si, "0.1"), kind, case.units)

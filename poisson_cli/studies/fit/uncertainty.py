@@ -1,6 +1,7 @@
 """Standard errors and correlations of a fit, and what should make a reader doubt them.
 
-The covariance of the variables is s² (JᵀJ)⁻¹, where s² is the variance of a weighted residual.
+The covariance of the variables is s² (JᵀJ)⁻¹, where s² is the variance of a weighted residual. Where
+neighbouring residuals are correlated over τ rows, it is the sandwich s² (JᵀJ)⁻¹ JᵀτJ (JᵀJ)⁻¹.
 """
 
 import math
@@ -11,19 +12,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from poisson_cli.problem.spelling import listed
-from poisson_cli.studies.fit.fit_data import Observations, rms
+from poisson_cli.studies.fit.fit_data import Observations
 from poisson_cli.studies.fit.linearisation import Linearisation
 from poisson_cli.studies.fit.optimiser import Optimum
 from poisson_cli.studies.fit.parameters import Parameter
+from poisson_cli.studies.fit.residual_checks import ResidualCheck
 
 _STRONG_CORRELATION = 0.995
 _SHARED_NULL_SPACE = 1e-3  # an entry of the null projector above this ties two keys together
 _LEAST_P_VALUE = 1e-3  # of χ², for the data's errors to be believed
-_MESH_ERROR = 3e-4  # of the data's size; residuals below it show the mesh, not the physics
-_NORMAL_MEDIAN = 0.6745  # the median of |x| for a normal x, in standard deviations
-_OUTLIER = 8  # standard deviations
-_MOST_OUTLIERS = 1 / 15  # of the residuals; more than that are a feature of the curve
-_SIGNIFICANT = 3  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,35 +36,60 @@ def unknown_uncertainty(count: int, reduced_chi_square: float | None = None) -> 
     return Uncertainty(np.full(count, np.nan), np.full((count, count), np.nan), reduced_chi_square)
 
 
-def estimate_uncertainty(optimum: Optimum, observations: Observations, suspects: Sequence[str]) -> Uncertainty:
-    """`suspects` names keys that were held, and may be to blame for a misfit."""
+def estimate_uncertainty(optimum: Optimum, observations: Observations, check: ResidualCheck) -> Uncertainty:
     linearisation = optimum.linearisation
+    freedom = linearisation.degrees_of_freedom - observations.linear_terms
     reduced_chi_square = None
-    if observations.has_errors and linearisation.degrees_of_freedom > 0:
-        reduced_chi_square = _sum_of_squares(linearisation) / linearisation.degrees_of_freedom
+    if observations.has_errors and freedom > 0:
+        reduced_chi_square = _sum_of_squares(linearisation) / freedom
     if optimum.failure:
         return unknown_uncertainty(len(optimum.parameters), reduced_chi_square)
 
-    variance, warnings = _residual_variance(optimum, observations.has_errors)
-    variable_errors = np.sqrt(variance * np.diag(linearisation.inverse))
+    variance, warnings = _residual_variance(optimum, observations.has_errors, freedom)
+    covariance = linearisation.inverse
+    if check.correlation:
+        covariance = _widened(linearisation, check.correlation_lengths, freedom)
+    variable_errors = np.sqrt(variance * np.diag(covariance))
     variable_errors[~linearisation.is_determined] = np.nan
     slopes = [parameter.slope_at(value) for parameter, value in zip(optimum.parameters, optimum.values, strict=True)]
     errors = variable_errors * slopes
-    correlations = _correlations(linearisation)
+    correlations = _correlations(linearisation, covariance)
 
     warnings += _parameter_warnings(optimum, errors, correlations)
-    if optimum.parameters:
-        warnings += _residual_warnings(linearisation.residuals, observations, suspects)
+    if optimum.parameters and check.outlier_warning:
+        warnings.append(check.outlier_warning)
+    if optimum.parameters and check.correlation:
+        warnings.append(_correlation_warning(check.correlation, linearisation, covariance))
     return Uncertainty(errors, correlations, reduced_chi_square, warnings)
+
+
+def _widened(linearisation: Linearisation, lengths: np.ndarray, freedom: int) -> np.ndarray:
+    """The sandwich, without s². Each unknown has also absorbed τ rows' worth of the scatter, and not one."""
+    count = len(lengths)
+    unknowns = count - freedom
+    freedom_left = max(count - unknowns * lengths.mean(), freedom / 4)
+    influences = linearisation.jacobian @ linearisation.inverse
+    return np.asarray(influences.T @ (influences * lengths[:, None]) * freedom / freedom_left)
+
+
+def _correlation_warning(correlation: float, linearisation: Linearisation, covariance: np.ndarray) -> str:
+    warning = (
+        f"the residuals are not noise: neighbours have a correlation of {correlation:.2f}. The model misses "
+        "something, or the fit is in a local minimum"
+    )
+    has_bar = linearisation.is_determined
+    if not has_bar.any():
+        return warning
+    widening = np.sqrt(np.diag(covariance)[has_bar] / np.diag(linearisation.inverse)[has_bar]).max()
+    return f"{warning}. The error bars are up to {widening:.2g} times as wide for it, but cannot cover a wrong model"
 
 
 def _sum_of_squares(linearisation: Linearisation) -> float:
     return float(linearisation.residuals @ linearisation.residuals)
 
 
-def _residual_variance(optimum: Optimum, has_errors: bool) -> tuple[float, list[str]]:
+def _residual_variance(optimum: Optimum, has_errors: bool, freedom: int) -> tuple[float, list[str]]:
     """s², and warnings. It is 1 if the data have errors that can be believed, and otherwise Σr² / (N − p)."""
-    freedom = optimum.linearisation.degrees_of_freedom
     if freedom <= 0:
         if has_errors:
             return 1.0, []
@@ -90,9 +112,9 @@ def _residual_variance(optimum: Optimum, has_errors: bool) -> tuple[float, list[
     return variance, [warning]
 
 
-def _correlations(linearisation: Linearisation) -> np.ndarray:
+def _correlations(linearisation: Linearisation, covariance: np.ndarray) -> np.ndarray:
     """Keys that the data cannot tell apart at all are correlated as they move together in the null space."""
-    determined = _normalised(linearisation.inverse, linearisation.is_determined).clip(-1, 1)
+    determined = _normalised(covariance, linearisation.is_determined).clip(-1, 1)
     degenerate = _normalised(linearisation.null_projector, linearisation.is_degenerate)
     return np.where(np.isnan(determined), degenerate, determined)
 
@@ -138,38 +160,3 @@ def _is_vague(parameter: Parameter, value: float, error: float) -> bool:
     """Whether the error is over half of a positive amount, or over a large change in any other value."""
     is_amount = parameter.low.value >= 0 and not parameter.shifts_along
     return bool(error > value / 2 if is_amount else error > parameter.slope_at(value))
-
-
-def _residual_warnings(residuals: np.ndarray, observations: Observations, suspects: Sequence[str]) -> Iterator[str]:
-    if rms(residuals) < _MESH_ERROR * np.abs(observations.weighted_values).max():
-        return
-
-    sizes = np.abs(residuals)
-    deviation = np.median(sizes) / _NORMAL_MEDIAN  # a standard deviation that outliers do not move
-    outliers = np.count_nonzero(sizes > _OUTLIER * deviation)
-    if 0 < outliers <= _MOST_OUTLIERS * len(residuals):
-        worst = observations.place_of(int(sizes.argmax()))
-        count = f"{outliers} rows lie" if outliers > 1 else "one row lies"
-        yield f"the residuals are not noise: {count} far beyond the scatter of the rest, the worst at {worst}"
-        residuals = residuals.clip(-3 * deviation, 3 * deviation)  # or they would hide a trend
-
-    correlation, standard_error = _serial_correlation([residuals[curve] for curve in observations.curves])
-    if correlation > _SIGNIFICANT * standard_error:
-        remedy = f". Try freeing {listed(suspects)}" if suspects else ""
-        yield (
-            f"the residuals are not noise: neighbours have a correlation of {correlation:.2f}. The model misses "
-            f"something, or the fit is in a local minimum; the error bars assume noise, and are too small{remedy}"
-        )
-
-
-def _serial_correlation(curves: Sequence[np.ndarray]) -> tuple[float, float]:
-    """The correlation of neighbours along the curves, and its standard error if they are noise.
-
-    By von Neumann's ratio: in noise, the mean square of the difference of neighbours is twice that of the values.
-    """
-    curves = [curve for curve in curves if len(curve) > 1]
-    if not curves:
-        return 0.0, math.inf
-    differences = np.concatenate([np.diff(curve) for curve in curves])
-    ratio = np.mean(differences**2) / np.mean(np.concatenate(curves) ** 2)
-    return float(1 - ratio / 2), 1 / math.sqrt(len(differences) + 3)

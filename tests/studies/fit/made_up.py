@@ -8,8 +8,9 @@ import numpy as np
 import yaml
 from commands import poisson
 
-from poisson_cli.studies.fit.fitting import FitRequest, prepare_fit, run_fit
+from poisson_cli.studies.fit.fitting import run_fit
 from poisson_cli.studies.fit.parameters import parse_free_key
+from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
 
 BARE = {"sam": {"thickness": 0}, "electrolyte": {"concentration": 0.1, "model": "steric", "ion_size": 6}}
 FILM = {"sam": {"thickness": 12, "charge": 0, "smeared": True}, "electrolyte": {"concentration": 0.1}}

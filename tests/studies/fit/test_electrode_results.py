@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from devices import ball, device
+from equilibrium_rows import read_measurements
 from scipy.constants import epsilon_0
 from studies.fit.made_up import fitted, write_case, write_table
 
 from poisson_cli import CaseError, load_case
-from poisson_cli.studies.fit.case_tables import read_measurements
 
 SPHERES = device(
     {"r": [0, 2], "z": [-4, 4]},

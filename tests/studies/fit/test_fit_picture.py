@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from studies.fit.made_up import FILM, column, fitted, said, write_case, write_table
+from studies.fit.made_up import FILM, column, fitted, write_case, write_table
 
 RISING = np.linspace(-0.2, 0.2, 21)
 POTENTIALS, SIGNS = np.concatenate([RISING, RISING[-2::-1]]), np.repeat([1, -1], [21, 20])
@@ -26,9 +26,3 @@ def test_currents_are_drawn_as_a_loop_and_capacitances_beside_them(tmp_path, hea
     assert curve.residuals == pytest.approx(currents - model)
     assert (curve.model.min(), curve.model.max()) == pytest.approx((-model.max(), model.max()), rel=1e-4)
     assert curve.model[0] == curve.model[-1] > 0
-
-
-def test_a_misfit_names_the_defaults_that_were_held(tmp_path):
-    table = write_table(tmp_path / "data.csv", {"E (V)": RISING, "C (µF/cm2)": 2 + RISING})
-    (warning,) = said(fitted(write_case(tmp_path, FILM), [table], "sam.permittivity"), "neighbours")
-    assert "electrolyte.stern_thickness (held at 3 Å)" in warning

@@ -11,9 +11,10 @@ from studies.fit.made_up import FILM, fit_json, rows_of, write_case, write_table
 from poisson_cli import CaseError
 from poisson_cli.studies.fit.fit_data import Misfit, Observations, Prediction, rms
 from poisson_cli.studies.fit.fit_files import write_fit
-from poisson_cli.studies.fit.fitting import FitRequest, interrupted_outcome, prepare_fit, run_fit
+from poisson_cli.studies.fit.fitting import interrupted_outcome, run_fit
 from poisson_cli.studies.fit.objective import Progress, joined_observations
 from poisson_cli.studies.fit.parameters import FreeKey
+from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
 
 POTENTIALS = np.linspace(-0.4, 0.4, 9)
 THICKNESS = 14
@@ -121,6 +122,9 @@ class Bump:
 
     def misfits(self, case, prediction):
         return [Misfit("bump", "bump", "", len(self.signal), rms(self.residuals(prediction.model)) / self.WEIGHT)]
+
+    def remedies(self, case, prediction):
+        return iter(())
 
     def table(self, case, prediction):
         return {"position": self.POSITIONS.tolist(), "data": self.signal.tolist(), "model": prediction.model.tolist()}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from commands import in_process
+from equilibrium_rows import read_measurements
 from processes import SLAB
 from studies.fit.made_up import FILM, write_case
 from studies.sweep.sweeping import numbers, pictures_of, sweep, table_of
@@ -12,7 +13,6 @@ from poisson_cli.casefile.overrides import parse_variation
 from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.quantities.catalogue import IONISED_FRACTION
-from poisson_cli.studies.fit.case_tables import read_measurements
 from poisson_cli.studies.sweep.currents import SlowScan
 from poisson_cli.studies.sweep.folder import opened
 from poisson_cli.studies.sweep.grid import make_grid
@@ -40,7 +40,7 @@ def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothi
         shape = np.cosh(n * FARADAY * (potentials[0] - 0.2) / (2 * RT)) ** -2
         assert wave == pytest.approx(peak * shape, abs=0.01 * peak)
         assert wave.sum() * 0.02 / RATE == pytest.approx(n * FARADAY * COVERAGE * AREA, rel=0.003)
-    assert "capacitance, total_capacitance in F/m²" in done.stderr
+    assert "capacitance, total_capacitance, frozen_capacitance in F/m²" in done.stderr
     assert "current in A" in done.stderr
     assert "--area" not in done.stderr
 

@@ -16,16 +16,20 @@ from poisson_cli.problem.spelling import listed
 from poisson_cli.quantities.catalogue import (
     CAPACITANCE,
     FORCE,
+    FROZEN_CAPACITANCE,
     IONISED_FRACTION,
     MATRIX_ENTRY,
+    PEAKS,
     TOTAL_CAPACITANCE,
     read_key,
 )
 from poisson_cli.quantities.description import Key
 from poisson_cli.studies.fit.batches import BatchSolver
+from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY
 from poisson_cli.studies.fit.dataset import Dataset
 from poisson_cli.studies.fit.equilibrium.predictor import EquilibriumPredictor
-from poisson_cli.studies.fit.fit_data import CaseFamily, Misfit, Observations, Prediction, rms
+from poisson_cli.studies.fit.fit_data import CaseFamily, Misfit, Observations, Prediction, Remedy, rms
+from poisson_cli.studies.fit.remedies import wave_remedies
 from poisson_cli.tables.measurements import Measurements
 
 if TYPE_CHECKING:
@@ -53,12 +57,8 @@ class EquilibriumData:
             place_of=self.rows.place_of,
         )
 
-    def notes(self, case: Case, is_fitted: bool) -> Iterator[str]:
+    def notes(self, is_fitted: bool) -> Iterator[str]:
         """What a user may not expect of the comparison."""
-        has_couple = TOTAL_CAPACITANCE() in model_of(case).description.keys
-        if has_couple and CAPACITANCE() in self._keys and TOTAL_CAPACITANCE() not in self._keys:
-            remedy = "if it was measured slowly enough for the couple to follow, add --column HEADING=total_capacitance"
-            yield f"capacitance leaves out the faradaic charge; {remedy}"
         if is_fitted and len(self._keys) > 1 and self.rows.errors is None:
             yield "with no errors given, each measured quantity is weighted by 1 over its own spread"
 
@@ -76,6 +76,18 @@ class EquilibriumData:
             own = differences[self.rows.key_of == index]
             misfits.append(Misfit(key.text, description.label(key), description.unit(key), len(own), rms(own)))
         return misfits
+
+    def remedies(self, case: Case, prediction: Prediction) -> Iterator[Remedy]:
+        """Those of the rows that came from currents, if the film has a wave."""
+        rows = self.rows
+        is_current = rows.directions != 0
+        if not is_current.any() or TOTAL_CAPACITANCE() not in self._keys:
+            return
+        potentials = np.array([value or 0.0 for value in self._input_column(POTENTIAL_KEY)], float)
+        branches = [curve for curve in self.observations.curves if is_current[curve[0]]]
+        # A capacitance is a current with the sign of the scan taken off.
+        for remedy in wave_remedies(potentials, rows.directions, prediction.model * rows.directions, branches, None):
+            yield remedy._replace(shapes=remedy.shapes * (rows.directions * rows.weights)[:, None])
 
     def table(self, case: Case, prediction: Prediction) -> dict[str, list[object]]:
         rows = self.rows
@@ -120,14 +132,16 @@ def _result_for(table: Measurements, case: Case) -> Key:
 
     results = model_of(case).description.keys
     key = read_key(table.key)
-    if key == TOTAL_CAPACITANCE() and key not in results:
-        key = CAPACITANCE()  # which is the total, where no charge passes
+    if key in (TOTAL_CAPACITANCE(), FROZEN_CAPACITANCE()) and key not in results:
+        key = CAPACITANCE()  # which is the total where no charge passes, and the frozen one where nothing reacts
     if key is not None:
         largest = table.values.max()
         if key.quantity is IONISED_FRACTION and largest > _LARGEST_FRACTION:
             raise mistake(f"{key} reaches {largest:g}; if it is in percent, add (%) to its heading")
         if key in results:
             return key
+        if key.quantity in PEAKS:
+            raise mistake(f"{key} needs a film with a voltammogram; add one to the case, with the scans' from and to")
         switch = _REQUESTED_BY.get(key.quantity)
         if switch and _is_switched_off(case, switch):
             raise mistake(f"{key} needs --set {switch}=true")

@@ -16,15 +16,13 @@ from poisson_cli.mesh.grading import MeshPlan
 from poisson_cli.models import model_of
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding, Note
-from poisson_cli.protocol import Regularity
-from poisson_cli.results.contents import context_of
-from poisson_cli.run.extrapolation import limit_weights
 from poisson_cli.run.plan import make_plan
-from poisson_cli.run.solve import failure_message, run_plan
+from poisson_cli.run.solve import ConvergenceError
 from poisson_cli.studies.convergence import for_many_solves
-from poisson_cli.studies.fit.batches import Batch, BatchResult, BatchSolver, refusal_text
+from poisson_cli.studies.fit.batches import BatchResult, BatchSolver, PointBatch, refusal_text
 from poisson_cli.studies.fit.dataset import Dataset, Series
 from poisson_cli.studies.fit.fit_data import CaseFamily, NoPrediction, Prediction, Values
+from poisson_cli.studies.fit.meshes import cells_of, extrapolation_weights
 
 _FEWEST_KNOTS = 33
 # Of the curve's largest value, for a spline on every other knot. The one on all of them is many times better.
@@ -49,10 +47,7 @@ class _Sampling:
 
     def discretisation(self) -> object:
         """It compares equal for two samplings that give the same model."""
-        cells = [
-            [(stretch.cells, stretch.scale) for axis in mesh.axes for stretch in axis.stretches] for mesh in self.meshes
-        ]
-        return cells, self.extrapolation
+        return [cells_of(mesh) for mesh in self.meshes], self.extrapolation
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,14 +193,11 @@ class EquilibriumPredictor:
             if case.mesh.accuracy is None:
                 break
             try:
-                plan = make_plan(case)
-                result = run_plan(plan)
+                candidates.append(extrapolation_weights(make_plan(case)))
             except CaseError as error:
                 raise self._no_prediction(series, end, refusal_text(error), is_refusal=True) from None
-            if message := failure_message(result):
-                raise self._no_prediction(series, end, message, is_refusal=False)
-            factors = [level.factor for level in context_of(result).series]
-            candidates.append(limit_weights(factors, plan.meshing.regularity or Regularity.NOISY))
+            except ConvergenceError as error:
+                raise self._no_prediction(series, end, str(error), is_refusal=False) from None
         return max(candidates, key=lambda weights: max(weights.keys()))
 
     # Solving.
@@ -222,11 +214,11 @@ class EquilibriumPredictor:
             curves.append(self._curve(sampling, own_results))
         return curves
 
-    def _batches(self, values: Values, sampling: _Sampling, with_warnings: bool) -> list[Batch]:
+    def _batches(self, values: Values, sampling: _Sampling, with_warnings: bool) -> list[PointBatch]:
         series = sampling.series
 
-        def batch(overrides: dict[str, object], mesh: MeshPlan, points: list[dict[str, float]]) -> Batch:
-            return Batch(overrides, mesh, points, self._rows.keys, with_warnings, sampling.extrapolation)
+        def batch(overrides: dict[str, object], mesh: MeshPlan, points: list[dict[str, float]]) -> PointBatch:
+            return PointBatch(overrides, mesh, points, self._rows.keys, with_warnings, sampling.extrapolation)
 
         if series.axis is None or not self._is_scanned(series):
             return [

@@ -1,0 +1,195 @@
+"""Starting values that are read off the data: a couple's from its wave, and the resistance from a spectrum.
+
+They need only be near enough for the descent, so the closed forms for sites that do not interact will do.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from poisson_cli.casefile.loading import load_case
+from poisson_cli.casefile.overrides import canonical_key, resolved_value
+from poisson_cli.models import model_of, scan_of
+from poisson_cli.problem.case import Case
+from poisson_cli.problem.errors import CaseError
+from poisson_cli.problem.unit_systems import AVOGADRO, ELEMENTARY_CHARGE
+from poisson_cli.quantities.catalogue import ELECTRODE_POTENTIAL
+from poisson_cli.run.plan import make_plan
+from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY
+from poisson_cli.studies.fit.fit_data import CaseFamily
+from poisson_cli.studies.fit.parameters import Parameter
+from poisson_cli.tables.measurements import Spectrum, Voltammogram
+
+_FARADAY = AVOGADRO * ELEMENTARY_CHARGE
+_THERMAL_VOLTAGE = 0.0257
+_SQUARE_CENTIMETRE = 1e-4  # m²
+_BINS = 100  # over a branch. Their means are smooth enough to show one peak
+_EDGE_BINS = 5  # at each end, where the charging current may still be turning
+_LEAST_HEIGHT = 5  # of a peak, over the noise of the bins
+_LEAST_PARTING = 0.01  # V; peaks that are nearer only show that the reaction is fast
+_LEAST_SPREAD = 0.02  # V; from a spread of zero the descent could not move
+_GAUSSIAN_WIDTH = 2.355  # at half height, in standard deviations
+_IDEAL_WIDTH = 3.53  # of a reversible wave, in kT/ne
+
+
+class _Peak(NamedTuple):
+    potential: float
+    width: float  # at half height
+    area: float  # the current, integrated over the potential
+
+
+@dataclass(frozen=True)
+class Wave:
+    centre: float  # V
+    parting: float | None  # of its two peaks, if it shows both
+    width: float
+    charge: float  # C, or C/m² if `is_density`
+    is_density: bool
+    scan_rate: float
+    overrides: dict[str, object]  # the inputs of its scan, and its area if it has its own
+
+
+@dataclass(frozen=True)
+class Clues:
+    waves: Sequence[Wave] = ()
+    resistance: float | None = None  # Ω
+
+
+def _highest_peak(potentials: np.ndarray, currents: np.ndarray) -> _Peak | None:
+    """The point that stands highest above the lower convex hull, which stands for the background."""
+    bins = min(_BINS, len(potentials) // 2)
+    if bins < 4 * _EDGE_BINS:
+        bins = len(potentials)
+    groups = np.array_split(np.argsort(potentials), bins)
+    if bins >= 4 * _EDGE_BINS:
+        groups = groups[_EDGE_BINS:-_EDGE_BINS]
+    if len(groups) < 5:
+        return None
+    x = np.array([potentials[rows].mean() for rows in groups])
+    y = np.array([currents[rows].mean() for rows in groups])
+    heights = y - _lower_hull(x, y)
+    top = int(heights.argmax())
+    noise = np.median(np.abs(np.diff(y, 2))) / 1.65  # the median size of a second difference of noise is 1.65 σ
+    if heights[top] <= _LEAST_HEIGHT * noise:
+        return None
+    is_low = heights < heights[top] / 2  # as both ends are, since they lie on the hull
+    first = np.flatnonzero(is_low[:top])[-1]
+    last = top + np.flatnonzero(is_low[top:])[0]
+    upper_half = slice(first + 1, last)
+    width = (x[last] + x[last - 1] - x[first] - x[first + 1]) / 2
+    centre = np.average(x[upper_half], weights=heights[upper_half] - heights[top] / 2)
+    return _Peak(float(centre), float(width), float(1.1 * heights[top] * width))  # as for a bell
+
+
+def _lower_hull(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """By Andrew's monotone chain, at each of the ascending x."""
+    corners: list[int] = []
+    for point in range(len(x)):
+        while len(corners) > 1:
+            first, middle = corners[-2:]
+            if (y[middle] - y[first]) * (x[point] - x[first]) < (y[point] - y[first]) * (x[middle] - x[first]):
+                break
+            corners.pop()
+        corners.append(point)
+    return np.interp(x, x[corners], y[corners])
+
+
+def find_wave(scan: Voltammogram, is_compared: np.ndarray, overrides: dict[str, object]) -> Wave | None:
+    peaks = {}
+    for direction in (1, -1):
+        rows = is_compared & (scan.directions == direction)
+        peak = _highest_peak(scan.potentials[rows], direction * scan.currents[rows]) if rows.any() else None
+        if peak is not None:
+            peaks[direction] = peak
+    if not peaks:
+        return None
+    centre, width, area = np.mean(list(peaks.values()), axis=0).tolist()
+    parting = peaks[1].potential - peaks[-1].potential if len(peaks) == 2 else None
+    inputs = {key: float(np.median(values)) for key, values in scan.inputs.items()}
+    return Wave(centre, parting, width, area / scan.scan_rate, scan.is_density, scan.scan_rate, overrides | inputs)
+
+
+def find_resistance(spectrum: Spectrum, is_compared: np.ndarray) -> float | None:
+    """The real part at the highest frequencies, where the film's capacitance shorts the rest."""
+    rows = np.flatnonzero(is_compared)
+    highest = rows[np.argsort(spectrum.frequencies[rows])[-3:]]
+    resistance = float(np.median(spectrum.impedances[highest].real))
+    if spectrum.is_times_area:
+        resistance /= spectrum.area or _SQUARE_CENTIMETRE
+    return resistance if resistance > 0 else None
+
+
+def _roles(case: Case, parameters: Sequence[Parameter]) -> dict[str, int]:
+    """The numbers of the free keys that the clues bear on. A couple's go by their last word."""
+    roles = {}
+    for number, parameter in enumerate(parameters):
+        key = canonical_key(case, parameter.key)
+        block, _, word = key.rpartition(".")
+        if key in ("sam.coverage", "cell.area", "cell.resistance"):
+            roles[key] = number
+            continue
+        with suppress(CaseError):  # a block that is no group has no such key
+            if resolved_value(case, f"{block}.formal_potential") is not None:
+                roles[word] = number
+    return roles
+
+
+def _half_wave_potential(family: CaseFamily, values: Sequence[float], wave: Wave) -> float | None:
+    """That of the smeared film, which is quick to find and near enough to a lattice's."""
+    overrides = {**family.overrides_at(values), **wave.overrides, POTENTIAL_KEY: "half", "sam.smeared": True}
+    with suppress(CaseError):
+        plan = make_plan(load_case(family.source, overrides))
+        scan = scan_of(plan.case, plan.mesh, [ELECTRODE_POTENTIAL()])
+        summary = scan.solve_at({}) if scan else None
+        return ELECTRODE_POTENTIAL().value_in(summary) if summary else None
+    return None
+
+
+def guessed_values(family: CaseFamily, parameters: Sequence[Parameter], clues: Clues) -> list[float]:
+    """A key on which the clues do not bear keeps its start."""
+    values = [parameter.start for parameter in parameters]
+    case = family.case_at(values)
+    roles = _roles(case, parameters)
+
+    def take(role: str, value: float) -> None:
+        if role in roles:
+            values[roles[role]] = parameters[roles[role]].within_hard_limits(value)
+
+    if clues.resistance is not None:
+        take("cell.resistance", clues.resistance)
+    couples = model_of(case).description.couples
+    if len(couples) != 1 or not clues.waves:
+        return values
+    (couple,) = couples
+    thermal = _THERMAL_VOLTAGE / couple.electrons
+
+    # The slowest scan shows the wave most nearly as it is at equilibrium.
+    wave = min(clues.waves, key=lambda wave: wave.scan_rate)
+    square_centimetres = resolved_value(
+        load_case(family.source, family.overrides_at(values) | wave.overrides), "cell.area"
+    )
+    area = 1.0 if wave.is_density else (square_centimetres or 1.0) * _SQUARE_CENTIMETRE
+    amounts = [role for role in ("share", "sam.coverage", "cell.area") if role in roles]
+    if amounts and couple.coverage:
+        ratio = wave.charge / (couple.electrons * _FARADAY * couple.coverage * area)
+        take(amounts[0], values[roles[amounts[0]]] * ratio)
+    excess_width = math.sqrt(max(wave.width**2 - (_IDEAL_WIDTH * thermal) ** 2, 0.0))
+    take("spread", max(excess_width / _GAUSSIAN_WIDTH, _LEAST_SPREAD))
+
+    parted = [each for each in clues.waves if each.parting is not None]
+    if parted:
+        # This formula has both limits of Laviron's, for α = ½: a parting of v/k°, and one that goes as ln(v/k°).
+        fastest = max(parted, key=lambda wave: wave.scan_rate)
+        parting = max(fastest.parting or 0.0, _LEAST_PARTING)
+        take("rate_constant", fastest.scan_rate / (4 * thermal * math.sinh(parting / (4 * thermal))))
+
+    if "formal_potential" in roles:
+        take("formal_potential", wave.centre)
+        half_wave = _half_wave_potential(family, values, wave)
+        if half_wave is not None:  # the double layer, ion pairs and protons all shift the wave from there
+            take("formal_potential", values[roles["formal_potential"]] + wave.centre - half_wave)
+    return values
