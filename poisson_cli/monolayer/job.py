@@ -77,6 +77,8 @@ class FilmJob:
             line.set_charges(self._meshed.charges)
             line.solver.start_from(None)
             known = line.solver.plane_means()
+        elif self._ions.linear and not self._needs_sheet:
+            known = np.zeros(self._z.size)  # any will do, since linear ions screen alike at every potential
         return Equilibrium(self._film, self._case.units, self._z, known)
 
     def _put_charges_on_mesh(self) -> None:
