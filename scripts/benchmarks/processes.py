@@ -49,29 +49,35 @@ def import_seconds(folder: Path) -> float:
     return run([sys.executable, "-c", "import numba, h5py, click, yaml"], folder).seconds
 
 
-def _resident_bytes_of_descendants() -> int:
+def _proportional_bytes(process_id: int) -> int:
+    """Its resident memory, with each shared page divided among the processes that share it."""
+    with suppress(OSError):  # it may have ended
+        for line in Path(f"/proc/{process_id}/smaps_rollup").read_text().splitlines():
+            if line.startswith("Pss:"):
+                return 1024 * int(line.split()[1])
+    return 0
+
+
+def _bytes_of_descendants() -> int:
     parents = {}
-    pages = {}
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError, IndexError):  # it may end while being read
             # The fields of proc(5) that follow the command's name, which may itself hold spaces.
             fields = (process / "stat").read_text().rpartition(")")[2].split()
-            process_id = int(process.name)
-            pages[process_id] = int(fields[21])
-            parents[process_id] = int(fields[1])
+            parents[int(process.name)] = int(fields[1])
 
     def below(ancestor: int) -> int:
-        return sum(pages[child] + below(child) for child, parent in parents.items() if parent == ancestor)
+        return sum(_proportional_bytes(child) + below(child) for child, parent in parents.items() if parent == ancestor)
 
-    return below(os.getpid()) * os.sysconf("SC_PAGE_SIZE")
+    return below(os.getpid())
 
 
-def peak_bytes_of_tree(command: Sequence[object], folder: Path) -> int:
+def peak_bytes_of_tree(command: Sequence[object], folder: Path, environment: Mapping[str, str] | None = None) -> int:
     """The largest sampled sum over a command and its workers."""
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(run, command, folder)
+        running = pool.submit(run, command, folder, environment)
         peak = 0
         while wait([running], _SAMPLING_SECONDS).not_done:
-            peak = max(peak, _resident_bytes_of_descendants())
+            peak = max(peak, _bytes_of_descendants())
         running.result()
     return peak

@@ -9,16 +9,16 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, warm_up
+from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, medians, warm_up
 from benchmarks.cases import CaseData, charged_ball, monolayer
 from benchmarks.commands import sweep_table, write_case
 from benchmarks.peers.release import Release
-from benchmarks.processes import Run, run
+from benchmarks.processes import Run, peak_bytes_of_tree, run
 from benchmarks.table import Report, Row, Target, at_most, dimensions, duration, megabytes
 
 _VERSION = "1.1.0"
 _NO_SLOWER = at_most(1.1)
-_NO_LARGER = at_most(1.01)  # the peak of one command scatters by about this much
+_NO_LARGER = at_most(1.01)  # the same, to two digits
 
 _POTENTIALS = ("potential_min", "potential_max", "head_plane_potential", "stern_plane_potential", "site_potential")
 _VOLTS = 2e-6  # each side may be off by the tolerance
@@ -96,8 +96,12 @@ def _require_agreement(what: str, ours: _Outcome, theirs: _Outcome) -> None:
             raise InvalidMeasurement(f"{what}: {key} is {found}, against {expected.value} in {_VERSION}")
 
 
+def _memory_row(what: str, ours: float, theirs: float) -> Row:
+    return Row(what, megabytes(ours), f"{_VERSION} {megabytes(theirs)}", ours / theirs, _NO_LARGER)
+
+
 def _compare(
-    bench: Bench, old: _Side, what: str, job: _Job, time_target: Target | None, memory_target: Target | None = None
+    bench: Bench, old: _Side, what: str, job: _Job, time_target: Target | None, with_memory: bool = False
 ) -> Report:
     sides = [partial(job, _OURS), partial(job, old)]
     warm_up(*sides)
@@ -108,11 +112,20 @@ def _compare(
     ours = median(each.process.seconds for each in our_runs)
     theirs = median(each.process.seconds for each in their_runs)
     yield Row(f"{what}: time", duration(ours), f"{_VERSION} {duration(theirs)}", ours / theirs, time_target)
-    if memory_target:
+    if with_memory:
         ours = median(each.process.peak_bytes for each in our_runs)
         theirs = median(each.process.peak_bytes for each in their_runs)
-        against = f"{_VERSION} {megabytes(theirs)}"
-        yield Row(f"{what}: peak memory", megabytes(ours), against, ours / theirs, memory_target)
+        yield _memory_row(f"{what}: peak memory", ours, theirs)
+
+
+def _memory_with_pictures(bench: Bench, old: _Side, case: Path) -> Row:
+    """Workers draw the pictures, so no one process shows what they take."""
+
+    def peak_bytes(side: _Side) -> int:
+        return peak_bytes_of_tree([*side.command, "run", case, "-o", "result.h5"], bench.folder, side.environment)
+
+    ours, theirs = medians(bench.repeats, partial(peak_bytes, _OURS), partial(peak_bytes, old))
+    return _memory_row("Default case with pictures: peak memory of all processes", ours, theirs)
 
 
 def _large_cases(bench: Bench) -> dict[str, CaseData]:
@@ -130,21 +143,23 @@ def measure(bench: Bench) -> Report:
     except MissingPeer as advice:
         yield str(advice)
         return
-    compare = partial(_compare, bench, _Side(release.command, release.environment))
+    old = _Side(release.command, release.environment)
+    compare = partial(_compare, bench, old)
     default = release.configs / "cooh_sam_au111.yaml"
     titration = release.configs / "titration.yaml"
 
     def solving(*arguments: object) -> _Job:
         return partial(_solve, bench, arguments)
 
-    yield from compare("Default case without pictures", solving(default, "--no-plots"), _NO_SLOWER, _NO_LARGER)
-    yield from compare("Default case with pictures", solving(default), at_most(1.5), _NO_LARGER)
+    yield from compare("Default case without pictures", solving(default, "--no-plots"), _NO_SLOWER, with_memory=True)
+    yield from compare("Default case with pictures", solving(default), at_most(1.5))
+    yield _memory_with_pictures(bench, old, default)
 
     spacing = bench.size(0.0625, 0.5)
     by_sor = solving(default, f"--set=mesh.spacing={spacing}", "--set=solver.method=sor", "--no-plots")
-    yield from compare(f"Default monolayer by SOR at {spacing} Å", by_sor, _NO_SLOWER, _NO_LARGER)
+    yield from compare(f"Default monolayer by SOR at {spacing} Å", by_sor, _NO_SLOWER, with_memory=True)
     for what, case in _large_cases(bench).items():
-        yield from compare(what, solving(write_case(case, bench.folder), "--no-plots"), _NO_SLOWER, _NO_LARGER)
+        yield from compare(what, solving(write_case(case, bench.folder), "--no-plots"), _NO_SLOWER, with_memory=True)
 
     points = bench.size(101, 6)
     yield from compare(f"Titration of the lattice, {points} points", partial(_titrate, bench, titration, points), None)
