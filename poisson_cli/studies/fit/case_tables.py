@@ -24,13 +24,14 @@ from poisson_cli.tables.vocabulary import CURRENT, Certainty, ElectrodeKeys, Mea
 from poisson_cli.text.units import NUMBER, QuantityKind
 
 POTENTIAL_KEY = "electrode.potential"
+SCAN_RATE_KEY = "voltammogram.scan_rate"
 _INPUT_KEYS = {
     "potential": POTENTIAL_KEY,
     "pH": "electrolyte.pH",
     "concentration": "electrolyte.concentration",
     "temperature": "electrolyte.temperature",
     "thickness": "sam.thickness",
-    "scan rate": "voltammogram.scan_rate",
+    "scan rate": SCAN_RATE_KEY,
 }
 _PEAK_KEYS = {peak.name.replace("_", " "): peak().text for peak in catalogue.PEAKS}  # by the laboratory's words
 _SWEEP_SUMMARY = Instrument(

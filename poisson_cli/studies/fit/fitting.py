@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from poisson_cli.casefile.overrides import canonical_key, resolved_value, unit_label
+from poisson_cli.models import model_of
 from poisson_cli.problem.errors import CaseError, Finding
 from poisson_cli.studies.fit.batches import BatchSolver
 from poisson_cli.studies.fit.equilibrium.data import EquilibriumData
@@ -15,6 +16,7 @@ from poisson_cli.studies.fit.optimiser import Optimum, minimise
 from poisson_cli.studies.fit.outcome import FitOutcome, Status
 from poisson_cli.studies.fit.parameters import Parameter
 from poisson_cli.studies.fit.preparation import FitProblem
+from poisson_cli.studies.fit.remedies import LAG
 from poisson_cli.studies.fit.residual_checks import check_residuals, likely_remedies
 from poisson_cli.studies.fit.starts import guessed_values
 from poisson_cli.studies.fit.uncertainty import estimate_uncertainty, unknown_uncertainty
@@ -53,10 +55,13 @@ def run_fit(
 
         predictions = [predictor.final_prediction(optimum.values, with_fine_curves) for predictor in predictors]
         check = check_residuals(optimum.residuals, objective.observations)
-        advice: list[str] = []
+        advice = []
         if check.correlation and optimum.parameters:
             remedies = objective.reweighed(_remedies(problem, optimum.values, predictions, solver))
-            advice += likely_remedies(check, objective.observations, optimum.linearisation.jacobian, remedies)
+            advice = list(likely_remedies(check, objective.observations, optimum.linearisation.jacobian, remedies))
+            # The residuals show a small lag. Where a model has none at all, the peaks themselves show a large one.
+            if problem.clues.has_parted_peaks and not model_of(problem.case).description.depends_on_time:
+                advice = list(dict.fromkeys([LAG, *advice]))
     except NoPrediction as failure:
         if failure.is_refusal:
             message = f"the case is not valid for this row: {failure.reason}"
@@ -111,8 +116,13 @@ def _starts(problem: FitProblem, objective: Objective) -> list[Sequence[Paramete
     if guessed == [parameter.start for parameter in own]:
         return [own]
     suggested = [parameter.started_at(value) for parameter, value in zip(own, guessed, strict=True)]
-    if all(isinstance(data, EquilibriumData) for data in problem.data):
-        return [own, suggested]  # to compare them would take as long as several steps, and the descent is seldom lost
+    if not model_of(problem.case).description.depends_on_time and all(
+        isinstance(data, EquilibriumData) for data in problem.data
+    ):
+        return [
+            own,
+            suggested,
+        ]  # at equilibrium the descent is seldom lost, and a comparison costs as much as its steps
     return sorted([own, suggested], key=lambda start: objective.distance([each.start for each in start]))
 
 

@@ -15,7 +15,7 @@ from poisson_cli.problem.errors import CaseError, Finding, Note
 from poisson_cli.problem.spelling import listed, plural, shown
 from poisson_cli.quantities import catalogue
 from poisson_cli.studies.fit.blanks import without_blank
-from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY, CaseKeys, matched_columns, read_data
+from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY, SCAN_RATE_KEY, CaseKeys, matched_columns, read_data
 from poisson_cli.studies.fit.curves.scans import ScanData
 from poisson_cli.studies.fit.curves.spectra import SpectrumData
 from poisson_cli.studies.fit.equilibrium.capacitances import with_capacitance_chosen
@@ -23,7 +23,7 @@ from poisson_cli.studies.fit.equilibrium.data import EquilibriumData
 from poisson_cli.studies.fit.fit_data import CaseFamily, FitData
 from poisson_cli.studies.fit.parameters import FreeKey, Parameter, parameters_of, usual_starts
 from poisson_cli.studies.fit.selection import Cycle, Selection, Window
-from poisson_cli.studies.fit.starts import Clues, find_resistance, find_wave
+from poisson_cli.studies.fit.starts import Arc, Clues, Wave, find_arc, find_resistance, find_wave, waves_of_peaks
 from poisson_cli.tables.instruments import Sign
 from poisson_cli.tables.measurements import Measured, Measurements, Spectrum, Voltammogram
 from poisson_cli.tables.records import ReadOptions
@@ -185,7 +185,7 @@ def _scan_for_peaks(case: Case, measured: Sequence[Measured], findings: list[Fin
     tables = [each for each in measured if isinstance(each, Measurements) and each.key in keys]
     if not tables or "voltammogram" in case.resolved or not _is_film(case):
         return {}
-    rates = tables[0].inputs.get("voltammogram.scan_rate")
+    rates = tables[0].inputs.get(SCAN_RATE_KEY)
     if rates is None:
         raise CaseError(
             Finding("peaks need a scan rate; add a column of them, or --scan-rate", place=str(tables[0].path))
@@ -223,7 +223,13 @@ class _DataBuilder:
         self._findings = findings
         self._tables: list[Measurements] = []
         self._curves: list[FitData] = []
-        self.clues = Clues()
+        self._waves: list[Wave] = []
+        self._arcs: list[Arc] = []
+        self._resistance: float | None = None
+
+    @property
+    def clues(self) -> Clues:
+        return Clues([*self._waves, *waves_of_peaks(self._tables)], self._resistance, self._arcs)
 
     def add(self, measured: Measured) -> None:
         if isinstance(measured, Measurements):
@@ -246,7 +252,9 @@ class _DataBuilder:
     def _add_spectrum(self, spectrum: Spectrum) -> None:
         is_compared = self._selection.of_spectrum(spectrum)
         self._curves.append(SpectrumData(spectrum, is_compared, self._own_area(spectrum)))
-        self.clues = replace(self.clues, resistance=self.clues.resistance or find_resistance(spectrum, is_compared))
+        self._resistance = self._resistance or find_resistance(spectrum, is_compared)
+        if arc := find_arc(spectrum, is_compared):
+            self._arcs.append(arc)
         has_reaction = catalogue.FROZEN_CAPACITANCE() in model_of(self._case).description.keys
         if spectrum.potentials is None and has_reaction:
             potential = resolved_value(self._case, POTENTIAL_KEY)
@@ -276,7 +284,7 @@ class _DataBuilder:
                 self._findings.append(Note(message))
         overrides = self._own_area(scan)
         if wave := find_wave(scan, is_compared, overrides):
-            self.clues = replace(self.clues, waves=[*self.clues.waves, wave])
+            self._waves.append(wave)
         if self._in_time:
             self._curves.append(ScanData(scan, is_compared, request.baseline, overrides))
             return

@@ -9,7 +9,7 @@ from poisson_cli.studies.fit.fit_data import Remedy
 _GRID_POINTS = 300  # on which a branch is differentiated
 _FEWEST_ROWS = 5  # of a branch that has a shape
 
-_LAG = (
+LAG = (
     "the measured peaks lie further apart than the model's, which suggests a slow reaction or a resistance; "
     "free the group's rate_constant, or cell.resistance"
 )
@@ -59,7 +59,7 @@ def wave_remedies(
     kind = "a slope or an offset" if baseline_degree is None else "more than the baseline follows"
     yield Remedy(f"the background has {kind}; try --baseline {degree}", background)
     # A wave that comes later moves along the scan. One that is smeared gains its second derivative.
-    yield Remedy(_LAG, (-directions * slopes)[:, None], is_one_sided=True)
+    yield Remedy(LAG, (-directions * slopes)[:, None], is_one_sided=True)
     yield Remedy(_SPREAD, curvatures[:, None], is_one_sided=True)
     yield Remedy(_NARROW, -curvatures[:, None], is_one_sided=True)
 

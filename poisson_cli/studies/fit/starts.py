@@ -1,10 +1,10 @@
-"""Starting values that are read off the data: a couple's from its wave, and the resistance from a spectrum.
+"""Starting values that are read off the data: a couple's from its wave or its arc, and the resistance from a spectrum.
 
 They need only be near enough for the descent, so the closed forms for sites that do not interact will do.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,15 +14,16 @@ import numpy as np
 from poisson_cli.casefile.loading import load_case
 from poisson_cli.casefile.overrides import canonical_key, resolved_value
 from poisson_cli.models import model_of, scan_of
+from poisson_cli.presentation import Couple
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.unit_systems import AVOGADRO, ELEMENTARY_CHARGE
-from poisson_cli.quantities.catalogue import ELECTRODE_POTENTIAL
+from poisson_cli.quantities.catalogue import ANODIC_PEAK_POTENTIAL, CATHODIC_PEAK_POTENTIAL, ELECTRODE_POTENTIAL
 from poisson_cli.run.plan import make_plan
-from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY
+from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY, SCAN_RATE_KEY
 from poisson_cli.studies.fit.fit_data import CaseFamily
 from poisson_cli.studies.fit.parameters import Parameter
-from poisson_cli.tables.measurements import Spectrum, Voltammogram
+from poisson_cli.tables.measurements import Measurements, Spectrum, Voltammogram
 
 _FARADAY = AVOGADRO * ELEMENTARY_CHARGE
 _THERMAL_VOLTAGE = 0.0257
@@ -46,17 +47,29 @@ class _Peak(NamedTuple):
 class Wave:
     centre: float  # V
     parting: float | None  # of its two peaks, if it shows both
-    width: float
-    charge: float  # C, or C/m² if `is_density`
+    width: float | None  # at half height. A table of peaks gives neither this nor the charge
+    charge: float | None  # C, or C/m² if `is_density`
     is_density: bool
     scan_rate: float
     overrides: dict[str, object]  # the inputs of its scan, and its area if it has its own
+
+
+class Arc(NamedTuple):
+    """A relaxation in the complex capacitance."""
+
+    frequency: float  # at its top
+    capacitance: float  # F: its diameter
 
 
 @dataclass(frozen=True)
 class Clues:
     waves: Sequence[Wave] = ()
     resistance: float | None = None  # Ω
+    arcs: Sequence[Arc] = ()
+
+    @property
+    def has_parted_peaks(self) -> bool:
+        return any((wave.parting or 0.0) > 2 * _LEAST_PARTING for wave in self.waves)
 
 
 def _highest_peak(potentials: np.ndarray, currents: np.ndarray) -> _Peak | None:
@@ -113,14 +126,48 @@ def find_wave(scan: Voltammogram, is_compared: np.ndarray, overrides: dict[str, 
     return Wave(centre, parting, width, area / scan.scan_rate, scan.is_density, scan.scan_rate, overrides | inputs)
 
 
+def waves_of_peaks(tables: Sequence[Measurements]) -> Iterator[Wave]:
+    """One for each scan rate at which the tables have both peak potentials."""
+    peaks: dict[str, dict[float, float]] = {ANODIC_PEAK_POTENTIAL.name: {}, CATHODIC_PEAK_POTENTIAL.name: {}}
+    for table in tables:
+        if table.key in peaks and SCAN_RATE_KEY in table.inputs:
+            peaks[table.key].update(zip(table.inputs[SCAN_RATE_KEY].tolist(), table.values.tolist(), strict=True))
+    anodic, cathodic = peaks.values()
+    for rate in anodic.keys() & cathodic.keys():
+        centre = (anodic[rate] + cathodic[rate]) / 2
+        yield Wave(centre, anodic[rate] - cathodic[rate], None, None, False, rate, {})
+
+
+def _in_ohms(spectrum: Spectrum, is_compared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ascending frequencies of one sweep, and its impedances."""
+    rows = np.flatnonzero(is_compared)
+    rows = rows[spectrum.cycles[rows] == spectrum.cycles[rows[-1]]]
+    rows = rows[np.argsort(spectrum.frequencies[rows])]
+    area = (spectrum.area or _SQUARE_CENTIMETRE) if spectrum.is_times_area else 1.0
+    return spectrum.frequencies[rows], spectrum.impedances[rows] / area
+
+
 def find_resistance(spectrum: Spectrum, is_compared: np.ndarray) -> float | None:
     """The real part at the highest frequencies, where the film's capacitance shorts the rest."""
-    rows = np.flatnonzero(is_compared)
-    highest = rows[np.argsort(spectrum.frequencies[rows])[-3:]]
-    resistance = float(np.median(spectrum.impedances[highest].real))
-    if spectrum.is_times_area:
-        resistance /= spectrum.area or _SQUARE_CENTIMETRE
+    _, impedances = _in_ohms(spectrum, is_compared)
+    resistance = float(np.median(impedances[-3:].real))
     return resistance if resistance > 0 else None
+
+
+def find_arc(spectrum: Spectrum, is_compared: np.ndarray) -> Arc | None:
+    """The highest top of the loss, −C″, with the resistance taken off. A leak's loss has none: it only falls."""
+    frequencies, impedances = _in_ohms(spectrum, is_compared)
+    resistance = find_resistance(spectrum, is_compared) or 0.0
+    is_clear = np.abs(impedances - resistance) > 0.3 * resistance  # or else the difference is mostly noise
+    frequencies = frequencies[is_clear]
+    losses = -(1 / (2j * np.pi * frequencies * (impedances[is_clear] - resistance))).imag
+    lowest_before = np.minimum.accumulate(losses)
+    lowest_after = np.minimum.accumulate(losses[::-1])[::-1]
+    is_top = (losses > 0) & (np.maximum(lowest_before, lowest_after) < 0.8 * losses)
+    if not is_top.any():
+        return None
+    top = np.where(is_top, losses, 0.0).argmax()
+    return Arc(float(frequencies[top]), 2 * float(losses[top]))
 
 
 def _roles(case: Case, parameters: Sequence[Parameter]) -> dict[str, int]:
@@ -149,47 +196,80 @@ def _half_wave_potential(family: CaseFamily, values: Sequence[float], wave: Wave
     return None
 
 
-def guessed_values(family: CaseFamily, parameters: Sequence[Parameter], clues: Clues) -> list[float]:
-    """A key on which the clues do not bear keeps its start."""
-    values = [parameter.start for parameter in parameters]
-    case = family.case_at(values)
-    roles = _roles(case, parameters)
+class _Guess:
+    """Values for the free keys, which are improved one at a time. A key that is not free is passed over."""
 
-    def take(role: str, value: float) -> None:
-        if role in roles:
-            values[roles[role]] = parameters[roles[role]].within_hard_limits(value)
+    def __init__(self, family: CaseFamily, parameters: Sequence[Parameter]) -> None:
+        self._family = family
+        self._parameters = parameters
+        self.values = [parameter.start for parameter in parameters]
+        self.case = family.case_at(self.values)
+        self._roles = _roles(self.case, parameters)
 
-    if clues.resistance is not None:
-        take("cell.resistance", clues.resistance)
-    couples = model_of(case).description.couples
-    if len(couples) != 1 or not clues.waves:
-        return values
-    (couple,) = couples
+    def take(self, role: str, value: float) -> None:
+        if role in self._roles:
+            number = self._roles[role]
+            self.values[number] = self._parameters[number].within_hard_limits(value)
+
+    def area(self, overrides: dict[str, object]) -> float:
+        """In m²."""
+        square_centimetres = overrides.get("cell.area") or resolved_value(self.case, "cell.area") or 1.0
+        assert isinstance(square_centimetres, float)
+        return square_centimetres * _SQUARE_CENTIMETRE
+
+    def scale_amount(self, ratio: float) -> None:
+        """By the first that is free of the keys that set it."""
+        for role in ("share", "sam.coverage", "cell.area"):
+            if role in self._roles:
+                self.take(role, self.values[self._roles[role]] * ratio)
+                return
+
+    def centre_on(self, wave: Wave) -> None:
+        """The double layer, ion pairs and protons all shift a wave from its formal potential."""
+        if "formal_potential" not in self._roles:
+            return
+        self.take("formal_potential", wave.centre)
+        half_wave = _half_wave_potential(self._family, self.values, wave)
+        if half_wave is not None:
+            formal_potential = self.values[self._roles["formal_potential"]]
+            self.take("formal_potential", formal_potential + wave.centre - half_wave)
+
+
+def _follow_waves(guess: _Guess, couple: Couple, waves: Sequence[Wave]) -> None:
     thermal = _THERMAL_VOLTAGE / couple.electrons
-
     # The slowest scan shows the wave most nearly as it is at equilibrium.
-    wave = min(clues.waves, key=lambda wave: wave.scan_rate)
-    square_centimetres = resolved_value(
-        load_case(family.source, family.overrides_at(values) | wave.overrides), "cell.area"
-    )
-    area = 1.0 if wave.is_density else (square_centimetres or 1.0) * _SQUARE_CENTIMETRE
-    amounts = [role for role in ("share", "sam.coverage", "cell.area") if role in roles]
-    if amounts and couple.coverage:
-        ratio = wave.charge / (couple.electrons * _FARADAY * couple.coverage * area)
-        take(amounts[0], values[roles[amounts[0]]] * ratio)
-    excess_width = math.sqrt(max(wave.width**2 - (_IDEAL_WIDTH * thermal) ** 2, 0.0))
-    take("spread", max(excess_width / _GAUSSIAN_WIDTH, _LEAST_SPREAD))
+    wave = min(waves, key=lambda wave: (wave.charge is None, wave.scan_rate))
+    if wave.charge is not None:
+        area = 1.0 if wave.is_density else guess.area(wave.overrides)
+        guess.scale_amount(wave.charge / (couple.electrons * _FARADAY * couple.coverage * area))
+    excess_width = math.sqrt(max((wave.width or 0.0) ** 2 - (_IDEAL_WIDTH * thermal) ** 2, 0.0))
+    guess.take("spread", max(excess_width / _GAUSSIAN_WIDTH, _LEAST_SPREAD))
+    guess.centre_on(wave)
 
-    parted = [each for each in clues.waves if each.parting is not None]
+    parted = [each for each in waves if each.parting is not None]
     if parted:
         # This formula has both limits of Laviron's, for α = ½: a parting of v/k°, and one that goes as ln(v/k°).
         fastest = max(parted, key=lambda wave: wave.scan_rate)
         parting = max(fastest.parting or 0.0, _LEAST_PARTING)
-        take("rate_constant", fastest.scan_rate / (4 * thermal * math.sinh(parting / (4 * thermal))))
+        guess.take("rate_constant", fastest.scan_rate / (4 * thermal * math.sinh(parting / (4 * thermal))))
 
-    if "formal_potential" in roles:
-        take("formal_potential", wave.centre)
-        half_wave = _half_wave_potential(family, values, wave)
-        if half_wave is not None:  # the double layer, ion pairs and protons all shift the wave from there
-            take("formal_potential", values[roles["formal_potential"]] + wave.centre - half_wave)
-    return values
+
+def _follow_arc(guess: _Guess, couple: Couple, arc: Arc) -> None:
+    """As if the spectrum was taken on the half wave, where the couple relaxes at 2 k° and adds (nF)²Γ/4RT."""
+    guess.take("rate_constant", math.pi * arc.frequency)
+    at_half_wave = couple.electrons**2 * _FARADAY * couple.coverage * guess.area({}) / (4 * _THERMAL_VOLTAGE)
+    guess.scale_amount(arc.capacitance / at_half_wave)
+
+
+def guessed_values(family: CaseFamily, parameters: Sequence[Parameter], clues: Clues) -> list[float]:
+    """A key on which the clues do not bear keeps its start."""
+    guess = _Guess(family, parameters)
+    if clues.resistance is not None:
+        guess.take("cell.resistance", clues.resistance)
+    couples = model_of(guess.case).description.couples
+    if len(couples) == 1 and couples[0].coverage:
+        if clues.waves:
+            _follow_waves(guess, couples[0], clues.waves)
+        elif clues.arcs:
+            _follow_arc(guess, couples[0], max(clues.arcs, key=lambda arc: arc.capacitance))
+    return guess.values
