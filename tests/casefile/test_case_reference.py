@@ -25,7 +25,18 @@ def test_every_key_is_documented():
 
 
 @pytest.mark.parametrize(
-    "name", ["VALUES", "EMPTY_BRACKETS", "NESTING", "FORMULA_LENGTH", "SITES", "TABLE_ROWS", "SWEEP_POINTS"]
+    "name",
+    [
+        "VALUES",
+        "EMPTY_BRACKETS",
+        "NESTING",
+        "FORMULA_LENGTH",
+        "SITES",
+        "TABLE_ROWS",
+        "SWEEP_POINTS",
+        "VOLTAMMOGRAM_POINTS",
+        "FREQUENCIES",
+    ],
 )
 def test_limits_are_stated(name):
     assert f"| {getattr(limits, f'MAX_{name}'):,} " in REFERENCE.partition("## Limits")[2]

@@ -122,7 +122,7 @@ def test_the_double_layer_keeps_lavirons_slopes_and_spoils_his_rate_constant():
         assert fast[key] - slow[key] == pytest.approx(sign * tafel * math.log(10), rel=0.02)
     separation = slow["anodic_peak_potential"] - slow["cathodic_peak_potential"]
     lavirons_rate_constant = math.exp(-separation / (2 * tafel)) / tafel
-    assert lavirons_rate_constant > 1.5e-3
+    assert lavirons_rate_constant == pytest.approx(3e-3, rel=0.05)
 
 
 def test_strong_pairing_gives_59_millivolts_a_decade_and_the_ideal_width():
@@ -269,6 +269,28 @@ def test_a_lattices_slow_scan_agrees_with_direct_solves(overrides):
     )
     assert abs(0.004 * (before - after) / (2 * (before - 2 * middle + after))) < 3e-4
     assert result.summary["anodic_peak_current"] == pytest.approx(middle * AREA * 1e-5, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"electrolyte.layers": [{"thickness": 15, "density": "-0.5 M"}]},
+        {"sam.groups.0.charge_offset": 4, "electrolyte.model": "steric", "electrolyte.ion_size": 6},
+        {"sam.groups.0.protons": 2, "electrolyte.pH": 1},
+    ],
+    ids=["wet layer", "among the ions", "protons"],
+)
+def test_a_lattices_table_serves_any_surroundings(overrides):
+    unpaired = {"sam.groups.0.pairing": None, "sam.groups.0.formal_potential": 0.3, "mesh.spacing": 1}
+    assert_follows_equilibrium(FERROCENE, 0, 0.6, COARSE_LATTICE | unpaired | overrides, limit=1e-3, count=3)
+
+
+@pytest.mark.slow
+def test_the_bars_of_a_lattices_peaks_hold_those_of_a_tighter_accuracy():
+    unpaired = {"sam.smeared": False, "sam.groups.0.pairing": None}
+    loose, tight = (solved(FERROCENE, unpaired, {"mesh.accuracy": accuracy}).summary for accuracy in (1e-3, 5e-5))
+    for key in PEAK_KEYS:
+        assert abs(loose[key] - tight[key]) < loose[f"error.{key}"], key
 
 
 @pytest.mark.parametrize("remedy", [{"sam.rate_constant": 10}, {"cell.resistance": 100}], ids=str)
