@@ -340,7 +340,7 @@ def _refuse_potential_set_or_measured(columns: TableColumns, inputs: list[Column
     keys = columns.vocabulary.keys
     if len(measured) == 1 or columns.instrument.writes_keys:
         return
-    if any(keys.sets_electrode(column.key) for column in inputs):
+    if any(column.key in (keys.electrode.potential, *keys.electrode.other_inputs) for column in inputs):
         return
     for column in measured:
         if column.key == keys.electrode.measured_potential and not column.is_chosen:

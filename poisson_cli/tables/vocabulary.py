@@ -66,6 +66,7 @@ class ElectrodeKeys:
     capacitance: str
     total_capacitance: str  # with the faradaic charge; this is what a current gives
     frozen_capacitance: str  # with no reaction at all
+    other_inputs: tuple[str, ...] = ()  # that set the electrode's state, as its potential does
 
     @property
     def capacitances(self) -> tuple[str, ...]:
@@ -95,9 +96,6 @@ class Keys(Protocol):
 
     def is_diagnostic(self, heading: str) -> bool:
         """Whether this is a result that describes a computation, and cannot have been measured."""
-
-    def sets_electrode(self, key: str) -> bool:
-        """Whether this input fixes the state of the electrode."""
 
     def misspelling(self, label: str) -> str:
         """Why a label that looks like a key is none, or "" if there is nothing to say."""

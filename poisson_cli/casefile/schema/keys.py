@@ -43,7 +43,8 @@ from poisson_cli.text import units
 
 SHAPES = shape_names()
 FACES = tuple(f"{axis}_{end}" for axis in COORDINATES for end in ("min", "max"))
-DEFAULT_SPACING, DEFAULT_ACCURACY = "0.25 Å", 1e-3
+DEFAULT_SPACING = "0.25 Å"
+DEFAULT_ACCURACY = 1e-3
 
 _NUMBER = Quantity(units.NUMBER)
 _LENGTH = Quantity(units.LENGTH)

@@ -70,6 +70,7 @@ class CaseKeys:
         capacitance=catalogue.CAPACITANCE().text,
         total_capacitance=catalogue.TOTAL_CAPACITANCE().text,
         frozen_capacitance=catalogue.FROZEN_CAPACITANCE().text,
+        other_inputs=("electrode.surface_charge", "electrode.zero_charge_potential"),
     )
     own_tables = _SWEEP_SUMMARY
 
@@ -141,9 +142,6 @@ class CaseKeys:
 
     def is_diagnostic(self, heading: str) -> bool:
         return heading in catalogue.SOLVER_KEYS
-
-    def sets_electrode(self, key: str) -> bool:
-        return key.startswith("electrode.")
 
     def misspelling(self, label: str) -> str:
         if "." in label:
