@@ -149,11 +149,16 @@ class StoppingAfter(Observer):
 
 
 def test_a_run_that_is_stopped_at_any_stage_resumes_to_the_same_curves(tmp_path):
-    plan = make_plan(load_case(FERROCENE, {"sam.smeared": False, "mesh.spacing": 1, "impedance": {}}))
+    def plan_of(number):
+        """Each film differs by a hair, since a process keeps the table of a lattice that it has met."""
+        lattice = {"sam.smeared": False, "mesh.spacing": 1, "sam.permittivity": 2.6 + 1e-9 * number}
+        return make_plan(load_case(FERROCENE, lattice | {"impedance": {}}))
+
     counter = StoppingAfter(10**9)
-    unbroken = run_plan(plan, counter)
+    unbroken = run_plan(plan_of(-1), counter)
     polls = 10**9 - counter.polls_left
     for stop in sorted({0, 2, polls // 2, *range(polls - 8, polls, 2)}):
+        plan = plan_of(stop)
         stopped = run_plan(plan, StoppingAfter(stop))
         assert stopped.summary["status"] == "interrupted"
         assert "impedance" not in stopped.curves
