@@ -68,8 +68,9 @@ def present_film(case: Case, film: Monolayer, mesh: Mesh, summary: Summary) -> P
         remarks[catalogue.ELECTRODE_POTENTIAL()] = f"of half oxidation, {remarks[catalogue.ELECTRODE_POTENTIAL()]}"
         half_wave = catalogue.ELECTRODE_POTENTIAL().value_in(summary)
         film = film if half_wave is None else film.at_potential(half_wave)
+    was_scanned = catalogue.STATUS().value_in(summary) in ("converged", "completed", "accuracy-limit")
     for peak in catalogue.PEAKS:
-        if peak().value_in(summary) is None:
+        if was_scanned and peak().value_in(summary) is None:
             remarks[peak()] = "the scan does not show it"
     remarks[catalogue.FROZEN_CAPACITANCE()] = "as a fast measurement sees it"
     remarks[catalogue.PH()] = "of half ionisation"

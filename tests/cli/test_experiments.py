@@ -179,3 +179,16 @@ def test_resume_finishes_a_run_that_was_stopped_in_its_scan(tmp_path):
     in_process("run", FERROCENE, "--set=voltammogram.cycles=20", "-o", tmp_path / "long.h5", "--no-plots", "--resume")
     assert names_in(tmp_path) == ["long.h5", "long_voltammogram.csv"]
     assert len(currents_of(load_result(tmp_path / "long.h5"))) == 20 * 1600 + 1
+
+
+def test_a_measurement_with_the_name_of_a_table_is_not_overwritten(tmp_path):
+    measurement = tmp_path / "film_voltammogram.csv"
+    measurement.write_text("E/V,I/A\n0,1e-6\n", encoding="utf-8")
+    with pytest.raises(CaseError, match="is not a run's table"):
+        in_process("run", FERROCENE, "-o", tmp_path / "film.h5", "--no-plots")
+    assert measurement.read_text(encoding="utf-8") == "E/V,I/A\n0,1e-6\n"
+
+    measurement.unlink()
+    for _ in range(2):  # its own table gives way
+        in_process("run", FERROCENE, "-o", tmp_path / "film.h5", "--no-plots")
+    assert measurement.read_text(encoding="utf-8").startswith(HEADINGS["voltammogram"])

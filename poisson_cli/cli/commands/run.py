@@ -101,15 +101,14 @@ def run(
 def _write_tables(result: "Result", result_file: Path) -> list[Path]:
     if not result.curves:
         return []
-    from poisson_cli.cli.output_paths import stem_of
+    from poisson_cli.cli.output_paths import table_path
     from poisson_cli.quantities.catalogue import CURVES
     from poisson_cli.results.exports.csv_table import write_curve
 
-    stem = stem_of(result_file)
     paths = []
     for curve in CURVES:
         if curve.name in result.curves:
-            paths.append(stem.with_name(f"{stem.name}_{curve.name}.csv"))
+            paths.append(table_path(result_file, curve))
             write_curve(result, curve, paths[-1])
     return paths
 

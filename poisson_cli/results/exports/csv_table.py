@@ -1,11 +1,13 @@
 """CSV tables. They hold none of the user's text, so no cell can become a formula, and are ASCII for spreadsheets."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from poisson_cli.quantities.description import Curve
+from poisson_cli.problem.unit_systems import UnitSystem
+from poisson_cli.quantities.description import Curve, Quantity
 from poisson_cli.results.contents import ResultContents, context_of
 from poisson_cli.results.derived.field_quantities import POTENTIAL
 from poisson_cli.results.derived.ion_profiles import ion_profiles
@@ -37,13 +39,19 @@ def write_csv(request: ExportRequest, stream: BinaryIO) -> list[str]:
     return []
 
 
+def _curve_columns(curve: Curve, units: UnitSystem, arrays: Mapping[Quantity, np.ndarray]) -> list[_Column]:
+    return [_Column(column.name, column.unit(units, 3), arrays.get(column, np.empty(0))) for column in curve.columns]
+
+
+def curve_headings(curve: Curve, units: UnitSystem) -> str:
+    """The first line of its table."""
+    return ",".join(column.heading for column in _curve_columns(curve, units, {}))
+
+
 def write_curve(result: ResultContents, curve: Curve, path: Path) -> None:
     """Whatever was at `path` stays whole until the new file is complete."""
     context = context_of(result)
-    columns = [
-        _Column(column.name, column.unit(context.units, context.mesh.dimension), context.arrays[column])
-        for column in curve.columns
-    ]
+    columns = _curve_columns(curve, context.units, context.arrays)
     require_writable(path)
     with replacing(path) as draft, draft.open("wb") as stream:
         _write_table(columns, stream)
