@@ -94,7 +94,8 @@ def fit(
     from poisson_cli.studies.fit.fitting import interrupted_outcome
     from poisson_cli.studies.fit.objective import Progress
     from poisson_cli.studies.fit.parameters import parse_free_key
-    from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
+    from poisson_cli.studies.fit.preparation import prepare_fit
+    from poisson_cli.studies.fit.request import FitRequest
     from poisson_cli.studies.fit.selection import parse_cycle, parse_window
     from poisson_cli.studies.scan_options import parse_area, parse_scan_rate
     from poisson_cli.tables.vocabulary import parse_column

@@ -25,6 +25,8 @@ from poisson_cli.text.units import NUMBER, QuantityKind
 
 POTENTIAL_KEY = "electrode.potential"
 SCAN_RATE_KEY = "voltammogram.scan_rate"
+AREA_KEY = "cell.area"
+SQUARE_CENTIMETRE = 1e-4  # m²; the unit of that key
 _INPUT_KEYS = {
     "potential": POTENTIAL_KEY,
     "pH": "electrolyte.pH",
@@ -49,6 +51,17 @@ _LABORATORY_NAMES = {
     for quantity in catalogue.QUANTITIES
     if quantity.dimension in _LABORATORY_DIMENSIONS and 0 in quantity.name_counts
 }
+
+
+def has_film(case: Case) -> bool:
+    return POTENTIAL_KEY in model_of(case).description.scan_keys
+
+
+def given_area(case: Case, option: float | None) -> float | None:
+    """In m²: by --area, or else by the case."""
+    if option is None and AREA_KEY in case.origin.places:
+        return float(resolved_value(case, AREA_KEY) * SQUARE_CENTIMETRE)
+    return option
 
 
 def read_data(source: Source, case: Case, options: ReadOptions) -> list[Measured]:

@@ -20,14 +20,13 @@ from poisson_cli.problem.errors import CaseError
 from poisson_cli.problem.unit_systems import AVOGADRO, ELEMENTARY_CHARGE
 from poisson_cli.quantities.catalogue import ANODIC_PEAK_POTENTIAL, CATHODIC_PEAK_POTENTIAL, ELECTRODE_POTENTIAL
 from poisson_cli.run.plan import make_plan
-from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY, SCAN_RATE_KEY
+from poisson_cli.studies.fit.case_tables import AREA_KEY, POTENTIAL_KEY, SCAN_RATE_KEY, SQUARE_CENTIMETRE
 from poisson_cli.studies.fit.fit_data import CaseFamily
 from poisson_cli.studies.fit.parameters import Parameter
 from poisson_cli.tables.measurements import Measurements, Spectrum, Voltammogram
 
 _FARADAY = AVOGADRO * ELEMENTARY_CHARGE
 _THERMAL_VOLTAGE = 0.0257
-_SQUARE_CENTIMETRE = 1e-4  # m²
 _BINS = 100  # over a branch. Their means are smooth enough to show one peak
 _EDGE_BINS = 5  # at each end, where the charging current may still be turning
 _LEAST_HEIGHT = 5  # of a peak, over the noise of the bins
@@ -143,7 +142,7 @@ def _in_ohms(spectrum: Spectrum, is_compared: np.ndarray) -> tuple[np.ndarray, n
     rows = np.flatnonzero(is_compared)
     rows = rows[spectrum.cycles[rows] == spectrum.cycles[rows[-1]]]
     rows = rows[np.argsort(spectrum.frequencies[rows])]
-    area = (spectrum.area or _SQUARE_CENTIMETRE) if spectrum.is_times_area else 1.0
+    area = (spectrum.area or SQUARE_CENTIMETRE) if spectrum.is_times_area else 1.0
     return spectrum.frequencies[rows], spectrum.impedances[rows] / area
 
 
@@ -176,7 +175,7 @@ def _roles(case: Case, parameters: Sequence[Parameter]) -> dict[str, int]:
     for number, parameter in enumerate(parameters):
         key = canonical_key(case, parameter.key)
         block, _, word = key.rpartition(".")
-        if key in ("sam.coverage", "cell.area", "cell.resistance"):
+        if key in ("sam.coverage", AREA_KEY, "cell.resistance"):
             roles[key] = number
             continue
         with suppress(CaseError):  # a block that is no group has no such key
@@ -213,13 +212,13 @@ class _Guess:
 
     def area(self, overrides: dict[str, object]) -> float:
         """In m²."""
-        square_centimetres = overrides.get("cell.area") or resolved_value(self.case, "cell.area") or 1.0
+        square_centimetres = overrides.get(AREA_KEY) or resolved_value(self.case, AREA_KEY) or 1.0
         assert isinstance(square_centimetres, float)
-        return square_centimetres * _SQUARE_CENTIMETRE
+        return square_centimetres * SQUARE_CENTIMETRE
 
     def scale_amount(self, ratio: float) -> None:
         """By the first that is free of the keys that set it."""
-        for role in ("share", "sam.coverage", "cell.area"):
+        for role in ("share", "sam.coverage", AREA_KEY):
             if role in self._roles:
                 self.take(role, self.values[self._roles[role]] * ratio)
                 return

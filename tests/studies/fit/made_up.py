@@ -10,7 +10,8 @@ from commands import poisson
 
 from poisson_cli.studies.fit.fitting import run_fit
 from poisson_cli.studies.fit.parameters import parse_free_key
-from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
+from poisson_cli.studies.fit.preparation import prepare_fit
+from poisson_cli.studies.fit.request import FitRequest
 
 BARE = {"sam": {"thickness": 0}, "electrolyte": {"concentration": 0.1, "model": "steric", "ion_size": 6}}
 FILM = {"sam": {"thickness": 12, "charge": 0, "smeared": True}, "electrolyte": {"concentration": 0.1}}
@@ -29,10 +30,10 @@ def write_case(folder, case):
     return folder / "case.yaml"
 
 
-def fitted(case, tables, *free, max_steps=100, **options):
+def fitted(case, tables, *free, max_steps=100, with_fine_curves=False, **options):
     """In this process. `free` are as typed after --free, and `options` are those of a `FitRequest`."""
     request = FitRequest(case, tables, [parse_free_key(text) for text in free], **options)
-    return run_fit(prepare_fit(request), max_steps=max_steps)
+    return run_fit(prepare_fit(request), max_steps=max_steps, with_fine_curves=with_fine_curves)
 
 
 def column(outcome, heading):

@@ -14,7 +14,8 @@ from poisson_cli.models import model_of
 from poisson_cli.quantities.catalogue import SOLVER_KEYS
 from poisson_cli.results.contents import context_of
 from poisson_cli.studies.fit.batches import BatchSolver
-from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
+from poisson_cli.studies.fit.preparation import prepare_fit
+from poisson_cli.studies.fit.request import FitRequest
 
 POTENTIALS = np.linspace(-0.6, 0.6, 25)
 COUPLE = {

@@ -14,7 +14,8 @@ from poisson_cli.studies.fit.fit_files import write_fit
 from poisson_cli.studies.fit.fitting import interrupted_outcome, run_fit
 from poisson_cli.studies.fit.objective import Progress, joined_observations
 from poisson_cli.studies.fit.parameters import FreeKey
-from poisson_cli.studies.fit.preparation import FitRequest, prepare_fit
+from poisson_cli.studies.fit.preparation import prepare_fit
+from poisson_cli.studies.fit.request import FitRequest
 
 POTENTIALS = np.linspace(-0.4, 0.4, 9)
 THICKNESS = 14

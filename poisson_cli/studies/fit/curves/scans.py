@@ -16,7 +16,7 @@ from poisson_cli.problem.experiments import Waveform
 from poisson_cli.protocol import Experiments
 from poisson_cli.quantities.catalogue import TOTAL_CAPACITANCE
 from poisson_cli.studies.fit.batches import BatchSolver
-from poisson_cli.studies.fit.case_tables import POTENTIAL_KEY
+from poisson_cli.studies.fit.case_tables import AREA_KEY, POTENTIAL_KEY, SQUARE_CENTIMETRE
 from poisson_cli.studies.fit.curves.predictor import CurvePredictor, Run
 from poisson_cli.studies.fit.curves.waveform import fit_waveform, strictly_rising
 from poisson_cli.studies.fit.fit_data import CaseFamily, Misfit, Observations, Prediction, Remedy, rms
@@ -26,7 +26,6 @@ from poisson_cli.tables.measurements import Voltammogram
 if TYPE_CHECKING:
     from poisson_cli.plots.curves.fit_curves import FitColumn
 
-_SQUARE_CENTIMETRE = 1e-4  # m²
 _ON_A_CORNER = 0.25  # of the time between rows
 _WAVERING = 0.05  # the most by which another input may change during one scan, relative to its size
 
@@ -149,9 +148,9 @@ class ScanData:
         """The current that 1 F/m² passes."""
         if self.scan.is_density:
             return self.scan.scan_rate
-        square_centimetres = self._overrides.get("cell.area") or resolved_value(case, "cell.area") or 1.0
+        square_centimetres = self._overrides.get(AREA_KEY) or resolved_value(case, AREA_KEY) or 1.0
         assert isinstance(square_centimetres, float)
-        return self.scan.scan_rate * square_centimetres * _SQUARE_CENTIMETRE
+        return self.scan.scan_rate * square_centimetres * SQUARE_CENTIMETRE
 
     def misfits(self, case: Case, prediction: Prediction) -> list[Misfit]:
         current = rms(self.residuals(prediction.model) / self._weights)
