@@ -71,7 +71,7 @@ def coarse_mesh_warnings(case: Case, film: Monolayer, mesh: Mesh) -> Iterator[Fi
 
 
 def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
-    """The pH adds no ions to the model, though the real solution has its H⁺ or OH⁻ and their partners."""
+    """Warn if H⁺ or OH⁻ rivals the salt, since the pH adds no ions to the model."""
     is_acidic = ph < _WATER_PK / 2
     name = "H⁺" if is_acidic else "OH⁻"
     exponent = -ph if is_acidic else ph - _WATER_PK  # of its concentration
@@ -85,7 +85,7 @@ def ph_warnings(case: Case, film: Monolayer, ph: float) -> Iterator[Finding]:
 
 
 def depth_warnings(case: Case, film: Monolayer, far_face: float, others: Sequence[float]) -> Iterator[Finding]:
-    """From the charge on the far face and all the others, per area and over ε₀."""
+    """Warn if the far face holds a notable share of the countercharge. Charges are per area and over ε₀."""
     # At the potential of zero charge they are all rounding, so the scale is at least what a microvolt would hold.
     least = 1e-6 * math.sqrt(film.water_permittivity * Ions.of(film.electrolyte, case.units).screening)
     unscreened = imbalance(far_face, least, *others)

@@ -34,6 +34,8 @@ class Checkpoint(NamedTuple):
 
 
 class Equilibrium:
+    """A film's `Sheet`, with the groups' charges at which they are in equilibrium with what they feel."""
+
     def __init__(self, film: Monolayer, units: UnitSystem, z: Axis, known: np.ndarray | None = None) -> None:
         """If no charge varies and the sheet's potential is `known`, the sheet is left unsolved."""
         self.film = film
@@ -65,14 +67,14 @@ class Equilibrium:
 
     @property
     def film_as_solved(self) -> Monolayer:
-        """With the potential that `electrode.potential: half` has come to."""
+        """The film, at the electrode potential that was found for it if it has `electrode.potential: half`."""
         film = self.film
         if not film.seeks_half_wave:
             return film
         return film.at_potential(float(self.sheet.profile[0]) + film.zero_charge_potential)
 
     def _give_model_to_sheet(self) -> None:
-        """The first of the sheet's readings is the metal's charge, which this model leaves alone."""
+        """Set the sheet's correction from the offsets and slopes. Its first entry, for the metal's charge, is zero."""
         offsets = np.append(0.0, self._offsets)
         slopes = np.vstack([np.zeros(self._slopes.shape[1]), self._slopes])
         self.sheet.solver.set_correction(linear_correction(offsets, slopes))
@@ -170,7 +172,7 @@ class Equilibrium:
         return np.array(odds)
 
     def balancing_fractions(self, number: int) -> list[float] | None:
-        """If a group's reacting favours more of it so strongly that several fractions can balance, those that do."""
+        """The fractions at which a group is in equilibrium. None unless its reacting favours more of the same."""
         fractions = np.sort(np.append(_SCANNED_FRACTIONS, self.group_states["fraction"][number]))
         offsets, abundances = populations(self.film.groups[number], self.film.thermal_voltage)
         fractions_at_odds = logistic(np.add.outer(_SCANNED_ODDS, offsets)) @ abundances

@@ -18,6 +18,8 @@ _PEAK_STEP = 1e-3  # V. Peaks are found on a grid as fine as this, however coars
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """What one experiment adds to a result: the columns of its curve, and its summary values."""
+
     arrays: dict[Quantity, np.ndarray] = field(default_factory=dict)
     values: dict[Key, float | None] = field(default_factory=dict)
     profiles: list[np.ndarray] = field(default_factory=list)  # the potential along z, at the extremes of a scan
@@ -26,7 +28,10 @@ class Recording:
 def _peak_values(
     potentials: np.ndarray, currents: np.ndarray, frozen_currents: np.ndarray, steps_per_branch: int
 ) -> dict[Key, float | None]:
-    """Of the last cycle. A branch leaves out its first point, whose current belongs to the branch before."""
+    """The summary values of the last cycle's peaks. A branch is one scan from vertex to vertex.
+
+    Each branch leaves out its first point, whose current belongs to the branch before.
+    """
     values: dict[Key, float | None] = {quantity(): None for quantity in catalogue.PEAKS}
     for branch in (slice(-2 * steps_per_branch, -steps_per_branch), slice(-steps_per_branch, None)):
         peak = find_peak(potentials[branch], currents[branch], frozen_currents[branch])
@@ -43,20 +48,21 @@ def _peak_values(
 
 
 def record_voltammogram(film: Monolayer, scan: Voltammogram, voltammetry: Voltammetry) -> Recording:
+    """Run the scan on a grid that is fine enough to find its peaks, and store it at the case's own step."""
     waveform = scan.waveform
     stored_step = abs(scan.vertex - scan.start) / scan.steps_per_branch
-    most_electrons = max(1, *(group.electrons for group in film.groups))
-    subdivision = math.ceil(stored_step * most_electrons / _PEAK_STEP - 1e-9)
+    most_electrons = max(1, *(group.electrons for group in film.groups))  # a wave of n electrons is n times narrower
+    subdivision = math.ceil(stored_step * most_electrons / _PEAK_STEP - 1e-9)  # rounding must not add one
     steps_per_branch = scan.steps_per_branch * subdivision
 
-    # Interpolating in the number of the branch puts a point exactly on each corner.
-    branches = np.arange(2 * scan.cycles * steps_per_branch + 1) / steps_per_branch
+    # Progress is counted in branches. It is whole at each corner of the waveform, so a point lies exactly there.
+    progress = np.arange(2 * scan.cycles * steps_per_branch + 1) / steps_per_branch
     corners = np.arange(len(waveform.times))
-    times = np.interp(branches, corners, waveform.times)
-    potentials = np.interp(branches, corners, waveform.potentials)
+    times = np.interp(progress, corners, waveform.times)
+    potentials = np.interp(progress, corners, waveform.potentials)
 
     reacts = any(group.reacts for group in film.groups)
-    frozen_currents = voltammetry.currents(times, frozen=True)
+    frozen_currents = voltammetry.currents(times, frozen=True)  # the baseline, with no reaction
     currents = voltammetry.currents(times) if reacts else frozen_currents
     stored = [column[::subdivision].copy() for column in (times, potentials, currents)]
     return Recording(

@@ -14,7 +14,7 @@ from poisson_cli.quantities.catalogue import IONISED_FRACTION, PAIRED_FRACTION
 
 
 def charge_of_sites(film: Monolayer, units: UnitSystem) -> float:
-    """Per area and over ε₀, with one e on every site."""
+    """The charge per area, over ε₀, of one e on every site."""
     return units.elementary_charge * film.site_density / units.epsilon0
 
 
@@ -26,6 +26,7 @@ def stored_fractions(film: Monolayer, summary: Summary) -> tuple[np.ndarray, np.
 
 
 def stored_charges(film: Monolayer, summary: Summary) -> np.ndarray:
+    """The charge of each plane of groups, from the fractions in a summary."""
     ionised, paired = stored_fractions(film, summary)
     return np.array(film.plane_charges(ionised.tolist(), paired.tolist()))
 
@@ -56,7 +57,7 @@ def site_positions(film: Monolayer, height: float) -> np.ndarray:
 
 
 def _head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> list[Charge]:
-    """Point charges on a 3-D mesh, and uniform sheets on a 1-D one."""
+    """The groups as point charges on a 3-D mesh, or as uniform sheets on a 1-D one."""
     groups: list[Charge] = []
     for height, charge in zip(film.heights, (charges * units.elementary_charge).tolist(), strict=True):
         if len(mesh.named) == 1:
@@ -67,6 +68,7 @@ def _head_groups(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.nda
 
 
 def as_domain(film: Monolayer, mesh: Mesh, units: UnitSystem, charges: np.ndarray) -> Domain:
+    """The film as a general problem, with these charges on its planes of groups."""
     spans = {axis.name: (float(axis.closed[0]), float(axis.closed[-1])) for axis in mesh.named.values()}
     boundaries = {f"{name}_{side}": Boundary("periodic") for name in spans for side in ("min", "max")}
     boundaries["z_min"] = replace(film.electrode, value=film.electrode_value)
@@ -100,10 +102,11 @@ def tabulated_charge(profile: Profile, z: Axis) -> np.ndarray:
 
 
 def fixed_charges(film: Monolayer, units: UnitSystem, charges: np.ndarray) -> np.ndarray:
-    """Per area and over ε₀: of each group, given what it adds to the mean site, and of each wet layer."""
+    """The charge per area, over ε₀, of each group and then each wet layer. `charges` are in e per mean site."""
     wet = [layer.density * (layer.top - layer.bottom) for layer in film.wet_layers]
     return np.append(charges * units.elementary_charge * film.site_density, wet) / units.epsilon0
 
 
 def wet_part(film: Monolayer, z: Axis, profile: np.ndarray) -> np.ndarray:
+    """The part of a profile along z that ions reach: from the Stern plane up."""
     return profile[z.nodes >= film.stern_plane - z.tolerance]

@@ -47,6 +47,8 @@ _SHARE_OF_ONE_SOLVE = 0.2  # of the tolerance, where the groups' charges take th
 
 
 class FilmJob:
+    """The `Job` of a monolayer case: the film on its mesh, and beside it the smeared sheet."""
+
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, earlier: Summary, max_rounds: int = 30) -> None:
         """`max_rounds` bounds the solves on the mesh that the groups' charges may take to settle."""
         self._case = case
@@ -69,17 +71,17 @@ class FilmJob:
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        """Made when first needed, which is only for the summary if no charge varies."""
-        known = None
+        """The sheet and its groups' charges. If no charge varies, only the summary needs it, so it is made late."""
+        known_profile = None
         if self._case.is_nonlinear and not self._needs_sheet:
             # The planar start is the same solve, and spares the commonest case from compiling the sheet's kernel.
             line = MeshedFilm(self._case, self._film, Mesh.of([self._z]))
             line.set_charges(self._meshed.charges)
             line.solver.start_from(None)
-            known = line.solver.plane_means()
+            known_profile = line.solver.plane_means()
         elif self._ions.linear and not self._needs_sheet:
-            known = np.zeros(self._z.size)  # any will do, since linear ions screen alike at every potential
-        return Equilibrium(self._film, self._case.units, self._z, known)
+            known_profile = np.zeros(self._z.size)  # any will do, since linear ions screen alike at every potential
+        return Equilibrium(self._film, self._case.units, self._z, known_profile)
 
     def _put_charges_on_mesh(self) -> None:
         film = self._film
@@ -122,6 +124,7 @@ class FilmJob:
         return self._equilibrium.film_as_solved if self._film.seeks_half_wave else self._film
 
     def solve(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
+        """Solve on the mesh, again and again if the groups' charges vary. Then record any voltammogram."""
         if self._film.has_variable_charge:
             end = self._solve_with_groups(settings, record, watch)
         else:
@@ -131,7 +134,8 @@ class FilmJob:
         if self._needs_sheet and not self._equilibrium.sheet.converged:
             return Termination(Status.DIVERGED, math.inf)
         if self._film.voltammogram is not None:
-            return replace(end, status=self._scan(self._film.voltammogram, lambda: watch(None)) or end.status)
+            failure = self._run_voltammogram(self._film.voltammogram, poll=lambda: watch(None))
+            return replace(end, status=failure or end.status)
         return end
 
     def _solve_with_groups(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
@@ -149,7 +153,8 @@ class FilmJob:
                 return end
             on_mesh = equilibrium.checkpoint()
             earlier_profile = sheet.profile.copy()
-            felt = equilibrium.surroundings.felt(self._readout(electrode_charge=math.nan))  # which it does not need
+            state = self._readout(electrode_charge=math.nan)  # `felt` does not read that charge, which is slow to find
+            felt = equilibrium.surroundings.felt(state)
             felt_change = equilibrium.correct(felt, noise=end.error)
 
             # The node on a point charge moves most: by the sheet's change, and by the charge's own potential.
@@ -166,7 +171,7 @@ class FilmJob:
         is_at_rounding = change < 1e-11 * max(map(abs, self.solver.potential_range()))
         return Termination(Status.STALLED if is_at_rounding else Status.UNBALANCED, error)
 
-    def _scan(self, scan: Voltammogram, poll: Poll) -> Status | None:
+    def _run_voltammogram(self, scan: Voltammogram, poll: Poll) -> Status | None:
         """Record the voltammogram. Returns a status if that failed."""
         film = self._film
         if film.ph == "half":
@@ -184,6 +189,7 @@ class FilmJob:
         return None
 
     def linear_response(self, state: Readout, poll: Poll) -> LinearResponse | None:
+        """The response of the solved film to small changes. None if it needs the sheet, and that did not converge."""
         equilibrium = self._equilibrium
         if self.solver.nonlinear:
             changes = list(self._meshed.responses(poll))
@@ -196,7 +202,7 @@ class FilmJob:
         return LinearResponse(equilibrium, self._case.units, state, changes)
 
     def results(self, with_response: bool) -> tuple[dict[Key, float | None], LinearResponse | None]:
-        """Those that a scan gives, which are quick to find."""
+        """The summary values that a `Scan` gives, which are quick to find, and the linear response if it is wanted."""
         state = self._readout()
         response = self.linear_response(state, lambda: None) if with_response else None
         return film_summary(self._equilibrium, self._case.units, state, response), response
@@ -224,7 +230,7 @@ class FilmJob:
         return Measurement(values, arrays)
 
     def _charges_per_area(self) -> tuple[list[float], float]:
-        """The fixed charges, the ions' and the electrode's; and the far face's."""
+        """The list of the fixed charges, the ions' and lastly the electrode's; and the charge on the far face."""
         on_electrode, on_far_face = self._meshed.face_charges()
         ions = self._fixed_ions
         if ions is None:
@@ -241,7 +247,7 @@ class FilmJob:
         return profiles
 
     def _peak_concentration(self, means: np.ndarray) -> float:
-        """Of any one species, averaged over a plane."""
+        """The highest mean concentration of any species in any z plane. `means` is each plane's mean potential."""
         if self._takes_ions_from_sheet:
             wet = wet_part(self._film, self._z, self._equilibrium.sheet.profile)
             return float(self._ions.concentrations(wet).max())
@@ -255,7 +261,7 @@ class FilmJob:
         return float(self._ions.concentrations(self.solver.potential_on_planes(planes)).mean(axis=(0, 1)).max())
 
     def solved_warnings(self, charges_per_area: tuple[list[float], float] | None = None) -> Iterator[Finding]:
-        """Finding the charges takes a pass over the mesh, which giving them spares."""
+        """The warnings that the solution calls for. Giving `charges_per_area` saves a pass over the mesh."""
         case = self._case
         film = self._film
         charges, on_far_face = charges_per_area or self._charges_per_area()

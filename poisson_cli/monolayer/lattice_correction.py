@@ -52,7 +52,7 @@ def _reachable_states(film: Monolayer, sheet: Sheet, lowest: float, highest: flo
 
 
 def _sum(first: Interpolant, second: Interpolant) -> Correction:
-    """The terms of the second follow those of the first, and share its constant term."""
+    """The sum of two interpolants. The terms of the second follow those of the first, and share its constant term."""
     second_earlier = np.where(second.earlier > 0, second.earlier + len(first.root) - 1, 0)
     coefficients = np.vstack([first.coefficients, second.coefficients[1:]])
     coefficients[0] += second.coefficients[0]
@@ -65,7 +65,7 @@ def _sum(first: Interpolant, second: Interpolant) -> Correction:
 
 
 def _charges_alone(group: Group) -> Group:
-    """With the same states, but with none of what sets their weights and rates."""
+    """The group with the same states, but with none of what sets their weights and rates."""
     return replace(
         group,
         pka=None if group.pka is None else 0.0,
@@ -79,7 +79,7 @@ def _charges_alone(group: Group) -> Group:
 def tabulate_lattice(
     case: Case, film: Monolayer, mesh: Mesh, lowest: float, highest: float, poll: Poll
 ) -> tuple[Correction, float]:
-    """For an electrode that is held between two potentials. Also returns an estimate of its error, in volts.
+    """The lattice's correction for electrode potentials from `lowest` to `highest`, and its likely error in volts.
 
     The last few tables are kept, since a fit or a sweep of the rates or the cell needs the same again and again.
     """

@@ -43,7 +43,7 @@ def _assembled(inputs: _AssemblyInputs) -> System:
 
 
 def _uncharged_system(case: Case, film: Monolayer, mesh: Mesh) -> System:
-    """Without the groups' charges. The last is kept, since every point of a titration has the same."""
+    """The film's equations without the groups' charges. They are cached, since a titration's points share them."""
     lines = tuple((axis.closed.tobytes(), axis.cell_edges.tobytes()) for axis in mesh.axes)
     system = _assembled(_AssemblyInputs(film.without_chemistry(), case.units, lines, mesh, case.origin))
     # A solver reorders the coefficients in place. They are single rows.
@@ -51,7 +51,10 @@ def _uncharged_system(case: Case, film: Monolayer, mesh: Mesh) -> System:
 
 
 class MeshedFilm:
-    """Charges of planes are in e per site, and other charges are per area and over ε₀."""
+    """A film's `Solver`, in which the groups' charges can be changed without assembling again.
+
+    Charges of planes are in e per site, and other charges are per area and over ε₀.
+    """
 
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh) -> None:
         self._film = film
@@ -79,11 +82,12 @@ class MeshedFilm:
             self._site_weights.append(point_weights(mesh, sites))
 
     def use_lattice_sums(self, sums: LatticeSums | None) -> None:
-        """A lattice needs them for its `readout`."""
+        """Set `lattice_term`, which `readout` needs if the groups are point charges."""
         if sums is not None:
             self.lattice_term = sums.on_mesh(self._mesh) * self._units.elementary_charge / self._units.epsilon0
 
     def _with_groups(self, charges: np.ndarray, onto: RowField) -> RowField:
+        """The charge field `onto`, plus the groups with these charges."""
         sites_per_point = 1.0 if len(self._mesh.named) == 3 else self._film.site_density
         per_point = charges * self._units.elementary_charge * sites_per_point / self._units.epsilon0
         nodes = np.array([nodes for nodes, _ in self._site_weights])
@@ -92,7 +96,7 @@ class MeshedFilm:
         return onto.plus_at(nodes[is_used], (weights * per_point[:, None, None])[is_used])
 
     def set_charges(self, charges: np.ndarray, fixed_ions: np.ndarray | None = None) -> None:
-        """`fixed_ions` is the charge of ions that do not respond, in each cell along z."""
+        """Put the planes' charges on the mesh. `fixed_ions` is the charge of fixed ions in each cell along z."""
         self.charges = charges.copy()
         charge = self._with_groups(charges, self._other_charges)
         if fixed_ions is not None:
@@ -100,18 +104,19 @@ class MeshedFilm:
         self.solver.set_charge(charge)
 
     def face_charges(self) -> tuple[float, float]:
-        """On the electrode, and on the far face."""
+        """The charge on the electrode, and that on the far face."""
         on_electrode, on_far_face = self.solver.held_charge_by_plane()[[0, -1]] / self.area
         if not self._film.electrode_is_held:
             on_electrode = self._film.electrode_value * self._units.per_surface_charge / self._units.epsilon0
         return float(on_electrode), float(on_far_face)
 
     def _at_planes(self, potential_at: Callable[[np.ndarray], np.ndarray], charges: np.ndarray) -> np.ndarray:
+        """The mean potential at the sites of each plane, less what the lattice adds to its sheet."""
         means = [potential_at(nodes.ravel()) @ weights.ravel() / len(weights) for nodes, weights in self._site_weights]
         return means + (self._peaks - self.lattice_term) @ charges
 
     def readout(self, electrode_charge: float | None = None) -> Readout:
-        """Finding the electrode's charge takes a pass over the mesh, which giving it spares."""
+        """The `Readout` of the present potential. Giving `electrode_charge` saves a pass over the mesh."""
         if electrode_charge is None:
             electrode_charge, _ = self.face_charges()
         at_planes = self._at_planes(self.solver.potential_at, self.charges)

@@ -77,7 +77,7 @@ def ion_layer_thickness(film: Monolayer, case: Case) -> float:
 
 
 def _depth(film: Monolayer, case: Case, ions: Ions) -> float:
-    """From the Stern plane to the far face."""
+    """The distance from the Stern plane to the far face."""
     if film.depth:
         return film.depth
     of_wet_layers = sum(abs(layer.density) * (layer.top - layer.bottom) for layer in film.wet_layers)
@@ -91,7 +91,7 @@ def _depth(film: Monolayer, case: Case, ions: Ions) -> float:
 
 
 def _rounded_scale(scale: float, angstrom: float) -> float:
-    """Down to `_LARGEST_FIRST_SCALE` times a power of √2, so that the points of a sweep mostly share a mesh."""
+    """The scale rounded down to `_LARGEST_FIRST_SCALE` times a power of √2, so that a sweep's points share meshes."""
     in_angstroms = max(scale / angstrom, 1e-3)
     half_octaves = math.floor(2 * math.log2(in_angstroms / _LARGEST_FIRST_SCALE) + 1e-9)
     return _LARGEST_FIRST_SCALE * angstrom * 2 ** (half_octaves / 2)
@@ -177,7 +177,7 @@ def _plan(film: Monolayer, case: Case) -> MeshPlan:
 
 
 def _part_of_stretch(stretch: Stretch, start: float, low: float, high: float) -> Stretch:
-    """From `low` to `high`, with the same map as the whole, which begins at `start`."""
+    """The part of a stretch from `low` to `high`, with the same map as the whole, which begins at `start`."""
     if stretch.scale is None:
         share = (high - low) / (stretch.end - start)
         scale = None
@@ -189,7 +189,7 @@ def _part_of_stretch(stretch: Stretch, start: float, low: float, high: float) ->
 
 
 def _with_nodes_at(axis: AxisPlan, heights: Iterable[float], near: float) -> AxisPlan:
-    """A height that is `near` the end of a stretch counts as on it."""
+    """The axis with a node at each height. A height within `near` of the end of a stretch counts as on it."""
     stretches = []
     start = axis.start
     for stretch in axis.stretches:
@@ -201,7 +201,10 @@ def _with_nodes_at(axis: AxisPlan, heights: Iterable[float], near: float) -> Axi
 
 
 def _coarsest_spacing(film: Monolayer, angstrom: float) -> dict[str, float]:
-    """Four cells from site to site, and three from the groups to the ions unless that takes under half an ångström."""
+    """The spacing of the first mesh of a series.
+
+    It has four cells from site to site, and three from the groups to the ions unless that takes under half an ångström.
+    """
     gap = min(abs(film.stern_plane - height) for height in film.heights) if film.has_point_charges else math.inf
     lateral = min(film.site_density**-0.5 / 4, max(gap / 3, angstrom / 2))
     return {"x": lateral, "y": lateral, "z": min(lateral, angstrom)}

@@ -56,7 +56,7 @@ def _width_at_half_height(potentials: np.ndarray, values: np.ndarray, top: int) 
 
 
 def find_peak(potentials: np.ndarray, currents: np.ndarray, frozen_currents: np.ndarray) -> Peak | None:
-    """Of one branch, whose potentials are evenly spaced. The peak of a falling branch points downward.
+    """The peak of one branch, whose potentials are evenly spaced. That of a falling branch points downward.
 
     The wave is the current above that of the frozen film, so a hump of the double layer is not taken for one.
     The peak is the whole current's, at the highest wave.

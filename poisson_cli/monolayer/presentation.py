@@ -169,7 +169,7 @@ def _framing(case: Case, film: Monolayer, mesh: Mesh, stack: Stack, summary: Sum
 
 
 def _head_height(stack: Stack) -> float:
-    """That of the first kind of group. Without charged groups, the top of the film."""
+    """The height of the first kind of group. Without charged groups, the top of the film."""
     if stack.charge_heights:
         return next(iter(stack.charge_heights.values()))
     return max((band.top for band in stack.bands if band.kind == "film"), default=0.0)
@@ -184,7 +184,7 @@ def _map_ranges(film: Monolayer, mesh: Mesh, stack: Stack) -> dict[tuple[str, st
     top = min(highest + 1.2 * spacing, mesh.axes[2].length)
 
     def centred(name: str, width: float) -> Interval:
-        """On the site at the origin. A large cell is shown whole, once."""
+        """A range centred on the site at the origin. A large cell is shown whole, once."""
         half = max(width, mesh.periods.get(name, 0.0)) / 2
         return -half, half
 

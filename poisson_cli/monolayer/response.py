@@ -49,7 +49,7 @@ class LinearResponse:
         self._pair_charges += states["charge_per_self_energy"] * self_energies
 
     def _capacitances(self, susceptibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """That of the metal's charge and that of all charge passed, for each row of the groups' susceptibilities."""
+        """The capacitance of the metal's charge and that of all charge passed, for each row of susceptibilities."""
         fractions = susceptibilities[:, :, None] * self._odds
         group_charges = self._pair_charges + self._states["charge_per_fraction"][:, None] * fractions
         plane_charges = self._shares_in_planes @ group_charges  # M
@@ -64,7 +64,7 @@ class LinearResponse:
         return self._to_si * metal / potential, self._to_si * (metal + faradaic) / potential
 
     def capacitances(self) -> tuple[float, float, float]:
-        """That of the metal's charge at equilibrium, the total one there, and that with every fraction held."""
+        """Three capacitances: the metal's at equilibrium, the total at equilibrium, and the frozen film's."""
         if len(self._potentials) == 1:  # no charge varies
             capacitance = self._to_si * self._metal_charges[0] / self._potentials[0]
             return capacitance, capacitance, capacitance
@@ -73,7 +73,7 @@ class LinearResponse:
         return metal[0], total[0], metal[1]
 
     def _susceptibility(self, number: int, angular_frequencies: np.ndarray) -> np.ndarray:
-        """Each population relaxes at its own rate k = k_f + k_b, and so adds f (1 − f) / (1 + iω/k)."""
+        """One group's χ(ω). Each population relaxes at its own rate k = k_f + k_b, and adds f (1 − f) / (1 + iω/k)."""
         group = self._film.groups[number]
         state = self._states[number]
         if group.kinetics is None:

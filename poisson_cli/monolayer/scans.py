@@ -37,7 +37,7 @@ def _moved(film: Monolayer, values: Mapping[str, float]) -> Monolayer:
 
 
 class _SheetScan:
-    """Where nothing varies sideways, the sheet is the whole answer."""
+    """The `Scan` of a film in which nothing varies sideways, so that the sheet is the whole answer."""
 
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> None:
         self._case = case
@@ -70,6 +70,8 @@ class _SheetScan:
 
 
 class _LatticeScan:
+    """The `Scan` of a film that needs a solve on its mesh at each point."""
+
     def __init__(self, case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> None:
         self._settings = SolverSettings("fft", tolerance=min(_TOLERANCE, case.solver.tolerance))
         self._case = replace(case, solver=self._settings)
@@ -94,7 +96,7 @@ class _LatticeScan:
 
 
 def start_scan(case: Case, film: Monolayer, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
-    """None for the summary keys that only a whole run gives."""
+    """A `Scan` of the film. None if only a whole run gives one of the `wanted` results."""
     served = set(catalogue.FILM.quantities) - {catalogue.PEAK_CONCENTRATION, *catalogue.PEAKS}
     if any(key.quantity not in served for key in wanted):
         return None

@@ -19,7 +19,7 @@ from poisson_cli.solvers.line_solver import LineSolver
 
 
 class Readout(NamedTuple):
-    """Of a solved film, or of a small change in it, whether it is a sheet or on the case's mesh."""
+    """What is read off a solved film or a small change in it, whether on the sheet or on the case's mesh."""
 
     profile: np.ndarray  # the mean potential at each height, against the bulk
     at_planes: np.ndarray  # the potential at the groups of each plane, less what a lattice adds to its sheet
@@ -33,6 +33,8 @@ def _halves_to_nodes(of_steps: np.ndarray) -> np.ndarray:
 
 
 class Sheet:
+    """The 1-D equations of a smeared film, and their last solution: `profile` and `charges`."""
+
     def __init__(self, film: Monolayer, units: UnitSystem, z: Axis) -> None:
         self.z = z
         self.ions = Ions.of(film.electrolyte, units)
@@ -98,11 +100,12 @@ class Sheet:
         self.converged = self.solver.solve(conditions)
 
     def solve_with_charges(self, film: Monolayer, charges: np.ndarray) -> None:
+        """Solve for the potential, with the planes' charges held."""
         self.charges[:] = charges
         self.converged = self.solver.solve(self._electrode_conditions(film)._replace(holds_charges=True))
 
     def solve_with_stern_potential(self, potential: float, charges: np.ndarray) -> None:
-        """With the electrode at whatever potential that takes."""
+        """Solve with the planes' charges and the Stern plane's potential held, and the electrode's left free."""
         self.charges[:] = charges
         conditions = Conditions(node=self.stern_node, per_volt=1.0, target=potential, holds_charges=True)
         self.converged = self.solver.solve(conditions)

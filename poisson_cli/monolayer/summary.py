@@ -25,7 +25,7 @@ def _capacitances(equilibrium: Equilibrium, response: LinearResponse | None) -> 
 
 
 def _apparent_pka(ph: float, protons: int, state: np.void) -> float:
-    """By the Henderson–Hasselbalch equation."""
+    """The pKa that gives the group's fraction at this pH, by the Henderson–Hasselbalch equation."""
     if min(state["fraction"], state["remainder"]) > 1e-300:
         log_ratio = math.log(state["fraction"] / state["remainder"])
     else:
@@ -55,7 +55,7 @@ def _group_results(equilibrium: Equilibrium) -> dict[Key, float | None]:
 def film_summary(
     equilibrium: Equilibrium, units: UnitSystem, state: Readout, response: LinearResponse | None
 ) -> dict[Key, float | None]:
-    """Without a `response` the capacitances are NaN."""
+    """The summary values of a solved film. Without a `response` the capacitances are NaN."""
     film = equilibrium.film
     sheet = equilibrium.sheet
     # What the case gives is reported as it was given.

@@ -63,13 +63,14 @@ class Surroundings:
         return np.concatenate([-misjudged @ charges, self_energies]) * self._unit_charge
 
     def felt(self, state: Readout) -> np.ndarray:
+        """The vector of φ_others and W/e in this state."""
         felt = self._linear_part(state)
         if self._self_energy is not None:
             felt += self._own_part(state.profile, state.charges)
         return felt
 
     def felt_change(self, state: Readout, change: Readout) -> np.ndarray:
-        """To first order. The own part follows the ions, by a central difference."""
+        """The change of `felt`, to first order. The own site's part follows the ions, by a central difference."""
         felt = self._linear_part(change)
         if self._self_energy is not None and change.profile.any():
             step = _NUDGE / np.abs(change.profile).max()

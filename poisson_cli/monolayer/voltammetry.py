@@ -57,12 +57,12 @@ class Voltammetry:
         self._sheet.solver.set_correction(correction)
 
     def _steady_potential(self, applied: float) -> float:
-        """That of the interface, when only the leak passes current."""
+        """The potential of the interface, when only the leak passes current."""
         zero = self._film.zero_charge_potential
         return zero + (applied - zero) / self._divider
 
     def currents(self, times: np.ndarray, frozen: bool = False, tolerance: float = _STEP_TOLERANCE) -> np.ndarray:
-        """In amperes, at ascending times within the waveform. It starts from the steady state.
+        """The current in amperes, at ascending times within the waveform. The film starts from its steady state.
 
         A `frozen` film keeps the fractions of its start. With no resistance the current jumps at each corner.
         It is then that just before the corner, and at the start that just after.
@@ -86,7 +86,7 @@ class Voltammetry:
         return currents
 
     def warnings(self) -> Iterator[Finding]:
-        """Of the last scan. The ions' law is most strained at its corners."""
+        """The warnings of the last scan. The ions' law is most strained at its corners."""
         ions = self._sheet.ions
         wet = np.concatenate([wet_part(self._film, self._sheet.z, profile) for profile in self.profiles_at_corners])
         yield from validity_notes(ions, wet.min(), wet.max(), ions.concentrations(wet).max())

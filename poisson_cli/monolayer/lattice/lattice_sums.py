@@ -31,7 +31,7 @@ def uniform_medium(film: Monolayer, far_face: float, screening: float) -> Medium
 
 
 def _nearest_distance(lattice: Lattice) -> float:
-    """Between two sites, periodic images included."""
+    """The least distance between two sites, periodic images included."""
     sites = np.array(lattice.sites)
     cell = np.array(lattice.cell)
     nearest = cell.min()
@@ -164,5 +164,5 @@ class LatticeSums:
 
 @lru_cache(maxsize=1)
 def shared_sums(film: Monolayer, far_face: float, screening: float) -> LatticeSums:
-    """The last are kept, since every point of a titration has the same. Give the film without its chemistry."""
+    """`LatticeSums`, cached since a titration's points share them. Give the film without its chemistry."""
     return LatticeSums(film, far_face, screening)

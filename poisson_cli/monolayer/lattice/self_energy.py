@@ -13,7 +13,7 @@ _LOG_STEP = 0.3  # the integrands are analytic, so the trapezoid rule in log k e
 
 
 class SelfEnergy:
-    """Per unit of q/ε₀. The electrode is a metal, whose potential does not yield to one charge."""
+    """The groups' self-energies, per unit of q/ε₀. The electrode's potential does not yield to one charge."""
 
     def __init__(self, film: Monolayer, z: Axis, sums: LatticeSums, angstrom: float) -> None:
         k = np.exp(np.arange(math.log(1e-4 / z.length), math.log(1e5 / angstrom), _LOG_STEP))
@@ -37,7 +37,7 @@ class SelfEnergy:
         self._in_solvent = 1 / (4 * math.pi * film.water_permittivity * radii)
 
     def at(self, screening: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Two things, from the screening εκ² at each node's mean potential.
+        """The self-energies and the lattice sums' error, from the screening εκ² at each node's mean potential.
 
         For each group, W = ½ ∫ exp(−πk²R²/4) [G − 1/(2 ε_solvent k)] d²k/(2π)². Deep in any medium it is Born's energy.
         For each pair of planes, ∫ (G − G_uniform) d²k/(2π)²: the lattice sums' error in the own site's potential.

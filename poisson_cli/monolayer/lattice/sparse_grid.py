@@ -29,7 +29,7 @@ class Interpolant(NamedTuple):
 
 @cache
 def _leja_points() -> np.ndarray:
-    """On [0, 1]. Each is as far as can be from those before it, by the product of its distances."""
+    """Leja's sequence on [0, 1]: each point maximises the product of its distances from those before it."""
     candidates = np.linspace(0, 1, 4001)
     points = [1.0]
     distances = np.ones(len(candidates))
@@ -64,7 +64,9 @@ def interpolate(
     tolerances: np.ndarray,
     max_points: int,
 ) -> Interpolant:
-    """`ends` has a row for each axis. Its second entry is sampled first, and an axis whose ends are equal is constant.
+    """Interpolate a function over a box, until the surpluses meet the tolerances or the points run out.
+
+    `ends` has a row for each axis. Its second entry is sampled first, and an axis whose ends are equal is constant.
 
     `tolerances` has an entry for each of the function's outputs.
     """

@@ -45,12 +45,12 @@ def _chained(pieces: np.ndarray) -> _TwoPort:
 
 
 def _flux_and_potential(grounded: bool) -> tuple[float, float]:
-    """At a face, up to a common factor."""
+    """The flux and the potential at a grounded or insulating face, up to a common factor."""
     return (1.0, 0.0) if grounded else (0.0, 1.0)
 
 
 def _green_between(sections: list[_TwoPort], held: bool) -> np.ndarray:
-    """At the joints of the sections, with shape (joints, joints, modes).
+    """G at the joints of the sections, with shape (joints, joints, modes).
 
     At its own joint, G is one over the sum of the admittances, flux over potential, below and above.
     """
@@ -81,7 +81,7 @@ def _green_between(sections: list[_TwoPort], held: bool) -> np.ndarray:
 def _green(
     pieces_for: Callable[[np.ndarray], np.ndarray], modes: np.ndarray, tops: np.ndarray, heights: np.ndarray, held: bool
 ) -> np.ndarray:
-    """`pieces_for` gives the two-port of each piece for some modes. Each of `heights` is one of the pieces' `tops`."""
+    """G between `heights`, each of which is one of the pieces' `tops`. `pieces_for` gives the pieces' two-ports."""
     joints, joint_of_height = np.unique(np.searchsorted(tops, heights) + 1, return_inverse=True)
     batches = min(len(modes), math.ceil(len(modes) * len(tops) / _VALUES_AT_ONCE))
     parts = []
@@ -100,7 +100,7 @@ class Medium:
     screening: np.ndarray
 
     def snapped(self, heights: Sequence[float] | np.ndarray) -> np.ndarray:
-        """A height that only rounding parts from an interface lies on it."""
+        """The heights, with any that only rounding parts from an interface moved onto it."""
         nearest = self.bounds[np.abs(np.subtract.outer(heights, self.bounds)).argmin(axis=1)]
         return np.where(np.abs(nearest - heights) <= 1e-9 * self.bounds[-1], nearest, heights)
 
