@@ -39,7 +39,7 @@ def assembler_of(case: Case) -> Callable[[Mesh, Summary], Job]:
 
 
 def scan_of(case: Case, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
-    """None if there is no quicker way to the `wanted` results than a whole run for each point."""
+    """A `Scan` of the case. None if there is no quicker way to the `wanted` results than a whole run for each point."""
     if isinstance(case.problem, Domain):
         return None
     from poisson_cli.monolayer.scans import start_scan
@@ -48,7 +48,7 @@ def scan_of(case: Case, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
 
 
 def experiments_of(case: Case, mesh: Mesh) -> Experiments:
-    """The case is a film."""
+    """The `Experiments` of a case, which must be a film."""
     assert not isinstance(case.problem, Domain)
     from poisson_cli.monolayer.scans import FilmExperiments
 

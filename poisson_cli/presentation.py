@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Couple(NamedTuple):
+    """A redox couple of a film: the electrons that one group exchanges, and the amount of groups."""
+
     electrons: int
     coverage: float  # mol/m²
 
@@ -33,20 +35,21 @@ class Description:
     matrix_rows: tuple[str, ...] = ()  # the electrodes of the capacitance matrix, if there is one
     matrix_title: str = "capacitance matrix"
     scan_keys: tuple[str, ...] = ()  # the case keys that a `Scan` can change
-    # The typical size of a change in a case key, by the key's SI unit. Empty if only the key's value can tell.
+    # The typical change of a case key, as it would be typed, by the key's SI unit: {"V": "0.1 V"}.
+    # Empty if only the key's value can tell.
     input_scales: Mapping[str, str] = field(default_factory=dict)
     couples: tuple[Couple, ...] = ()  # the redox couples, each of which makes a wave
     depends_on_time: bool = False  # a scan's current is not just its rate times a capacitance at equilibrium
 
     def key(self, text: str) -> Key:
-        """That one of `keys` which is spelt so. Raises `KeyError` if the case has no such result."""
+        """The `Key` whose dotted text this is. Raises `KeyError` if the case has no such result."""
         return {key.text: key for key in self.keys}[text]
 
     def label(self, key: Key) -> str:
         return self.labels.get(key, key.label)
 
     def unit(self, key: Key) -> str:
-        """As it is stored."""
+        """The unit in which a result is stored."""
         return key.quantity.unit(self.units, self.space_dimension)
 
     def shown_unit(self, unit: str) -> tuple[str, float]:
@@ -80,14 +83,16 @@ class Stack:
 class Framing:
     """Where pictures and exports look unless told. What is left out is found from the shapes and charges."""
 
-    planes: Mapping[str, float] = field(default_factory=dict)  # of the maps of a 3-D result, by their normal axes
+    # Where the maps of a 3-D result cut it: {"z": 13.9} is the plane z = 13.9.
+    planes: Mapping[str, float] = field(default_factory=dict)
     density_planes: Mapping[str, float] = field(default_factory=dict)  # where a charge density needs others
     # By a map's axes, across and up: the range of each.
     map_ranges: Mapping[tuple[str, str], tuple[Interval, Interval]] = field(default_factory=dict)
     curve_ranges: Mapping[str, Interval] = field(default_factory=dict)
     # By axis, the length from zero that holds the fine structure. A much longer curve is compressed beyond it.
     detail_lengths: Mapping[str, float] = field(default_factory=dict)
-    notes_cropping: bool = True  # whether to say that a picture shows only part. Not if the program chose the domain
+    # Whether a heading says that its picture shows only part of the domain. That is no news if the program chose it.
+    notes_cropping: bool = True
     is_tiled: bool = False  # whether `--window` may reach beyond a periodic face
     # Whether a uniform export keeps the mesh's first step in z and leaves out the bulk, in place of a coarser step.
     crops_exports: bool = False
@@ -101,7 +106,8 @@ class Markings:
     charge_name: str = ""  # in the key, if the point charges stand for something
     projected_axes: tuple[str, ...] = ()  # a map normal to one of these marks every point charge, however far off
     labels_equipotentials: bool = True
-    has_local_ions: bool = True  # whether a curve shows the ions on its own line. If not, only plane means show them
+    # Whether a profile along a line through the mesh shows the ions there. If not, only plane means show them.
+    has_local_ions: bool = True
     potential_label: str = "potential"
 
 

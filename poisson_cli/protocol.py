@@ -68,13 +68,13 @@ class Model(Protocol):
     def plan_mesh(self) -> Meshing: ...
 
     def structure(self, mesh: Mesh | None = None) -> Structure:
-        """Without a mesh, the memory is a lower bound and the contrast may be too."""
+        """The `Structure` of the equations. Without a mesh, the memory is a lower bound and the contrast may be too."""
 
     def check_mesh(self, mesh: Mesh) -> list[Finding]:
         """Warnings that are cheap to find. Raises `CaseError` if the case has no answer on this mesh."""
 
     def check_assembly(self, mesh: Mesh) -> tuple[Finding, ...]:
-        """Likewise, for what shows only once the equations are built."""
+        """The warnings and errors that show only once the equations are built."""
 
     def regularity(self, coarse: Mesh, fine: Mesh) -> Regularity:
         """How the error falls from `coarse` on, where `fine` is the next mesh."""
@@ -104,13 +104,13 @@ class Job(Protocol):
     warnings: list[Finding]  # each step may add some
 
     def start_from(self, potential: np.ndarray | None) -> None:
-        """An array that broadcasts to the mesh, or None for `initial: planar`."""
+        """Set the starting potential: an array that broadcasts to the mesh, or None for `initial: planar`."""
 
     def solve(self, settings: SolverSettings, record: SolveRecord, watch: Watcher) -> Termination:
         """Call `solver.iterate` with these, as often as the problem needs."""
 
     def measure(self, finished: bool, poll: Poll) -> Measurement:
-        """Unless the solve `finished`, the results that need further solves are left undefined."""
+        """Read off the results. Unless the solve `finished`, those that need further solves are left undefined."""
 
     def read_probes(self, phi: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The potential and the field at points, which like the field have shape (3, count)."""
@@ -123,7 +123,7 @@ class Scan(Protocol):
         """Summary values, converged far enough to be differentiated. None if the solve failed."""
 
     def warnings(self) -> Iterable[Finding]:
-        """Of the last solve."""
+        """The warnings of the last solve."""
 
 
 class ExperimentFailed(Exception):
@@ -136,7 +136,7 @@ class Experiments(Protocol):
     area: float  # of the electrode
 
     def currents(self, waveform: Waveform, times: np.ndarray, frozen: bool = False) -> np.ndarray:
-        """At ascending times, from the steady state. They are smooth enough in the case to be differentiated.
+        """The current at ascending times, from the steady state. It is smooth enough in the case to be differentiated.
 
         In a `frozen` film nothing reacts, so it passes only its charging current and its leak.
         """
@@ -144,4 +144,4 @@ class Experiments(Protocol):
     def impedances(self, frequencies: np.ndarray) -> np.ndarray: ...
 
     def warnings(self) -> Iterable[Finding]:
-        """Of the last experiment."""
+        """The warnings of the last experiment."""

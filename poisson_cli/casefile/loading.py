@@ -162,7 +162,7 @@ def _axes_of(document: object, table: Section) -> tuple[str, ...]:
 
 
 def _symmetry_of(document: object, table: Section) -> str | None:
-    """It may stand at the top level, or under domain."""
+    """The case's symmetry, which may stand at the top level or under domain."""
     typed = table.find(document, "symmetry") or DOMAIN.find(table.find(document, "domain"), "symmetry")
     return _choice(DOMAIN, "symmetry").match(typed)
 
@@ -192,7 +192,7 @@ def _with_overrides(document: object, table: Section, overrides: Mapping[str, ob
 
 
 def _read(document: object, table: Section, reading: Reading) -> Values:
-    """The units and the axes are settled first, since most other values depend on them."""
+    """Read the document against the key table. Units and axes come first, since most other values depend on them."""
     reading.units = _units_of(document, table)
     axes = _axes_of(document, table)
     reading.knows_axes = axes in _POSSIBLE_AXES
@@ -213,7 +213,7 @@ def _read(document: object, table: Section, reading: Reading) -> Values:
 
 
 def _in_table_order(values: Values, table: Section) -> Values:
-    """The rules add the defaults that depend on other keys; this puts them in their usual place."""
+    """The values in the key table's order, since the rules append the defaults that depend on other keys."""
     ordered = {}
     for key in table.keys:
         if key.name in values:
@@ -223,7 +223,7 @@ def _in_table_order(values: Values, table: Section) -> Values:
 
 
 def _in_line_order(findings: list[Finding]) -> list[Finding]:
-    """Without repeats. Those that have no line come first."""
+    """The findings by their line in the file, without repeats. Those that have no line come first."""
 
     def line(finding: Finding) -> int:
         number = finding.place.rpartition(":")[2]

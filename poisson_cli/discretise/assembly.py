@@ -122,7 +122,7 @@ def assemble(
 
 
 def _at_full_size(edges: Edges, mesh: Mesh) -> Edges:
-    """With an entry of its own for every edge, so that single edges can be changed."""
+    """The conductances with an entry for every edge, so that single edges can be changed."""
     full = list(edges)
     for index in mesh.named:
         if edges[index].shape != mesh.shape:

@@ -2,6 +2,8 @@
 
 A shell of nodes round the conductor and its coat is displaced a little. The work that Maxwell's stress does in the
 shell, less that done on the medium and the space charge there, is the force times the displacement.
+
+A coat is a dielectric or ion-free layer that moves with the conductor: see `readings/coated_bodies.py`.
 """
 
 from collections.abc import Sequence
@@ -32,11 +34,13 @@ from poisson_cli.protocol import Poll
 from poisson_cli.quantities.catalogue import FORCE
 from poisson_cli.quantities.description import Key
 
-_DOUBT = 1e-2  # the share of a force that may come from cut cells, unless `accuracy` asks for less
+_MOST_DOUBTFUL_SHARE = 1e-2  # of a force, that may come from narrow gaps, unless `accuracy` asks for less
 _BALANCED = 0.1  # of the gross stress: the scale of a force whose parts cancel
 
 
 class Forces:
+    """The forces in one solved case. `on_conductors` finds them, and fills `findings` and `gross`."""
+
     def __init__(self, case: Case, cut: CutMesh, sheets: Sequence[ChargedSheet], state: SolvedState) -> None:
         self._case = case
         self._cut = cut
@@ -46,7 +50,7 @@ class Forces:
         self.gross = 0.0  # the largest stress, against which a force that vanishes is judged
 
     def _deposited(self, charges: Sequence[Charge]) -> np.ndarray:
-        """These charges alone, in each node's cell."""
+        """The charge in each node's cell, over ε₀, that these charges alone would put there."""
         cut = CutMesh(replace(self._cut.domain, charges=tuple(charges)), self._cut.mesh.inner)
         field = Deposit(cut, [], self._case.units, self._case.origin, multilinear=False).field
         return field.padded([axis.margins for axis in self._cut.mesh.axes]).dense()
@@ -55,13 +59,14 @@ class Forces:
     def _space_charge(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The space charge in each node's cell, and the volume that it may fill there. None if there is none."""
         charges = self._cut.domain.charges
-        spread = [each for each in charges if isinstance(each, VolumeCharge)]
+        densities = [each for each in charges if isinstance(each, VolumeCharge)]
         totals = [each for each in charges if isinstance(each, TotalCharge) and not each.shape.flat_axes()]
-        if not (spread or totals):
+        if not (densities or totals):
             return None
-        return self._deposited([*spread, *totals]), self._deposited([VolumeCharge(self._case.units.epsilon0)])
+        unit_density = VolumeCharge(self._case.units.epsilon0)  # ρ/ε₀ = 1, so each cell's charge is its volume
+        return self._deposited([*densities, *totals]), self._deposited([unit_density])
 
-    def _on_the_medium(self, body: CoatedBody, weights: np.ndarray, index: int) -> float:
+    def _work_on_medium(self, body: CoatedBody, weights: np.ndarray, index: int) -> float:
         """The part of the virtual work that is done on what fills the space around a body."""
         cut = self._cut
         axis = cut.mesh.axes[index].name
@@ -78,8 +83,8 @@ class Forces:
             force += pull_on_space_charge(cut.mesh, self._state, weights, index, charges * outside, volumes)
         return force
 
-    def _along(self, body: CoatedBody, index: int) -> Work | None:
-        """The force along one axis. None if it is not defined."""
+    def _work_along(self, body: CoatedBody, index: int) -> Work | None:
+        """The virtual work along the axis of this number, which holds the force. None if it is not defined."""
         mesh = self._cut.mesh
         interfaces = body.interfaces(index)
         near = widened(mesh, body.nodes)
@@ -87,11 +92,12 @@ class Forces:
             return None
         others = body.obstacles(index) | interfaces
         weights = shell_weights(mesh, body.nodes, others)
-        in_narrow_gaps = widened(mesh, near & widened(mesh, others))
+        near_both = near & widened(mesh, others)
+        in_narrow_gaps = widened(mesh, near_both)
         work = virtual_work(self._cut, self._state, weights, index, in_narrow_gaps)
-        return work._replace(force=work.force - self._on_the_medium(body, weights, index))
+        return work._replace(force=work.force - self._work_on_medium(body, weights, index))
 
-    def _on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
+    def _force_on(self, number: int, axes: Sequence[str]) -> dict[str, float | None]:
         """The force on one conductor, by axis."""
         case = self._case
         mesh = self._cut.mesh
@@ -99,7 +105,7 @@ class Forces:
         name = self._cut.domain.conductors[number].name
         body = CoatedBody(self._obstacles, number)
         cut_open = [axis for axis in axes if body.has_curved_coat_on_wall(mesh.index_of(axis))]
-        found = {axis: None if axis in cut_open else self._along(body, mesh.index_of(axis)) for axis in axes}
+        found = {axis: None if axis in cut_open else self._work_along(body, mesh.index_of(axis)) for axis in axes}
 
         notes = [f"includes that on {listed(body.coats, 'and')}, with any charges there"] if body.coats else []
         undefined = [axis for axis, work in found.items() if work is None and axis not in cut_open]
@@ -118,19 +124,20 @@ class Forces:
         return {axis: work.force * case.units.epsilon0 if work else None for axis, work in found.items()}
 
     def _check_gaps(self, key: str, name: str, works: Sequence[Work]) -> None:
+        """Warn if much of a force comes from gaps that are too narrow for the mesh."""
         size = max((max(abs(work.force), _BALANCED * work.gross) for work in works), default=0.0)
         doubt = max((work.doubt for work in works), default=0.0)
-        if doubt > min(self._case.mesh.accuracy or 1.0, _DOUBT) * size:
+        if doubt > min(self._case.mesh.accuracy or 1.0, _MOST_DOUBTFUL_SHARE) * size:
             share = f"{100 * doubt / size:.2g}%" if doubt < size / 2 else "much"
             message = f"{share} of the force on {name} comes from where a charge or surface is within 3 cells of it"
             self.findings.append(self._case.origin.mesh_warning(key, f"{message}, and is unreliable; refine the mesh"))
 
     def on_conductors(self, endless: Sequence[str], poll: Poll) -> dict[Key, float | None]:
-        """The force on one of the `endless` conductors is not defined."""
+        """Each component of the force on each conductor. It is None for the `endless` ones, which reach infinity."""
         axes = [axis for axis in self._case.axes if axis != "r"]
         values: dict[Key, float | None] = {}
         for number, conductor in enumerate(self._cut.domain.conductors):
             poll()
-            forces = dict.fromkeys(axes) if conductor.name in endless else self._on(number, axes)
+            forces = dict.fromkeys(axes) if conductor.name in endless else self._force_on(number, axes)
             values |= {FORCE(conductor.name, axis=axis): force for axis, force in forces.items()}
         return values

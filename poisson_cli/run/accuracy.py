@@ -24,7 +24,10 @@ _FEWEST_MESHES = 3  # for an error bar
 
 
 def solve_to_accuracy(plan: RunPlan, observer: Observer, resumed: Result | None) -> Result:
-    """`plan` is that of the coarsest mesh. The result has the finest mesh's potential, and the extrapolated summary."""
+    """Refine the mesh of `plan` until the results meet `mesh.accuracy`, or no finer mesh can be solved.
+
+    The result has the finest mesh's potential, and the extrapolated summary.
+    """
     return _Refinement(plan, observer, resumed).run()
 
 
@@ -126,7 +129,7 @@ class _Refinement:
             self._observer.save(self._result(Status.INTERRUPTED))
 
     def _next_factor(self, last: int) -> int:
-        """A fifth to a half more, by how far the accuracy is, but within `max_nodes` if that leaves any.
+        """The next mesh's refinement: a fifth to a half more than the last, and within `max_nodes` if possible.
 
         The bar of a series lags one mesh behind its error, so near the end two short steps cost less than a long one.
         """
@@ -254,7 +257,7 @@ class _Refinement:
         )
 
     def _final_result(self, status: Status, limit: str = "") -> Result:
-        """Also gives the observer the warnings that were held back."""
+        """The result of the series. The warnings that were held back now go to the observer."""
         drifting = [
             key.text
             for key, estimate in self._estimates.items()

@@ -20,7 +20,10 @@ _TYPICAL_SCATTER = 1.2e-3  # likewise, on the coarsest graded mesh
 
 @dataclass(frozen=True)
 class Estimate:
-    """Without `extrapolated` and `error`, the quantity is not converging. `order` is None where there is no trend."""
+    """One result on each mesh, with its limit and error bar.
+
+    `extrapolated` and `error` are None if it is not converging, and `order` is None where there is no trend.
+    """
 
     values: Sequence[float | None]
     order: float | None
@@ -29,7 +32,7 @@ class Estimate:
 
 
 def from_halvings(values: Sequence[float], noise: float, size: float, regularity: Regularity) -> Estimate:
-    """From the last three meshes of halving spacing. `noise` is the values' uncertainty on their own meshes.
+    """Extrapolate from the last three meshes of halving spacing. `noise` is the values' error on their own meshes.
 
     With changes Δ₁ and Δ₂ between the meshes, the observed order is p = log₂ |Δ₁ / Δ₂|. Capped at the scheme's order,
     it gives the limit last + Δ₂ / (2ᵖ − 1). The bar is Roache's grid convergence index, 1.5 |Δ₂| / (2ᵖ − 1), plus half
@@ -68,7 +71,7 @@ def from_halvings(values: Sequence[float], noise: float, size: float, regularity
 def from_series(
     factors: Sequence[int], values: Sequence[float], noise: float, size: float, regularity: Regularity
 ) -> Estimate:
-    """From three or more meshes, whose cells are those of one mesh split into `factors`."""
+    """Extrapolate from three or more meshes, whose cells are those of one mesh split into `factors`."""
     changes = np.array(values) - values[-1]
     if not changes.any():
         return Estimate(values, None, values[-1], 0.0)

@@ -21,7 +21,7 @@ def _relaxation_fields(case: Case, structure: Structure, method: str) -> float:
 
 
 def _transform_fields(case: Case, method: str, is_line: bool) -> float:
-    """On a layered problem, transforms solve it or else bound a relaxation's error."""
+    """The fields that the fast transforms take, which solve a layered problem or bound a relaxation's error."""
     nonlinear_fields = 4.0 if method == "fft" else 3.5
     fields = nonlinear_fields if case.is_nonlinear else 1.0
     return fields + 36 if is_line else fields  # on a line, what is otherwise one row is a whole field
@@ -41,7 +41,7 @@ def _multigrid_fields(case: Case, structure: Structure, shape: tuple[int, ...], 
 
 
 def needed_bytes(case: Case, structure: Structure, shape: tuple[int, ...], method: str, mesh: Mesh | None) -> float:
-    """The peak above an idle process. Without the `mesh`, multigrid's coarse levels are left out."""
+    """The peak memory above an idle process. Without the `mesh`, multigrid's coarse levels are left out."""
     fields = 2.0 if case.is_nonlinear else 1.0  # the potential, and the ions' slope
     fields += 1.5 * len(case.output.snapshots)
     fields += structure.stored_fields

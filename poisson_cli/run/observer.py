@@ -5,7 +5,7 @@ from poisson_cli.results.result import Result
 
 
 class Observer:
-    """Does nothing. Its methods are called several times a second, from the thread that solves."""
+    """The base class, which does nothing. Its methods are called several times a second, from the solving thread."""
 
     def compiling(self, will_be_cached: bool) -> None:
         """Called once, if a kernel has to be compiled."""
@@ -14,7 +14,7 @@ class Observer:
         """A warning that the plan did not have."""
 
     def progress(self, iteration: int, measure: float | None) -> None:
-        """`measure` is what the criterion compares with the tolerance, where there is a new value."""
+        """Show an iteration. `measure` is what the criterion compares with the tolerance, if there is a new value."""
 
     def refining(self, number: int, nodes: int, reached: float | None) -> None:
         """A mesh of a series is begun. `reached` is the accuracy of those before it."""
@@ -26,4 +26,4 @@ class Observer:
         return False
 
     def save(self, state: Result) -> None:
-        """The state shares the solver's memory, so it is valid only during the call."""
+        """Store an unfinished result. It shares the solver's memory, so it is valid only during the call."""

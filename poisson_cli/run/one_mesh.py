@@ -36,23 +36,24 @@ class Solution:
 
 def solve_on_mesh(plan: RunPlan, observer: Observer, start: Start | None = None) -> Solution:
     """Assemble, start, solve and measure. The result's status says whether it converged."""
-    assemble = assembler_of(plan.case)
+    assemble_job = assembler_of(plan.case)
     record = _new_record(plan, start)
     settings = _solver_settings(plan, record)
 
     # Overflow in a diverging solve is reported through the status.
     with _stopwatch(observer) as seconds, np.errstate(all="ignore"):
-        job = assemble(plan.mesh, start.summary if start else {})
+        job = assemble_job(plan.mesh, start.summary if start else {})
         report = _Report(plan, job, record, observer, seconds)
         report.note_change_of_method(start)
         report.pass_on_warnings()
 
-        if start is None or start.is_neighbour:
+        if start is None:
             job.start_from(_own_start(plan))
+        elif start.is_neighbour:  # it solves another case, so it must beat this case's own start
+            job.start_from(_own_start(plan))
+            report.started_warm = job.solver.start_if_nearer(start.potential_on(plan.mesh, plan.case.units.metres))
         else:
             job.start_from(start.potential_on(plan.mesh, plan.case.units.metres))
-        if start is not None and start.is_neighbour:
-            report.started_warm = job.solver.start_if_nearer(start.potential_on(plan.mesh, plan.case.units.metres))
 
         end = job.solve(settings, record, report.watch)
 
@@ -82,7 +83,10 @@ def _new_record(plan: RunPlan, start: Start | None) -> SolveRecord:
 
 
 def _solver_settings(plan: RunPlan, record: SolveRecord) -> SolverSettings:
-    """With the chosen method. A resumed solve gets `max_iterations` more, unless that is its whole set length."""
+    """The case's solver settings, with the method that the plan chose.
+
+    A resumed solve gets `max_iterations` more, unless it runs for a set number of iterations (`criterion: none`).
+    """
     settings = replace(plan.case.solver, method=plan.method)
     if settings.max_iterations is None or settings.criterion == "none":
         return settings
@@ -90,6 +94,7 @@ def _solver_settings(plan: RunPlan, record: SolveRecord) -> SolverSettings:
 
 
 def _own_start(plan: RunPlan) -> np.ndarray | None:
+    """The starting potential that the case asks for. None stands for the laterally averaged solution."""
     potential = initial_potential(plan.case, plan.mesh)
     is_direct = plan.method == "fft" and not plan.case.is_nonlinear
     if potential is None and is_direct and 0 not in plan.case.output.snapshots:
@@ -99,7 +104,7 @@ def _own_start(plan: RunPlan) -> np.ndarray | None:
 
 @contextmanager
 def _stopwatch(observer: Observer) -> Iterator[Callable[[], float]]:
-    """Yields what tells the seconds so far, without those spent compiling kernels."""
+    """Yields a function that gives the seconds so far, without those spent compiling kernels."""
     if FALLBACK_NOTE:
         observer.warn(Note(FALLBACK_NOTE))
     with compile_clock(observer.compiling) as compiling:
@@ -108,7 +113,7 @@ def _stopwatch(observer: Observer) -> Iterator[Callable[[], float]]:
 
 
 def _as_json(value: Any) -> Any:
-    """Strict JSON has no NaN, no infinity and no use for a negative zero."""
+    """The value as strict JSON can hold it: None for NaN or infinity, and no negative zero."""
     if isinstance(value, float | np.floating):
         return float(value) + 0.0 if math.isfinite(value) else None
     return value
@@ -158,7 +163,7 @@ class _Report:
             self.job.warnings.append(case.origin.finding("output.snapshots", message))
 
     def measure(self, end: Termination) -> tuple[Summary, Measurement]:
-        """Measuring may take further solves. If those are interrupted, the result is an interrupted one."""
+        """The summary and the job's measurement. If the solves that these take are interrupted, so is the result."""
         with suppress(Interrupted):
             return self._measure(end)
         return self._measure(replace(end, status=Status.INTERRUPTED))
@@ -201,7 +206,7 @@ class _Report:
         return catalogue.write_summary(values)
 
     def _within_domain(self, values: np.ndarray) -> np.ndarray:
-        """Without the margins beyond open faces."""
+        """The values without the margins beyond open faces."""
         mesh = self.plan.mesh
         return values if values.shape == mesh.inner.shape else values[mesh.window].copy()
 

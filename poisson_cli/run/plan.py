@@ -22,6 +22,8 @@ _UNLIMITED_BYTES = 2.0**48
 
 @dataclass(frozen=True)
 class RunPlan:
+    """A case, with the mesh and the method that will solve it."""
+
     case: Case
     mesh: Mesh
     method: MethodName  # never auto
@@ -34,13 +36,16 @@ class RunPlan:
 
     @cached_property
     def memory(self) -> float:
-        """In bytes."""
+        """The estimated peak memory of the solve, in bytes."""
         shape = tuple(axis.size for axis in self.mesh.named.values())
         return needed_bytes(self.case, self.model.structure(self.mesh), shape, self.method, self.mesh)
 
 
 def make_plan(case: Case, check_memory: bool = True, like: MeshPlan | None = None) -> RunPlan:
-    """With `mesh.accuracy`, the plan of the coarsest mesh. `like` fixes the counts of cells."""
+    """Choose the mesh and the method, and check the memory.
+
+    With `mesh.accuracy` the plan is that of the coarsest mesh. With `like`, the mesh has that plan's counts of cells.
+    """
     meshing = model_of(case).plan_mesh()
     if like is not None:
         meshing = replace(meshing, plan=meshing.plan.with_cells_of(like))
@@ -55,7 +60,7 @@ def make_plan(case: Case, check_memory: bool = True, like: MeshPlan | None = Non
 
 
 def refined_plan(case: Case, meshing: Meshing, factor: int, check_memory: bool = True) -> RunPlan:
-    """With every cell split into `factor` along each axis."""
+    """The plan whose mesh is that of `meshing`, with every cell split into `factor` along each axis."""
     model = model_of(case)
     structure = model.structure()
     mesh_plan = meshing.plan.refined(factor)

@@ -75,7 +75,10 @@ def solve_tightly(
 
 
 def _interpolation_error(mesh: Mesh, phi: np.ndarray, point: np.ndarray) -> float:
-    """Σ ½ (x − x₀)(x₁ − x) |φ″| over the axes, with the smaller φ″ of the two nodes, to leave out a kink."""
+    """The error of linear interpolation at a point: Σ ½ (x − x₀)(x₁ − x) |φ″| over the axes.
+
+    It takes the smaller φ″ of the two nodes, to leave out a kink.
+    """
     located = [axis.locate(coordinate) for axis, coordinate in zip(mesh.axes, point, strict=True)]
     nearest_node = [int(above[0] if share > 0.5 else below[0]) for below, above, share in located]
     total = 0.0
@@ -124,7 +127,10 @@ def extrapolate_results(
 
 
 def with_unrefined_errors(estimates: dict[Key, Estimate]) -> dict[Key, Estimate]:
-    """As they are reported. A series of meshes ends by its own bars, since it could not lessen these errors."""
+    """The estimates as they are reported: each bar also holds the error that no refinement lessens.
+
+    A series of meshes decides when to end without that part.
+    """
     widened = dict(estimates)
     for key, estimate in estimates.items():
         if estimate.error is not None:
@@ -183,7 +189,10 @@ def _estimates(
 
 
 def _pooled(found: dict[Key, Estimate]) -> dict[Key, Estimate]:
-    """A few meshes may agree by chance in one value, but hardly in all of a quantity. So the bars are shared."""
+    """The estimates, with each bar raised to a share of the widest of its quantity.
+
+    A few meshes may agree by chance in one value, but hardly in all of a quantity.
+    """
     widest_bar = {key.quantity: 0.0 for key in found}
     largest_value = dict(widest_bar)
     for key, estimate in found.items():
@@ -202,7 +211,7 @@ def _pooled(found: dict[Key, Estimate]) -> dict[Key, Estimate]:
 
 
 def _with_one_bar_for_each_field(found: dict[Key, Estimate]) -> dict[Key, Estimate]:
-    """The components of the field at a probe come from one fit, and scatter alike."""
+    """Give all components of a probe's field their widest bar, since they come from one fit and scatter alike."""
     components = {key: each for key, each in found.items() if key.quantity is FIELD and each.error and each.order}
     widest_bar: dict[Key, float] = {}
     for key, estimate in components.items():

@@ -44,7 +44,7 @@ class Start:
         return cls(context.mesh, result.potential, context.units.metres)
 
     def potential_on(self, mesh: Mesh, metres: float) -> np.ndarray:
-        """Interpolated on another mesh, to which it broadcasts."""
+        """The potential, interpolated on another mesh whose unit of length is `metres`. It broadcasts to that mesh."""
         own_axes = self.mesh.coords.keys()
         if not own_axes <= mesh.coords.keys():
             raise CaseError(f"its axes ({', '.join(own_axes)}) are not among this case's ({', '.join(mesh.coords)})")
@@ -73,7 +73,7 @@ def initial_potential(case: Case, mesh: Mesh) -> np.ndarray | None:
 
 
 def can_start_warm(plan: RunPlan) -> bool:
-    """Whether it may start from a like case's solution, since only the time taken could tell."""
+    """Whether a solve may start from a similar case's solution: only if that changes nothing but the time taken."""
     case = plan.case
     solver = case.solver
     electrolyte = case.problem.electrolyte

@@ -114,7 +114,7 @@ class Solver:
             PlaneAverage(self._equations).start(self._phi)
 
     def start_if_nearer(self, potential: np.ndarray) -> bool:
-        """Start from it instead, if it leaves a smaller residual than the present potential does."""
+        """Start from `potential` if it leaves a smaller residual than the present one does, and say whether it did."""
         present = self.checkpoint()
         present_residual = self._equations.residual(self._phi).norm
         self.start_from(potential)
@@ -166,14 +166,14 @@ class Solver:
         return phi
 
     def potential_at(self, nodes: np.ndarray) -> np.ndarray:
-        """At flat node indices."""
+        """The potential at flat node indices."""
         return self._phi.reshape(-1)[self._equations.places(nodes)]
 
     def potential_on_planes(self, planes: np.ndarray) -> np.ndarray:
         return self._phi[:, :, self._slots[planes]]
 
     def plane_means(self) -> np.ndarray:
-        """Over the nodes of each plane, each with the same weight."""
+        """The mean potential of each z plane, in which every node has the same weight."""
         return self._phi.mean(axis=(0, 1))[self._slots]
 
     def potential_range(self) -> tuple[float, float]:
@@ -199,7 +199,7 @@ class Solver:
         return float(lowest), float(highest)
 
     def weakest_conductance(self) -> float:
-        """Of the edges along the last axis."""
+        """The least positive conductance of the edges along the last axis."""
         g = self._equations.flux_stencil.up_z
         return float(g.min(where=g > 0, initial=np.inf))
 
@@ -214,7 +214,7 @@ class Solver:
         return field_energy(self._equations, self._phi)
 
     def conductances_at(self, axis: int, nodes: np.ndarray) -> np.ndarray:
-        """Of the edges along an axis from some nodes."""
+        """The conductances of the edges that lead up an axis from some nodes."""
         return self._equations.values_at(self._equations.flux_stencil.up(axis), nodes)
 
     def ion_pressures_at(self, nodes: np.ndarray) -> np.ndarray:

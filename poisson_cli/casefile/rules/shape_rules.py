@@ -64,7 +64,7 @@ def _why_outside(shape: Shape, axes: Sequence[str], walls: Mapping[str, Interval
                 "move it, or check its unit"
             )
     rounded_box = shape.features(axes).rounded_box
-    if rounded_box:
+    if rounded_box:  # a round shape may miss a corner of the domain that its bounds overlap
         gaps = []
         for axis, (low, high) in walls.items():
             start, end = rounded_box.spans.get(axis, (low, high))
@@ -75,7 +75,7 @@ def _why_outside(shape: Shape, axes: Sequence[str], walls: Mapping[str, Interval
 
 
 def refuse_flat_charge(shape: Shape, key: str, reading: Reading) -> None:
-    """For a shape that is flat along more axes than its kind of charge allows."""
+    """Refuse a charge whose shape is flat along more axes than its kind of charge allows."""
     flat_axes = shape.flat_axes()
     axis = flat_axes[-1]
     position, _ = shape.bounds(reading.axes)[axis]
@@ -86,13 +86,19 @@ def refuse_flat_charge(shape: Shape, key: str, reading: Reading) -> None:
 def check_thickness(shape: Shape, key: str, reading: Reading, has_axis: bool) -> None:
     """Refuse a conductor that is a mere line or point. `has_axis` says that the domain reaches r = 0."""
     box = shape.features(reading.axes).rounded_box
-    is_the_axis = has_axis and box is not None and not box.radius and "r" in box.spans and box.spans["r"][1] == 0
+    is_the_axis = False
+    if has_axis and box is not None and not box.radius and "r" in box.spans:
+        _, outer_radius = box.spans["r"]
+        is_the_axis = outer_radius == 0
     if len(shape.flat_axes()) > 1 or is_the_axis:
         reading.refuse(f"{key}.{shape.key}", "a wire or point of no thickness holds no charge; give it its real size")
 
 
 def faces_met(shape: Shape, faces: Mapping[str, float], axes: tuple[str, ...]) -> dict[str, bool]:
-    """Of the faces at these positions, those that a shape may reach, each with whether it cuts a ball short."""
+    """The faces that a shape may reach, of those at these positions. A face's name is such as `x_max`.
+
+    The value is True if the face surely cuts the shape: it is a ball that passes the face, and has no holes.
+    """
     whole, holes = shape.parts()
     if whole.flaw(axes):  # it may have no bounds, and `check_shape` refuses it
         return {}

@@ -74,7 +74,7 @@ def plot(
     from poisson_cli.results.result import load_result
 
     has_choices = bool(quantities or slices or windows) or iteration is not None
-    stems = [(folder or path.parent) / stem_of(path).name for path in result_files]
+    stems = [(folder or path.parent) / stem_of(path).name for path in result_files]  # how pictures' paths begin
     if folder and folder.suffix.lower().removeprefix(".") in _FORMATS and not folder.is_dir():
         raise CaseError(f"-o names a folder, and {folder} looks like a picture; give a folder, and --format")
     if has_choices and len(set(stems)) < len(set(result_files)):
@@ -87,8 +87,8 @@ def plot(
         result = load_result(path)
         histories.append(History.of(result, str(path)))
         recordings.append(Recorded.of(result, str(path)))
-        if state := unfinished_state(result.summary):
-            warn(f"{path} is {state}")
+        if how_unfinished := unfinished_state(result.summary):
+            warn(f"{path} is {how_unfinished}")
         if has_choices:
             pictures = _chosen_pictures(result, path, quantities, slices, windows, iteration)
         elif len(result_files) == 1:
@@ -114,26 +114,28 @@ def _chosen_pictures(
     windows: tuple[str, ...],
     iteration: int | None,
 ) -> list["Picture"]:
-    """Those that the options ask for."""
+    """The pictures of one result that --quantity, --slice, --window and --iteration ask for."""
     from poisson_cli.plots.curves.experiments import Recorded, experiment_pictures
     from poisson_cli.plots.standard import field_pictures
     from poisson_cli.results.derived.cuts import parse_cut
     from poisson_cli.results.derived.fields import DerivedFields
     from poisson_cli.results.derived.windows import parse_window
 
+    # Each --quantity names a curve, such as the voltammogram, or else a field on the mesh.
     curves = {word: curve_named(word, result.curves) for word in quantities}
     curve_names = {curve.name for curve in curves.values() if curve is not None}
-    pictures = [picture for picture in experiment_pictures([Recorded.of(result)]) if picture[0] in curve_names]
-    chosen = [quantity_named(word, tuple(result.coords)) for word in quantities if curves[word] is None]
-    if curve_names and not chosen and (slices or windows or iteration is not None):
+    field_words = [word for word in quantities if curves[word] is None]
+    pictures = [(name, draw) for name, draw in experiment_pictures([Recorded.of(result)]) if name in curve_names]
+    field_quantities = [quantity_named(word, tuple(result.coords)) for word in field_words]
+    if curve_names and not field_quantities and (slices or windows or iteration is not None):
         raise CaseError("a curve is drawn whole; leave out --slice, --window and --iteration")
     if not quantities:
-        chosen = [POTENTIAL]
+        field_quantities = [POTENTIAL]
 
     fields = DerivedFields(result, iteration)
     cuts = [parse_cut([text], fields.context) for text in slices]
     window = parse_window(windows, fields.context, tiled=fields.presentation.framing.is_tiled)
-    for quantity in dict.fromkeys(chosen):  # each once
+    for quantity in dict.fromkeys(field_quantities):  # each once
         if caveat := fields.caveat(quantity):
             warn(f"{path}: {caveat}")
         pictures += field_pictures(fields, quantity, cuts, window)

@@ -3,6 +3,9 @@
 Each point has a small lattice: the planes of nodes near it, and one more plane through the point itself along each
 axis. Surfaces are traced along the lattice's lines, and the flood spreads from the point along every edge that none
 cuts. Arrays over the lattices have the shape (points, planes along x, along y, along z).
+
+So a site of a lattice is four indices, of which the first is its point's number. `index` is the number of a mesh's
+axis, and `index + 1` is that axis in those arrays.
 """
 
 from collections.abc import Sequence
@@ -21,10 +24,13 @@ _THIN_RADIUS = 4.5
 
 
 class _Planes:
-    """The planes along one axis, with a row for each point: `reach` of nodes, the point's own, and `reach` more."""
+    """The lattices' planes along one axis. Each array has a row for each point, and a column for each plane.
+
+    The columns are `reach` planes of nodes below the point, the plane through the point itself, and `reach` above it.
+    """
 
     def __init__(self, axis: Axis, here: np.ndarray, reach: int) -> None:
-        if not axis.name:
+        if not axis.name:  # a padding axis, of a mesh with fewer than three dimensions
             reach = 0
         self.middle = reach  # the column of the point's own plane
         below = (axis.closed.searchsorted(here) - 1).clip(0, len(axis.steps) - 1)
@@ -42,7 +48,7 @@ class _Planes:
             self.positions = axis.closed[self.indices]
             self.is_node = self.indices == unbounded
         here_in_cells = below + (here - axis.closed[below]) / self.step
-        self.cells = unbounded - here_in_cells[:, None]  # the signed distance from the point
+        self.cells = unbounded - here_in_cells[:, None]  # the signed distance from the point, in cells
 
         self.positions[:, self.middle] = here
         self.is_node[:, self.middle] = not axis.name  # the one plane of a padding axis holds the nodes
@@ -111,17 +117,17 @@ class Neighbourhoods:
             high = positions[starts[0], -1]
             periods = 0
         crossings = scene.trace(Segments(index, self.mesh.folded(through), low, high))
-        real = np.flatnonzero(crossings.facet != NO_FACET)
+        on_facets = np.flatnonzero(crossings.facet != NO_FACET)
         shifts = np.arange(-periods, periods + 1) * axis.length
-        repeated = np.repeat(real, len(shifts))
+        repeated = np.repeat(on_facets, len(shifts))
 
         line = crossings.line[repeated]
         points = through[:, line]
-        points[index] = (crossings.position[real, None] + shifts).ravel()
+        points[index] = (crossings.position[on_facets, None] + shifts).ravel()
         return starts[:, line], points, scene.curved[crossings.facet[repeated]]
 
     def _record_nearest_crossings(self, index: int, lower_sites: np.ndarray, crossings: np.ndarray) -> None:
-        """Of several crossings on an edge, each end sees only the nearest."""
+        """Record, for both ends of each cut edge, the nearest of the crossings on that edge."""
         edge = np.ravel_multi_index(tuple(lower_sites), self._shape)
         upper_sites = lower_sites.copy()
         upper_sites[index + 1] += 1

@@ -25,16 +25,19 @@ _THICKNESS = 0.6  # points
 FIELD_LINE = Line2D([], [], color=_COLOUR, lw=_THICKNESS, marker=">", ms=3)
 
 _SAMPLES_PER_INCH = 100
-_STEP = 0.015
-_LONGEST = 15.0
+_STEP = 0.015  # inches, along a line
+_LONGEST = 15.0  # inches, each way from a seed
 _LINE_COUNT = 32  # through the equipotential with the most flux
 # The equipotentials on which lines begin, as shares of the potential's range, from the middle outwards.
 _LEVELS = sorted(np.arange(1, 32) / 32, key=lambda share: abs(share - 0.5))
 _BULK_QUANTILES = (0.02, 0.98)  # of the potential, over the map's area
 _FAINTEST_FIELD = 1e-5  # of the strongest. The direction of a fainter one is the solver's noise
 _LEAST_COSINE = 0.3  # of the turn in one step. The direction turns round at a charge, where the line ends
-_ARROWHEAD = np.array([0.035, -0.03 + 0.022j, -0.03 - 0.022j])
-_ARROW_ROOM = 0.06
+_ARROWHEAD = np.array([0.035, -0.03 + 0.022j, -0.03 - 0.022j])  # its corners, when it points to the right
+_ARROW_ROOM = 0.06  # inches. An arrowhead shrinks if another is nearer than this
+# Differences between an equipotential and a conductor, as shares of the potential's range.
+_ON_CONDUCTOR = 1e-3
+_CLEAR_OF_CONDUCTOR = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,13 @@ class _FluxField:
         across_per_inch, up_per_inch = np.ptp(view.windows, axis=1) / view.inches
         field = field_across + 1j * field_up * (across_per_inch / up_per_inch)
         self._field = np.where(self._is_traceable, field, 0)
-        self._flux_per_field = view.raster(PERMITTIVITY, pixels) * view.axes[0].metric(pixels[0])
+        ring_length = view.axes[0].metric(pixels[0])  # 2πr, or 1 on a Cartesian map
+        self._flux_per_field = view.raster(PERMITTIVITY, pixels) * ring_length
 
         potential = view.raster(POTENTIAL, pixels)
-        # Round a point, the potential is so steep that most of its range lies within a few pixels.
-        low, high = value_range(np.quantile(potential, _BULK_QUANTILES) if domain.turns else potential)
+        # Round a point on the axis, the potential is so steep that most of its range lies within a few pixels.
+        is_axisymmetric = domain.turns > 0
+        low, high = value_range(np.quantile(potential, _BULK_QUANTILES) if is_axisymmetric else potential)
         self._potential_shares = (potential - low) / (high - low)
         conductor_potentials = np.array([conductor.potential for conductor in domain.conductors])
         conductor_shares = (conductor_potentials - low) / (high - low)
@@ -127,6 +132,7 @@ class _FluxField:
         return np.sign(self.at(points))  # z / |z|
 
     def crosses(self, line: np.ndarray, levels: list[float]) -> bool:
+        """Whether a line crosses any of these equipotentials."""
         shares = self._sampled(self._potential_shares, line[self.at(line) != 0])
         lowest = shares.min(initial=1)
         highest = shares.max(initial=0)
@@ -145,9 +151,9 @@ class _FluxField:
 
 
 def _hugs_a_conductor(level: float, conductor_shares: np.ndarray) -> bool:
-    """Such an equipotential is partly lost in the conductor's pixels."""
+    """Whether an equipotential is so near a conductor's potential that it is partly lost in the conductor's pixels."""
     gaps = np.abs(conductor_shares - level)
-    return bool(np.any((gaps > 1e-3) & (gaps < 1 / 64)))
+    return bool(np.any((gaps > _ON_CONDUCTOR) & (gaps < _CLEAR_OF_CONDUCTOR)))
 
 
 def _traced(field: _FluxField, seeds: np.ndarray, step: float) -> np.ndarray:
@@ -174,7 +180,7 @@ def _cosine(direction: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _lines_of_equal_flux(field: _FluxField, count: float) -> list[np.ndarray]:
-    """About `count` of them pass through the equipotential with the most flux."""
+    """The field lines, about `count` of which pass through the equipotential with the most flux."""
     equipotentials = [field.equipotential(level) for level in field.levels]
     total_fluxes = [sum(contour.fluxes.sum() for contour in contours) for contours in equipotentials]
     most_flux = max(total_fluxes, default=0)
@@ -191,7 +197,7 @@ def _lines_of_equal_flux(field: _FluxField, count: float) -> list[np.ndarray]:
 
     backward = _traced(field, np.array(seeds, complex), -_STEP)
     forward = _traced(field, np.array(seeds, complex), _STEP)
-    paths = np.vstack([backward[1:][::-1], forward])  # each has the seed as its first row
+    paths = np.vstack([backward[1:][::-1], forward])  # both halves begin at the seed, which is kept once
     lines = []
     for number, path in zip(level_numbers, paths.T, strict=True):
         line = path[np.isfinite(path)]
@@ -201,7 +207,7 @@ def _lines_of_equal_flux(field: _FluxField, count: float) -> list[np.ndarray]:
 
 
 def _arrowheads(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """The three corners of each. They shrink where lines crowd, or they would merge into a blot."""
+    """The three corners of each arrowhead. They shrink where lines crowd, or they would merge into a blot."""
     distances = np.abs(places[:, None] - places)
     to_nearest = distances.min(axis=1, where=distances > 0, initial=np.inf)
     sizes = (to_nearest / _ARROW_ROOM).clip(0.4, 1)
@@ -209,7 +215,7 @@ def _arrowheads(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
 
 
 def _as_positions(view: View, points: np.ndarray) -> np.ndarray:
-    """Rows of (across, up), in the case's unit of length."""
+    """The points as rows of (across, up), in the case's unit of length."""
     start, end = np.array(view.windows).T
     shares = np.column_stack([points.real, points.imag]) / view.inches
     return start + shares * (end - start)
@@ -231,7 +237,7 @@ def draw_field_lines(panel: Axes, view: View) -> None:
     lines = []
     arrowheads = []
     for line, arrowhead in field_lines(view):
-        for side in view.sides:
+        for side in view.sides:  # factors that scale to the panel, and mirror its second half if it has one
             lines.append(line * side)
             arrowheads.append(arrowhead * side)
     panel.add_collection(LineCollection(lines, colors=_COLOUR, lw=_THICKNESS), autolim=False)

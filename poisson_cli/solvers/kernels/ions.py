@@ -27,10 +27,11 @@ _SINH_SERIES = tuple(1 / math.factorial(n) for n in range(9, 0, -2))
 class IonTerm(NamedTuple):
     """ρ/ε₀ = Σ z (c₊ e^(−zφ) − c₋ e^(zφ)) / (1 + Σ (v₊ c₊ (e^(−zφ) − 1) + v₋ c₋ (e^(zφ) − 1))), with z in 1/V.
 
-    This is the law of `Ions` in the form that is quickest to evaluate.
+    This is the law of `Ions` in the form that is quickest to evaluate. z is the valence times e/kT. The concentrations
+    c are scaled so that z c is a charge density over ε₀, and the ions' volumes v so that v c is a volume fraction.
     """
 
-    volume: np.ndarray  # that ions reach in each node's cell
+    volume: np.ndarray  # the volume that ions reach in each node's cell
     # (z, c₊, c₋, v₊, v₋) for each magnitude of charge, so that one exponential serves both signs.
     # It is a tuple so that the compiler unrolls the loop over it.
     pairs: tuple[tuple[float, float, float, float, float], ...]
@@ -47,7 +48,7 @@ class IonTerm(NamedTuple):
 
 @inlined
 def _exponentials(x: Any) -> Any:
-    """e^x and e^(−x), to a relative 3e-13, which is worth 1e-14 V.
+    """e^x and e^(−x), to a relative 3e-13. That is as if the potential were off by 1e-14 V.
 
     With x = n ln 2 + r for the nearest integer n, e^(±x) = 2^(±n) (cosh r ± sinh r).
     """
@@ -62,9 +63,9 @@ def _exponentials(x: Any) -> Any:
         cosh = cosh * r_squared + _COSH_SERIES[term]
     for term in range(1, len(_SINH_SERIES)):
         sinh_over_r = sinh_over_r * r_squared + _SINH_SERIES[term]
-    rising = (cosh + sinh_over_r * r) * to_exponent(biased_n)
-    falling = (cosh - sinh_over_r * r) * to_exponent(_ROUNDER - n)
-    return rising, falling
+    exp_plus = (cosh + sinh_over_r * r) * to_exponent(biased_n)  # the last factor is 2ⁿ
+    exp_minus = (cosh - sinh_over_r * r) * to_exponent(_ROUNDER - n)  # the last factor is 2⁻ⁿ
+    return exp_plus, exp_minus
 
 
 @inlined
@@ -76,16 +77,16 @@ def ion_response(ions: IonTerm, phi: Any) -> Any:
     crowding = zero  # the sum in the denominator
     crowding_fall = zero  # minus its derivative
     for z, cations, anions, cation_volume, anion_volume in ions.pairs:
-        rising, falling = _exponentials(phi * z)
+        exp_plus, exp_minus = _exponentials(phi * z)
         base_cations = cations * ions.baseline
         base_anions = anions * ions.baseline
-        excess_cations = falling * cations - base_cations
-        excess_anions = rising * anions - base_anions
+        excess_cations = exp_minus * cations - base_cations
+        excess_anions = exp_plus * anions - base_anions
         density += (excess_cations - excess_anions) * z
         screening += (excess_cations + excess_anions) * (z * z) + (base_cations + base_anions) * (z * z)
         if ions.has_sizes:
             crowding += excess_cations * cation_volume + excess_anions * anion_volume
-            crowding_fall += falling * (cations * cation_volume * z) - rising * (anions * anion_volume * z)
+            crowding_fall += exp_minus * (cations * cation_volume * z) - exp_plus * (anions * anion_volume * z)
     if ions.has_sizes:
         inverse_denominator = 1.0 / (crowding + ions.baseline_denominator)
         density *= inverse_denominator

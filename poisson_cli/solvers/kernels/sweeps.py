@@ -3,6 +3,9 @@
 `sor.py` defines the update. A node is red if i + j + k is even, and black otherwise. Its six neighbours have the other
 colour, so nodes of one colour can be updated together: a red-black sweep is the loop of `sor.py` over the red nodes,
 and then over the black ones.
+
+Here a plane is the nodes of one i, and a row those of one (i, j). A row is stored with its even k first, and a `slot`
+is a place in that order. A vector holds eight slots, its lanes.
 """
 
 from typing import Any
@@ -66,7 +69,10 @@ def _shift_of_lowest_action(residual: Any, diagonal: Any) -> Any:
 def _sor_step(
     row: Row, ions: IonTerm | None, volumes: Any, omega: float | None, parity: int, slot: int, mask: Any
 ) -> Any:
-    """φ from `slot` on, the step ω r / d there, and the bits of the free nodes. Without ω, the step of `minimise`."""
+    """The step ω r / d for the vector of nodes from `slot` on. Without ω, it is the step of `minimise`.
+
+    Returns the nodes' present φ, their steps, and a bit for each that is set if the node is free.
+    """
     phi, residual, diagonal, free = residual_at(row, parity, slot, mask)
     if omega is None:
         return phi, _shift_of_lowest_action(residual, diagonal), free
@@ -113,12 +119,12 @@ def relax_planes(
                     for first in range(start, end, WIDTH):
                         slot, mask, new_lanes = place_vector(first, end, stencil.has_short_rows)
                         prefetch_rows_ahead(row, slot)
-                        value, step, moving = _sor_step(row, ions, volumes, omega, parity, slot, mask)
+                        value, step, moving_lanes = _sor_step(row, ions, volumes, omega, parity, slot, mask)
                         # In place, a lane that the last vector covered must not move twice.
-                        moving &= ALL_LANES if colour == BOTH_COLOURS else new_lanes
-                        if moving != ALL_LANES:
-                            step = select(moving, step, 0.0)
-                        store(target, slot, mask, value + step)
+                        moving_lanes &= ALL_LANES if colour == BOTH_COLOURS else new_lanes
+                        if moving_lanes != ALL_LANES:
+                            step = select(moving_lanes, step, 0.0)
+                        store(target, slot, mask, value + step)  # φ ← φ + ω r / d
                         if is_measured:
                             largest_change = larger_magnitude(largest_change, step)
         phi, out = out, phi

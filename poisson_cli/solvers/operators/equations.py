@@ -49,7 +49,7 @@ class Equations:
 
     @classmethod
     def of(cls, system: System, thresholds: Thresholds = DEFAULT_THRESHOLDS) -> "Equations":
-        """This takes the system's coefficients from it, since copies would double the memory that they need."""
+        """The equations of a system, which gives up its coefficients, since copies would double their memory."""
         coefficients = system.release_coefficients()
         ions = system.ions
         ion_volume = coefficients.ion_volume
@@ -102,7 +102,7 @@ class Equations:
         return replace(self, charge=charge, source=_source(charge, self.electrodes, self.surface))
 
     def with_potentials(self, potentials: Mapping[str, float]) -> "Equations":
-        """With some electrodes, by name, at new potentials."""
+        """The same equations with some electrodes, by name, at new potentials."""
         electrodes = (replace(each, potential=potentials.get(each.name, each.potential)) for each in self.electrodes)
         return replace(self, electrodes=tuple(electrodes)).with_charge(self.charge)
 
@@ -173,7 +173,7 @@ class Equations:
             field -= self.mean(field)
 
     def mean(self, field: np.ndarray) -> float:
-        """Weighted by the cells' volumes."""
+        """The mean of a field, weighted by the cells' volumes."""
         areas = np.broadcast_to(self.mesh.areas(2)[:, :, 0], field.shape[:2])
         integral = np.vdot(areas, field @ self.heights.ravel())
         return float(integral / (areas.sum() * self.heights.sum()))

@@ -118,7 +118,7 @@ class PlaneAverage:
 
 
 def _solve_line(equations: Equations, phi: np.ndarray) -> None:
-    """To the limit of rounding, if Newton's method gets there. It is only a start, so falling short is harmless."""
+    """Solve the averaged problem by Newton's method. It is only a start, so falling short of rounding is harmless."""
     newton = Newton(equations, phi, fourier=True)
     for iteration in range(newton.default_limit):
         step = newton.advance(iteration, 1)

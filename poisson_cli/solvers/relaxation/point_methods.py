@@ -1,7 +1,8 @@
 """The point relaxation methods: SOR, Gauss–Seidel, Jacobi and `minimise`.
 
 `Relaxation` runs batches of sweeps, with a plane correction between them, and says how far it is from the solution.
-The update of a node is in `kernels/sor.py`.
+`kernels/sor.py` defines the update of a node. The default red-black order makes it in `kernels/sweeps.py`, and on a
+large mesh in `kernels/packed/sweeps.py`.
 """
 
 import math
@@ -110,11 +111,11 @@ class Relaxation:
             return sor_sweeps(stencil, source, ions, omega, phi, sweeps)
         if self._row_ends_clash:
             return relax_node_by_node(stencil, source, ions, omega, phi, colours=2, sweeps=sweeps)
-        relax = partial(relax_planes, stencil, source, ions, omega, phi, phi)
+        relax = partial(relax_planes, stencil, source, ions, omega, phi, phi)  # it reads and writes the same field
         return red_black_sweeps(relax, phi, sweeps, first_colour=RED)
 
     def _sweep_with_surface(self, sweeps: int) -> float:
-        """The nodes along curved dielectrics come at the end of each sweep, one at a time."""
+        """Sweep a mesh that has curved dielectrics. The nodes along them come last in each sweep, one at a time."""
         equations = self._equations
         surface = equations.surface
         assert surface is not None
@@ -131,7 +132,7 @@ class Relaxation:
         return np.empty(self._phi.shape)
 
     def _jacobi_sweeps(self, sweeps: int) -> float:
-        """Each sweep reads one field and writes the other."""
+        """Run Jacobi's sweeps, each of which reads one field and writes the other."""
         old = self._phi
         new = self._second_field
         relax = partial(relax_planes, self._stencil, self._equations.source, self._equations.ion_term, 1.0)

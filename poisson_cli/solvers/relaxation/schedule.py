@@ -9,7 +9,10 @@ _SAMPLE_SPACING = 40  # the gap between samples is the count of iterations so fa
 
 
 class Schedule:
-    """On a large mesh a residual costs several sweeps, so `interval` doubles while the plane corrections are small."""
+    """When a relaxation finds its residual, corrects its planes and measures its error.
+
+    On a large mesh a residual costs several sweeps, so `interval` doubles while the plane corrections are small.
+    """
 
     def __init__(self, tolerance: float, shape: tuple[int, ...], is_large: bool) -> None:
         self._tolerance = tolerance
@@ -66,7 +69,7 @@ class Schedule:
         return (iteration + stride) // CORRECTION_INTERVAL * CORRECTION_INTERVAL
 
     def _sweeps_left(self) -> float:
-        """Until the likely error meets the tolerance, but no more than the interval."""
+        """The sweeps until the likely error meets the tolerance, but no more than the interval."""
         excess = self.likely_error() / self._tolerance
         if 0 < excess < math.inf:
             decay_time = self._decay_time()

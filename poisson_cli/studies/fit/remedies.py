@@ -1,4 +1,7 @@
-"""What a model may lack, each with the shape by which having it would change the curve."""
+"""Advice for a poor fit: effects that the model may lack, each with the pattern that it would leave in the residuals.
+
+A pattern, one of a `Remedy`'s `shapes`, is the first-order change of the model's curve if the effect were added.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -29,7 +32,7 @@ _RELAXATION = (
 
 
 def _derivatives(potentials: np.ndarray, currents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and second, by the potential, along one branch."""
+    """The first and second derivatives of the current by the potential, along one branch."""
     grid = np.linspace(potentials.min(), potentials.max(), min(_GRID_POINTS, len(np.unique(potentials))))
     order = np.argsort(potentials)
     first = np.gradient(np.interp(grid, potentials[order], currents[order]), grid)
@@ -46,7 +49,7 @@ def wave_remedies(
     branches: Sequence[np.ndarray],
     baseline_degree: int | None,
 ) -> Iterator[Remedy]:
-    """For a voltammogram whose model has these `currents`. The shapes are currents too, and are not yet weighted."""
+    """The remedies for a voltammogram whose model has these `currents`. Their shapes are unweighted currents."""
     slopes = np.zeros(len(currents))
     curvatures = np.zeros(len(currents))
     for branch in branches:
@@ -65,9 +68,9 @@ def wave_remedies(
 
 
 def spectrum_remedies(frequencies: np.ndarray, impedances: np.ndarray) -> Iterator[Remedy]:
-    """For a spectrum whose model has these impedances. The shapes are complex, and are not yet weighted."""
-    s = 1j * frequencies
-    of_interface = impedances - impedances.real.min()
+    """The remedies for a spectrum whose model has these impedances. Their shapes are unweighted impedances."""
+    s = 1j * frequencies  # iω / 2π, since the size of a shape does not matter
+    of_interface = impedances - impedances.real.min()  # without the series resistance
     # An admittance δY across the interface changes its impedance by −Z² δY.
     per_admittance = -(of_interface**2)
     yield Remedy(_RESISTANCE, np.ones((len(s), 1), complex))

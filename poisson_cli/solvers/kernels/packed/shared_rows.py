@@ -1,4 +1,7 @@
-"""Finding the rows of a field that are multiples of each other, and adding rows up."""
+"""Kernels for `packed/scaled_rows.py`, which saves memory by storing rows that are multiples of each other only once.
+
+A row is the line of nodes along z at one (i, j), and its number is i · ny + j.
+"""
 
 from typing import Any
 
@@ -26,14 +29,15 @@ def _is_multiple(row: Any, other: Any, ratio: float, nz: int) -> bool:
     for k in range(0, nz, WIDTH):
         mask = first_lanes(nz - k)
         value = load(row, k, mask)
-        if positive(magnitude(load(other, k, mask) * ratio - value) - value * _ROUNDING):
+        mismatch = magnitude(load(other, k, mask) * ratio - value)
+        if positive(mismatch - value * _ROUNDING):  # in any lane
             return False
     return True
 
 
 @kernel
-def match_rows(field: np.ndarray, originals: np.ndarray, sizes: np.ndarray) -> None:
-    """For each row by its flat number, find its largest entry, and its original: a row of which it is a multiple.
+def match_rows(field: np.ndarray, originals: np.ndarray, largest_entries: np.ndarray) -> None:
+    """Fill `largest_entries` and `originals`, by row number. A row's original is a row of which it is a multiple.
 
     Only the originals of the two rows before it, along y and along x, are tried. If neither fits, the row is its own
     original. No entry may be negative.
@@ -44,13 +48,13 @@ def match_rows(field: np.ndarray, originals: np.ndarray, sizes: np.ndarray) -> N
         size = spread(0.0)
         for k in range(0, nz, WIDTH):
             size = larger_magnitude(size, load(row, k, first_lanes(nz - k)))
-        sizes[n] = largest(size)
+        largest_entries[n] = largest(size)
         originals[n] = n
-        for back in (1, ny):
-            if n >= back and originals[n] == n and sizes[n] > 0 and sizes[n - back] > 0:
+        for back in (1, ny):  # to the row before along y, and then along x
+            if n >= back and originals[n] == n and largest_entries[n] > 0 and largest_entries[n - back] > 0:
                 candidate = originals[n - back]
                 other = row_of(field, candidate // ny, candidate % ny)
-                if _is_multiple(row, other, sizes[n] / sizes[candidate], nz):
+                if _is_multiple(row, other, largest_entries[n] / largest_entries[candidate], nz):
                     originals[n] = candidate
 
 
