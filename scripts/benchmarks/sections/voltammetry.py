@@ -1,5 +1,6 @@
 """Voltammograms: a smeared film's against ElectroKitty, and a lattice's against the default run."""
 
+import itertools
 import sys
 from functools import partial
 from pathlib import Path
@@ -44,6 +45,7 @@ _SCAN = {"voltammogram.from": -0.1, "voltammogram.to": 0.9, "voltammogram.scan_r
 # For each lattice, the charge in C/m² that its couple passes when all of it is oxidised.
 _FARADAIC_CHARGES = {"ferrocene": 0.2 * 4.6e-10 / _CM2 * constants.e * constants.N_A, "titration": 0.0}
 _ALLOWED_SHIFT = 0.3e-3  # V
+_NEW_TEMPERATURES = itertools.count(298.15, 1e-6)
 
 
 def _solved(case: CaseData | Path, overrides: CaseData | None = None) -> Result:
@@ -136,7 +138,8 @@ def _largest_shift(bench: Bench, case: Path) -> float:
 
 
 def _seconds_in_process(case: Path, overrides: CaseData) -> float:
-    return seconds_of(_solved, case, overrides)
+    """A process keeps the tables of its last lattices, so each run is given a film that it has not seen."""
+    return seconds_of(_solved, case, overrides | {"electrolyte.temperature": next(_NEW_TEMPERATURES)})
 
 
 def _seconds_of_command(bench: Bench, case: Path, overrides: CaseData) -> float:
