@@ -105,7 +105,7 @@ def test_defaults_keep_their_size_in_si(film):
         1.2e-9 + 3e-10,
         2.5e-11,
     )
-    assert case.problem.groups[0].charge == -1.602176634e-19
+    assert case.problem.groups[0].valences == (-1, -1)  # in e, whatever the units
     assert case.problem.lattice.cell[0] == pytest.approx(4.99523e-10, rel=1e-5, abs=0)
     assert case.warnings == ()
 
