@@ -11,7 +11,19 @@ from contextlib import suppress
 import click
 
 _SPELLINGS = str.maketrans(
-    {"Å": "angstrom", "√": "sqrt", "×": "x", "°": "deg", "²": "2", "³": "3", "⁻": "-", "ε": "eps", "₀": "0", "µ": "u"}
+    {
+        "Å": "angstrom",
+        "√": "sqrt",
+        "×": "x",
+        "°": "deg",
+        "²": "2",
+        "³": "3",
+        "⁻": "-",
+        "ε": "eps",
+        "₀": "0",
+        "µ": "u",
+        "Ω": "ohm",
+    }
 )
 
 
