@@ -20,6 +20,7 @@ _LEVELS = np.linspace(0.05, 0.95, 4)  # shares of a leg, between which the rate 
 _FEWEST_LEVELS = 5  # of a staircase with many rows on each step
 _SHORTEST_REST = 10  # rows
 _FEWEST_ROWS_FOR_RAGGEDNESS = 10
+_LARGEST_STEP = 5  # of a ramp, in mean steps from row to row
 _SHORTEST_CYCLE = 0.25  # of the first
 _KEEP_THE_ORDER = "keep the rows in the order in which they were measured, or add a column of times"
 
@@ -151,7 +152,11 @@ def _with_turned_vertices(directions: Directions, currents: Floats) -> Direction
 
 
 def _rate(potentials: Floats, times: Floats, ends: list[int]) -> float | None:
-    """The median rate over stretches of the legs, weighted by their spans, so that pauses and jumps do not move it."""
+    """The median rate over stretches of the legs, weighted by their spans, so that pauses do not move it.
+
+    A leap in a few rows, as where the potentiostat loses control, counts only as far as a ramp could go in them.
+    """
+    mean_step = np.abs(np.diff(potentials[ends])).sum() / max(ends[-1] - ends[0], 1)
     rates = []
     spans = []
     for start, stop in pairwise(ends):
@@ -159,8 +164,9 @@ def _rate(potentials: Floats, times: Floats, ends: list[int]) -> float | None:
             continue
         for first, last in pairwise(_stretches(potentials, start, stop)):
             if times[last] > times[first]:
-                spans.append(abs(potentials[last] - potentials[first]))
-                rates.append(spans[-1] / (times[last] - times[first]))
+                span = abs(potentials[last] - potentials[first])
+                rates.append(span / (times[last] - times[first]))
+                spans.append(min(span, _LARGEST_STEP * mean_step * (last - first)))
     if not any(spans):
         return None
     return float(np.quantile(rates, 0.5, weights=spans, method="inverted_cdf"))
