@@ -108,7 +108,8 @@ class TableColumns:
         else:
             title = f"column {self.number(position)}"
         label = self.table.headings[position].label
-        return Column(position, title, self.selector(position), label, unit, *meaning, is_negated(label))
+        holds_negative = is_negated(label) or label in self.instrument.negated_labels
+        return Column(position, title, self.selector(position), label, unit, *meaning, holds_negative)
 
     def error(self, problem: str) -> CaseError:
         """The problem, followed by a list of the headings."""

@@ -56,6 +56,7 @@ class Instrument:
     dummy_labels: tuple[str, ...] = ()  # written even when nothing was measured
     zero_if_unknown: tuple[str, ...] = ()  # labels of columns that hold only zeros when nothing was measured
     derived_headings: tuple[str, ...] = ()  # they follow from another column
+    negated_labels: tuple[str, ...] = ()  # they hold the negative of what they say
     implied_units: Mapping[str, str] = field(default_factory=dict)  # by key, where a heading gives none
     writes_keys: bool = False  # its headings are the caller's own keys, and its bare numbers in the caller's units
     overload: Flag = _USUAL_OVERLOAD
@@ -136,11 +137,14 @@ CH_INSTRUMENTS = Instrument(  # its sign is a setting that the file does not rec
 )
 PALMSENS = Instrument(
     "PalmSens",
-    banner=r"^\W?Date and time measurement:",
+    # What is pasted into a spreadsheet has no dates, but only the titles above the units.
+    banner=r"^\W?Date and time measurement:|\b[iE] vs [Et]\b.*\n[Vs][,;\t]",
+    signatures=(("neg. Phase", "Idc"),),
     native_suffixes=(".pssession", ".psmethod"),
     export="export the data from PSTrace as CSV",
     clutter=(r"^\W?Date and time measurement:.*",),
     block_width=2,
+    negated_labels=("Z''",),  # later versions write the minus sign
     other_techniques=r"\b(SWV|DPV|NPV|ACV|CA|CP|OCP) [iE] vs [Et]",
     sign="anodic",
 )

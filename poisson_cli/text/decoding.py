@@ -58,7 +58,8 @@ def decode(content: bytes) -> Decoded:
     if "\0" in text:
         raise CaseError("this is not a text file; save it as plain text, in UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte order mark, and DOS's end of file
+    text = text.rstrip("\x1a")  # DOS's end of file
+    text = text.strip("\ufeff")  # a byte order mark, which some programs write at the end too
     return Decoded(text, guess)
 
 

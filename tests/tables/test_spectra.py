@@ -157,3 +157,16 @@ def test_potentials_stepped_at_each_frequency_stay_apart(data):
 def test_an_overloaded_row_is_left_out(data):
     table = "f (Hz)\tZ' (Ω)\tZ'' (Ω)\tOverload\n1e6\t1\t1\t1\n" + rows(F, Z.real, Z.imag, 0)
     assert "1 row marked as overloaded" in assert_is_the_spectrum(data(table)).warnings[0]
+
+
+@pytest.mark.parametrize("imaginary", ["Z''", "-Z''"])
+def test_palmsens_negates_the_imaginary_part_and_gives_an_amplitude(imaginary, data):
+    headings = f"freq / Hz,neg. Phase / °,Idc / uA,Z / Ohm,Z' / Ohm,{imaginary} / Ohm,Eac / V\n"
+    table = headings + rows(F, -DEGREES, 0.1, abs(Z), Z.real, -Z.imag, 0.01, separator=",")
+    found = assert_is_the_spectrum(data(table))
+    assert (found.potentials, found.notes, found.warnings) == (None, (), ())
+
+
+def test_a_byte_order_mark_at_the_end_is_no_text(data):
+    found = assert_is_the_spectrum(data("f (Hz)\tZ' (Ω)\tZ'' (Ω)\n" + rows(F, Z.real, Z.imag) + "\ufeff"))
+    assert found.notes == ()

@@ -280,6 +280,16 @@ def test_palmsens_scans_of_one_measurement_are_its_cycles(data, tmp_path):
     assert (np.bincount(found.cycles).tolist(), found.warnings) == ([0, 61, 60, 60], ())
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_palmsens_scans_that_were_pasted_into_a_sheet(separator, data):
+    one = "CV i vs E,\nV,µA\n" + rows(POTENTIAL, CURRENT * 1e6)
+    [found] = data(one.replace(",", separator), scan_rate=RATE)
+    assert_is_the_scan(found)
+    two = "CV i vs E Scan 1,,CV i vs E Scan 2,\nV,µA,V,µA\n" + rows(*[POTENTIAL, CURRENT * 1e6] * 2)
+    [found] = data(two.replace(",", separator), scan_rate=RATE)
+    assert np.bincount(found.cycles).tolist() == [0, 61, 61]
+
+
 def test_palmsens_measurements_stay_apart(data, tmp_path):
     scans = (POTENTIAL[:31], CURRENT[:31]), (POTENTIAL, CURRENT)
     first, second = data(palmsens(tmp_path / "two.csv", ["CV i vs E Scan 1"] * 2, *scans), scan_rate=RATE)
@@ -327,3 +337,11 @@ def test_one_lost_time_does_not_lose_the_others(cell, data):
     [found] = data(TIMED.replace("\n2.5,", f"\n{cell},").replace("\n0.0,", f"\n{cell},"))
     assert_is_the_scan(found)
     assert "2 rows with no time, which is interpolated (lines 2, 7)" in found.notes
+
+
+def test_a_loss_of_control_does_not_set_the_scan_rate(data):
+    time = np.arange(400) * 0.1
+    potential = np.abs(RATE * time - 0.4) - 0.1
+    potential[-6:] = -0.6, -1.2, -1.8, -2.4, -3.0, -3.6
+    [found] = data("t (s),E (V),I (A)\n" + rows(time, potential, 1e-6 * np.sign(time - 20)))
+    assert found.scan_rate == pytest.approx(RATE)
