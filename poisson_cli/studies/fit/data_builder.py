@@ -24,7 +24,16 @@ from poisson_cli.studies.fit.fit_data import FitData
 from poisson_cli.studies.fit.reading import findings_of
 from poisson_cli.studies.fit.request import FitRequest
 from poisson_cli.studies.fit.selection import Selection
-from poisson_cli.studies.fit.starts import Arc, Clues, Wave, find_arc, find_resistance, find_wave, waves_of_peaks
+from poisson_cli.studies.fit.starts import (
+    Arc,
+    Clues,
+    Wave,
+    find_arc,
+    find_leak,
+    find_resistance,
+    find_wave,
+    waves_of_peaks,
+)
 from poisson_cli.tables.measurements import Measured, Measurements, Spectrum, Voltammogram
 from poisson_cli.tables.records import ReadOptions
 
@@ -45,10 +54,11 @@ class DataBuilder:
         self._waves: list[Wave] = []
         self._arcs: list[Arc] = []
         self._resistance: float | None = None
+        self._leak: float | None = None
 
     @property
     def clues(self) -> Clues:
-        return Clues([*self._waves, *waves_of_peaks(self._tables)], self._resistance, self._arcs)
+        return Clues([*self._waves, *waves_of_peaks(self._tables)], self._resistance, self._arcs, self._leak)
 
     def add(self, measured: Measured) -> None:
         if isinstance(measured, Measurements):
@@ -72,6 +82,7 @@ class DataBuilder:
         is_compared = self._selection.of_spectrum(spectrum)
         self._curves.append(SpectrumData(spectrum, is_compared, self._own_area(spectrum)))
         self._resistance = self._resistance or find_resistance(spectrum, is_compared)
+        self._leak = self._leak or find_leak(spectrum, is_compared)
         if arc := find_arc(spectrum, is_compared):
             self._arcs.append(arc)
         has_reaction = catalogue.FROZEN_CAPACITANCE() in model_of(self._case).description.keys

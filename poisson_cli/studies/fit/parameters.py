@@ -152,7 +152,7 @@ def _parameter(case: Case, free_key: FreeKey) -> Parameter:
     unit = unit_label(case, key)
     start = resolved_value(case, key)
     if not isinstance(start, float):
-        raise CaseError(f"the case has no number here to start from; give one, as in --free {key}=START")
+        raise CaseError(f"the case has no number here to start from; {_how_to_start(case, key)}")
 
     low, high = _physical_limits(case, key, quantity, start)
     # A bound may narrow the physical range, and may replace a limit that only stops a runaway.
@@ -175,6 +175,16 @@ def _parameter(case: Case, free_key: FreeKey) -> Parameter:
         scale = _large_change(case, key, kind, start, high.value - low.value)
     last_word = canonical_key(case, key).rpartition(".")[2]
     return Parameter(key, unit, start, scale, low, high, _SHIFTS_ALONG.get(last_word, ""))
+
+
+def _how_to_start(case: Case, key: str) -> str:
+    """A key that may stand directly under `sam` is its group's, once the film lists its groups."""
+    block, _, word = canonical_key(case, key).partition(".")
+    groups = resolved_value(case, "sam.groups") if block == "sam" else None
+    for number, group in enumerate(groups or []):
+        if group.get(word) is not None:
+            return f"name its group, as in --free sam.groups.{number}.{word}"
+    return f"give one, as in --free {key}=START"
 
 
 def _quantity_of(case: Case, key: str) -> Quantity:

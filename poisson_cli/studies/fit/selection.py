@@ -22,6 +22,7 @@ Cycle = int | Literal["last"]
 
 _KINDS: dict[Axis, units.QuantityKind] = {"potential": units.POTENTIAL, "frequency": units.FREQUENCY}
 _WINDOW_FORM = "write LOW:HIGH, as in --window=-0.1V:0.55V or --window 1Hz:10kHz"
+_FURTHEST_POTENTIAL = MAX_SCAN_VOLTS / 4  # V, at which a bare window may end
 _ROUNDING = 1e-9  # so that a row on an end of a window lies within it
 
 
@@ -32,6 +33,11 @@ class Window:
     low: float = -math.inf
     high: float = math.inf
     axis: Axis | None = None
+
+    @property
+    def is_beyond_any_scan(self) -> bool:
+        """If its ends are taken in volts."""
+        return any(_FURTHEST_POTENTIAL < abs(end) < math.inf for end in (self.low, self.high))
 
     def holds(self, values: np.ndarray) -> np.ndarray:
         margin = _ROUNDING * np.abs(values)
@@ -95,13 +101,15 @@ class Selection:
                 raise _window_error(f"no table runs along the {axis}; leave it out")
             if axis in self._windows:
                 raise _window_error(f"it is given twice for the {axis}; keep one, or add units")
+            if window.axis is None and axis == "potential" and self._has_scans and window.is_beyond_any_scan:
+                raise _window_error("bare potentials are in V, and these are very large; add units, as in 0mV:500mV")
             self._windows[axis] = window
 
     def _likely_axis(self, window: Window, axes: set[Axis]) -> Axis:
         if len(axes) < 2:
             return next(iter(axes), "potential")
-        is_beyond_any_scan = any(MAX_SCAN_VOLTS / 4 < end < math.inf for end in (window.low, window.high))
-        axis: Axis = "frequency" if is_beyond_any_scan else "potential"
+        is_above_any_scan = any(_FURTHEST_POTENTIAL < end < math.inf for end in (window.low, window.high))
+        axis: Axis = "frequency" if is_above_any_scan else "potential"
         self.notes.append(f"--window {window.low:g}:{window.high:g} is taken for the {axis}; add units to choose")
         return axis
 

@@ -1,4 +1,4 @@
-"""Starting values that are read off the data: a couple's from its wave or its arc, and the resistance from a spectrum.
+"""Starting values that are read off the data: a couple's from its wave or its arc, and the resistances from a spectrum.
 
 They need only be near enough for the descent, so the closed forms for sites that do not interact will do.
 """
@@ -65,6 +65,7 @@ class Clues:
     waves: Sequence[Wave] = ()
     resistance: float | None = None  # Ω
     arcs: Sequence[Arc] = ()
+    leak: float | None = None  # Ω
 
     @property
     def has_parted_peaks(self) -> bool:
@@ -153,6 +154,13 @@ def find_resistance(spectrum: Spectrum, is_compared: np.ndarray) -> float | None
     return resistance if resistance > 0 else None
 
 
+def find_leak(spectrum: Spectrum, is_compared: np.ndarray) -> float | None:
+    """From the film's conductance at the lowest frequency, where its capacitance passes least."""
+    _, impedances = _in_ohms(spectrum, is_compared)
+    of_film = complex(impedances[0]) - (find_resistance(spectrum, is_compared) or 0.0)
+    return abs(of_film) ** 2 / of_film.real if of_film.real > 0 else None
+
+
 def find_arc(spectrum: Spectrum, is_compared: np.ndarray) -> Arc | None:
     """The highest top of the loss, −C″, with the resistance taken off. A leak's loss has none: it only falls."""
     frequencies, impedances = _in_ohms(spectrum, is_compared)
@@ -175,7 +183,7 @@ def _roles(case: Case, parameters: Sequence[Parameter]) -> dict[str, int]:
     for number, parameter in enumerate(parameters):
         key = canonical_key(case, parameter.key)
         block, _, word = key.rpartition(".")
-        if key in ("sam.coverage", AREA_KEY, "cell.resistance"):
+        if key in ("sam.coverage", AREA_KEY, "cell.resistance", "cell.leak"):
             roles[key] = number
             continue
         with suppress(CaseError):  # a block that is no group has no such key
@@ -265,6 +273,8 @@ def guessed_values(family: CaseFamily, parameters: Sequence[Parameter], clues: C
     guess = _Guess(family, parameters)
     if clues.resistance is not None:
         guess.take("cell.resistance", clues.resistance)
+    if clues.leak is not None:
+        guess.take("cell.leak", clues.leak)
     couples = model_of(guess.case).description.couples
     if len(couples) == 1 and couples[0].coverage:
         if clues.waves:

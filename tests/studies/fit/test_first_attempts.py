@@ -1,0 +1,37 @@
+"""Starts that are far off, and the slips of a first attempt."""
+
+import numpy as np
+import pytest
+from studies.fit.made_up import FILM, fitted, write_table
+
+from poisson_cli import CaseError
+from poisson_cli.studies.fit.selection import parse_window
+
+COUPLE = {"name": "heme", "charge": 0, "formal_potential": 0.1}
+LISTED_GROUP = {**FILM, "sam": {"thickness": 12, "smeared": True, "groups": [COUPLE]}, "cell": {"area": 0.1}}
+
+
+@pytest.fixture
+def scan(tmp_path):
+    potentials = np.linspace(-0.3, 0.3, 31)
+    return write_table(tmp_path / "scan.csv", {"t (s)": 10 * (potentials + 0.3), "E (V)": potentials, "I (µA)": 1})
+
+
+def test_a_leak_is_found_though_it_is_far_below_the_usual_start(tmp_path):
+    frequencies = np.logspace(5, 0, 26)
+    impedances = 30 + 1 / (1 / 45 + 2j * np.pi * frequencies * 1e-5)
+    columns = {"f (Hz)": frequencies, "Zre (ohm)": impedances.real, "Zim (ohm)": impedances.imag}
+    outcome = fitted(FILM, [write_table(tmp_path / "dummy.csv", columns)], "cell.resistance", "cell.leak", "cell.area")
+    assert outcome.status == "converged"
+    assert outcome.values[:2] == pytest.approx([30, 45], rel=1e-3)
+
+
+@pytest.mark.parametrize("window", ["-250:150", "-250:0", "100:"])
+def test_a_window_in_bare_millivolts_is_refused(scan, window):
+    with pytest.raises(CaseError, match="bare potentials are in V"):
+        fitted(FILM, [scan], windows=[parse_window(window)])
+
+
+def test_the_key_of_a_listed_group_is_named(scan):
+    with pytest.raises(CaseError, match=r"--free sam\.groups\.0\.formal_potential"):
+        fitted(LISTED_GROUP, [scan], "sam.formal_potential")
