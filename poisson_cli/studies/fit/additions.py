@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from poisson_cli.casefile.overrides import resolved_value
 from poisson_cli.problem.case import Case
 from poisson_cli.problem.errors import CaseError, Finding, Note
 from poisson_cli.quantities import catalogue
 from poisson_cli.studies.fit.case_tables import AREA_KEY, SCAN_RATE_KEY, SQUARE_CENTIMETRE, given_area, has_film
 from poisson_cli.tables.measurements import Measured, Measurements, Voltammogram
 
+_KEYS_IN_OHMS = ("cell.resistance", "cell.leak")
 _BEYOND_THE_PEAKS = 0.6  # V, to which a scan is taken to run if only its peaks are known
 
 
@@ -33,7 +35,12 @@ def scan_for_peaks(case: Case, measured: Sequence[Measured], findings: list[Find
 
 
 def area_for_cell(
-    case: Case, measured: Sequence[Measured], option: float | None, has_curves: bool, findings: list[Finding]
+    case: Case,
+    measured: Sequence[Measured],
+    option: float | None,
+    free_keys: set[str],
+    has_curves: bool,
+    findings: list[Finding],
 ) -> dict[str, object]:
     """That of --area, or else the case's own, or else the first that a file states."""
     needs_cell = has_curves or "cell" in case.resolved or any(map(_is_peak, measured))
@@ -43,7 +50,9 @@ def area_for_cell(
     area = given_area(case, option) or next(iter(stated), None)
     if area is not None:
         return {AREA_KEY: float(f"{area / SQUARE_CENTIMETRE:.12g}")}
-    if any(map(_is_for_whole_electrode, measured)):
+    # Data per area are affected too, by a drop in the resistance or a current through the leak.
+    has_ohms = any(key in free_keys or resolved_value(case, key) for key in _KEYS_IN_OHMS)
+    if (has_curves and has_ohms) or any(map(_is_for_whole_electrode, measured)):
         findings.append(Finding("no area is given, so it is taken to be 1 cm²; add --area, or cell.area to the case"))
     return {}
 

@@ -14,7 +14,7 @@ from poisson_cli.studies.fit.fit_data import CaseFamily, NoPrediction, Predictio
 from poisson_cli.studies.fit.objective import Objective, Progress, joined_remedies
 from poisson_cli.studies.fit.optimiser import Optimum, minimise
 from poisson_cli.studies.fit.outcome import FitOutcome, Status
-from poisson_cli.studies.fit.parameters import Parameter
+from poisson_cli.studies.fit.parameters import START_VARIABLE, Parameter
 from poisson_cli.studies.fit.preparation import FitProblem
 from poisson_cli.studies.fit.remedies import LAG
 from poisson_cli.studies.fit.residual_checks import check_residuals, likely_remedies
@@ -22,6 +22,7 @@ from poisson_cli.studies.fit.starts import guessed_values
 from poisson_cli.studies.fit.uncertainty import estimate_uncertainty, unknown_uncertainty
 
 _MOST_REWEIGHINGS = 5
+_NEARBY = 1.5  # in the variables of `Parameter`: 0.15 V, or a factor of 4.5
 # These shape a double layer's curves even where the case does not name them.
 _EASILY_MISSED = ("electrolyte.stern_thickness", "electrolyte.stern_permittivity", "electrode.zero_charge_potential")
 _NUDGE = 1e-3  # of one of those, relative to its size or to 1 in the case's unit of potential
@@ -116,13 +117,14 @@ def _starts(problem: FitProblem, objective: Objective) -> list[Sequence[Paramete
     if guessed == [parameter.start for parameter in own]:
         return [own]
     suggested = [parameter.started_at(value) for parameter, value in zip(own, guessed, strict=True)]
-    if not model_of(problem.case).description.depends_on_time and all(
-        isinstance(data, EquilibriumData) for data in problem.data
-    ):
-        return [
-            own,
-            suggested,
-        ]  # at equilibrium the descent is seldom lost, and a comparison costs as much as its steps
+    # At equilibrium a descent from nearby is seldom lost, and a comparison would cost as much as its steps.
+    is_nearby = all(
+        abs(parameter.variable_at(value) - START_VARIABLE) < _NEARBY
+        for parameter, value in zip(own, guessed, strict=True)
+    )
+    is_at_equilibrium = all(isinstance(data, EquilibriumData) for data in problem.data)
+    if is_nearby and is_at_equilibrium and not model_of(problem.case).description.depends_on_time:
+        return [own, suggested]
     return sorted([own, suggested], key=lambda start: objective.distance([each.start for each in start]))
 
 

@@ -48,7 +48,7 @@ def prepare_fit(request: FitRequest) -> FitProblem:
 
     added: dict[str, object] = dict(usual_starts(case, request.free))
     added |= scan_for_peaks(case, measured, findings)
-    added |= area_for_cell(case, measured, request.area, has_curves, findings)
+    added |= area_for_cell(case, measured, request.area, free_keys, has_curves, findings)
     overrides = {**request.overrides, **added, **starts}
     case = load_case(source, overrides)
 

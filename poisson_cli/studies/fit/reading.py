@@ -36,6 +36,10 @@ def read_tables(request: FitRequest, case: Case, free_keys: set[str]) -> list[Me
             message = f"no table has a column headed {shown(heading)}; give a heading as it stands, or a number from 1"
             raise CaseError(Finding(message, place=COLUMN_PLACE))
 
+    for blank in request.blanks:
+        if blank in request.tables:
+            raise CaseError(Finding(f"{blank} is one of the tables, so nothing would be left of it", place="--blank"))
+
     area = given_area(case, request.area)
     measured: list[Measured] = []
     for path, rate in zip(request.tables, _scan_rates(request), strict=True):

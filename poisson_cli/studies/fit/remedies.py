@@ -11,6 +11,8 @@ from poisson_cli.studies.fit.fit_data import Remedy
 
 _GRID_POINTS = 300  # on which a branch is differentiated
 _FEWEST_ROWS = 5  # of a branch that has a shape
+_NARROWINGS = (1.5, 2.5)  # factors of a wave's width, for a misfit that is too large for a derivative to describe
+_USUAL_CPE_FREQUENCY = 1e3  # Hz
 
 LAG = (
     "the measured peaks lie further apart than the model's, which suggests a slow reaction or a resistance; "
@@ -18,8 +20,8 @@ LAG = (
 )
 _SPREAD = "the measured wave is broader than the model's, which suggests that the sites differ; free the group's spread"
 _NARROW = (
-    "the measured wave is narrower than the model's, as it is where ion pairs screen the charges; "
-    "free the group's pairing, or check its electrons"
+    "the measured wave is narrower than the model's; free the group's spread if it has one, "
+    "or its pairing, since ion pairs screen the charges; or check its electrons"
 )
 _RESISTANCE = "the real part is off at high frequencies; free cell.resistance"
 _LEAK = "a current leaks through at low frequencies; free cell.leak"
@@ -42,6 +44,15 @@ def _derivatives(potentials: np.ndarray, currents: np.ndarray) -> tuple[np.ndarr
     return np.interp(potentials, grid, first), np.interp(potentials, grid, second)
 
 
+def _narrowing(potentials: np.ndarray, currents: np.ndarray, factor: float) -> np.ndarray:
+    """How the currents of one branch change if its wave, which is positive, is squeezed about its peak."""
+    order = np.argsort(potentials)
+    wave = currents - np.quantile(currents, 0.1)  # less the charging current
+    peak = potentials[wave.argmax()]
+    squeezed = factor * np.interp(peak + factor * (potentials - peak), potentials[order], wave[order], left=0, right=0)
+    return np.asarray(squeezed - wave)
+
+
 def wave_remedies(
     potentials: np.ndarray,
     directions: np.ndarray,
@@ -52,9 +63,14 @@ def wave_remedies(
     """The remedies for a voltammogram whose model has these `currents`. Their shapes are unweighted currents."""
     slopes = np.zeros(len(currents))
     curvatures = np.zeros(len(currents))
+    narrowings = np.zeros((len(currents), len(_NARROWINGS)))
     for branch in branches:
-        if len(np.unique(potentials[branch])) >= _FEWEST_ROWS:
-            slopes[branch], curvatures[branch] = _derivatives(potentials[branch], currents[branch])
+        if len(np.unique(potentials[branch])) < _FEWEST_ROWS:
+            continue
+        slopes[branch], curvatures[branch] = _derivatives(potentials[branch], currents[branch])
+        sign = directions[branch[0]]
+        for number, factor in enumerate(_NARROWINGS):
+            narrowings[branch, number] = sign * _narrowing(potentials[branch], sign * currents[branch], factor)
 
     degree = 1 if baseline_degree is None else baseline_degree + 1
     powers = np.vander(potentials - potentials.mean(), degree + 1)
@@ -64,7 +80,7 @@ def wave_remedies(
     # A wave that comes later moves along the scan. One that is smeared gains its second derivative.
     yield Remedy(LAG, (-directions * slopes)[:, None], is_one_sided=True)
     yield Remedy(_SPREAD, curvatures[:, None], is_one_sided=True)
-    yield Remedy(_NARROW, -curvatures[:, None], is_one_sided=True)
+    yield Remedy(_NARROW, np.column_stack([-curvatures, narrowings]), is_one_sided=True)
 
 
 def spectrum_remedies(frequencies: np.ndarray, impedances: np.ndarray) -> Iterator[Remedy]:
@@ -76,7 +92,9 @@ def spectrum_remedies(frequencies: np.ndarray, impedances: np.ndarray) -> Iterat
     yield Remedy(_RESISTANCE, np.ones((len(s), 1), complex))
     yield Remedy(_INDUCTANCE, s[:, None], is_one_sided=True)
     yield Remedy(_LEAK, per_admittance[:, None], is_one_sided=True)
-    yield Remedy(_DISPERSION, (of_interface * np.log(s))[:, None], is_one_sided=True)
+    # The derivative of the film's own admittance, which goes as s to the exponent, as that falls below 1.
+    dispersion = -s * np.log(s / _USUAL_CPE_FREQUENCY)
+    yield Remedy(_DISPERSION, (per_admittance * dispersion)[:, None], is_one_sided=True)
     half_decades = np.arange(np.log10(frequencies.min()) + 0.5, np.log10(frequencies.max()) - 0.5, 0.5)
     for corner in 10**half_decades:  # Debye's relaxation, at each of several frequencies
         yield Remedy(_RELAXATION, (per_admittance * s / (1 + s / corner))[:, None], is_alternative=True)

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 from commands import poisson
 
@@ -15,6 +16,11 @@ from poisson_cli.studies.fit.request import FitRequest
 
 BARE = {"sam": {"thickness": 0}, "electrolyte": {"concentration": 0.1, "model": "steric", "ion_size": 6}}
 FILM = {"sam": {"thickness": 12, "charge": 0, "smeared": True}, "electrolyte": {"concentration": 0.1}}
+
+
+def slow(*values):
+    """One set of a test's parameters that is left to the slow run."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def write_table(path, columns):

@@ -61,6 +61,9 @@ class ScanData:
         else:
             self._weights = 1 / scan.errors[self.rows]
         self._baseline_basis = self._orthonormal_baselines()
+        if self._baseline_basis.shape[1] >= len(self.rows):
+            problem = f"it would pass through all {len(self.rows)} rows of {scan.path} that are compared"
+            raise CaseError(Finding(f"{problem}; lower the degree, or widen the --window", place="--baseline"))
 
         self.paths = [scan.path]
         self.input_ranges = {key: (float(value.min()), float(value.max())) for key, value in scan.inputs.items()}
