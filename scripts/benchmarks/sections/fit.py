@@ -1,18 +1,22 @@
 """A fit of a bare electrode and one of a voltammogram in time, against importing the libraries that a run needs."""
 
 import json
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from reference.smeared_film import Cell, SmearedFilm, SmearedGroup
-from reference.voltammetry import voltammogram
 
 import poisson_cli
 from benchmarks.bench import Bench, InvalidMeasurement, medians
 from benchmarks.commands import write_case
 from benchmarks.processes import import_seconds, run
 from benchmarks.table import Report, Row, at_most, duration
+
+sys.path.append(str(Path(__file__).parents[3] / "tests"))
+from reference.smeared_film import Cell, SmearedFilm, SmearedGroup
+from reference.voltammetry import voltammogram
 
 _BARE_CASE = {"sam": {"thickness": 0}, "electrolyte": {"concentration": 0.1, "model": "steric", "ion_size": 6}}
 _BARE_TRUTH = {"electrolyte.stern_permittivity": 45.0, "electrolyte.cation_size": 13.4, "electrolyte.anion_size": 7.2}
