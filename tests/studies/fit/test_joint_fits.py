@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from commands import poisson
+from commands import CONFIGS, poisson
 from matplotlib.image import imread
 from studies.fit import measured_film as made
 from studies.fit.made_up import fit_json, fitted, rows_of, said, slow, write_case
 from studies.fit.measured_film import CASE, COUPLE_KEYS, COVERAGE, FORMAL, KEYS, PERMITTIVITY, RATE, RESISTANCE, TRUTH
+
+from poisson_cli.studies.fit.selection import parse_window
 
 STARTS = {
     "a guess": made.OFF | {PERMITTIVITY: 4, RESISTANCE: 10},
@@ -116,3 +118,12 @@ def test_rms_is_a_capacitance_for_a_current_and_relative_for_a_spectrum(tmp_path
     assert of_spectrum["rms"] == pytest.approx(
         np.sqrt(np.mean(np.abs(made.spectrum() / impedances - 1) ** 2)), rel=1e-3
     )
+
+
+@pytest.mark.slow
+def test_the_tutorials_tables_give_back_what_they_were_made_from():
+    truth = {FORMAL: 0.34, COVERAGE: 1.2e-10, RATE: 25, "sam.spread": 0.03, PERMITTIVITY: 2.6, RESISTANCE: 80}
+    tables = [CONFIGS / f"made_up_{name}.csv" for name in ("slow_scan", "medium_scan", "fast_scan", "spectrum")]
+    outcome = fitted(CONFIGS / "film_to_fit.yaml", tables, *truth, baseline=1, windows=[parse_window(":0.65V")])
+    made.assert_within_bars(outcome.summary, truth, widest=0.01)
+    assert outcome.summary["warnings"] == []
