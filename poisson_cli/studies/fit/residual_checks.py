@@ -48,6 +48,8 @@ def check_residuals(residuals: np.ndarray, observations: Observations) -> Residu
         indices = [curve for curve in observations.curves if observations.quantity_of[curve[0]] == quantity]
         curves = [residuals[curve] for curve in indices if len(curve) > 1]
         correlation, standard_error = _serial_correlation(curves)
+        if correlation <= _SIGNIFICANT * standard_error:  # a few large steps may hide a trend, but not from a runs test
+            correlation, standard_error = _serial_correlation([np.sign(curve) for curve in curves])
         if correlation > _SIGNIFICANT * standard_error:
             strongest = max(strongest, correlation)
             lengths[observations.quantity_of == quantity] = _correlation_length(curves)

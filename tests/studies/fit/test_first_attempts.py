@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from studies.fit.made_up import FILM, fitted, write_table
+from studies.fit.made_up import FILM, fitted, said, write_table
 
 from poisson_cli import CaseError
 from poisson_cli.studies.fit.selection import parse_window
@@ -35,3 +35,11 @@ def test_a_window_in_bare_millivolts_is_refused(scan, window):
 def test_the_key_of_a_listed_group_is_named(scan):
     with pytest.raises(CaseError, match=r"--free sam\.groups\.0\.formal_potential"):
         fitted(LISTED_GROUP, [scan], "sam.formal_potential")
+
+
+def test_a_jump_at_the_start_does_not_hide_a_trend(tmp_path):
+    potentials = np.linspace(0, 0.04, 38)
+    currents = 1 + np.linspace(0.05, -0.05, 38)
+    currents[:3] = 1.2, 0.82, 1.2
+    table = write_table(tmp_path / "scan.csv", {"E (V)": potentials, "j (µA/cm2)": currents})
+    assert said(fitted(FILM, [table], "sam.permittivity", scan_rate=0.1), "neighbours have a correlation")
