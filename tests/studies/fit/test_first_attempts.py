@@ -43,3 +43,12 @@ def test_a_jump_at_the_start_does_not_hide_a_trend(tmp_path):
     currents[:3] = 1.2, 0.82, 1.2
     table = write_table(tmp_path / "scan.csv", {"E (V)": potentials, "j (µA/cm2)": currents})
     assert said(fitted(FILM, [table], "sam.permittivity", scan_rate=0.1), "neighbours have a correlation")
+
+
+def test_only_the_chosen_sweep_is_solved(tmp_path):
+    frequencies = np.tile(np.logspace(5, 0, 11), 2)
+    impedances = 30 + 1 / (2j * np.pi * frequencies * 1e-6)
+    columns = {"f (Hz)": frequencies, "Zre (ohm)": impedances.real, "Zim (ohm)": impedances.imag}
+    columns["sam.thickness (nm)"] = np.repeat([-1, 1], 11)  # the first sweep has no model
+    outcome = fitted(FILM, [write_table(tmp_path / "two.csv", columns)], "cell.resistance", "cell.area", cycle=2)
+    assert outcome.values[0] == pytest.approx(30, rel=1e-3)

@@ -1,4 +1,4 @@
-"""A measured impedance spectrum, as a `FitData`. Its model is the complex impedance at every row."""
+"""A measured impedance spectrum, as a `FitData`. Its model is the complex impedance along its sweeps."""
 
 from __future__ import annotations
 
@@ -48,8 +48,10 @@ class SpectrumData:
         if spectrum.potentials is not None:
             self._inputs[POTENTIAL_KEY] = spectrum.potentials
         settings = np.column_stack([np.zeros(len(is_compared)), *self._inputs.values()])
-        _, self._state_of_row = np.unique(settings, axis=0, return_inverse=True)
-        self._rows_by_state = np.argsort(self._state_of_row, kind="stable")  # the order of the model
+        # A sweep that is left out whole is neither compared nor drawn, so it is not solved.
+        solved = np.flatnonzero(np.isin(spectrum.cycles, spectrum.cycles[self._rows]))
+        _, states = np.unique(settings[solved], axis=0, return_inverse=True)
+        self._rows_of_states = [solved[states == state] for state in range(states.max() + 1)]  # in the model's order
 
         self.paths = [spectrum.path]
         self.input_ranges = {key: (float(values.min()), float(values.max())) for key, values in self._inputs.items()}
@@ -67,8 +69,7 @@ class SpectrumData:
     def predictor(self, family: CaseFamily, solver: BatchSolver) -> CurvePredictor:
         spectrum = self._spectrum
         runs = []
-        for state in range(self._state_of_row.max() + 1):
-            rows = np.flatnonzero(self._state_of_row == state)
+        for rows in self._rows_of_states:
             inputs = {key: float(values[rows[0]]) for key, values in self._inputs.items()}
             overrides = {**self._overrides, **inputs, "voltammogram": None, "impedance": {}}
             record = partial(_impedances, spectrum.frequencies[rows], spectrum.is_times_area)
@@ -76,9 +77,9 @@ class SpectrumData:
         return CurvePredictor(family, runs, solver)
 
     def _at_rows(self, model: np.ndarray) -> np.ndarray:
-        """The model in the file's order."""
-        impedances = np.empty_like(model)
-        impedances[self._rows_by_state] = model
+        """The model in the file's order. Rows that were not solved keep their measured values."""
+        impedances = self._spectrum.impedances.copy()
+        impedances[np.concatenate(self._rows_of_states)] = model
         return impedances
 
     def _relative_errors(self, model: np.ndarray) -> np.ndarray:
