@@ -8,6 +8,7 @@ import numpy as np
 from poisson_cli.mesh.rectilinear import Mesh
 from poisson_cli.monolayer.checks import depth_warnings, ph_warnings
 from poisson_cli.monolayer.equilibrium import Equilibrium
+from poisson_cli.monolayer.experiments import record_voltammogram
 from poisson_cli.monolayer.general_form import fixed_charges, wet_part
 from poisson_cli.monolayer.job import FilmJob
 from poisson_cli.monolayer.response import LinearResponse
@@ -95,8 +96,33 @@ class _LatticeScan:
             yield from ph_warnings(self._case, self._film, self._film.ph)
 
 
+class _PeakScan:
+    """The peaks of the case's voltammogram, which need no solve on the case's mesh."""
+
+    def __init__(self, case: Case, film: Monolayer, mesh: Mesh) -> None:
+        self._case = case
+        self._film = film
+        self._mesh = mesh
+        self._last: Voltammetry | None = None
+
+    def solve_at(self, values: Mapping[str, float]) -> Summary | None:
+        scan = self._film.voltammogram
+        assert scan is not None
+        try:
+            film = _with_known_ph(self._case, _moved(self._film, values), self._mesh)
+            self._last = Voltammetry(self._case, film, self._mesh, scan.waveform, poll=lambda: None)
+            return catalogue.write_summary(record_voltammogram(film, scan, self._last).values)
+        except ExperimentFailed:
+            return None
+
+    def warnings(self) -> Iterable[Finding]:
+        return self._last.warnings() if self._last else ()
+
+
 def start_scan(case: Case, film: Monolayer, mesh: Mesh, wanted: Collection[Key]) -> Scan | None:
     """A `Scan` of the film. None if only a whole run gives one of the `wanted` results."""
+    if all(key.quantity in catalogue.PEAKS for key in wanted):
+        return _PeakScan(case, film, mesh)
     served = set(catalogue.FILM.quantities) - {catalogue.PEAK_CONCENTRATION, *catalogue.PEAKS}
     if any(key.quantity not in served for key in wanted):
         return None
@@ -111,6 +137,16 @@ def _scan(case: Case, film: Monolayer, mesh: Mesh, with_capacitance: bool) -> _S
     return _LatticeScan(case, film, mesh, with_capacitance)
 
 
+def _with_known_ph(case: Case, film: Monolayer, mesh: Mesh) -> Monolayer:
+    """With the number that `pH: half` stands for, which stays as it is during a scan."""
+    if film.ph != "half":
+        return film
+    summary = _scan(case, film, mesh, with_capacitance=False).solve_at({})
+    if summary is None:
+        raise ExperimentFailed("the solve did not converge")
+    return replace(film, ph=catalogue.PH().value_in(summary))
+
+
 class FilmExperiments:
     """The film's `Experiments`."""
 
@@ -121,25 +157,15 @@ class FilmExperiments:
         self.area = film.cell.area
         self._last: Voltammetry | _SheetScan | _LatticeScan | None = None
 
-    def _equilibrium(self, with_capacitance: bool) -> tuple[_SheetScan | _LatticeScan, Summary]:
-        scan = _scan(self._case, self._film, self._mesh, with_capacitance)
-        summary = scan.solve_at({})
-        if summary is None:
-            raise ExperimentFailed("the solve did not converge")
-        return scan, summary
-
     def currents(self, waveform: Waveform, times: np.ndarray, frozen: bool = False) -> np.ndarray:
-        film = self._film
-        if film.ph == "half":
-            _, summary = self._equilibrium(with_capacitance=False)
-            film = replace(film, ph=catalogue.PH().value_in(summary))
+        film = _with_known_ph(self._case, self._film, self._mesh)
         voltammetry = Voltammetry(self._case, film, self._mesh, waveform, poll=lambda: None)
         self._last = voltammetry
         return voltammetry.currents(times, frozen, _STEP_TOLERANCE)
 
     def impedances(self, frequencies: np.ndarray) -> np.ndarray:
-        scan, _ = self._equilibrium(with_capacitance=True)
-        if scan.response is None:
+        scan = _scan(self._case, self._film, self._mesh, with_capacitance=True)
+        if scan.solve_at({}) is None or scan.response is None:
             raise ExperimentFailed("the solve did not converge")
         self._last = scan
         return scan.response.impedances(frequencies, self._film.cell)

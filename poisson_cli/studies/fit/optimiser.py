@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from poisson_cli.problem.spelling import plural
-from poisson_cli.studies.fit.fit_data import NoPrediction
+from poisson_cli.studies.fit.fit_data import NoPrediction, rms
 from poisson_cli.studies.fit.linearisation import Linearisation, linearise
 from poisson_cli.studies.fit.objective import Objective, Progress
 from poisson_cli.studies.fit.parameters import START_VARIABLE, Limit, Parameter
@@ -22,6 +22,8 @@ _LOOK_AHEAD = 1e-2  # how far beyond a key's value the case is checked for a lim
 _START_MARGIN = 1e-2  # from a bound, since from the bound itself the method would only creep away
 _MOST_PASSES = 6
 _MOST_REMESHINGS = 2  # after the first choice, since two meshes may each call for the other
+_UNSEEN = 0.3  # a change of the model whose norm is this many deviations of one residual
+_MODEL_ERROR = 1e-4  # of the data's norm
 _MOST_SHIFTS = 25  # of one key, in the search for a better start
 _FLAT = 1e-12  # a model that varies by less than this share of the data has no shape but rounding
 
@@ -82,7 +84,7 @@ class _Optimiser:
             if number < _MOST_REMESHINGS and self._remesh(point):
                 continue
             linearisation = self._linearise(point)
-            has_new_limits = self._add_limits(point, linearisation.step)
+            has_new_limits = self._add_limits(point, linearisation.step) | self._stop_at_infinity(point, linearisation)
             if linearisation.is_at_minimum and not has_new_limits:
                 break
         return point
@@ -207,6 +209,29 @@ class _Optimiser:
             if reason and value != parameter.limit(-side).value:  # the range must not shrink to a point
                 limit = Limit(value, f"beyond which the case is refused ({reason})")
                 self._parameters[index] = replace(parameter, low=limit) if side < 0 else replace(parameter, high=limit)
+                has_added = True
+        return has_added
+
+    def _stop_at_infinity(self, point: np.ndarray, linearisation: Linearisation) -> bool:
+        """Bound a key that may be infinite, once it is so large that the data could not tell the difference.
+
+        The model is then linear in 1/key. So the derivative by ln(key) is all the change that is left.
+        """
+        unseen = max(_UNSEEN * rms(linearisation.residuals), _MODEL_ERROR * self._data_norm)
+        has_added = False
+        for index, parameter in enumerate(self._parameters):
+            slopes = linearisation.jacobian[:, index]
+            is_rising = slopes @ linearisation.residuals < 0
+            if (
+                parameter.may_be_infinite
+                and parameter.high.only_stops_runaway
+                and is_rising
+                and np.linalg.norm(slopes) < unseen
+            ):
+                limit = Limit(
+                    parameter.value_at(point[index]), "which these data cannot tell from infinity; leave the key out"
+                )
+                self._parameters[index] = replace(parameter, high=limit)
                 has_added = True
         return has_added
 

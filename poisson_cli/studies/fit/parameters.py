@@ -28,6 +28,8 @@ _SHIFTS_ALONG = {
     "zero_charge_potential": "electrode.potential",
     "pKa": "electrolyte.pH",
 }
+# The keys that are infinite where a case leaves them out, by their last word.
+_MAY_BE_INFINITE = ("rate_constant", "leak")
 # Where a key starts that the case leaves out, by its last word.
 _USUAL_STARTS = {
     "rate_constant": 1.0,
@@ -82,6 +84,7 @@ class Parameter:
     low: Limit
     high: Limit
     shifts_along: str  # the input along which it shifts a wave or a step, if any
+    may_be_infinite: bool = False  # as a leak's resistance is where there is none
 
     def value_at(self, variable: float) -> float:
         change = variable - START_VARIABLE
@@ -174,7 +177,9 @@ def _parameter(case: Case, free_key: FreeKey) -> Parameter:
     if not _varies_by_ratio(quantity, start):
         scale = _large_change(case, key, kind, start, high.value - low.value)
     last_word = canonical_key(case, key).rpartition(".")[2]
-    return Parameter(key, unit, start, scale, low, high, _SHIFTS_ALONG.get(last_word, ""))
+    return Parameter(
+        key, unit, start, scale, low, high, _SHIFTS_ALONG.get(last_word, ""), last_word in _MAY_BE_INFINITE
+    )
 
 
 def _how_to_start(case: Case, key: str) -> str:

@@ -29,7 +29,7 @@ _DISPERSION = "the capacitance falls steadily with the frequency; free cell.cpe_
 _INDUCTANCE = "the highest frequencies look inductive, as leads do; leave them out with --window"
 _RELAXATION = (
     "a part of the capacitance relaxes within the spectrum, as a reaction's does; "
-    "free the group's rate_constant, or its spread or share"
+    "free the rate_constant, spread or share of a group that reacts, or add such a group"
 )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from studies.fit import measured_film as made
 from studies.fit.made_up import FILM, fitted, said, write_table
 
 from poisson_cli import CaseError
@@ -52,3 +53,25 @@ def test_only_the_chosen_sweep_is_solved(tmp_path):
     columns["sam.thickness (nm)"] = np.repeat([-1, 1], 11)  # the first sweep has no model
     outcome = fitted(FILM, [write_table(tmp_path / "two.csv", columns)], "cell.resistance", "cell.area", cycle=2)
     assert outcome.values[0] == pytest.approx(30, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_leak_that_is_not_there_leaves_the_other_keys_their_bars(tmp_path, seed):
+    spectrum = made.write_spectrum(tmp_path / "tight.csv", made.noisy_spectrum(made.spectrum(), seed))
+    outcome = fitted(made.CASE, [spectrum], made.RESISTANCE, made.PERMITTIVITY, "cell.leak")
+    found = outcome.summary
+    leak = found["parameters"].pop("cell.leak")
+    made.assert_within_bars(found)
+    assert leak["value"] > 100 * np.abs(made.spectrum()).max()
+    assert (leak["error"] is None) == bool(said(outcome, "cannot tell from infinity"))
+
+
+def test_a_reaction_that_is_too_fast_to_measure_is_said_to_be(tmp_path):
+    """The peaks cross a little, as if the lag were negative, so the best rate constant is infinite."""
+    exact = made.reversible_scan(0.1)
+    crossed = exact._replace(current=np.append(exact.current[1:], exact.current[-1]) * 0.1 + exact.current * 0.9)
+    scan = made.write_scan(tmp_path / "slow.csv", made.noisy(crossed))
+    outcome = fitted(made.CASE, [scan], *made.COUPLE_KEYS, overrides={made.RESISTANCE: 0})
+    assert outcome.status == "converged"
+    assert said(outcome, "sam.rate_constant ended on a bound") == said(outcome, "cannot tell from infinity") != []
+    assert outcome.summary["parameters"][made.FORMAL]["value"] == pytest.approx(0.3, abs=1e-3)
