@@ -24,7 +24,9 @@ install_project() {
     echo "note: installing poisson and its dependencies into $venv, once" >&2
     python=$(find_python) || return
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv" || return
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}" || return
+    # The tests import little of their large packages, so compiling all of those would double the install.
+    [ "$1" = test ] && bytecode=--no-compile || bytecode=--compile
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$bytecode" --editable "$root${1:+[$1]}" || return
     echo "$wanted" >"$stamp"
 }
 

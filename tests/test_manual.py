@@ -25,7 +25,11 @@ def examples(page):
     return [(language, code) for language, code in blocks if not NOT_RUN.search(code)]
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=relative)
+def marked(page):
+    return pytest.param(page, marks=() if page.name == "README.md" else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("page", list(map(marked, filter(examples, PAGES))), ids=relative)
 def test_examples_run(page, tmp_path):
     shutil.copytree(CONFIGS, tmp_path / "configs")
     shutil.copy(MONOLAYER, tmp_path / "case.yaml")

@@ -75,6 +75,7 @@ def test_its_file_loses_nothing_when_opened_and_saved(path):
     assert load_case("new.yaml") == load_case("old.yaml")
 
 
+@pytest.mark.slow
 @each_kind
 def test_its_result_has_the_same_pictures(kind):
     in_process("plot", stored(kind), "-o", "pictures")

@@ -22,6 +22,7 @@ def leave_state(path, case=SLAB, **overrides):
     return failure.value.result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "number"), list(zip(METHODS, [signal.SIGINT, signal.SIGTERM] * 3, strict=True)), ids=str
 )

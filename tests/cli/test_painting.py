@@ -14,6 +14,7 @@ def pictures_from(folder, prelude, *options):
     return {name: (folder / name).read_bytes() for name in names_in(folder) if name.endswith(".png")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prelude", "options"), [(TWO_CORES, ["--threads=1"]), (f"{TWO_CORES}\n{NO_FORKS}", [])], ids=["one", "no forks"]
 )

@@ -182,6 +182,7 @@ def check(case):
         assert found[name] == pytest.approx(expected[name], abs=slack)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axes", "seed"), [*product(["x", "xy"], SEEDS), ("xyz", 0)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_boxes_points_and_ions(kind, axes, seed):

@@ -27,6 +27,7 @@ def charged_box(axes, charges, periodic="", cells=10):
     }
 
 
+@pytest.mark.slow
 @FEW
 @given(st.floats(1, 3), st.floats(3, 7), st.floats(0.01, 1), METHODS)
 def test_metres_nanometres_and_angstroms_agree(radius, centre, concentration, method):
@@ -90,6 +91,7 @@ def solved_if_valid(case, method):
         assume(False)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), METHODS)
 def test_everything_at_one_volt_gives_one_volt(seed, method):

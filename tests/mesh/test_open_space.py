@@ -59,6 +59,7 @@ BODIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", BODIES)
 def test_doubling_the_domain_moves_nothing(axes):
     small, large = (

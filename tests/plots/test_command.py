@@ -45,6 +45,7 @@ def test_a_snapshot_and_a_comparison(dipole, tmp_path):
     assert names_in(tmp_path / "both") == {"a_compared_residual.png", "a_compared_action.png"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said"),
     [

@@ -39,6 +39,7 @@ def test_the_monolayer_pictures_are_legible_and_have_units(film, tmp_path):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_cases_are_legible(name, tmp_path):
     for figure in drawn(standard_pictures(solved(*AWKWARD[name], method="auto"))).values():

@@ -65,6 +65,7 @@ def assert_same_current(found, expected, share=1e-5):
     assert found == pytest.approx(expected, abs=share * abs(expected).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("change", "scan_rate"), published.VOLTAMMOGRAM_TABLE)
 def test_published_peaks(change, scan_rate):
     cell = Cell(resistance=100 if change == "cell.resistance=100" else 0)

@@ -258,6 +258,7 @@ def test_a_diverged_result_is_flagged_and_harms_no_earlier_file(lopsided, export
     assert "not converged: diverged" in export(broken, "a.vtr", "--quiet")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [

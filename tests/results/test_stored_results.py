@@ -72,6 +72,7 @@ def test_load_result_keeps_all_of_it(path, tmp_path):
                 np.testing.assert_array_equal(new[name], old[name])
 
 
+@pytest.mark.slow
 @each_file
 def test_info_plot_and_export_open_it(path, tmp_path):
     summary = json.loads(in_process("info", path, "--json").stdout)

@@ -12,6 +12,7 @@ from poisson_cli import ConvergenceError, load_result
 from poisson_cli.results.contents import context_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(FLAT) + len(SOLID)))
 def test_bars_hold_on_seeded_cases(seed):
     name, case, true_values = seeded_case(seed)
@@ -24,6 +25,7 @@ def test_a_case_with_no_mesh_has_three_digits():
     assert result.summary["method"] == "multigrid"
 
 
+@pytest.mark.slow
 def test_the_default_monolayer_to_a_hundredth_of_a_millivolt():
     result = solved(MONOLAYER, {"mesh.accuracy": 1e-5})
     true_values = MONOLAYER_TABLE[""]

@@ -16,6 +16,7 @@ RUN = ("run", SLAB, "--set", "solver.method=fft", "--json")
 EXACT = pytest.approx(5.082341, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, pytest.param(8, marks=pytest.mark.slow)])
 def test_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(count, tmp_path):
     env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -30,6 +31,7 @@ def test_first_runs_at_once_all_succeed_and_leave_a_cache_that_works(count, tmp_
     assert json.loads(later.stdout)["probe.middle"] == EXACT
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_writable_cache_solves_and_draws(tmp_path):
     install = tmp_path / "install"
     work = tmp_path / "work"
@@ -69,6 +71,7 @@ fcntl.flock = fcntl.lockf = refuse
 """
 
 
+@pytest.mark.slow
 def test_the_cache_needs_no_locks_and_a_damaged_entry_is_compiled_again(tmp_path):
     def compiles():
         status, out, err = python(NO_LOCKS + MAIN, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
@@ -83,6 +86,7 @@ def test_the_cache_needs_no_locks_and_a_damaged_entry_is_compiled_again(tmp_path
     assert [compiles(), compiles()] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_numba_without_the_private_parts_uses_its_public_cache(tmp_path):
     lacking = "import numba; del numba.core.serialize; "
     runs = [python(lacking + MAIN, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")) for _ in range(2)]

@@ -82,6 +82,7 @@ def checkout(tmp_path):
     return Checkout(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_limit_on_exponents_counts_but_not_the_rest_of_its_module(checkout):
     checkout.write("solvers/kernels/probe.py", SATURATED_DENSITY)
     assert math.log(checkout.value()) == pytest.approx(200)
@@ -94,6 +95,7 @@ def test_the_limit_on_exponents_counts_but_not_the_rest_of_its_module(checkout):
     assert math.log(checkout.value()) == pytest.approx(100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("imports", "expression", "edited"),
     [

@@ -27,6 +27,7 @@ WAVES = "sin(8.5 * x) * sin(9.5 * y) * sin(11.5 * z)"
 PLATE = {"box": {"x": [0.1, 0.8], "y": [0.2, 0.9], "z": [0.52, 0.57]}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -126,6 +126,7 @@ def bundled_cases():
             yield pytest.param(path, {}, id=path.stem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "mesh"), list(bundled_cases()))
 def test_auto_omega_is_near_the_best(path, mesh):
     auto = solved(path, mesh, method="sor").summary

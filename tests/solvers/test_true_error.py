@@ -20,6 +20,7 @@ def bundled_cases():
     yield pytest.param(CONFIGS / "born_ion.yaml", {}, id="born_ion_in_full", marks=pytest.mark.slow)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "mesh"), list(bundled_cases()))
 def test_every_method_meets_the_tolerance_on_the_bundled_cases(path, mesh):
     exact = None
@@ -38,6 +39,7 @@ def test_so_do_the_slow_methods(name, method):
     assert true_error(solved(CONFIGS / f"{name}.yaml", method=method)) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["nonlinear", "linear"])
 @pytest.mark.parametrize("omega", [0.7, 1.7, 1.99, "auto"])
 @pytest.mark.parametrize("plane_correction", [True, False])

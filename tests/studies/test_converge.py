@@ -38,6 +38,7 @@ def test_from_python_a_failed_solve_is_raised_with_its_state():
     assert failure.value.result.summary["status"] == "iteration-limit"
 
 
+@pytest.mark.slow
 def test_the_default_site_potential(tmp_path):
     found, messages = converged(MONOLAYER, "probes.on_charge=[0,0,12.36]", cwd=tmp_path)
     site = found["site_potential"]
@@ -47,6 +48,7 @@ def test_the_default_site_potential(tmp_path):
     assert "not converging on these meshes: potential_min, probe.on_charge" in messages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [each for each in MONOLAYER_TABLE if "6x6" not in each])
 def test_error_bars_hold_the_reference_even_from_a_coarse_start(tmp_path, change):
     found, _ = converged(MONOLAYER, change, "mesh.spacing=0.5", cwd=tmp_path)

@@ -53,6 +53,7 @@ def test_the_bundled_table_gives_back_what_it_was_made_from(tmp_path):
     assert not (folder / "fit.png").exists()
 
 
+@pytest.mark.slow
 def test_a_fit_that_runs_out_of_steps_exits_with_3_and_can_go_on(tmp_path):
     found, messages = fit_json(
         CASE, DATA, *SCAN, *FREE, "--max-steps", 1, "--no-plots", "-o", "out", cwd=tmp_path, status=3
@@ -97,6 +98,7 @@ def test_ctrl_c_keeps_the_best_values(tmp_path):
     assert kept.startswith("# NOT CONVERGED") and f"pKa: {found['parameters']['sam.pKa']['value']}" in kept
 
 
+@pytest.mark.slow
 def test_a_dead_worker_does_not_end_the_fit(tmp_path):
     with disturbed_fit(tmp_path) as (running, workers):
         os.kill(workers[0], signal.SIGKILL)

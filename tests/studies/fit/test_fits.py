@@ -195,6 +195,7 @@ def test_a_row_at_the_potential_of_zero_charge_draws_no_warning(tmp_path):
     assert not fitted(write_case(tmp_path, BARE), [shifted], overrides={"electrode.pzc": -0.45}).warnings
 
 
+@pytest.mark.slow
 def test_each_instrument_gives_the_fit_of_a_clean_table(tmp_path):
     time, potential, current = voltammogram(240)
     scan = time, potential, current + np.random.default_rng(3).normal(0, 2e-9, len(time))

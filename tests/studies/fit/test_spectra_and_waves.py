@@ -155,6 +155,7 @@ def test_each_capacitance_is_known_by_its_shape_or_by_the_option(tmp_path, kind)
     assert (told.values, told.summary["warnings"]) == (guessed.values, [])
 
 
+@pytest.mark.slow
 def test_a_sweeps_own_table_keeps_its_capacitances(tmp_path):
     case = write_case(tmp_path, CASE)
     in_process("sweep", case, "--vary=electrode.potential=0.1:0.6:11", "-o", tmp_path / "wave", "--no-plots", "-j1")

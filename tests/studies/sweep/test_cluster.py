@@ -62,6 +62,7 @@ def on(address, *options):
     return [f"--scheduler={address}", *options]
 
 
+@pytest.mark.slow
 def test_input_files_travel_with_the_points_and_results_come_back(cluster, tmp_path):
     address, gate = cluster
     film, settings = CONFIGS / "cooh_sam_au111.yaml", {"sam.smeared": True, "electrolyte.model": "fixed"}
@@ -86,6 +87,7 @@ def test_input_files_travel_with_the_points_and_results_come_back(cluster, tmp_p
     np.testing.assert_array_equal(load_result(tmp_path / "out" / row["file"]).potential, expected.potential)
 
 
+@pytest.mark.slow
 def test_many_points_keep_their_order_and_one_too_large_for_a_worker_fails_alone(cluster, tmp_path):
     options = on(cluster[0], "--no-fields", "--set=charges.0={region: 'not abs(x - 0.5) > 0.1', density: 1e-9}")
     _, rows = sweep("mesh.cells=100", "permittivity=1:30:30", cwd=tmp_path, options=options, env=PATIENT)
@@ -120,6 +122,7 @@ def test_a_worker_with_another_version_is_refused(cluster, tmp_path):
     assert table_of(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_no_row_and_a_lost_scheduler_is_reported(tmp_path, gate):
     titles = ["a", "b", "hold", "c", "d"]
     with scheduler(tmp_path) as (process, address):
@@ -189,6 +192,7 @@ TerminalListener.note = note
 """
 
 
+@pytest.mark.slow
 def test_a_point_fails_at_its_fourth_death_and_a_scheduler_that_falls_silent_is_lost(tmp_path):
     (fatal := tmp_path / "fatal").mkdir()
     (fatal / "poisson_cli.py").write_text("import os; print(file=open('deaths', 'a'), flush=True); os._exit(1)")

@@ -22,6 +22,7 @@ def copy(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_every_module_counts_but_those_that_only_present(copy):
     ignored, before = set(), identity_now()
     modules = sorted(path.relative_to(copy) for path in copy.rglob("*.py"))

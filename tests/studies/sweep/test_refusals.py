@@ -24,6 +24,7 @@ REFUSALS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "variations", "options", "message"), REFUSALS, ids=[row[-1] for row in REFUSALS])
 def test_refusal(case, variations, options, message, tmp_path):
     assert message in poisson(*arguments_of(*variations, case=case, options=options), cwd=tmp_path, status=2).stderr

@@ -14,6 +14,7 @@ def solved(done):
     return int(done.stdout.split()[2])
 
 
+@pytest.mark.slow
 def test_only_points_or_files_that_are_missing_are_solved(tmp_path):
     done, first = sweep("permittivity=1,2,2.0", cwd=tmp_path, options=["--no-fields"])
     assert (solved(done), len(first)) == (2, 3)

@@ -18,6 +18,7 @@ from poisson_cli import load_case, load_result, solve
 FILM = CONFIGS / "cooh_sam_au111.yaml"
 
 
+@pytest.mark.slow
 def test_a_sweep_has_every_digit_of_the_shell_loops_numbers(tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     loop = [ROOT / "scripts" / "thickness_loop.sh", FILM, "8", "12.5"]
