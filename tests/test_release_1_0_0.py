@@ -35,6 +35,7 @@ def test_its_python_program_gives_the_same():
     assert_holds(json.loads(json.dumps(seen)), recorded("program"), vanishing=vanishing)
 
 
+@pytest.mark.slow
 def test_its_script_prints_and_writes_the_same():
     old = recorded("script")
     printed = {line: in_process(*line.split()).stdout for line in (RELEASE / "script.txt").read_text().splitlines()}

@@ -37,6 +37,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_info_names_the_file_and_what_is_wrong_with_it(kind, tmp_path):
     damage, cause = DAMAGE[kind]

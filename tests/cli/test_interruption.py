@@ -45,6 +45,7 @@ def test_a_signal_saves_the_state_and_the_same_method_goes_on_from_it(method, nu
     assert names_in(tmp_path) == ["a.h5"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_from_its_last_periodic_save_as_if_it_had_never_stopped(tmp_path):
     # Jacobi on this mesh stays far from its solution, so a start from anywhere else would show.
     partial, slow = tmp_path / "a.partial.h5", {"mesh.cells": 20_000, "solver.method": "jacobi"}
@@ -65,6 +66,7 @@ def test_a_killed_run_goes_on_from_its_last_periodic_save_as_if_it_had_never_sto
     np.testing.assert_array_equal(resumed.history["iteration"], unbroken.history["iteration"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changed",
     [

@@ -47,6 +47,7 @@ def default_run(tmp_path_factory):
     return folder, poisson("run", MONOLAYER, cwd=folder)
 
 
+@pytest.mark.slow
 def test_the_summary_has_units_and_the_files_are_named_after_the_case(default_run):
     folder, done = default_run
     assert re.search(r"site potential +-0.2113\d* V", done.stdout)
@@ -117,6 +118,7 @@ def test_the_iteration_limit_gives_exit_3_and_a_partial_file(tmp_path):
     assert os.listdir(tmp_path) == ["out.partial.h5"]
 
 
+@pytest.mark.slow
 def test_divergence_gives_exit_3_and_strict_json(tmp_path):
     changes = ["solver.scheme=expanded", "solver.omega=1.9", "permittivity=where(sin(150*x)>0.3,1000,1)"]
     done = poisson("run", SLAB, *(f"--set={change}" for change in changes), "--json", cwd=tmp_path, status=3)

@@ -24,6 +24,7 @@ def strip_charge(width):
     return 4 * ellipk(square) / ellipk(1 - square)
 
 
+@pytest.mark.slow
 def test_the_limit_says_what_was_reached_and_more_nodes_go_on_from_there(tmp_path):
     write_case(tmp_path, STRIPLINE | {"mesh": {"accuracy": 1e-5}})
     done = poisson(*RUN, "--set=mesh.max_nodes=5000", cwd=tmp_path, status=3)
@@ -39,6 +40,7 @@ def test_the_limit_says_what_was_reached_and_more_nodes_go_on_from_there(tmp_pat
     assert names_in(tmp_path) == ["a.h5", "case.yaml"]
 
 
+@pytest.mark.slow
 def test_an_interrupted_series_keeps_its_finished_meshes(tmp_path):
     # Jacobi's method would take hours over the later meshes.
     write_case(tmp_path, STRIPLINE | {"mesh": {"accuracy": 1e-6}})
@@ -66,6 +68,7 @@ def test_a_sweep_has_bars_even_where_it_meets_the_limit(tmp_path):
     assert (missed < numbers(rows, "error.charge.strip")).all()
 
 
+@pytest.mark.slow
 def test_a_fit_uses_the_extrapolated_results(tmp_path):
     """Of the radius of a uniformly charged ball. The finest mesh alone would miss it by ten times as much."""
     densities = np.array([1.0, 2.0])

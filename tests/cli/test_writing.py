@@ -34,6 +34,7 @@ def earlier(tmp_path):
     return (tmp_path / "a.h5").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.98])
 def test_a_full_disk_keeps_the_earlier_result_and_still_prints_the_numbers(share, earlier, tmp_path):
     done = poisson(*RERUN, cwd=tmp_path, status=1, **disk_full_at(int(share * len(earlier))))
@@ -52,6 +53,7 @@ def test_a_full_disk_at_a_periodic_save_is_a_warning(earlier, tmp_path):
     assert not (tmp_path / "a.partial.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_kill_while_writing_keeps_the_earlier_result_and_the_next_run_clears_up(earlier, tmp_path):
     # The size limit's signal marks the moment at which half the file is written.
     command = command_after("import os, signal; signal.signal(signal.SIGXFSZ, lambda *_: os.kill(os.getpid(), 9))")
@@ -79,6 +81,7 @@ def test_rerunning_works_while_a_viewer_has_the_result_open(earlier, tmp_path):
     assert seen == pytest.approx(2 * load_result(tmp_path / "a.h5").potential, abs=3e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("output", "cause"),
     [
@@ -109,6 +112,7 @@ def test_a_result_larger_than_the_disk_is_refused_beforehand(tmp_path):
         require_writable(tmp_path / "a.h5", 2 * shutil.disk_usage(tmp_path).total)
 
 
+@pytest.mark.slow
 def test_spaces_signs_and_letters_in_paths_and_a_folder_that_does_not_exist_yet(tmp_path):
     case, output = tmp_path / "мой 100% $HOME [é].yaml", "new %s/$PATH 膜/Å 5%d.h5"
     shutil.copy(SLAB, case)

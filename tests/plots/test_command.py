@@ -8,6 +8,7 @@ def names_in(folder):
     return {path.name for path in folder.iterdir() if path.suffix != ".h5"}
 
 
+@pytest.mark.slow
 def test_run_and_plot_draw_the_same_pictures(tmp_path):
     settings = "--set", "mesh.spacing=0.7", "--set", "title=$x^$ 日本語", "--set", "solver.max_iterations=3"
     said = poisson("run", CONFIGS / "cooh_sam_au111.yaml", *settings, "-o", "a/case.h5", cwd=tmp_path, status=3).stderr
@@ -36,6 +37,7 @@ def test_a_window_is_in_the_names_of_its_pictures(dipole, tmp_path):
     assert names_in(tmp_path) == {"a_map_x=-2.5to10_y=0to5.png"}
 
 
+@pytest.mark.slow
 def test_a_snapshot_and_a_comparison(dipole, tmp_path):
     for name in ("a.h5", "b.h5"):
         dipole.save(tmp_path / name)

@@ -46,6 +46,7 @@ def test_awkward_cases_are_legible(name, tmp_path):
         assert_legible(figure, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", [FIELD, PERMITTIVITY, DIFFERENCE], ids=lambda quantity: quantity.name)
 def test_other_quantities_are_legible(film, quantity, tmp_path):
     for figure in drawn(field_pictures(DerivedFields(film), quantity)).values():

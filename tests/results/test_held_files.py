@@ -59,6 +59,7 @@ def test_each_result_is_kept_under_a_name_of_its_own(hold, tmp_path):
     assert re.fullmatch(r"a\.kept-\w{8}\.h5", paths[1].name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "name", "start"),
     [
@@ -106,6 +107,7 @@ def test_a_draft_that_cannot_be_renamed_at_all_outlives_the_clearing_up(hold, mo
     assert [path.read_text() for path in kept_in(failure.value.strerror)] == ["new"]
 
 
+@pytest.mark.slow
 def test_a_run_names_its_result_and_keeps_only_its_latest_state(tmp_path):
     how = {"command": command_after(HOLDING.format(r"\.h5$")), "env": {"POISSON_SAVE_SECONDS": "0"}}
     arguments = "run", SLAB, "-o", "a.h5", "--no-plots"

@@ -159,6 +159,7 @@ def test_the_ions_balance_the_film_and_match_their_concentrations(film):
     assert not cations[z.nodes < 15.35].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quantity", [each for each in QUANTITIES if each.component != "r"], ids=lambda each: each.name)
 def test_cuts_along_any_axis_agree_with_the_whole(quantity):
     case = OBSTACLES | {"domain": {"x": [0, 3], "y": [0, 2], "z": [0, 1]}, "mesh": {"spacing": 0.25}}

@@ -96,6 +96,7 @@ def test_a_numba_without_the_private_parts_uses_its_public_cache(tmp_path):
     assert ["compiling" in err for _, _, err in runs] == [True, False]
 
 
+@pytest.mark.slow
 def test_the_command_ignores_disable_jit_and_the_library_names_it(tmp_path):
     assert (
         json.loads(poisson(*RUN, "--no-plots", cwd=tmp_path, env={"NUMBA_DISABLE_JIT": "1"}).stdout)["probe.middle"]

@@ -48,6 +48,7 @@ def test_a_voltammogram_shows_its_peaks_and_runs_clockwise(overrides, words, tmp
         assert [(arrow.xy[0] > arrow.xyann[0]) == (arrow.xy[1] > 0) for arrow in arrows] == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "overrides", "words"),
     [

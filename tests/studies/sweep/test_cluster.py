@@ -105,6 +105,7 @@ def test_many_points_keep_their_order_and_one_too_large_for_a_worker_fails_alone
     assert all("give the workers more" in reason for reason in column(rows[:2], "reason"))
 
 
+@pytest.mark.slow
 def test_the_points_of_a_killed_sweep_stop_and_free_the_worker(cluster, tmp_path):
     address, gate = cluster
     endless = on(address, "--set=solver.criterion=none", f"--set=solver.max_iterations={10**14}")
@@ -148,6 +149,7 @@ def test_a_killed_worker_costs_no_row_and_a_lost_scheduler_is_reported(tmp_path,
         assert table_of(tmp_path) == rows
 
 
+@pytest.mark.slow
 def test_a_worker_without_the_program_is_reported_and_survives(tmp_path):
     (bare := tmp_path / "bare").mkdir()
     (bare / "poisson_cli.py").write_text("raise ImportError('not installed')")
@@ -166,6 +168,7 @@ def test_an_unreachable_scheduler_is_bad_input(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_address_that_accepts_and_stays_silent_is_bad_input(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         arguments = arguments_of("title=a", options=on(f"tcp://127.0.0.1:{silent.getsockname()[1]}"))

@@ -20,6 +20,7 @@ def draw(case, variations, assignments=()):
     return {name: drawing() for name, drawing in pictures.curves.items()}, rows
 
 
+@pytest.mark.slow
 def test_the_command_writes_each_curve_and_removes_those_of_an_earlier_call(tmp_path):
     (out := tmp_path / "out").mkdir()
     (out / "curve_outdated.png").touch()

@@ -50,6 +50,7 @@ def test_the_place_of_the_checkout_does_not_count(copy, monkeypatch):
     assert identity_now() == of_the_copy
 
 
+@pytest.mark.slow
 def test_a_sweep_solves_again_after_an_edit_to_the_physics_but_not_to_the_pictures(copy, tmp_path):
     # The kernels are not edited, so the copy can share the compiled ones.
     env = {"PYTHONPATH": str(copy.parent), "NUMBA_CACHE_DIR": str(cache_folder().parent)}

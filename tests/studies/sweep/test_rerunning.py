@@ -29,6 +29,7 @@ def test_only_points_or_files_that_are_missing_are_solved(tmp_path):
     assert names_in(tmp_path / "out") == sorted([".points.jsonl", "summary.csv", *column(rows, "file")])
 
 
+@pytest.mark.slow
 def test_another_sweep_is_set_aside_and_comes_back_without_solving(tmp_path):
     out = tmp_path / "out"
     _, first = sweep("permittivity=1,2", cwd=tmp_path)
@@ -44,6 +45,7 @@ def test_another_sweep_is_set_aside_and_comes_back_without_solving(tmp_path):
     assert rows_in(out / "earlier" / "2_summary.csv") == second
 
 
+@pytest.mark.slow
 def test_someone_elses_table_is_kept_and_a_cut_ledger_costs_only_its_last_point(tmp_path):
     sweep("permittivity=1,2,3", cwd=tmp_path)
     ledger, table = tmp_path / "out" / ".points.jsonl", tmp_path / "out" / "summary.csv"
@@ -55,6 +57,7 @@ def test_someone_elses_table_is_kept_and_a_cut_ledger_costs_only_its_last_point(
     assert solved(sweep("permittivity=1,2,3", cwd=tmp_path)[0]) == 0
 
 
+@pytest.mark.slow
 def test_a_changed_profile_table_is_solved_again(tmp_path):
     def potentials(density):
         (tmp_path / "b.csv").write_text(f"16,{density}\n20,{density}\n")
@@ -72,6 +75,7 @@ def test_a_changed_profile_table_is_solved_again(tmp_path):
     assert after[1] > before[1]
 
 
+@pytest.mark.slow
 def test_a_changed_initial_file_or_program_is_solved_again(tmp_path):
     solve(load_case(SLAB)).save(tmp_path / "start.h5")
     _, (near,) = sweep("solver.initial=start.h5", cwd=tmp_path)
@@ -86,6 +90,7 @@ def test_a_changed_initial_file_or_program_is_solved_again(tmp_path):
     assert b"1 solved now" in printed
 
 
+@pytest.mark.slow
 def test_a_second_sweep_into_a_busy_folder_is_refused(tmp_path, gate):
     with started(*arguments_of("title=a,hold,b"), cwd=tmp_path, env=gate.env) as first:
         first.wait_until(gate.held)

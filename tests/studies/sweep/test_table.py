@@ -58,6 +58,7 @@ def test_a_failed_point_is_a_row_with_its_reason_and_no_physical_numbers(tmp_pat
     assert again.stdout == "2 points: 0 solved now, 1 failed\n"
 
 
+@pytest.mark.slow
 def test_a_result_that_does_not_fit_on_the_disk_fails_its_point_until_there_is_room(tmp_path):
     solve(load_case(SLAB, {"solver.method": "fft"}))  # so that the limit does not meet the kernels' cache
     how = {"cwd": tmp_path, "options": ["--set=solver.method=fft"]}
@@ -69,6 +70,7 @@ def test_a_result_that_does_not_fit_on_the_disk_fails_its_point_until_there_is_r
     assert column(rows, "status") == ["converged"] * 2
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     titles = ["=1+1", "@SUM(A1)", "-x", "/../../escape", "a/b", "a_b", "$x^$", "膜" * 200]
     arguments = arguments_of(f"title={','.join(titles)}", options=["--set=probes={'/../../$y^$': [0.5]}"])

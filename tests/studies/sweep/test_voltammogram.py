@@ -29,6 +29,7 @@ REDOX = {
 SCAN = "--area=0.5cm2", "--scan-rate=100mV/s"
 
 
+@pytest.mark.slow
 def test_a_dilute_couple_gives_the_nernstian_wave_and_a_second_call_solves_nothing(tmp_path):
     case, out = write_case(tmp_path, REDOX), tmp_path / "out"
     varied = "sam.groups.0.electrons=1,2", "electrode.potential=0.4:0:21"

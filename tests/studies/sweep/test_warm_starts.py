@@ -115,6 +115,7 @@ def test_what_keeps_its_own_start(case, change):
     assert not can_start_warm(make_plan(load_case(path, overrides | change)))
 
 
+@pytest.mark.slow
 def test_a_sweep_starts_warm_until_a_worker_dies(tmp_path, gate):
     variations = "title=a,crash,b", f"{SALT}=0.1,0.101"
     _, rows = sweep(*variations, case=PORE[0], options=PORE_OPTIONS, cwd=tmp_path, env=gate.env, status=3)

@@ -46,6 +46,7 @@ def test_nor_does_one_that_is_killed_while_it_has_no_point(tmp_path, gate):
     assert column(table_of(tmp_path), "status") == ["converged", "converged"]
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_every_worker_fails_alone_and_is_tried_again_next_time(tmp_path, gate):
     _, rows = sweep("title=a,crash,b,c", cwd=tmp_path, env=gate.env, options=["--jobs=2"], status=3)
     assert column(rows, "status") == ["converged", "failed", "converged", "converged"]
@@ -53,6 +54,7 @@ def test_a_point_that_kills_every_worker_fails_alone_and_is_tried_again_next_tim
     assert "1 solved now, 0 failed" in sweep("title=a,crash,b,c", cwd=tmp_path)[0].stdout
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_workers_and_a_second_call_finishes_it(tmp_path, gate):
     titles = ["a", "b", "hold1", "hold2", "c"]
     variation = f"title={','.join(titles)}"
@@ -67,6 +69,7 @@ def test_a_killed_sweep_leaves_no_workers_and_a_second_call_finishes_it(tmp_path
     assert sorted(gate.solves()) == sorted([*titles, "hold1", "hold2"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_table_of_the_finished_points(number, tmp_path, gate):
     with started(*arguments_of(HALF_WAY, options=["--jobs=1"]), cwd=tmp_path, env=gate.env) as run:
@@ -78,6 +81,7 @@ def test_a_signal_leaves_a_table_of_the_finished_points(number, tmp_path, gate):
     assert column(table_of(tmp_path), "title") == ["a", "b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("memory", "workers"), [(1e12, 3), (2e8, 1)])
 def test_no_more_points_run_at_once_than_fit_in_memory(memory, workers, tmp_path, gate):
     command = command_after(f"from poisson_cli import machine; machine.available_bytes = lambda: {memory}")
@@ -88,6 +92,7 @@ def test_no_more_points_run_at_once_than_fit_in_memory(memory, workers, tmp_path
     assert len(gate.held()) == workers
 
 
+@pytest.mark.slow
 def test_workers_that_are_spawned_as_on_windows_and_macos_give_the_same_table(tmp_path):
     spawning = command_after("from poisson_cli import worker_pool; worker_pool.START_METHOD = 'spawn'")
     with started(*arguments_of("permittivity=1,2", options=["--jobs=2"]), cwd=tmp_path, command=spawning) as run:
