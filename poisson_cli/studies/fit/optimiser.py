@@ -4,6 +4,7 @@ A change of mesh is a jump in the residuals, which the method cannot follow. So 
 are chosen again only between them. All is in the variables of `Parameter`, in which a unit is a large change.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -91,9 +92,11 @@ class _Optimiser:
 
     def _descend(self, start: np.ndarray) -> np.ndarray:
         """The residuals are divided by the data's norm, since the method's test of the gradient is absolute."""
+        calls = itertools.count()
 
         def residuals(point: np.ndarray) -> np.ndarray:
-            if point.tobytes() not in self._cache:
+            is_start = next(calls) == 0
+            if not is_start and point.tobytes() not in self._cache:
                 self._progress.steps += 1
             try:
                 return self._residuals(point) / self._data_norm

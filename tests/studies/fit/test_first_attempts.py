@@ -75,3 +75,12 @@ def test_a_reaction_that_is_too_fast_to_measure_is_said_to_be(tmp_path):
     assert outcome.status == "converged"
     assert said(outcome, "sam.rate_constant ended on a bound") == said(outcome, "cannot tell from infinity") != []
     assert outcome.summary["parameters"][made.FORMAL]["value"] == pytest.approx(0.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("max_steps", [1, 3])
+@pytest.mark.parametrize("start", [{}, made.OFF], ids=["its own start", "a start from the data"])
+def test_a_fit_takes_no_more_steps_than_it_is_allowed(tmp_path, max_steps, start):
+    spectrum = made.write_spectrum(tmp_path / "spectrum.csv", made.noisy_spectrum(made.spectrum(leak=2e5)))
+    outcome = fitted(made.CASE, [spectrum], *made.KEYS, "cell.leak", overrides=start, max_steps=max_steps)
+    assert outcome.status == "not-converged"
+    assert outcome.steps == max_steps
