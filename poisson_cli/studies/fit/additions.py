@@ -50,6 +50,8 @@ def area_for_cell(
     area = given_area(case, option) or next(iter(stated), None)
     if area is not None:
         return {AREA_KEY: float(f"{area / SQUARE_CENTIMETRE:.12g}")}
+    if AREA_KEY in free_keys:  # then the default is only a start
+        return {}
     # Data per area are affected too, by a drop in the resistance or a current through the leak.
     has_ohms = any(key in free_keys or resolved_value(case, key) for key in _KEYS_IN_OHMS)
     if (has_curves and has_ohms) or any(map(_is_for_whole_electrode, measured)):

@@ -164,8 +164,12 @@ def test_the_area_comes_from_the_option_or_the_file_or_the_fit(tmp_path):
     stating = edited(write_biologic(tmp_path / "stating.mpt", *scan, decimal="."), "0.001 cm", "0.200 cm")
     made.assert_exact(fitted(case, [stating], *COUPLE_KEYS), truth)
     made.assert_exact(fitted(case, [silent], *COUPLE_KEYS, area=made.AREA * 1e-4), truth)
-    made.assert_exact(fitted(case, [silent], made.RATE, "cell.area"), truth)
     assert notes_of(fitted(case, [silent]), "taken to be 1 cm²")
+
+    with_free_area = fitted(case, [silent], made.RATE, "cell.area")
+    made.assert_exact(with_free_area, truth)
+    assert not notes_of(with_free_area, "taken to be 1 cm²")
+    made.assert_exact(fitted(case, [stating], made.RATE, "cell.area=0.5"), truth)
 
 
 def test_a_spread_comes_back_from_a_start_of_zero(tmp_path):
