@@ -4,7 +4,9 @@ import io
 import subprocess
 import sys
 import zipfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.bench import InvalidMeasurement, MissingPeer
 from benchmarks.processes import run
@@ -14,6 +16,16 @@ _COMMITS = {
     "1.1.0": "2736ab2b674becf0d3fd33863c0fbf7ed4c04482",
 }
 _REPOSITORY = Path(__file__).resolve().parents[3]
+
+
+class Program(NamedTuple):
+    """How to start one version of `poisson`."""
+
+    command: Sequence[object]
+    environment: Mapping[str, str]
+
+
+OURS = Program(["poisson"], {})
 
 
 def _archive(version: str) -> bytes:
@@ -29,16 +41,16 @@ def _archive(version: str) -> bytes:
 
 
 class Release:
-    """Run `command` with `environment`. It has the present interpreter and libraries, and its own kernel cache."""
+    """Its `program` has the present interpreter and libraries, and its own kernel cache."""
 
     def __init__(self, version: str, folder: Path) -> None:
         home = folder / "release"
         with zipfile.ZipFile(io.BytesIO(_archive(version))) as archive:
             archive.extractall(home)
         self.configs = home / "configs"
-        self.command = [sys.executable, "-m", "poisson_cli"]
-        self.environment = {"PYTHONPATH": str(home), "NUMBA_CACHE_DIR": str(home / "kernels")}
+        environment = {"PYTHONPATH": str(home), "NUMBA_CACHE_DIR": str(home / "kernels")}
+        self.program = Program([sys.executable, "-m", "poisson_cli"], environment)
         asking = [sys.executable, "-c", "import poisson_cli; print(poisson_cli.__file__)"]
-        found = Path(run(asking, folder, self.environment).stdout.strip())
+        found = Path(run(asking, folder, environment).stdout.strip())
         if not found.resolve().is_relative_to(home.resolve()):
             raise InvalidMeasurement(f"the package at {found.parent} runs in place of release {version}")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, medians, warm_up
 from benchmarks.cases import CaseData, charged_ball, monolayer
 from benchmarks.commands import sweep_table, write_case
-from benchmarks.peers.release import Release
+from benchmarks.peers.release import OURS, Program, Release
 from benchmarks.processes import Run, peak_bytes_of_tree, run
 from benchmarks.table import Report, Row, Target, at_most, dimensions, duration, megabytes
 
@@ -28,11 +28,6 @@ _SHARE_OF_FIT_ERROR = 0.1
 _FITTED_KEYS = ("sam.groups.0.formal_potential", "sam.groups.0.share", "sam.layers.0.permittivity")
 
 
-class _Side(NamedTuple):
-    command: Sequence[object]
-    environment: Mapping[str, str]
-
-
 class _Answer(NamedTuple):
     value: float
     tolerance: float
@@ -43,8 +38,7 @@ class _Outcome(NamedTuple):
     answers: dict[str, _Answer]
 
 
-_OURS = _Side(["poisson"], {})
-_Job = Callable[[_Side], _Outcome]
+_Job = Callable[[Program], _Outcome]
 
 
 def _answers_in(summary: Mapping[str, Any], where: str = "") -> dict[str, _Answer]:
@@ -55,20 +49,20 @@ def _answers_in(summary: Mapping[str, Any], where: str = "") -> dict[str, _Answe
     return answers
 
 
-def _solve(bench: Bench, arguments: Sequence[object], side: _Side) -> _Outcome:
+def _solve(bench: Bench, arguments: Sequence[object], side: Program) -> _Outcome:
     process = run([*side.command, "run", *arguments, "-o", "result.h5", "--json"], bench.folder, side.environment)
     return _Outcome(process, _answers_in(json.loads(process.stdout)))
 
 
-def _solve_for_the_first_time(bench: Bench, case: Path, side: _Side) -> _Outcome:
+def _solve_for_the_first_time(bench: Bench, case: Path, side: Program) -> _Outcome:
     cache = tempfile.mkdtemp(dir=bench.folder)
-    outcome = _solve(bench, [case, "--no-plots"], _Side(side.command, {**side.environment, "NUMBA_CACHE_DIR": cache}))
+    outcome = _solve(bench, [case, "--no-plots"], Program(side.command, {**side.environment, "NUMBA_CACHE_DIR": cache}))
     if not any(Path(cache).rglob("*.nbc")):
         raise InvalidMeasurement("the first run compiled nothing into its empty cache")
     return outcome
 
 
-def _titrate(bench: Bench, case: Path, points: int, side: _Side) -> _Outcome:
+def _titrate(bench: Bench, case: Path, points: int, side: Program) -> _Outcome:
     output = bench.folder / "sweep"
     shutil.rmtree(output, ignore_errors=True)
     arguments = [case, f"--vary=electrolyte.pH=2:12:{points}", "-o", output, "--no-fields", "--jobs", THREADS]
@@ -79,7 +73,7 @@ def _titrate(bench: Bench, case: Path, points: int, side: _Side) -> _Outcome:
     return _Outcome(process, answers)
 
 
-def _fit(bench: Bench, configs: Path, side: _Side) -> _Outcome:
+def _fit(bench: Bench, configs: Path, side: Program) -> _Outcome:
     files = [configs / "ferrocene.yaml", configs / "made_up_voltammogram.csv"]
     options = ["--area=0.2cm2", "--scan-rate=50mV/s", "--set=sam.smeared=true", "--jobs", THREADS, "--json"]
     freed = [f"--free={key}" for key in _FITTED_KEYS]
@@ -101,9 +95,9 @@ def _memory_row(what: str, ours: float, theirs: float) -> Row:
 
 
 def _compare(
-    bench: Bench, old: _Side, what: str, job: _Job, time_target: Target | None, with_memory: bool = False
+    bench: Bench, old: Program, what: str, job: _Job, time_target: Target | None, with_memory: bool = False
 ) -> Report:
-    sides = [partial(job, _OURS), partial(job, old)]
+    sides = [partial(job, OURS), partial(job, old)]
     warm_up(*sides)
     our_runs, their_runs = interleaved(bench.repeats, *sides)
     for our_run, their_run in zip(our_runs, their_runs, strict=True):
@@ -118,13 +112,13 @@ def _compare(
         yield _memory_row(f"{what}: peak memory", ours, theirs)
 
 
-def _memory_with_pictures(bench: Bench, old: _Side, case: Path) -> Row:
+def _memory_with_pictures(bench: Bench, old: Program, case: Path) -> Row:
     """Workers draw the pictures, so no one process shows what they take."""
 
-    def peak_bytes(side: _Side) -> int:
+    def peak_bytes(side: Program) -> int:
         return peak_bytes_of_tree([*side.command, "run", case, "-o", "result.h5"], bench.folder, side.environment)
 
-    ours, theirs = medians(bench.repeats, partial(peak_bytes, _OURS), partial(peak_bytes, old))
+    ours, theirs = medians(bench.repeats, partial(peak_bytes, OURS), partial(peak_bytes, old))
     return _memory_row("Default case with pictures: peak memory of all processes", ours, theirs)
 
 
@@ -143,7 +137,7 @@ def measure(bench: Bench) -> Report:
     except MissingPeer as advice:
         yield str(advice)
         return
-    old = _Side(release.command, release.environment)
+    old = release.program
     compare = partial(_compare, bench, old)
     default = release.configs / "cooh_sam_au111.yaml"
     titration = release.configs / "titration.yaml"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.bench import THREADS, Bench, InvalidMeasurement, MissingPeer, interleaved, warm_up
 from benchmarks.commands import sweep_table
-from benchmarks.peers.release import Release
+from benchmarks.peers.release import OURS, Program, Release
 from benchmarks.processes import run
 from benchmarks.table import Report, Row, at_most, duration
 
@@ -31,21 +31,13 @@ class _Timed(NamedTuple):
     summaries: Sequence[Summary]  # one for each point
 
 
-class _Side(NamedTuple):
-    command: Sequence[object]
-    environment: Mapping[str, str]
-
-
-_OURS = _Side(["poisson"], {})
-
-
-def _solved(bench: Bench, arguments: Sequence[object], side: _Side) -> _Timed:
+def _solved(bench: Bench, arguments: Sequence[object], side: Program) -> _Timed:
     command = [*side.command, "run", *arguments, "-o", "result.h5", "--json", "--no-plots"]
     process = run(command, bench.folder, side.environment)
     return _Timed(process.seconds, [json.loads(process.stdout)])
 
 
-def _swept(bench: Bench, arguments: Sequence[object], side: _Side) -> _Timed:
+def _swept(bench: Bench, arguments: Sequence[object], side: Program) -> _Timed:
     output = bench.folder / "sweep"
     shutil.rmtree(output, ignore_errors=True)
     command = [*side.command, "sweep", *arguments, "-o", output, "--no-fields", "--jobs", THREADS]
@@ -70,9 +62,9 @@ def _require_fraction(who: str, rows: Sequence[Summary], expected: float) -> Non
         raise InvalidMeasurement(f"{who} gives an ionised fraction of {found} at pH 8, not {expected}")
 
 
-def _in_turns(bench: Bench, work: Callable[[_Side], _Timed], old: _Side) -> list[list[_Timed]]:
+def _in_turns(bench: Bench, work: Callable[[Program], _Timed], old: Program) -> list[list[_Timed]]:
     """Our runs, and the release's."""
-    sides = [partial(work, _OURS), partial(work, old)]
+    sides = [partial(work, OURS), partial(work, old)]
     warm_up(*sides)
     return interleaved(bench.repeats, *sides)
 
@@ -83,19 +75,19 @@ def _row(what: str, our_runs: list[_Timed], their_runs: list[_Timed], limit: flo
     return Row(f"{what}: time", duration(ours), f"{VERSION} {duration(theirs)}", ours / theirs, at_most(limit))
 
 
-def _titration(bench: Bench, release: Release, old: _Side) -> Row:
+def _titration(bench: Bench, release: Release, old: Program) -> Row:
     """The model has been corrected, so 1.0.0 is checked against the old model, and our sweep against lone runs."""
     case = release.configs / "titration.yaml"
     points = bench.size(101, 6)
     arguments = [case, f"--vary={_PH}=2:12:{points}"]
     our_runs, their_runs = _in_turns(bench, partial(_swept, bench, arguments), old)
 
-    old_model = _swept(bench, [*arguments, "--set=sam.ionisation=fractional", "--no-plots"], _OURS).summaries
+    old_model = _swept(bench, [*arguments, "--set=sam.ionisation=fractional", "--no-plots"], OURS).summaries
     fifth = points // 5
     sampled = slice(fifth, None, 2 * fifth)
     lone_runs: list[Summary] = []
     for row in old_model[sampled]:
-        lone_runs += _solved(bench, [case, f"--set={_PH}={row[_PH]}"], _OURS).summaries
+        lone_runs += _solved(bench, [case, f"--set={_PH}={row[_PH]}"], OURS).summaries
 
     for ours, theirs in zip(our_runs, their_runs, strict=True):
         _require_fraction("the sweep", ours.summaries, _CORRECTED)
@@ -105,7 +97,7 @@ def _titration(bench: Bench, release: Release, old: _Side) -> Row:
     return _row(f"Titration of the lattice, {points} points with curves", our_runs, their_runs, limit=0.4)
 
 
-def _relaxation(bench: Bench, release: Release, old: _Side) -> Row:
+def _relaxation(bench: Bench, release: Release, old: Program) -> Row:
     spacing = bench.size(0.0625, 0.5)
     arguments = [release.configs / "cooh_sam_au111.yaml", f"--set=mesh.spacing={spacing}", "--set=solver.method=sor"]
     our_runs, their_runs = _in_turns(bench, partial(_solved, bench, arguments), old)
@@ -120,6 +112,6 @@ def measure(bench: Bench) -> Report:
     except MissingPeer as advice:
         yield str(advice)
         return
-    old = _Side(release.command, release.environment)
+    old = release.program
     yield _titration(bench, release, old)
     yield _relaxation(bench, release, old)
