@@ -18,7 +18,7 @@ from benchmarks.table import Report, Row, Target, at_most, dimensions, duration,
 
 _VERSION = "1.1.0"
 _NO_SLOWER = at_most(1.1)
-_NO_LARGER = at_most(1.01)  # the same, to two digits
+_NO_LARGER = at_most(1)
 
 _POTENTIALS = ("potential_min", "potential_max", "head_plane_potential", "stern_plane_potential", "site_potential")
 _VOLTS = 2e-6  # each side may be off by the tolerance
